@@ -1,0 +1,73 @@
+package store
+
+// A bucket is stored as the instant at which it is full again, so that it needs
+// no upkeep, and a clock that steps back only makes it look emptier. What is in
+// use at an earlier instant is
+//
+//	((Expires - now - 1) * Rate + Used) / Interval
+//
+// where the tail Used, between 1 and Rate, keeps what whole milliseconds would lose.
+
+// A level is an amount in use, exactly: whole + part/Interval.
+type level struct {
+	whole Amount
+	part  int64
+}
+
+func (l level) roundedUp() Amount {
+	if l.part > 0 {
+		return l.whole + 1
+	}
+	return l.whole
+}
+
+func (s *State) level(rule *Rule, now Millis) level {
+	if !s.Live(now) {
+		return level{}
+	}
+	whole, part := mulAddDiv(int64(s.Expires-now-1), int64(s.Rate), int64(s.Used), int64(rule.Interval))
+	return level{Amount(whole), part}
+}
+
+// setLevel stores a positive level that refills at s.Rate.
+func (s *State) setLevel(rule *Rule, l level, now Millis) {
+	millis, tail := mulAddDiv(int64(l.whole), int64(rule.Interval), l.part, int64(s.Rate))
+	if tail == 0 {
+		millis, tail = millis-1, int64(s.Rate)
+	}
+	s.Expires, s.Used = now+Millis(millis)+1, Amount(tail)
+}
+
+func (s *State) levelFallsTo(rule *Rule, target Amount) Millis {
+	early, _ := mulAddDiv(int64(target), int64(rule.Interval), int64(s.Rate-s.Used), int64(s.Rate))
+	return s.Expires - Millis(early)
+}
+
+func (s *State) chargeBucket(rule *Rule, cost Amount, now Millis) {
+	l := s.level(rule, now)
+	l.whole += cost
+	s.Rate = rule.Rate
+	s.setLevel(rule, l, now)
+}
+
+// refundBucket gives back only the part of the charge that has not refilled by
+// itself. Charges refill in the order in which they were made.
+func (s *State) refundBucket(charged *Counter, now Millis) bool {
+	rule := charged.Rule
+	then := State{Expires: charged.Reset, Used: charged.Tail, Rate: rule.Rate}
+	owed := then.level(rule, now)
+	if owed.whole >= charged.Cost {
+		owed = level{whole: charged.Cost}
+	}
+	l := s.level(rule, now)
+	l.whole, l.part = l.whole-owed.whole, l.part-owed.part
+	if l.part < 0 {
+		l.whole, l.part = l.whole-1, l.part+int64(rule.Interval)
+	}
+	if l.roundedUp() <= 0 {
+		*s = State{}
+	} else {
+		s.setLevel(rule, l, now)
+	}
+	return true
+}

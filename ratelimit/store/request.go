@@ -1,0 +1,132 @@
+package store
+
+// Mode says what a request may write.
+type Mode uint8
+
+const (
+	// Take charges every counter and takes the lease if the call is allowed,
+	// and records its violations if it is not.
+	Take Mode = iota
+	// Peek writes nothing.
+	Peek
+	// Refuse is for a call that is turned away whatever the verdict: it records
+	// violations as Take does, but never charges or takes the lease.
+	Refuse
+)
+
+// A Verdict is a store's answer. Where several apply, the greatest is given.
+type Verdict uint8
+
+const (
+	// Allowed means that nothing stands in the way.
+	Allowed Verdict = iota
+	// Busy means that the lease has no free slot.
+	Busy
+	// Limited means that a counter lacks room.
+	Limited
+	// Penalized means that an earlier penalty still holds.
+	Penalized
+	// TooCostly means that a cost is above its counter's capacity.
+	TooCostly
+)
+
+// A Request is one call's question to a store, and the place for the answer.
+type Request struct {
+	Mode Mode
+	// Counters all have different keys.
+	Counters []Counter
+	// User is who earns and serves penalties. Without one nothing escalates.
+	User string
+	// Patience is how long the caller may queue. A counter whose own wait is no
+	// longer than this denies without recording a violation.
+	Patience Millis
+	// Step, if set, makes the take partial: the cost of every counter but the
+	// ceiling's is lowered to the greatest multiple of Step that fits them all,
+	// and at least Step.
+	Step Amount
+	// Lease, if set, must have a free slot too.
+	Lease *Lease
+	// Strict forbids an answer from a fallback.
+	Strict bool
+	// WantStates asks for Answer.States.
+	WantStates bool
+
+	Answer
+}
+
+// An Answer is the part of a request that the store writes, together with each
+// counter's [Reading].
+type Answer struct {
+	Verdict Verdict
+	// Now is the store's clock at the decision.
+	Now Millis
+	// States holds a private copy of each counter's state, if the request
+	// wanted them and charged nothing. A queue foresees its turns from them.
+	States []State
+	// Outage is the error that made a fallback answer in the primary's place.
+	Outage error
+}
+
+// A Counter is one rule applied to one subject.
+type Counter struct {
+	Rule    *Rule
+	Subject Subject
+	// Cost is positive. A partial take lowers it.
+	Cost Amount
+
+	Reading
+}
+
+// Key identifies the counter.
+func (c *Counter) Key() Key { return Key{Series: c.Rule.Series, Subject: c.Subject} }
+
+// Divisible reports whether a partial take may lower the counter's cost.
+func (c *Counter) Divisible() bool { return c.Rule.Origin != FromCeiling }
+
+// A Reading is the store's answer for one counter. After a charge it is also
+// the receipt that a refund needs.
+type Reading struct {
+	// Remaining is the room that is left, after any charge.
+	Remaining Amount
+	// Wait is how long until the cost fits, whatever the penalty. It is zero if
+	// the cost fits now or never will.
+	Wait Millis
+	// Reset is when the counter will be unused again; now, if it is.
+	Reset Millis
+	// PenaltyEnd is when the user's penalty ends, or zero if none holds.
+	PenaltyEnd Millis
+	// Violations is the user's count, after forgetting and decay.
+	Violations int32
+	// Epoch and Tail are [State.Epoch] and a bucket's [State.Used] after a
+	// charge. Only the store that wrote them reads them.
+	Epoch uint32
+	Tail  Amount
+	// Violated means that this request recorded a violation.
+	Violated bool
+	// Fallback means that a fallback answered, and holds any charge.
+	Fallback bool
+}
+
+// A Lease is one of a limited number of slots. It lapses unless renewed, so the
+// death of a process frees it.
+type Lease struct {
+	// Key names the set of slots. Leases and counters never share state.
+	Key   Key
+	Slots int
+	// Holder is unique to one call.
+	Holder string
+	// TTL is how long the lease holds: at t+TTL it has lapsed.
+	TTL Millis
+}
+
+// Escalates reports whether the request keeps violations for the counter.
+func (r *Request) Escalates(c *Counter) bool { return c.Rule.Escalation != nil && r.User != "" }
+
+// ViolationsKey identifies the requesting user's violations of the counter.
+func (r *Request) ViolationsKey(c *Counter) Key {
+	return Key{Series: c.Rule.Series, Subject: c.Subject, Offender: r.User}
+}
+
+// Charged reports whether the answered request charged its counters and took
+// its lease.
+func (r *Request) Charged() bool { return r.Mode == Take && r.Verdict == Allowed }
