@@ -1,0 +1,131 @@
+package memstore
+
+import (
+	"hash/maphash"
+	"math/bits"
+	"strconv"
+	"unique"
+
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// shardCount keeps the work under one lock to about 10,000 counters at the default cap.
+const shardCount = 512
+
+// An address says where a counter is kept.
+type address struct {
+	hash uint64
+	// packed means that the subject is numbers and the state has no log, so that
+	// both fit a slot of the table.
+	packed  bool
+	subject numbers
+}
+
+func (a address) shard() uint16 { return uint16(a.hash % shardCount) }
+
+var subjectSeed = maphash.MakeSeed()
+
+func addressOf(c *store.Counter) address {
+	if subject, ok := pack(&c.Subject); ok && c.Rule.Algorithm != store.SlidingWindow {
+		return address{hash: subject.hash(c.Rule), packed: true, subject: subject}
+	}
+	return address{hash: c.Rule.Hash() ^ maphash.Comparable(subjectSeed, c.Subject)}
+}
+
+// numbers is a subject whose parts are all snowflakes. Zero is an empty part.
+type numbers struct {
+	guild uint64
+	who   uint64 // the user or, with idFlag, the ID
+}
+
+const idFlag = 1 << 63
+
+func pack(s *store.Subject) (numbers, bool) {
+	guild, guildOK := snowflake(s.Guild)
+	if s.ID != "" {
+		id, ok := snowflake(s.ID)
+		return numbers{guild, id | idFlag}, guildOK && ok
+	}
+	user, ok := snowflake(s.User)
+	return numbers{guild, user}, guildOK && ok
+}
+
+func (n numbers) unpack() store.Subject {
+	if n.who&idFlag != 0 {
+		return store.Subject{Guild: digits(n.guild), ID: digits(n.who &^ idFlag)}
+	}
+	return store.Subject{Guild: digits(n.guild), User: digits(n.who)}
+}
+
+// hash folds the subject into the rule's hash, which is seeded per process.
+func (n numbers) hash(rule *store.Rule) uint64 {
+	return fold(fold(rule.Hash()^n.guild) ^ n.who)
+}
+
+func fold(x uint64) uint64 {
+	hi, lo := bits.Mul64(x, 0x9E3779B97F4A7C15)
+	return hi ^ lo
+}
+
+// snowflake reads text that [digits] would give back unchanged.
+func snowflake(text string) (n uint64, ok bool) {
+	if text == "" {
+		return 0, true
+	}
+	if len(text) > 19 || text[0] == '0' {
+		return 0, false
+	}
+	for i := range len(text) {
+		digit := text[i] - '0'
+		if digit > 9 {
+			return 0, false
+		}
+		n = n*10 + uint64(digit)
+	}
+	return n, n < idFlag
+}
+
+func digits(n uint64) string {
+	if n == 0 {
+		return ""
+	}
+	return strconv.FormatUint(n, 10)
+}
+
+// A looseKey is the key of whatever does not fit the table.
+type looseKey struct {
+	series   unique.Handle[store.Series]
+	subject  store.Subject
+	offender string
+}
+
+func looseKeyOf(c *store.Counter, offender string) looseKey {
+	return looseKey{c.Rule.Handle(), c.Subject, offender}
+}
+
+// An entry is a counter or a history of violations, as sweeps and resets see it.
+type entry struct {
+	key looseKey
+	// numbers stands in for key.subject, which is costly to spell out, if packed.
+	numbers numbers
+	packed  bool
+	expires store.Millis
+}
+
+// selector returns filter.Matches for entries. It rules out most packed ones
+// by their numbers alone.
+func selector(filter store.Filter) func(*entry) bool {
+	user, userPacks := snowflake(filter.User)
+	guild, guildPacks := snowflake(filter.Guild)
+	return func(e *entry) bool {
+		key := store.Key{Subject: e.key.subject, Offender: e.key.offender}
+		if e.packed {
+			if !userPacks || !guildPacks || user != 0 && user != e.numbers.who || guild != 0 && guild != e.numbers.guild {
+				return false
+			}
+			key.Subject = e.numbers.unpack()
+		}
+		key.Series = e.key.series.Value()
+		return filter.Matches(key)
+	}
+}

@@ -1,0 +1,169 @@
+package memstore
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/breather/breather/internal/clock"
+	"github.com/breather/breather/internal/lease"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// Options configure a store. The zero value works.
+type Options struct {
+	// MaxCounters caps counters and violation histories together. The default
+	// is 5 million.
+	MaxCounters int
+	// Now replaces the system clock.
+	Now func() time.Time
+}
+
+// A Store is a [store.Store] in memory.
+type Store struct {
+	shards      [shardCount]shard
+	clock       *clock.Clock
+	maxCounters int64
+
+	leases  lease.Table
+	records records
+	sweeper sweeper
+
+	counters  atomic.Int64
+	evictions atomic.Uint64
+}
+
+var (
+	_ store.Store    = (*Store)(nil)
+	_ store.Reporter = (*Store)(nil)
+)
+
+// New returns an empty store.
+func New(opts Options) *Store {
+	return &Store{
+		clock:       clock.New(opts.Now),
+		maxCounters: int64(cmp.Or(max(opts.MaxCounters, 0), 5_000_000)),
+	}
+}
+
+// Decide implements [store.Store]. It never fails.
+func (s *Store) Decide(_ context.Context, req *store.Request) error {
+	// The usual call fits these arrays, and so allocates nothing.
+	const usual = 4
+	var (
+		addressRoom [usual]address
+		heldRoom    [usual]store.Held
+		lockRoom    [usual]uint16
+	)
+	addresses, held, locks := addressRoom[:0], heldRoom[:], lockRoom[:0]
+	if len(req.Counters) > usual {
+		held = make([]store.Held, len(req.Counters))
+	}
+	for i := range req.Counters {
+		addresses = append(addresses, addressOf(&req.Counters[i]))
+		locks = append(locks, addresses[i].shard())
+	}
+	if len(locks) > 1 {
+		slices.Sort(locks) // one order for everyone rules out deadlock
+		locks = slices.Compact(locks)
+	}
+	for _, i := range locks {
+		s.shards[i].mu.Lock()
+	}
+	added := s.decideLocked(req, addresses, held[:len(addresses)])
+	for _, i := range locks {
+		s.shards[i].mu.Unlock()
+	}
+	if added > 0 {
+		s.grew(added)
+	}
+	return nil
+}
+
+func (s *Store) decideLocked(req *store.Request, addresses []address, held []store.Held) (added int) {
+	situation := store.Situation{Held: held}
+	for i, at := range addresses {
+		c, shard := &req.Counters[i], &s.shards[at.shard()]
+		shard.load(at, c, &held[i].State)
+		if req.Escalates(c) {
+			held[i].Strikes = shard.strikes[looseKeyOf(c, req.User)]
+		}
+		// Any one shard's sequence would do; the sum moves on with each of them.
+		situation.Epoch += shard.nextEpoch()
+	}
+	situation.Now, situation.Epoch = s.clock.Now(), situation.Epoch&epochMask
+	s.leases.Decide(req, situation)
+	for i, at := range addresses {
+		c, shard := &req.Counters[i], &s.shards[at.shard()]
+		switch {
+		case req.Charged():
+			added += shard.save(at, c, &held[i].State)
+		case c.Violated:
+			added += shard.saveStrikes(looseKeyOf(c, req.User), held[i].Strikes)
+		}
+	}
+	return added
+}
+
+// Refund implements [store.Store]. It never fails.
+func (s *Store) Refund(_ context.Context, charged []store.Counter) error {
+	for i := range charged {
+		at := addressOf(&charged[i])
+		shard := &s.shards[at.shard()]
+		shard.mu.Lock()
+		shard.refund(at, &charged[i], s.clock.Now())
+		shard.mu.Unlock()
+	}
+	return nil
+}
+
+// Renew implements [store.Store]. It never fails.
+func (s *Store) Renew(_ context.Context, lease store.Lease) error {
+	s.leases.Renew(lease, s.clock.Now())
+	return nil
+}
+
+// Release implements [store.Store]. It never fails.
+func (s *Store) Release(_ context.Context, lease store.Lease) error {
+	s.leases.Release(lease)
+	return nil
+}
+
+// Reset implements [store.Store]. It never fails.
+func (s *Store) Reset(_ context.Context, filter store.Filter) (store.Cleared, error) {
+	var cleared store.Cleared
+	now, selects := s.clock.Now(), selector(filter)
+	for i := range s.shards {
+		s.remove(&s.shards[i], func(e *entry) bool {
+			switch {
+			case e.expires <= now:
+			case !selects(e):
+				return false
+			case e.key.offender == "":
+				cleared.Counters++
+			default:
+				cleared.Violations++
+			}
+			return true
+		})
+	}
+	return cleared, nil
+}
+
+// Report implements [store.Reporter]. It sweeps first, to count only what is live.
+func (s *Store) Report() store.Report {
+	s.sweep()
+	report := store.Report{Counters: int(s.counters.Load()), Evictions: s.evictions.Load()}
+	for i := range s.shards {
+		report.Bytes += s.shards[i].bytes()
+	}
+	return report
+}
+
+// Close stops the sweeping, which would otherwise go on until the store is empty.
+func (s *Store) Close() error {
+	s.sweeper.stop()
+	return nil
+}

@@ -1,0 +1,93 @@
+package memstore
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/breather/breather/internal/feed"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+type records struct {
+	feed   feed.Feed
+	mu     sync.Mutex
+	groups map[group]map[string]store.Record
+	// untilPrune counts down the writes before expired records are next dropped.
+	untilPrune int
+}
+
+type group struct{ table, name string }
+
+// Put implements [store.Records]. It never fails.
+func (s *Store) Put(_ context.Context, record store.Record) error {
+	record.Value = slices.Clone(record.Value)
+	return s.records.feed.Put(record, func() error {
+		s.records.put(record, s.clock.Now())
+		return nil
+	})
+}
+
+// List implements [store.Records]. It never fails.
+func (s *Store) List(_ context.Context, table, name string) ([]store.Record, error) {
+	s.records.mu.Lock()
+	defer s.records.mu.Unlock()
+	list := appendLive(nil, s.records.groups[group{table, name}], s.clock.Now())
+	slices.SortFunc(list, func(a, b store.Record) int { return strings.Compare(a.Name, b.Name) })
+	return list, nil
+}
+
+// Watch implements [store.Records].
+func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
+	stop, _ = s.records.feed.Watch(table, func() (all []store.Record, _ error) {
+		s.records.mu.Lock()
+		defer s.records.mu.Unlock()
+		for g, named := range s.records.groups {
+			if g.table == table {
+				all = appendLive(all, named, s.clock.Now())
+			}
+		}
+		return all, nil
+	}, apply)
+	return stop
+}
+
+func appendLive(list []store.Record, named map[string]store.Record, now store.Millis) []store.Record {
+	for _, record := range named {
+		if record.Live(now) {
+			record.Value = slices.Clone(record.Value)
+			list = append(list, record)
+		}
+	}
+	return list
+}
+
+func (r *records) put(record store.Record, now store.Millis) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	g := group{record.Table, record.Group}
+	if r.groups == nil {
+		r.groups = map[group]map[string]store.Record{}
+	}
+	if r.groups[g] == nil {
+		r.groups[g] = map[string]store.Record{}
+	}
+	r.groups[g][record.Name] = record
+	if r.untilPrune--; r.untilPrune < 0 {
+		r.prune(now)
+	}
+}
+
+// prune drops what has expired or been deleted. It runs again after as many
+// writes as there are records, so its cost per write is constant.
+func (r *records) prune(now store.Millis) {
+	r.untilPrune = 0
+	for g, named := range r.groups {
+		maps.DeleteFunc(named, func(_ string, record store.Record) bool { return !record.Live(now) })
+		if r.untilPrune += len(named); len(named) == 0 {
+			delete(r.groups, g)
+		}
+	}
+}

@@ -1,0 +1,148 @@
+package memstore
+
+import (
+	"maps"
+	"sync"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// A shard holds some counters, and all violations of them. It fills two cache
+// lines, so that cores working on neighbours do not disturb each other.
+type shard struct {
+	mu      sync.Mutex
+	epoch   uint32
+	table   table
+	loose   map[looseKey]store.State
+	strikes map[looseKey]store.Strikes
+	// soonest is no later than any expiry in the shard, and zero if it is empty.
+	// It may be read without the lock.
+	soonest atomic.Int64
+	_       [56]byte
+}
+
+func (s *shard) nextEpoch() uint32 {
+	s.epoch++
+	return s.epoch
+}
+
+func (s *shard) load(at address, c *store.Counter, state *store.State) {
+	if !at.packed {
+		*state = s.loose[looseKeyOf(c, "")]
+	} else if slot := s.table.find(at, c.Rule); slot != nil {
+		slot.read(state)
+	}
+}
+
+// save stores a state that has just been charged, and returns 1 if it is new.
+func (s *shard) save(at address, c *store.Counter, state *store.State) (added int) {
+	s.noteExpiry(state.Expires)
+	if !at.packed {
+		return put(&s.loose, looseKeyOf(c, ""), *state)
+	}
+	slot := s.table.find(at, c.Rule)
+	if slot == nil {
+		slot, added = s.table.add(at, c.Rule), 1
+	}
+	slot.rule = c.Rule
+	slot.write(state)
+	return added
+}
+
+func (s *shard) saveStrikes(key looseKey, strikes store.Strikes) (added int) {
+	s.noteExpiry(strikes.Expires)
+	return put(&s.strikes, key, strikes)
+}
+
+func put[V any](m *map[looseKey]V, key looseKey, value V) (added int) {
+	if *m == nil {
+		*m = map[looseKey]V{}
+	}
+	before := len(*m)
+	(*m)[key] = value
+	return len(*m) - before
+}
+
+// refund leaves a counter that it empties to the next sweep.
+func (s *shard) refund(at address, c *store.Counter, now store.Millis) {
+	var state store.State
+	s.load(at, c, &state)
+	if !store.Refund(&state, c, now) {
+		return
+	}
+	s.noteExpiry(state.Expires)
+	if at.packed {
+		s.table.find(at, c.Rule).write(&state)
+	} else {
+		s.loose[looseKeyOf(c, "")] = state
+	}
+}
+
+func (s *shard) noteExpiry(expires store.Millis) {
+	if soonest := s.soonest.Load(); soonest == 0 || int64(expires) < soonest {
+		s.soonest.Store(max(int64(expires), 1))
+	}
+}
+
+// remove deletes the entries that doomed picks, and says how many. Afterwards
+// soonest is exact.
+func (s *shard) remove(doomed func(*entry) bool) (removed int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var e entry
+	soonest := store.Forever
+	goes := func() bool {
+		if doomed(&e) {
+			removed++
+			return true
+		}
+		soonest = min(soonest, max(e.expires, 1))
+		return false
+	}
+	e.packed = true
+	s.table.removeFunc(func(slot *slot) bool {
+		e.key.series, e.numbers, e.expires = slot.rule.Handle(), slot.subject, slot.expires()
+		return goes()
+	})
+	e.packed = false
+	s.loose = without(s.loose, func(key looseKey, state store.State) bool {
+		e.key, e.expires = key, state.Expires
+		return goes()
+	})
+	s.strikes = without(s.strikes, func(key looseKey, strikes store.Strikes) bool {
+		e.key, e.expires = key, strikes.Expires
+		return goes()
+	})
+	s.soonest.Store(int64(soonest % store.Forever))
+	return removed
+}
+
+// without deletes from a map. As a map never shrinks, one that has lost most of
+// its entries is made anew.
+func without[V any](m map[looseKey]V, doomed func(looseKey, V) bool) map[looseKey]V {
+	before := len(m)
+	maps.DeleteFunc(m, doomed)
+	switch {
+	case len(m) == 0:
+		return nil
+	case len(m)*2 < before:
+		return maps.Collect(maps.All(m))
+	default:
+		return m
+	}
+}
+
+// bytes estimates the shard's memory, taking maps to be two thirds full.
+func (s *shard) bytes() int64 {
+	const key = unsafe.Sizeof(looseKey{})
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	inMaps := len(s.loose)*int(key+unsafe.Sizeof(store.State{})) + len(s.strikes)*int(key+unsafe.Sizeof(store.Strikes{}))
+	total := len(s.table.slots)*int(unsafe.Sizeof(slot{})) + inMaps*3/2
+	for _, state := range s.loose {
+		total += cap(state.Log) * int(unsafe.Sizeof(store.Charge{}))
+	}
+	return int64(total)
+}
