@@ -1,0 +1,162 @@
+package bottest
+
+import (
+	"encoding/json"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bwmarrin/discordgo"
+)
+
+// historyDepth is how many messages a channel is sure to remember.
+const historyDepth = 1000
+
+// Message is a message as it stood at one moment. Later edits do not change it.
+// Its slices are shared: do not write to them.
+type Message struct {
+	ID        string
+	ChannelID string
+	GuildID   string // empty in a DM
+	Author    User
+	Sent      time.Time
+	Edited    time.Time // zero if it never was
+
+	Content    string
+	Embeds     []*discordgo.MessageEmbed
+	Components []discordgo.MessageComponent // rows, as *discordgo.ActionsRow
+	Files      []string                     // names of attachments
+	Reactions  []string                     // the bot's
+
+	// VisibleTo is the only user who can see an ephemeral message, and otherwise empty.
+	VisibleTo string
+	// Loading marks the spinner of a deferred response.
+	Loading bool
+	// Pings are the mentions that allowed_mentions let through.
+	Pings Pings
+	// ReplyTo is the message that this one replies to, if any.
+	ReplyTo string
+	// InteractionID is the interaction that this message answers, if any.
+	InteractionID string
+}
+
+// Ephemeral reports whether only one user can see the message.
+func (m Message) Ephemeral() bool { return m.VisibleTo != "" }
+
+// Text is the content and all the text of the embeds, a line for each part.
+func (m Message) Text() string {
+	parts := []string{m.Content}
+	for _, e := range m.Embeds {
+		for _, part := range embedParts(e) {
+			parts = append(parts, part.text)
+		}
+	}
+	return strings.Join(slices.DeleteFunc(parts, func(s string) bool { return s == "" }), "\n")
+}
+
+// record is a live message. Its slices are replaced, never written to, so that
+// copying its Message takes a snapshot.
+type record struct {
+	Message
+	channel       *channel
+	owner         *Interaction // that created it, if any
+	webhookID     string
+	rawComponents []json.RawMessage
+	controls      []component
+	deleted       bool
+}
+
+func (m *record) flags() (flags discordgo.MessageFlags) {
+	if m.Ephemeral() {
+		flags |= discordgo.MessageFlagsEphemeral
+	}
+	if m.Loading {
+		flags |= discordgo.MessageFlagsLoading
+	}
+	return flags
+}
+
+// Messages lists a channel's messages, oldest first and ephemeral ones included.
+// A channel remembers at least its last thousand.
+func (d *Discord) Messages(channelID string) []Message {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if c := d.channels[channelID]; c != nil {
+		return snapshots(c.history)
+	}
+	return nil
+}
+
+func snapshots(records []*record) (messages []Message) {
+	for _, m := range records {
+		if !m.deleted {
+			messages = append(messages, m.Message)
+		}
+	}
+	return messages
+}
+
+// draft starts a message that nobody sees until it is published.
+func (d *Discord) draft(c *channel, author User) *record {
+	now := d.Now()
+	return &record{channel: c, Message: Message{ID: d.newID(now), ChannelID: c.ID, GuildID: c.guildID(), Author: author, Sent: now}}
+}
+
+func (d *Discord) publish(m *record) {
+	c := m.channel
+	if len(c.history) >= 2*historyDepth {
+		for _, old := range c.history[:historyDepth] {
+			delete(d.messages, old.ID)
+		}
+		c.history = slices.Delete(c.history, 0, historyDepth)
+	}
+	c.history, d.messages[m.ID] = append(c.history, m), m
+	d.announce(MessageCreated, m)
+}
+
+func (d *Discord) edit(m *record, body *messageBody) *failure {
+	if fail := m.apply(body); fail != nil {
+		return fail
+	}
+	if !m.Loading {
+		m.Edited = d.Now()
+	}
+	m.Loading = false
+	d.announce(MessageEdited, m)
+	return nil
+}
+
+func (d *Discord) remove(m *record) {
+	m.deleted = true
+	delete(d.messages, m.ID)
+	d.announce(MessageDeleted, m)
+}
+
+// announce tells the feeds, the waiters and the bot what became of a message.
+func (d *Discord) announce(kind ChangeKind, m *record) {
+	d.report(Change{kind, m.Message})
+	if m.owner != nil {
+		m.owner.changed.notify()
+	}
+	d.echo(kind, m)
+}
+
+func (d *Discord) echo(kind ChangeKind, m *record) {
+	if m.Ephemeral() || !d.botSees(m.channel) {
+		return
+	}
+	intent := discordgo.IntentGuildMessages
+	if m.GuildID == "" {
+		intent = discordgo.IntentDirectMessages
+	}
+	for s := range d.audience(m.GuildID, intent) {
+		switch kind {
+		case MessageCreated:
+			s.push("MESSAGE_CREATE", encode(d.messageEvent(m, s.intents)))
+		case MessageEdited:
+			s.push("MESSAGE_UPDATE", encode(d.messageEvent(m, s.intents)))
+		default:
+			s.push("MESSAGE_DELETE", encode(object{"id": m.ID, "channel_id": m.ChannelID, "guild_id": m.GuildID}))
+		}
+	}
+}
