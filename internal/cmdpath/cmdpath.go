@@ -1,0 +1,44 @@
+// Package cmdpath holds the one syntax by which everything limited is named.
+//
+// A command's path is lower-case words, as in "shop buy". A path with a colon
+// or a dot, which no command's name has, is a single name that is kept as
+// written: "user:Report User", "button:vote", "example.com/art.Render".
+package cmdpath
+
+import "strings"
+
+func isName(path string) bool { return strings.ContainsAny(path, ":.") }
+
+// Normalize returns the usual spelling of a path, so that "/Shop  Buy" is "shop buy".
+func Normalize(path string) string {
+	path = strings.TrimLeft(strings.TrimSpace(path), "/ ")
+	if isName(path) {
+		return path
+	}
+	return strings.Join(strings.Fields(strings.ToLower(path)), " ")
+}
+
+// Parent returns the path without its last word, or "" if it has only one.
+func Parent(path string) string {
+	if isName(path) {
+		return ""
+	}
+	return path[:max(strings.LastIndexByte(path, ' '), 0)]
+}
+
+// Covers reports whether path is command or one of its subcommands. The empty
+// command covers every path.
+func Covers(command, path string) bool {
+	rest, ok := strings.CutPrefix(path, command)
+	return command == "" || ok && (rest == "" || rest[0] == ' ' && !isName(path))
+}
+
+// Longest looks up the path and then each of its parents.
+func Longest[V any](m map[string]V, path string) (found string, value V, ok bool) {
+	for ; path != ""; path = Parent(path) {
+		if value, ok = m[path]; ok {
+			return path, value, true
+		}
+	}
+	return "", value, false
+}

@@ -1,0 +1,67 @@
+// Package enum reads and checks the values of string types with a fixed set of them.
+package enum
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/breather/breather/internal/suggest"
+)
+
+// A Set describes one such type.
+type Set[T ~string] struct {
+	// Name is what errors call a value.
+	Name   string
+	Values []T
+	// Aliases are other spellings, keyed as [Fold] gives them.
+	Aliases map[string]T
+}
+
+// Fold drops the differences between snake_case, camelCase, kebab-case and words.
+func Fold(name string) string {
+	return strings.Map(func(r rune) rune {
+		if r == '_' || r == '-' || r == ' ' {
+			return -1
+		}
+		return r
+	}, strings.ToLower(name))
+}
+
+// Lookup finds the value that text spells.
+func (s Set[T]) Lookup(text string) (T, bool) {
+	folded := Fold(text)
+	for _, value := range s.Values {
+		if Fold(string(value)) == folded {
+			return value, true
+		}
+	}
+	value, ok := s.Aliases[folded]
+	return value, ok
+}
+
+// Unmarshal stores the value that text spells.
+func (s Set[T]) Unmarshal(into *T, text []byte) error {
+	value, ok := s.Lookup(string(text))
+	if !ok {
+		return s.unknown(string(text))
+	}
+	*into = value
+	return nil
+}
+
+// Check accepts the set's own values, and the empty one that means unset.
+func (s Set[T]) Check(value T) error {
+	if value == "" || slices.Contains(s.Values, value) {
+		return nil
+	}
+	return s.unknown(string(value))
+}
+
+func (s Set[T]) unknown(text string) error {
+	names := make([]string, len(s.Values))
+	for i, value := range s.Values {
+		names[i] = string(value)
+	}
+	return fmt.Errorf("unknown %s %s%s", s.Name, suggest.Quote(text), suggest.Hint(text, names))
+}

@@ -1,0 +1,19 @@
+// Package queue lets callers wait their turn, first in, first out, in a separate
+// lane for each key.
+//
+// It knows nothing of limits. The caller at the head of a lane tries whatever it
+// is waiting for, and says how long to sleep before trying again:
+//
+//	ticket, err := q.Join(queue.Entry[string, int]{Key: user, Size: 3})
+//	if err != nil {
+//		return err
+//	}
+//	defer ticket.Leave()
+//	if err := ticket.Wait(ctx, try); err != nil {
+//		return err
+//	}
+//	return work()
+//
+// Each caller waits on its own goroutine. The queue starts none, and a lane
+// that is empty takes no memory.
+package queue

@@ -1,0 +1,162 @@
+package queue
+
+import (
+	"cmp"
+	"errors"
+	"sync"
+)
+
+// The reasons for which a caller is not queued.
+var (
+	ErrFull    = errors.New("queue: full")
+	ErrRefused = errors.New("queue: refused by the entry's Admit")
+	ErrClosed  = errors.New("queue: closed")
+)
+
+// Options bound a queue as a whole. The zero value works.
+type Options struct {
+	// MaxTotal caps the tickets in all lanes. The default is 100,000.
+	MaxTotal int
+	// MaxPerGroup caps the tickets of one group. The default is 1,000.
+	MaxPerGroup int
+}
+
+// A Queue is a set of lanes. K is their key, and V is what each caller shows to
+// those behind it.
+type Queue[K comparable, V any] struct {
+	opts   Options
+	closed chan struct{}
+
+	mu     sync.Mutex
+	lanes  map[K]*lane[K, V]
+	groups map[string]int
+	total  int
+}
+
+type lane[K comparable, V any] struct {
+	waiting []*Ticket[K, V]
+	running int
+}
+
+// An Entry asks for a place in a lane.
+type Entry[K comparable, V any] struct {
+	Key   K
+	Value V
+	// Group, if set, names callers that share a cap and can be woken together.
+	Group string
+	// Size, if set, is how many the lane may hold, waiting and running together.
+	Size int
+	// Concurrency is how many of the lane may run at once. The default is 1.
+	Concurrency int
+	// Admit, if set, sees the values of those who wait ahead and may refuse the
+	// place. It runs under the queue's lock, so nobody slips in between.
+	Admit func(ahead []V) bool
+}
+
+// New returns an empty queue.
+func New[K comparable, V any](opts Options) *Queue[K, V] {
+	opts.MaxTotal = cmp.Or(opts.MaxTotal, 100_000)
+	opts.MaxPerGroup = cmp.Or(opts.MaxPerGroup, 1_000)
+	return &Queue[K, V]{opts: opts, closed: make(chan struct{})}
+}
+
+// Join takes the last place in a lane. The caller must [Ticket.Leave] it.
+func (q *Queue[K, V]) Join(entry Entry[K, V]) (*Ticket[K, V], error) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	l := cmp.Or(q.lanes[entry.Key], &lane[K, V]{})
+	switch {
+	case q.isClosed():
+		return nil, ErrClosed
+	case q.total >= q.opts.MaxTotal,
+		entry.Group != "" && q.groups[entry.Group] >= q.opts.MaxPerGroup,
+		entry.Size > 0 && len(l.waiting)+l.running >= entry.Size:
+		return nil, ErrFull
+	case entry.Admit != nil && !entry.Admit(l.values()):
+		return nil, ErrRefused
+	}
+	if q.lanes == nil {
+		q.lanes, q.groups = map[K]*lane[K, V]{}, map[string]int{}
+	}
+	t := &Ticket[K, V]{queue: q, lane: l, entry: entry, nudge: make(chan struct{}, 1)}
+	l.waiting = append(l.waiting, t)
+	q.lanes[entry.Key] = l
+	q.groups[entry.Group]++
+	q.total++
+	return t, nil
+}
+
+func (l *lane[K, V]) values() []V {
+	values := make([]V, len(l.waiting))
+	for i, t := range l.waiting {
+		values[i] = t.entry.Value
+	}
+	return values
+}
+
+// Waiting returns the values of those who wait in a lane, in order.
+func (q *Queue[K, V]) Waiting(key K) []V {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if l := q.lanes[key]; l != nil {
+		return l.values()
+	}
+	return nil
+}
+
+// Len is the number of tickets in all lanes, waiting or running.
+func (q *Queue[K, V]) Len() int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.total
+}
+
+// Wake makes the waiters of a group try again now, or all waiters if group is empty.
+func (q *Queue[K, V]) Wake(group string) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if group != "" && q.groups[group] == 0 {
+		return
+	}
+	for _, l := range q.lanes {
+		for _, t := range l.waiting {
+			if group == "" || group == t.entry.Group {
+				t.wake()
+			}
+		}
+	}
+}
+
+// WakeLane makes the first waiter of a lane try again now.
+func (q *Queue[K, V]) WakeLane(key K) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if l := q.lanes[key]; l != nil {
+		l.wakeHead()
+	}
+}
+
+func (l *lane[K, V]) wakeHead() {
+	if len(l.waiting) > 0 {
+		l.waiting[0].wake()
+	}
+}
+
+// Close ends every wait with [ErrClosed] and refuses newcomers. It does not wait
+// for those who run.
+func (q *Queue[K, V]) Close() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if !q.isClosed() {
+		close(q.closed)
+	}
+}
+
+func (q *Queue[K, V]) isClosed() bool {
+	select {
+	case <-q.closed:
+		return true
+	default:
+		return false
+	}
+}

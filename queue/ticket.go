@@ -1,0 +1,123 @@
+package queue
+
+import (
+	"context"
+	"slices"
+	"time"
+)
+
+// backoff is the least that a waiter sleeps once it has slept as long as it
+// asked to and still failed: someone else took what it was waiting for.
+const backoff = 250 * time.Millisecond
+
+// A Ticket is one caller's place in a lane.
+type Ticket[K comparable, V any] struct {
+	queue *Queue[K, V]
+	lane  *lane[K, V]
+	entry Entry[K, V]
+	nudge chan struct{}
+
+	running, left bool // guarded by the queue's lock
+}
+
+// An Attempt tries whatever a caller is waiting for. It returns done to end the
+// wait, or else how long to sleep.
+//
+// Turn is false for a caller that was woken while others are ahead of it or its
+// lane runs all that it may. It should then be done only if it no longer has a
+// reason to wait in this lane; its sleep is ignored.
+type Attempt func(turn bool) (sleep time.Duration, done bool)
+
+// Wait blocks until an attempt is done, after which the caller counts as running.
+// It gives up with the context's cause, or with [ErrClosed].
+func (t *Ticket[K, V]) Wait(ctx context.Context, attempt Attempt) error {
+	var overdue, woken bool
+	for {
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		if t.queue.isClosed() {
+			return ErrClosed
+		}
+		var alarm <-chan time.Time
+		if turn := t.hasTurn(); turn || woken {
+			sleep, done := attempt(turn)
+			if done {
+				t.start()
+				return nil
+			}
+			if overdue {
+				sleep = max(sleep, backoff)
+			}
+			if turn {
+				alarm = time.After(sleep)
+			}
+		}
+		overdue, woken = false, false
+		select {
+		case <-alarm:
+			overdue = true
+		case <-t.nudge:
+			woken = true
+		case <-ctx.Done():
+		case <-t.queue.closed:
+		}
+	}
+}
+
+func (t *Ticket[K, V]) wake() {
+	select {
+	case t.nudge <- struct{}{}:
+	default:
+	}
+}
+
+func (t *Ticket[K, V]) hasTurn() bool {
+	t.queue.mu.Lock()
+	defer t.queue.mu.Unlock()
+	l := t.lane
+	return len(l.waiting) > 0 && l.waiting[0] == t && l.running < max(t.entry.Concurrency, 1)
+}
+
+func (t *Ticket[K, V]) start() {
+	t.queue.mu.Lock()
+	defer t.queue.mu.Unlock()
+	if !t.left && !t.running {
+		t.running = true
+		t.lane.running++
+		t.stopWaiting()
+	}
+}
+
+func (t *Ticket[K, V]) stopWaiting() {
+	l := t.lane
+	i := slices.Index(l.waiting, t)
+	if l.waiting = slices.Delete(l.waiting, i, i+1); i == 0 {
+		l.wakeHead()
+	}
+}
+
+// Leave gives up the place, whether the caller ran or not. Leaving twice is harmless.
+func (t *Ticket[K, V]) Leave() {
+	q, l := t.queue, t.lane
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if t.left {
+		return
+	}
+	if t.left = true; t.running {
+		l.running--
+		l.wakeHead()
+	} else {
+		t.stopWaiting()
+	}
+	if len(l.waiting)+l.running == 0 {
+		delete(q.lanes, t.entry.Key)
+	}
+	if q.groups[t.entry.Group]--; q.groups[t.entry.Group] == 0 {
+		delete(q.groups, t.entry.Group)
+	}
+	if q.total--; q.total == 0 {
+		q.lanes, q.groups = nil, nil // a map never shrinks
+	}
+}
