@@ -1,0 +1,119 @@
+package storetest
+
+import (
+	"slices"
+
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// processChecks use two handles. A store may remember a denial for a second, so
+// what lifts one need only show after that.
+func processChecks() []check {
+	exact, sharing := []Level{Atomic, Split}, []Level{Atomic, Split, Eventual}
+	return slices.Concat(
+		forAlgorithms("processes/racing admit exactly the limit", func(r *rig, a store.Algorithm) {
+			raceOnOneCounter(r, a, r.store, r.join().store)
+		}, exact...),
+		forAlgorithms("processes/racing charge all counters or none", func(r *rig, a store.Algorithm) {
+			raceOnSharedCounter(r, a, r.store, r.join().store)
+		}, exact...),
+		forAlgorithms("processes/share charges and resets", chargesAreShared, sharing...),
+		forAlgorithms("processes/share refunds", refundsAreShared, exact...),
+		forAlgorithms("processes/a reset voids another's refund", resetVoidsPeersRefund, exact...),
+		forAlgorithms("processes/each keeps the limit alone", eachCountsAlone, PerProcess),
+		[]check{
+			{"processes/share penalties", penaltiesAreShared, sharing},
+			{"processes/share leases", leasesAreShared, exact},
+			{"processes/a record reaches the other's watcher", recordsAreShared, nil},
+		},
+	)
+}
+
+// expectShared checks what another handle has charged.
+func (r *rig) expectShared(c store.Counter, want store.Amount) {
+	r.t.Helper()
+	if r.level == Eventual {
+		r.expectRemainingSoon(c, want)
+	}
+	r.expectRemaining(c, want)
+}
+
+func chargesAreShared(r *rig, algorithm store.Algorithm) {
+	c := counter("ping", algorithm, per(3*one, decade))
+	r.charge(costing(c, 2*one))
+	peer := r.join()
+	peer.expectShared(c, one)
+	peer.charge(c)
+	r.expectShared(c, 0)
+	r.expect(r.take(c), store.Limited)
+
+	peer.reset(store.Filter{User: alice}, store.Cleared{Counters: 1})
+	r.at(second)
+	r.expectRemainingSoon(c, 3*one)
+	r.charge(c)
+	peer.expectShared(c, 2*one)
+}
+
+func refundsAreShared(r *rig, algorithm store.Algorithm) {
+	c, peer := counter("ping", algorithm, per(one, hour)), r.join()
+	receipt := r.charge(c)
+	r.expect(peer.take(c), store.Limited)
+	r.refund(receipt)
+	r.at(second)
+	r.eventually("the other handle to allow a call", func() bool { return peer.take(c).Charged() })
+}
+
+func resetVoidsPeersRefund(r *rig, algorithm store.Algorithm) {
+	c, peer := counter("ping", algorithm, per(3*one, hour)), r.join()
+	receipt := r.charge(c)
+	peer.reset(store.Filter{}, store.Cleared{Counters: 1})
+	peer.charge(c)
+	r.refund(receipt)
+	peer.expectRemaining(c, 2*one)
+}
+
+func eachCountsAlone(r *rig, algorithm store.Algorithm) {
+	peer := r.join()
+	raceOnOneCounter(r, algorithm, r.store)
+	raceOnOneCounter(r, algorithm, peer.store)
+}
+
+func penaltiesAreShared(r *rig) {
+	e := doubling()
+	e.Base = hour
+	c, peer := escalating(e), r.join()
+	r.offend(c, 0, 1, hour)
+	r.at(minute)
+	if r.level == Eventual {
+		r.eventually("the other handle to learn of a penalty", func() bool { return peer.peek(c).Verdict == store.Penalized })
+	}
+	r.expect(peer.take(c), store.Penalized, reading{remaining: one, reset: minute, penaltyEnd: hour, violations: 1})
+	r.reset(store.Filter{User: alice}, store.Cleared{Violations: 1})
+	r.at(minute + second)
+	r.eventually("the other handle to learn of a pardon", func() bool { return peer.take(c).Charged() })
+}
+
+func leasesAreShared(r *rig) {
+	peer := r.join()
+	raceForSlots(r, r.store, peer.store)
+	r.at(minute)
+	r.expect(r.lease("a", 1), store.Allowed)
+	r.expect(peer.lease("b", 1), store.Busy)
+	r.release("a")
+	r.at(minute + second)
+	r.eventually("the other handle to get the slot", func() bool { return peer.lease("b", 1).Charged() })
+}
+
+func recordsAreShared(r *rig) {
+	early, late := record(home, "a", "1"), record(home, "b", "2")
+	r.put(early)
+	peer := r.join()
+	m := peer.watch(table)
+	defer m.stop()
+	r.expectRecords(m.all(), early)
+	r.put(late)
+	peer.expectList(home, early, late)
+	r.expectMirrorSoon(m, early, late)
+	r.put(record(home, "a", ""))
+	r.expectMirrorSoon(m, late)
+}

@@ -1,0 +1,208 @@
+package storetest
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/breather/breather/ratelimit/store"
+)
+
+func resetChecks() []check {
+	return slices.Concat(
+		forAlgorithms("keys/every part tells counters apart", everyPartCounts),
+		forAlgorithms("resets/show at once and leave out what had expired", resetShowsAtOnce),
+		[]check{
+			{name: "keys/no text makes two counters collide", run: noCollisions},
+			{name: "keys/a changed algorithm starts afresh", run: changedAlgorithm},
+			{name: "resets/a filter's fields must all match", run: resetByFields},
+			{name: "resets/a user is pardoned under shared scopes", run: resetPardons},
+			{name: "resets/no text widens one", run: noWidening},
+			{name: "resets/the filter sees keys as they were given", run: filterSeesKeys},
+			{name: "resets/reach every one of many counters", run: resetMany},
+			{name: "resets/leave records alone", run: resetSparesRecords},
+		},
+	)
+}
+
+// awkwardTexts would collide or match each other in a store that joins, trims,
+// hashes, globs or parses text carelessly.
+func awkwardTexts() []string {
+	long := strings.Repeat("long", 10_000)
+	return []string{
+		"a", "A", "a ", "a:", ":a", "a:b", ":", "%3A", "%", "*", "a*", "?", "[a]", `\`, `\a`, "{", "}", "{a}", "{}",
+		"a\x00", "a\r\n", "\xff", "\xfe", "\ufffd", "é", "e\u0301", "0", "7", "07", "+7", "7.0", "-7",
+		alice, bob, "9223372036854775815", "18446744073709551623", long + "1", long + "2",
+	}
+}
+
+func everyPartCounts(r *rig, algorithm store.Algorithm) {
+	c := counter("ping", algorithm, per(one, minute))
+	counters := list(c,
+		inSeries(c, func(s *store.Series) { s.Prefix = "other:" }),
+		inSeries(c, func(s *store.Series) { s.Origin = store.FromOverride }),
+		inSeries(c, func(s *store.Series) { s.Bucket = "pong" }),
+		inSeries(c, func(s *store.Series) { s.Scope = "guild" }),
+		inSeries(c, func(s *store.Series) { s.Window = "w2" }),
+		inSeries(c, func(s *store.Series) { s.Period = "aligned" }),
+	)
+	for _, c.Subject = range []store.Subject{
+		{}, {User: bob}, {ID: alice}, {Guild: alice}, {Guild: home, User: alice}, {Guild: away, User: alice},
+		{Guild: alice, User: home}, {Guild: home, ID: alice},
+	} {
+		counters = append(counters, c)
+	}
+	r.expectDistinct(counters)
+}
+
+// expectDistinct takes counters that each allow one call.
+func (r *rig) expectDistinct(counters []store.Counter) {
+	r.t.Helper()
+	for _, verdict := range []store.Verdict{store.Allowed, store.Limited} {
+		for _, c := range counters {
+			r.expect(r.take(c), verdict)
+		}
+	}
+}
+
+func noCollisions(r *rig) {
+	c := counter("ping", store.FixedWindow, per(one, minute))
+	var counters []store.Counter
+	for _, text := range awkwardTexts() {
+		custom := c
+		custom.Subject = store.Subject{ID: text}
+		counters = append(counters, custom, forUser(c, text), inSeries(c, func(s *store.Series) { s.Bucket = text }))
+	}
+	for _, c.Subject = range []store.Subject{
+		{Guild: "x:y", User: "z"}, {Guild: "x", User: "y:z"}, {Guild: "xy", User: "z"}, {Guild: "x", User: "yz"},
+	} {
+		counters = append(counters, c)
+	}
+	r.expectDistinct(counters)
+}
+
+func changedAlgorithm(r *rig) {
+	var counters []store.Counter
+	for _, algorithm := range algorithms() {
+		counters = append(counters, counter("ping", algorithm, per(one, minute)))
+	}
+	r.expectDistinct(counters)
+}
+
+func resetShowsAtOnce(r *rig, algorithm store.Algorithm) {
+	e := doubling()
+	e.ForgetAfter = second
+	live, brief := counter("ping", algorithm, per(one, hour)), escalating(e)
+	r.charge(live)
+	r.offend(brief, 0, 1, 10_000)
+	r.at(11_000)
+	r.expect(r.take(live), store.Limited)
+	r.reset(store.Filter{}, store.Cleared{Counters: 1})
+	r.expect(r.take(live), store.Allowed, reading{reset: hour + 11_000})
+}
+
+func resetByFields(r *rig) {
+	user := counter("ping", store.FixedWindow, per(one, minute))
+	member := func(guild, id string) store.Counter {
+		c := inSeries(user, func(s *store.Series) { s.Scope = "member" })
+		c.Subject = store.Subject{Guild: guild, User: id}
+		return c
+	}
+	channel := inSeries(user, func(s *store.Series) { s.Scope = "channel" })
+	channel.Subject = store.Subject{Guild: home, ID: alice}
+	all := list(
+		user, forUser(user, bob), member(home, alice), member(home, bob), member(away, alice), forGuild(user, home), channel,
+		counter("shop buy", store.SlidingWindow, per(one, minute)),
+		inSeries(user, func(s *store.Series) { s.Prefix = prefix + "longer:" }),
+	)
+	shop := func(k store.Key) bool { return k.Bucket == "shop buy" }
+	r.charge(all...)
+	for _, c := range []struct {
+		filter  store.Filter
+		cleared []int
+	}{
+		{store.Filter{Prefixes: []string{}}, nil},
+		{store.Filter{Prefixes: []string{"", "test"}}, nil},
+		{store.Filter{User: alice}, []int{0, 2, 4, 7}},
+		{store.Filter{Guild: home}, []int{2, 3, 5, 6}},
+		{store.Filter{User: alice, Guild: home}, []int{2}},
+		{store.Filter{Match: shop}, []int{7}},
+		{store.Filter{User: bob, Match: shop}, nil},
+		{store.Filter{}, []int{0, 1, 2, 3, 4, 5, 6, 7}},
+		{store.Filter{User: alice, Prefixes: []string{prefix, prefix + "longer:", prefix}}, []int{0, 2, 4, 7, 8}},
+	} {
+		r.reset(c.filter, store.Cleared{Counters: len(c.cleared)})
+		for i := range all {
+			verdict := store.Limited
+			if slices.Contains(c.cleared, i) {
+				verdict = store.Allowed
+			}
+			r.expect(r.take(all[i]), verdict)
+		}
+	}
+}
+
+func resetPardons(r *rig) {
+	own := escalating(doubling())
+	shared := forGuild(own, home)
+	byBob := store.Request{User: bob, Counters: list(shared)}
+	r.offend(own, 0, 1, 10_000)
+	r.offend(shared, 0, 1, 10_000)
+	r.expect(r.decide(byBob), store.Limited)
+
+	r.reset(store.Filter{User: alice}, store.Cleared{Counters: 1, Violations: 2})
+	r.expect(r.peek(own, shared), store.Limited, reading{remaining: one}, reading{wait: 10_000, reset: 10_000})
+	r.expect(r.decide(byBob), store.Penalized)
+
+	r.reset(store.Filter{Guild: home}, store.Cleared{Counters: 1, Violations: 1})
+	r.expect(r.decide(byBob), store.Allowed, reading{reset: 10_000})
+}
+
+func noWidening(r *rig) {
+	c := counter("ping", store.FixedWindow, per(one, minute))
+	for _, text := range awkwardTexts() {
+		r.charge(forUser(c, text))
+		r.charge(forGuild(c, text))
+		r.charge(inSeries(c, func(s *store.Series) { s.Prefix = text }))
+	}
+	for _, text := range awkwardTexts() {
+		for _, filter := range []store.Filter{{User: text}, {Guild: text}, {Prefixes: []string{text}}} {
+			r.reset(filter, store.Cleared{Counters: 1})
+		}
+	}
+}
+
+func filterSeesKeys(r *rig) {
+	for _, text := range awkwardTexts() {
+		c := inSeries(escalating(doubling()), func(s *store.Series) {
+			s.Bucket, s.Scope, s.Window, s.Period = text, store.Scope(text), text, text
+		})
+		c.Subject = store.Subject{Guild: text, ID: text}
+		req := store.Request{User: text, Counters: list(c)}
+		r.expect(r.decide(req), store.Allowed)
+		r.expect(r.decide(req), store.Limited)
+		r.reset(store.Filter{Match: func(k store.Key) bool { return k == c.Key() }}, store.Cleared{Counters: 1})
+		r.reset(store.Filter{User: text, Match: func(k store.Key) bool { return k == req.ViolationsKey(&c) }}, store.Cleared{Violations: 1})
+	}
+}
+
+func resetMany(r *rig) {
+	c := counter("ping", store.TokenBucket, per(one, minute))
+	for call := range 60 {
+		var counters []store.Counter
+		for i := range 25 {
+			counters = append(counters, forUser(c, strconv.Itoa(1+call*25+i)))
+		}
+		r.charge(counters...)
+	}
+	r.reset(store.Filter{Match: func(k store.Key) bool { return len(k.User) == 3 }}, store.Cleared{Counters: 900})
+	r.reset(store.Filter{}, store.Cleared{Counters: 600})
+	r.reset(store.Filter{}, store.Cleared{})
+}
+
+func resetSparesRecords(r *rig) {
+	grant := record(home, alice, "exempt")
+	r.put(grant)
+	r.reset(store.Filter{Prefixes: []string{prefix, table, ""}}, store.Cleared{})
+	r.expectList(home, grant)
+}

@@ -1,0 +1,21 @@
+package storetest
+
+import (
+	"testing"
+	"time"
+
+	"github.com/breather/breather/ratelimit/store"
+	"github.com/breather/breather/ratelimit/store/memstore"
+)
+
+func openMemory(t *testing.T, now func() time.Time) store.Store {
+	s := memstore.New(memstore.Options{Now: now})
+	t.Cleanup(func() { s.Close() })
+	return s
+}
+
+func joinSame(_ *testing.T, first store.Store, _ func() time.Time) store.Store { return first }
+
+func TestSoundStorePasses(t *testing.T) {
+	Run(t, Config{Open: openMemory, Join: joinSame})
+}
