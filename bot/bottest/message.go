@@ -59,11 +59,19 @@ func (m Message) Text() string {
 type record struct {
 	Message
 	channel       *channel
-	owner         *Interaction // that created it, if any
+	origin        *origin // the interaction that created it, if any
 	webhookID     string
 	rawComponents []json.RawMessage
 	controls      []component
 	deleted       bool
+}
+
+// origin is what a message keeps of its interaction, which may be freed before it.
+type origin struct {
+	token   string
+	kind    discordgo.InteractionType
+	userID  string
+	command string // empty unless the message is a command's original response
 }
 
 func (m *record) flags() (flags discordgo.MessageFlags) {
@@ -135,8 +143,8 @@ func (d *Discord) remove(m *record) {
 // announce tells the feeds, the waiters and the bot what became of a message.
 func (d *Discord) announce(kind ChangeKind, m *record) {
 	d.report(Change{kind, m.Message})
-	if m.owner != nil {
-		m.owner.changed.notify()
+	if m.origin != nil && d.interactions[m.origin.token] != nil {
+		d.interactions[m.origin.token].changed.notify()
 	}
 	d.echo(kind, m)
 }

@@ -76,7 +76,7 @@ func (p *Post) Reply(ctx context.Context) (reply Message, err error) {
 				break
 			}
 			unaddressed := m.ReplyTo == "" && reply.ReplyTo == ""
-			if m.Author.ID == BotID && m.owner == nil && (m.ReplyTo == p.sent.ID || unaddressed) {
+			if m.Author.ID == BotID && m.origin == nil && (m.ReplyTo == p.sent.ID || unaddressed) {
 				reply = m.Message
 			}
 		}

@@ -78,6 +78,7 @@ func (i *Interaction) respond(callback discordgo.InteractionResponseType, data j
 		return nil
 	}
 	m := i.draft(body)
+	m.origin.command = i.command
 	if callback == discordgo.InteractionResponseDeferredChannelMessageWithSource {
 		if body.Flags&^discordgo.MessageFlagsEphemeral != 0 {
 			return invalid("flags", "A deferred response takes only the ephemeral flag.")
@@ -94,7 +95,8 @@ func (i *Interaction) respond(callback discordgo.InteractionResponseType, data j
 // draft starts a response, whose visibility is settled here for good.
 func (i *Interaction) draft(body *messageBody) *record {
 	m := i.d.draft(i.channel, i.d.user(BotID))
-	m.owner, m.InteractionID, m.webhookID = i, i.id, BotID
+	m.origin = &origin{token: i.token, kind: i.kind, userID: i.userID}
+	m.InteractionID, m.webhookID = i.id, BotID
 	if body.Flags&discordgo.MessageFlagsEphemeral != 0 || i.forcedPrivate {
 		m.VisibleTo = i.userID
 	}

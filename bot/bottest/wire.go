@@ -170,12 +170,12 @@ func (d *Discord) wireMessage(m *record) object {
 		w["type"] = discordgo.MessageTypeReply
 		w["message_reference"] = object{"message_id": m.ReplyTo, "channel_id": m.ChannelID}
 	}
-	if i := m.owner; i != nil {
+	if i := m.origin; i != nil {
 		w["application_id"] = BotID
-		w["interaction_metadata"] = object{"id": i.id, "type": i.kind, "user": d.user(i.userID).wire()}
-		if i.kind == discordgo.InteractionApplicationCommand && i.original == m {
+		w["interaction_metadata"] = object{"id": m.InteractionID, "type": i.kind, "user": d.user(i.userID).wire()}
+		if i.command != "" {
 			w["type"] = discordgo.MessageTypeChatInputCommand
-			w["interaction"] = object{"id": i.id, "type": i.kind, "name": i.command, "user": d.user(i.userID).wire()}
+			w["interaction"] = object{"id": m.InteractionID, "type": i.kind, "name": i.command, "user": d.user(i.userID).wire()}
 		}
 	}
 	return w
