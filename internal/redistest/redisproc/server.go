@@ -1,0 +1,138 @@
+// Package redisproc runs private redis-server processes on loopback, for tests
+// and benchmarks. On Linux they die with the program that started them.
+package redisproc
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	program  = "redis-server"
+	host     = "127.0.0.1"
+	patience = 60 * time.Second
+)
+
+// Installed reports whether redis-server is on the PATH.
+func Installed() bool {
+	_, err := exec.LookPath(program)
+	return err == nil
+}
+
+// A Server is one process. Its methods are not for concurrent use.
+type Server struct {
+	port    int
+	dir     string
+	args    []string
+	process *os.Process
+	exited  chan struct{}
+}
+
+// Start runs a server that saves nothing unless it is told to. The arguments
+// go on its command line.
+func Start(args ...string) (*Server, error) { return start(`save ""`, args) }
+
+func start(config string, args []string) (*Server, error) {
+	dir, err := os.MkdirTemp("", "redis")
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{dir: dir, args: args}
+	for range 5 {
+		// A port below the ephemeral range stays free across a restart, and so
+		// does the Cluster bus, 10000 above it. If it is taken, Redis exits.
+		s.port = 11000 + rand.IntN(10000)
+		if err = os.WriteFile(s.configFile(), []byte(config+"\n"), 0o600); err != nil {
+			break
+		}
+		if err = s.Restart(); err == nil {
+			return s, nil
+		}
+	}
+	s.Close()
+	return nil, err
+}
+
+func (s *Server) configFile() string { return filepath.Join(s.dir, "redis.conf") }
+
+// Addr is the server's host and port.
+func (s *Server) Addr() string { return net.JoinHostPort(host, strconv.Itoa(s.port)) }
+
+// Restart kills the server if it runs, and starts it at the same address. It
+// comes back empty, unless it was told to SAVE.
+func (s *Server) Restart() error {
+	s.Kill()
+	args := append([]string{s.configFile()}, s.args...)
+	cmd := exec.Command(program, append(args, "--bind", host, "--port", strconv.Itoa(s.port), "--dir", s.dir)...)
+	dieWithParent(cmd)
+	started, ready, exited := make(chan error), make(chan error, 1), make(chan struct{})
+	go func() {
+		defer close(exited)
+		// The death signal is tied to the thread that started the process.
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+		log, err := cmd.StdoutPipe()
+		if err == nil {
+			cmd.Stderr = cmd.Stdout
+			err = cmd.Start()
+		}
+		if started <- err; err != nil {
+			return
+		}
+		ready <- awaitReady(log)
+		_, _ = io.Copy(io.Discard, log)
+		_ = cmd.Wait() // it only ever ends by being killed
+	}()
+	if err := <-started; err != nil {
+		return err
+	}
+	s.process, s.exited = cmd.Process, exited
+	err := errors.New(program + " did not get ready")
+	select {
+	case err = <-ready:
+	case <-time.After(patience):
+	}
+	if err != nil {
+		s.Kill()
+	}
+	return err
+}
+
+// awaitReady goes by the log, since a ping could reach another program's port.
+func awaitReady(log io.Reader) error {
+	var said []string
+	for lines := bufio.NewScanner(log); lines.Scan(); {
+		line := lines.Text()
+		if strings.Contains(line, "Ready to accept connections") || strings.Contains(line, "+monitor master") {
+			return nil
+		}
+		said = append(said, line)
+	}
+	return fmt.Errorf("%s exited:\n%s", program, strings.Join(said, "\n"))
+}
+
+// Kill ends the process as a crash would, and waits until it is gone.
+func (s *Server) Kill() {
+	if s.process != nil {
+		_ = s.process.Kill()
+		<-s.exited
+		s.process = nil
+	}
+}
+
+// Close kills the server and removes its files.
+func (s *Server) Close() {
+	s.Kill()
+	_ = os.RemoveAll(s.dir)
+}
