@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/breather/breather/internal/enum"
 )
 
 // A Strategy says which of several matching roles wins. The zero value is [Highest].
@@ -18,6 +20,14 @@ const (
 	// First takes the earliest role.
 	First Strategy = "first"
 )
+
+var strategies = enum.Set[Strategy]{Name: "role strategy", Values: []Strategy{Highest, Lowest, First}}
+
+// UnmarshalText reads a strategy's name in any letter case.
+func (s *Strategy) UnmarshalText(text []byte) error { return strategies.Unmarshal(s, text) }
+
+// Check says whether the strategy is a known one.
+func (s Strategy) Check() error { return strategies.Check(s) }
 
 // Rates says how generous a limit is. The zero Rates is no limit at all.
 type Rates struct{ ascending []float64 }

@@ -1,0 +1,115 @@
+package ratelimit
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+)
+
+// A Change is one thing that a reload changed.
+type Change struct {
+	// Name is a command's path, or the key of another part of the configuration,
+	// such as "ceiling" or "bypass".
+	Name string
+	// Before and After are written for people.
+	Before string
+	After  string
+	// Overridden lists the fields of a changed declaration that have no effect,
+	// because the configuration or a bot-wide override sets them too.
+	Overridden []string
+
+	path string
+}
+
+// String gives the change as in "ping: 3/10s -> 5/10s".
+func (c Change) String() string {
+	text := fmt.Sprintf("%s: %s -> %s", c.Name, c.Before, c.After)
+	if c.Before == c.After {
+		text = fmt.Sprintf("%s: still %s", c.Name, c.After)
+	}
+	if len(c.Overridden) > 0 {
+		text += fmt.Sprintf(" (the policy file or an override sets %s, over the code)", strings.Join(c.Overridden, ", "))
+	}
+	return text
+}
+
+func diff(before, after *table) []Change {
+	changes := diffCommands(before, after)
+	note := func(name, before, after string) {
+		if before != after {
+			changes = append(changes, Change{Name: name, Before: before, After: after})
+		}
+	}
+	note("ceiling", before.ceilingPlan.describe(), after.ceilingPlan.describe())
+	note("key_prefix", fmt.Sprintf("%q", before.keyPrefix), fmt.Sprintf("%q", after.keyPrefix))
+	old, current := &before.input.config, &after.input.config
+	noteList := func(name string, same bool, before, after int) {
+		if !same && before+after > 0 {
+			changes = append(changes, Change{Name: name, Before: fmt.Sprint(before, " listed"), After: fmt.Sprint(after, " listed, changed")})
+		}
+	}
+	bypassed := func(c *Config) int {
+		b := &c.Bypass
+		return len(b.Users) + len(b.Guilds) + len(b.Roles) + len(b.Channels) + strings.Count(fmt.Sprintf("%b", b.Permissions), "1")
+	}
+	noteList("bypass", reflect.DeepEqual(old.Bypass, current.Bypass), bypassed(old), bypassed(current))
+	noteList("schedules", slices.Equal(old.Schedules, current.Schedules), len(old.Schedules), len(current.Schedules))
+	noteList("messages", maps.Equal(old.Messages, current.Messages), len(old.Messages), len(current.Messages))
+	return changes
+}
+
+func diffCommands(before, after *table) (changes []Change) {
+	paths := slices.AppendSeq(slices.Collect(maps.Keys(before.commands)), maps.Keys(after.commands))
+	slices.Sort(paths)
+	for _, path := range slices.Compact(paths) {
+		change := Change{Name: cmp.Or(path, "default"), path: path}
+		change.Before, change.After = before.command(path).describe(), after.command(path).describe()
+		if was, is := before.declared(path), after.declared(path); was != nil && is != nil && was.policy.String() != is.policy.String() {
+			change.Overridden = after.overridden(path, *is)
+		}
+		if change.Before != change.After || len(change.Overridden) > 0 {
+			changes = append(changes, change)
+		}
+	}
+	return changes
+}
+
+func (t *table) declared(path string) *layer {
+	if layers := t.entries[path]; len(layers) > 0 && layers[0].layer == LayerCode {
+		return &layers[0]
+	}
+	return nil
+}
+
+// overridden names the fields that a declaration would set, were it the last layer.
+func (t *table) overridden(path string, declared layer) (names []string) {
+	alone := (&resolver{setup: &t.setup}).stack(t.base, declared)
+	inForce := map[string]Field{}
+	for _, field := range t.command(path).base.draft.fields() {
+		inForce[field.Name] = field
+	}
+	for _, field := range alone.fields() {
+		if winner := inForce[field.Name]; field.Layer == LayerCode && winner.Layer != LayerCode && winner.Value != field.Value {
+			names = append(names, field.Name)
+		}
+	}
+	return names
+}
+
+func (c *command) describe() string {
+	text := c.base.describe()
+	for _, v := range c.variants {
+		text += fmt.Sprintf("; role %s: %s", v.role, v.describe())
+	}
+	return text
+}
+
+func (p *plan) describe() string {
+	if p == nil {
+		return "off"
+	}
+	return p.draft.policy().String()
+}

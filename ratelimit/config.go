@@ -1,0 +1,151 @@
+package ratelimit
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/breather/breather/exemptions"
+)
+
+// Config is what a policy file holds; package policyfile loads one. It can as
+// well be written in Go. Do not change it once an engine has it.
+type Config struct {
+	// KeyPrefix replaces [Options.KeyPrefix].
+	KeyPrefix string
+	// Default is the base of every limited command.
+	Default Policy
+	// LimitAll gives the default to commands that have no policy too.
+	LimitAll bool
+	// Ceiling limits each user over all limited commands together, at one per
+	// call. It takes only a window's fields, and does not build on Default.
+	Ceiling *Policy
+	// Limiters are presets that a policy names in Use.
+	Limiters map[string]Policy
+	// Commands, by path, are layered over what the code declares.
+	Commands map[string]Policy
+
+	Bypass    exemptions.Bypass
+	Schedules []exemptions.Schedule
+
+	// Messages replace the cooldown text, by Discord locale such as "de" or "pt-BR".
+	Messages map[string]Message
+
+	// Source is set by a loader, so that problems can name their line.
+	Source Source
+}
+
+// A Message is the text of a denial. Either field may be left to the built-in
+// one, and both may hold these placeholders:
+//
+//	{command}  the command, as the user would type it
+//	{user}     a mention of the user, which pings nobody
+//	{retry}    when to try again, as a live Discord timestamp
+//	{wait}     how long that is, as in 1m30s
+//	{whose}    whose limit it is: your, this server's, everyone's and so on
+//	{limit}    the amount that the limit allows
+type Message struct {
+	Title string
+	Text  string
+}
+
+// A Source is where a Config was read from.
+type Source struct {
+	// Locate returns the position, such as "limits.yaml:12", of a [Problem.Field]
+	// or else of the nearest field around it.
+	Locate func(field string) string
+	// Problems are those found while reading. The engine refuses a Config that has
+	// any, and reports them together with those that it finds itself.
+	Problems Problems
+}
+
+// Check returns the [Problems] that an engine would find in the configuration,
+// given the policies that the code declares. It cannot check the names of stores.
+func (c Config) Check(declared map[string]Policy) error {
+	_, err := compileTable(tableInput{config: c, declared: declared})
+	return err
+}
+
+// A Problem is one mistake in a policy or configuration.
+type Problem struct {
+	// Position is a file and line, if known.
+	Position string
+	// Field is a path such as commands.ping.windows[1].max, in the policy file's
+	// names. In a policy that the code declares, it starts with the command.
+	Field   string
+	Message string
+}
+
+// String gives the problem as a compiler would.
+func (p Problem) String() string {
+	parts := slices.DeleteFunc([]string{p.Position, p.Field, p.Message}, func(s string) bool { return s == "" })
+	return strings.Join(parts, ": ")
+}
+
+// Problems is the error for a configuration with mistakes. It lists them all.
+type Problems []Problem
+
+// Error gives one problem on each line, and stops after fifty.
+func (p Problems) Error() string {
+	const most = 50
+	var lines []string
+	for _, problem := range p[:min(len(p), most)] {
+		lines = append(lines, problem.String())
+	}
+	if len(p) > most {
+		lines = append(lines, fmt.Sprintf("and %d more", len(p)-most))
+	}
+	return strings.Join(lines, "\n")
+}
+
+// findings collects problems. A shared layer's is found through every command
+// that builds on it, but is kept once.
+type findings struct {
+	problems Problems
+	seen     map[Problem]bool
+	locate   func(field string) string
+}
+
+func (f *findings) add(at place, format string, args ...any) {
+	problem := Problem{Field: at.field, Message: fmt.Sprintf(format, args...)}
+	if at.inConfig && f.locate != nil {
+		problem.Position = f.locate(at.field)
+	}
+	if f.seen == nil {
+		f.seen = map[Problem]bool{}
+	}
+	if !f.seen[problem] {
+		f.seen[problem] = true
+		f.problems = append(f.problems, problem)
+	}
+}
+
+func (f *findings) check(at place, err error) {
+	if err != nil {
+		f.add(at, "%v", err)
+	}
+}
+
+func (f *findings) err() error {
+	if len(f.problems) == 0 {
+		return nil
+	}
+	return f.problems
+}
+
+// A place is where a value was written.
+type place struct {
+	field    string
+	inConfig bool
+}
+
+func inConfig(field string) place { return place{field, true} }
+
+func (p place) dot(name string) place {
+	if p.field != "" {
+		name = p.field + "." + name
+	}
+	return place{name, p.inConfig}
+}
+
+func (p place) index(i int) place { return place{fmt.Sprintf("%s[%d]", p.field, i), p.inConfig} }

@@ -1,0 +1,154 @@
+package ratelimit
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/breather/breather/internal/clock"
+	"github.com/breather/breather/internal/keylock"
+	"github.com/breather/breather/queue"
+	"github.com/breather/breather/ratelimit/store"
+	"github.com/breather/breather/ratelimit/store/memstore"
+)
+
+var (
+	// ErrClosed is returned for a call that comes, or still waits, once the engine is closed.
+	ErrClosed = errors.New("ratelimit: the engine is closed")
+	// ErrInvalid matches the errors for a call, grant, override or reset that is
+	// wrong in itself, as opposed to one that the store failed.
+	ErrInvalid = errors.New("ratelimit: invalid")
+)
+
+// invalidError matches ErrInvalid, and adds nothing to a message meant for people.
+type invalidError struct{ error }
+
+func invalid(err error) error { return invalidError{err} }
+
+func (e invalidError) Unwrap() []error { return []error{e.error, ErrInvalid} }
+
+// Options configure an engine. The zero value gives one in memory that limits
+// nothing until a command is declared.
+type Options struct {
+	// Config is the first configuration; [Engine.Reload] replaces it.
+	Config Config
+	// Declared holds the policies that the code gives its commands, by path.
+	Declared map[string]Policy
+
+	// Store keeps counters, grants and overrides, and defaults to one in memory.
+	// The engine does not close a store that it is given.
+	Store store.Store
+	// Stores are those that a policy can name in place of Store.
+	Stores map[string]store.Store
+	// KeyPrefix keeps apart the bots that share a store.
+	KeyPrefix string
+
+	// Exempt is asked last of all exemptions, and lifts every limit.
+	Exempt func(context.Context, Call) bool
+	// Tiers gives a caller's tiers, such as "premium", which a role map lists as
+	// "tier:premium".
+	Tiers func(context.Context, Call) []string
+	// KeyFunc gives the key of [ScopeCustom] where the policy has no function.
+	KeyFunc func(context.Context, Call) string
+
+	// MaxQueued caps all queues together, and defaults to 100,000. One server's
+	// calls are capped at 1,000.
+	MaxQueued int
+	// LeaseTTL is how long a dead process's jobs go on counting against
+	// [Policy.Concurrent]. It defaults to 15 seconds.
+	LeaseTTL time.Duration
+
+	// Logger defaults to [slog.Default].
+	Logger *slog.Logger
+	// Now replaces the system clock, for the default store too. Queues still wait
+	// in real time.
+	Now func() time.Time
+}
+
+// An Engine decides calls. It is safe for concurrent use.
+type Engine struct {
+	table  atomic.Pointer[table]
+	mirror atomic.Pointer[mirror]
+	closed atomic.Bool
+	ops    sync.Pool
+
+	opts     Options
+	store    store.Store
+	ownStore *memstore.Store
+	now      func() time.Time
+	logger   *slog.Logger
+
+	queue       *queue.Queue[store.Key, store.Amount]
+	subscribers subscribers
+	stats       counts
+	refunds     refunds
+
+	// reloading orders reloads and the watches that they start. The watcher takes
+	// only swapping, which guards the building of a table from the last one.
+	reloading sync.Mutex
+	swapping  sync.Mutex
+	stopWatch func()
+	// editing makes the check and the write of a server's change one step.
+	editing keylock.Set
+
+	lastStoreWarning atomic.Int64
+	logEntries       atomic.Int64
+}
+
+// New returns an engine. If the configuration has mistakes, the error is [Problems].
+func New(opts Options) (*Engine, error) {
+	e := &Engine{
+		store:  opts.Store,
+		logger: cmp.Or(opts.Logger, slog.Default()),
+		queue:  queue.New[store.Key, store.Amount](queue.Options{MaxTotal: opts.MaxQueued}),
+	}
+	if opts.MaxQueued < 0 || opts.LeaseTTL != 0 && opts.LeaseTTL < 3*time.Millisecond {
+		return nil, fmt.Errorf("ratelimit: MaxQueued (%d) cannot be negative, nor LeaseTTL (%v) under 3ms", opts.MaxQueued, opts.LeaseTTL)
+	}
+	opts.LeaseTTL = cmp.Or(opts.LeaseTTL, 15*time.Second)
+	e.opts = opts
+	clock := clock.New(opts.Now)
+	e.now = func() time.Time { return clock.Now().Time() }
+	e.ops.New = func() any { return e.newOp() }
+	if e.store == nil {
+		e.ownStore = memstore.New(memstore.Options{Now: opts.Now})
+		e.store = e.ownStore
+	}
+	stores := map[string]store.Store{"": e.store}
+	for name, named := range opts.Stores {
+		if name == "" || named == nil {
+			return nil, fmt.Errorf("ratelimit: Options.Stores[%q] needs a name and a store", name)
+		}
+		stores[name] = named
+	}
+	t, err := compileTable(tableInput{config: opts.Config, declared: maps.Clone(opts.Declared), keyPrefix: opts.KeyPrefix, stores: stores})
+	if err != nil {
+		return nil, err
+	}
+	e.table.Store(t)
+	e.mirror.Store(&mirror{})
+	e.watch(t.keyPrefix)
+	return e, nil
+}
+
+// Close ends every wait in a queue with [ErrClosed], and refuses further calls.
+// Jobs that are running go on, and still release and refund as they end.
+func (e *Engine) Close() error {
+	e.reloading.Lock()
+	defer e.reloading.Unlock()
+	if e.closed.Swap(true) {
+		return nil
+	}
+	e.queue.Close()
+	e.stopWatch()
+	if e.ownStore != nil {
+		return e.ownStore.Close()
+	}
+	return nil
+}

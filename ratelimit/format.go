@@ -1,0 +1,153 @@
+package ratelimit
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/breather/breather/internal/duration"
+)
+
+// String gives the policy in the one-line form, which [Parse] reads back. Fields
+// that the form has no words for follow in parentheses, for people only.
+func (p Policy) String() string {
+	if p.Off {
+		return "off"
+	}
+	var l line
+	l.window(p.window(), "")
+	for i, w := range p.Windows {
+		if l.words = strings.TrimSpace(l.words); l.words != "" {
+			l.words += ","
+		}
+		l.window(w, windowID(&w, i)+".")
+		l.extra(w.ID != "", fmt.Sprintf("window %d is", i+1), w.ID)
+	}
+	l.word(p.Use != "", "use", p.Use)
+	l.word(p.Bucket != "", "bucket", p.Bucket)
+	l.word(p.Cost != 0, "cost", number(p.Cost))
+	if p.Concurrent != nil {
+		l.word(*p.Concurrent > 0, "concurrent", strconv.Itoa(*p.Concurrent))
+		l.extra(*p.Concurrent == 0, "concurrent", "off")
+	}
+	l.queue(p.Queue)
+	l.word(p.Escalate != nil && !p.Escalate.Off, "escalate")
+	l.flag("refund", p.Refund)
+	l.flag("locked", p.Locked)
+	l.flag("shadow", p.Shadow)
+	l.extra(p.CostFunc != nil, "cost", "by function")
+	l.extra(p.KeyFunc != nil, "key", "by function")
+	l.text("missing_scope", string(p.MissingScope))
+	l.text("on_store_error", string(p.OnStoreError))
+	l.text("key_prefix", p.KeyPrefix)
+	l.text("store", p.Store)
+	l.extra(p.Message != "", "message", strconv.Quote(p.Message))
+	l.text("role_strategy", string(p.RoleStrategy))
+	for _, role := range p.Roles {
+		l.text("role "+role.ID+":", role.Policy.String())
+	}
+	return l.String()
+}
+
+// A line is the one-line form of a policy while it is being written.
+type line struct {
+	words  string
+	extras []string
+}
+
+func (l *line) String() string {
+	text := strings.TrimSpace(l.words)
+	if text == "" {
+		text = "default"
+	}
+	if len(l.extras) > 0 {
+		text += " (" + strings.Join(l.extras, "; ") + ")"
+	}
+	return text
+}
+
+func (l *line) word(given bool, words ...string) {
+	if given {
+		l.words += " " + strings.Join(words, " ")
+	}
+}
+
+func (l *line) extra(given bool, name, value string) {
+	if given {
+		l.extras = append(l.extras, name+" "+value)
+	}
+}
+
+func (l *line) text(name, value string) { l.extra(value != "", name, value) }
+
+func (l *line) number(name string, x float64) { l.extra(x != 0, name, number(x)) }
+
+func (l *line) duration(name string, d time.Duration) { l.extra(d != 0, name, duration.Format(d)) }
+
+func (l *line) boolean(name string, value *bool) {
+	if value != nil {
+		l.text(name, strconv.FormatBool(*value))
+	}
+}
+
+func (l *line) flag(name string, value *bool) {
+	if value != nil {
+		l.word(*value, name)
+		l.extra(!*value, name, "false")
+	}
+}
+
+// window writes a window's fields, with prefix before the names of its extras.
+func (l *line) window(w Window, prefix string) {
+	switch {
+	case w.Max != 0 && w.Interval != 0:
+		l.word(true, number(w.Max)+"/"+duration.Format(w.Interval))
+	case w.Max != 0 && w.Reset != "":
+		l.word(true, number(w.Max)+"/reset")
+	default:
+		l.number(prefix+"max", w.Max)
+		l.duration(prefix+"interval", w.Interval)
+	}
+	l.word(len(w.Scope) > 0, "per", joinScopes(w.Scope))
+	short, _, _ := strings.Cut(string(w.Algorithm), "-")
+	l.word(short != "", short)
+	l.word(w.Burst != 0, "burst", number(w.Burst))
+	l.number(prefix+"burst_factor", w.BurstFactor)
+	l.boolean(prefix+"align", w.Align)
+	l.text(prefix+"reset", w.Reset)
+	l.text(prefix+"timezone", w.Timezone)
+	if e := w.Escalate; e != nil {
+		name := prefix + "escalate"
+		l.extra(e.Off || prefix != "", name, strconv.FormatBool(!e.Off))
+		l.number(name+".after", float64(e.After))
+		l.duration(name+".base", e.Base)
+		l.number(name+".multiplier", e.Multiplier)
+		l.number(name+".steps", float64(e.Steps))
+		l.duration(name+".forget_after", e.ForgetAfter)
+		l.duration(name+".decay", e.Decay)
+		l.duration(name+".longest", e.Longest)
+	}
+}
+
+func (l *line) queue(q *Queue) {
+	if q == nil {
+		return
+	}
+	l.flag("queue", new(!q.Off))
+	l.word(!q.Off && q.Size != 0, strconv.Itoa(q.Size))
+	l.duration("queue.timeout", q.Timeout)
+	l.number("queue.concurrency", float64(q.Concurrency))
+	l.boolean("queue.defer", q.Defer)
+	l.boolean("queue.ephemeral", q.Ephemeral)
+}
+
+func number(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
+
+func joinScopes(list []Scope) string {
+	names := make([]string, len(list))
+	for i, scope := range list {
+		names[i] = string(scope)
+	}
+	return strings.Join(names, "+")
+}

@@ -1,0 +1,78 @@
+package ratelimit
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/cmdpath"
+)
+
+const (
+	maxServerGrants = 1000
+	// maxReason keeps down what every process holds in memory for each grant.
+	maxReason = 500
+)
+
+// Grant stores an exemption, replacing one with the same identity. It holds in
+// this process on return, and in all others within a second. A reason is kept to
+// its first 500 characters.
+//
+// A bot-wide grant lifts everything. A server's holds only for calls in that
+// server, and lifts no global counter, no locked policy and not the ceiling.
+//
+// An error that is the giver's own mistake matches [ErrInvalid], and is written
+// to be shown to them.
+func (e *Engine) Grant(ctx context.Context, g exemptions.Grant) error {
+	now := e.now()
+	g.Command, g.Reason = cmdpath.Normalize(g.Command), shorten(g.Reason, maxReason)
+	if err := g.Check(); err != nil {
+		return invalid(fmt.Errorf("cannot grant: %w", err))
+	}
+	if !g.Expires.IsZero() && !g.Expires.After(now) {
+		return invalid(fmt.Errorf("cannot grant: it would have expired already, at %v", g.Expires))
+	}
+	defer e.editing.Lock(g.Guild)()
+	grants := &e.mirror.Load().grants
+	if _, replaces := grants.Get(g, now); !replaces && g.Guild != "" && len(grants.List(g.Guild, now)) >= maxServerGrants {
+		return invalid(fmt.Errorf("a server can have at most %d exemptions: revoke some first", maxServerGrants))
+	}
+	if err := e.put(ctx, grantRecord(g)); err != nil {
+		return err
+	}
+	e.log(ctx, g.Guild, LogEntry{By: g.By, Action: ActionGrant, Command: g.Command, Expires: g.Expires, Reason: g.Reason}.about(g.Kind, g.ID))
+	return nil
+}
+
+func shorten(text string, most int) string {
+	if runes := []rune(text); len(runes) > most {
+		return strings.TrimSpace(string(runes[:most-1])) + "…"
+	}
+	return text
+}
+
+// Revoke removes the grant with the same Guild, Kind, ID and Command, and reports
+// whether there was one. By says who removes it.
+func (e *Engine) Revoke(ctx context.Context, g exemptions.Grant) (bool, error) {
+	g.Command = cmdpath.Normalize(g.Command)
+	if err := g.Check(); err != nil {
+		return false, invalid(fmt.Errorf("cannot revoke: %w", err))
+	}
+	defer e.editing.Lock(g.Guild)()
+	// It is deleted even if unknown here: another process may have just given it.
+	_, existed := e.mirror.Load().grants.Get(g, e.now())
+	if err := e.put(ctx, deletion(grantRecord(g))); err != nil {
+		return false, err
+	}
+	if existed {
+		e.log(ctx, g.Guild, LogEntry{By: g.By, Action: ActionRevoke, Command: g.Command}.about(g.Kind, g.ID))
+	}
+	return existed, nil
+}
+
+// Grants lists a server's live grants, or the bot-wide ones if guild is empty,
+// ordered by kind, ID and command.
+func (e *Engine) Grants(guild string) []exemptions.Grant {
+	return e.mirror.Load().grants.List(guild, e.now())
+}

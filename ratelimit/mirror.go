@@ -1,0 +1,123 @@
+package ratelimit
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// A mirror is this process's copy of the stored grants and overrides, so that a
+// call costs no round trip for them. Only the store's watcher writes to it.
+type mirror struct {
+	grants exemptions.Grants
+	// servers maps a server's ID to its *server, and "" to the bot-wide overrides.
+	servers      sync.Map
+	hasOverrides atomic.Bool
+	// untilPrune counts down the updates before expired grants are next dropped.
+	untilPrune int
+}
+
+// server returns a server's overrides, or nil if it has none.
+func (m *mirror) server(guild string) *server {
+	if !m.hasOverrides.Load() || guild == "" {
+		return nil
+	}
+	found, _ := m.servers.Load(guild)
+	s, _ := found.(*server)
+	return s
+}
+
+func (m *mirror) overridesOf(guild string) overrides {
+	if found, ok := m.servers.Load(guild); ok {
+		return found.(*server).overrides
+	}
+	return nil
+}
+
+// watch starts mirroring the records under a key prefix.
+func (e *Engine) watch(keyPrefix string) {
+	e.stopWatch = e.store.Watch(keyPrefix+rulesTable, e.mirrorUpdate)
+}
+
+func (e *Engine) mirrorUpdate(update store.Update) {
+	m := e.mirror.Load()
+	botWide := m.overridesOf("").list()
+	if update.Complete {
+		m = &mirror{} // built aside, so that no call sees it half full
+	}
+	guilds := map[string]bool{}
+	for _, record := range update.Records {
+		if err := m.apply(record); err != nil {
+			e.logger.Warn("ignoring a stored grant or override", "guild", record.Group, "name", record.Name, "error", err)
+		}
+		guilds[record.Group] = true
+	}
+	if m.untilPrune--; m.untilPrune < 0 {
+		m.grants.Prune(e.now())
+		m.untilPrune = m.grants.Len()
+	}
+	e.mirror.Store(m)
+	if !slices.Equal(botWide, m.overridesOf("").list()) {
+		e.applyBotWideOverrides()
+	}
+	if update.Complete || guilds[""] {
+		e.queue.Wake("")
+		return
+	}
+	for guild := range maps.Keys(guilds) {
+		e.queue.Wake(guild)
+	}
+}
+
+func (m *mirror) apply(record store.Record) error {
+	name, err := splitName(record.Name)
+	if err != nil {
+		return err
+	}
+	var value recordValue
+	deleted := len(record.Value) == 0
+	if !deleted {
+		if value, err = decodeValue(record.Value); err != nil {
+			return err
+		}
+	}
+	switch {
+	case name[0] == grantName && len(name) == 4:
+		grant := exemptions.Grant{
+			Guild: record.Group, Kind: exemptions.Kind(name[1]), ID: name[2], Command: name[3],
+			Expires: timeOf(value.Expires), Reason: value.Reason, By: value.By,
+		}
+		if deleted {
+			m.grants.Remove(grant)
+		} else {
+			m.grants.Put(grant)
+		}
+	case name[0] == overrideName && len(name) == 3:
+		o := parsedOverride{Override: Override{
+			Guild: record.Group, Command: name[1], Role: name[2], Limit: value.Limit, By: value.By, At: timeOf(value.At),
+		}}
+		if !deleted {
+			if o, err = o.parse(); err != nil {
+				return err
+			}
+		}
+		m.setOverride(o)
+	case name[0] != wakeName:
+		return errors.New("it is of a kind that this release does not know")
+	}
+	return nil
+}
+
+func (m *mirror) setOverride(o parsedOverride) {
+	if set := m.overridesOf(o.Guild).with(o); len(set) > 0 {
+		m.servers.Store(o.Guild, &server{overrides: set})
+		m.hasOverrides.Store(true)
+	} else {
+		m.servers.Delete(o.Guild)
+	}
+}

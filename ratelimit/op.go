@@ -1,0 +1,233 @@
+package ratelimit
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/split"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// An op is the working space for one call on its one way through the engine:
+// resolve, exempt, ask the store, report. Ops are pooled, which is what lets a
+// request pass through an interface without being allocated.
+type op struct {
+	engine *Engine
+	table  *table
+	plan   *plan
+	reach  exemptions.Reach
+	cost   float64
+	key    string
+	req    store.Request
+	// latency is how long the store took, if this call was timed.
+	latency time.Duration
+
+	// serial numbers the op's calls, from a range that no other op has.
+	serial uint64
+	tally  *tally
+}
+
+func (e *Engine) newOp() *op {
+	n := e.stats.ops.Add(1)
+	return &op{engine: e, serial: n << 32, tally: &e.stats.tallies[n%uint64(len(e.stats.tallies))]}
+}
+
+func (e *Engine) getOp() *op { return e.ops.Get().(*op) }
+
+func (o *op) free() {
+	if uint32(o.serial) < math.MaxUint32/2 { // else its range is running out
+		o.engine.ops.Put(o)
+	}
+}
+
+// prepare resolves the call under the policies now in force, and fills in its request.
+func (o *op) prepare(ctx context.Context, call *Call) error {
+	o.resolve(ctx, call)
+	o.reach = exemptions.None
+	if len(o.plan.meters) > 0 && o.mayExempt() {
+		o.reach = o.exemption(ctx, call).Reach
+	}
+	return o.request(ctx, call)
+}
+
+func (o *op) resolve(ctx context.Context, call *Call) {
+	e := o.engine
+	o.table = e.table.Load()
+	c, server := o.table.command(call.Command), e.mirror.Load().server(call.Guild)
+	if o.plan = c.base; len(c.variants) == 0 && server == nil {
+		return
+	}
+	caller := member{guild: call.Guild, roles: call.Roles}
+	if e.opts.Tiers != nil {
+		caller.tiers = e.opts.Tiers(ctx, *call)
+	}
+	if v := c.choose(&caller, e.now); v != nil {
+		o.plan = v.plan
+	}
+	if server != nil {
+		o.plan = server.plan(o.table, o.plan, &caller, e.now)
+	}
+}
+
+func (o *op) mayExempt() bool {
+	return o.table.rules != nil || o.engine.opts.Exempt != nil || o.engine.mirror.Load().grants.Len() > 0
+}
+
+func (o *op) exemption(ctx context.Context, call *Call) exemptions.Exemption {
+	e := o.engine
+	sources := exemptions.Sources{Rules: o.table.rules, Grants: &e.mirror.Load().grants, Now: e.now}
+	if e.opts.Exempt != nil {
+		sources.Check = func() bool { return e.opts.Exempt(ctx, *call) }
+	}
+	return sources.Find(&exemptions.Caller{
+		Command: o.plan.path, User: call.User, Guild: call.Guild,
+		Channel: call.Channel, Thread: call.Thread, Category: call.Category,
+		Roles: call.Roles, Permissions: call.Permissions,
+	})
+}
+
+// lifts reports whether the caller's exemption reaches a counter or a cap.
+func (o *op) lifts(liftable bool) bool {
+	return o.reach == exemptions.Everywhere || o.reach == exemptions.InServer && liftable
+}
+
+func (o *op) request(ctx context.Context, call *Call) error {
+	if o.engine.closed.Load() {
+		return ErrClosed
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	p := o.plan
+	cost, err := o.costOf(ctx, call)
+	if err != nil {
+		return err
+	}
+	if o.key = ""; p.custom {
+		o.key = boundedKey(o.customKey(ctx, call))
+	}
+	counters := o.req.Counters[:0]
+	for i := range p.meters {
+		m := &p.meters[i]
+		if subject, counts := call.subject(&m.rule.Series, o.key, p); counts && !o.lifts(m.liftable) {
+			counters = append(counters, store.Counter{Rule: m.rule, Subject: subject, Cost: cost})
+			if c := &counters[len(counters)-1]; !c.Divisible() {
+				c.Cost = store.One
+			}
+		}
+	}
+	o.req = store.Request{Counters: counters, User: call.User, Strict: p.strict}
+	return nil
+}
+
+func (o *op) costOf(ctx context.Context, call *Call) (store.Amount, error) {
+	p := o.plan
+	if o.cost = call.Cost; o.cost == 0 && p.costFunc != nil {
+		if o.cost = p.costFunc(ctx, *call); o.cost == 0 {
+			o.cost = 1
+		}
+	}
+	switch {
+	case o.cost == 0:
+		o.cost = p.cost.Float()
+		return p.cost, nil
+	case o.cost > 0:
+		return store.AmountOf(o.cost), nil
+	default:
+		return 0, invalid(fmt.Errorf("ratelimit: the cost of %q must be above zero, not %v", p.path, o.cost))
+	}
+}
+
+func (o *op) customKey(ctx context.Context, call *Call) string {
+	switch {
+	case call.Key != "":
+		return call.Key
+	case o.plan.keyFunc != nil:
+		return o.plan.keyFunc(ctx, *call)
+	case o.engine.opts.KeyFunc != nil:
+		return o.engine.opts.KeyFunc(ctx, *call)
+	default:
+		return ""
+	}
+}
+
+// take decides a prepared call for good.
+func (o *op) take(ctx context.Context, call *Call, d *Decision) error {
+	if err := o.decide(ctx, call, d); err != nil {
+		return err
+	}
+	o.report(call, d, 0)
+	return nil
+}
+
+// decide is the one decision function: every verb and every waiter ends here.
+func (o *op) decide(ctx context.Context, call *Call, d *Decision) error {
+	*d = Decision{Remaining: math.Inf(1), Shadow: o.plan.shadow, plan: o.plan}
+	o.serial++
+	o.latency = 0
+	if len(o.req.Counters) == 0 && o.req.Lease == nil {
+		if d.Outcome = Allowed; o.reach != exemptions.None {
+			d.Outcome = Exempt
+		}
+		return nil
+	}
+	switch err := o.askTimed(ctx); {
+	case err == nil:
+		if d.record(&o.req); o.req.Charged() {
+			d.charge = o.serial
+		}
+	case ctx.Err() != nil:
+		*d = Decision{}
+		return ctx.Err()
+	case o.plan.strict:
+		d.Outcome, d.Reason, d.Outage = Denied, ReasonUnavailable, err
+	default:
+		d.Outcome, d.Outage = Allowed, err
+	}
+	if d.Outage != nil {
+		o.reportOutage(call, d)
+	}
+	return nil
+}
+
+// askTimed times the store if someone listens, and otherwise now and then:
+// reading the clock twice costs a good part of a decision in memory.
+func (o *op) askTimed(ctx context.Context) error {
+	const sampleOneIn = 64
+	if o.serial%sampleOneIn != 1 && !o.engine.subscribers.any() {
+		return o.ask(ctx)
+	}
+	start := time.Now()
+	err := o.ask(ctx)
+	o.latency = time.Since(start)
+	o.tally.addLatency(o.latency)
+	return err
+}
+
+func (o *op) ask(ctx context.Context) error {
+	own := o.engine.store
+	if o.plan.store == "" {
+		return own.Decide(ctx, &o.req)
+	}
+	// The ceiling spans all commands, so it stays in the engine's store.
+	named := split.Part{Place: o.table.stores[o.plan.store], Lease: true}
+	ceiling := split.Part{Place: own}
+	for i := range o.req.Counters {
+		if o.req.Counters[i].Rule.Origin == store.FromCeiling {
+			ceiling.Counters = append(ceiling.Counters, i)
+		} else {
+			named.Counters = append(named.Counters, i)
+		}
+	}
+	switch {
+	case ceiling.Counters == nil:
+		return named.Place.Decide(ctx, &o.req)
+	case named.Counters == nil && o.req.Lease == nil:
+		return own.Decide(ctx, &o.req)
+	default:
+		return split.Decide(ctx, &o.req, []split.Part{ceiling, named})
+	}
+}

@@ -1,0 +1,239 @@
+package ratelimit
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/cmdpath"
+)
+
+// What one server may set.
+const (
+	maxServerOverrides = 500
+	maxServerWindows   = 4
+	maxServerAmount    = 1000
+	maxServerInterval  = 7 * 24 * time.Hour
+	maxServerQueue     = 10
+)
+
+// An Override is a limit set while the bot runs. Its Guild, Command and Role
+// identify it.
+//
+// A server's override counts on counters private to that server. It replaces the
+// command's windows there, except that global ones stay, and on a locked policy
+// all of them stay. It can set up to 4 rates of at most 1,000 per 7 days or less,
+// scopes inside the server, algorithms, a queue of up to 10, and escalation.
+//
+// A bot-wide override is the owner's, and is an ordinary layer over the file.
+type Override struct {
+	// Guild is the server that set it, or empty for a bot-wide override.
+	Guild string
+	// Command is a path. The override covers its subcommands too.
+	Command string
+	// Role, if set, limits the override to those who have that role.
+	Role string
+	// Limit is in the one-line form.
+	Limit string
+	// By is the ID of the user who set it.
+	By string
+	// At is when it was set. The engine fills it in.
+	At time.Time
+}
+
+// overrides is one server's, or the bot-wide ones: by command, and then by role.
+// A set that is in use is never changed.
+type overrides map[string]map[string]parsedOverride
+
+type parsedOverride struct {
+	Override
+	policy *Policy
+}
+
+// with returns a copy that has the override or, if its policy is nil, lacks it.
+func (set overrides) with(o parsedOverride) overrides {
+	changed := overrides{}
+	maps.Copy(changed, set)
+	byRole := map[string]parsedOverride{}
+	maps.Copy(byRole, set[o.Command])
+	if byRole[o.Role] = o; o.policy == nil {
+		delete(byRole, o.Role)
+	}
+	if changed[o.Command] = byRole; len(byRole) == 0 {
+		delete(changed, o.Command)
+	}
+	return changed
+}
+
+func (set overrides) list() (list []Override) {
+	for _, byRole := range set {
+		for _, o := range byRole {
+			list = append(list, o.Override)
+		}
+	}
+	slices.SortFunc(list, func(a, b Override) int {
+		return cmp.Or(cmp.Compare(a.Command, b.Command), cmp.Compare(a.Role, b.Role))
+	})
+	return list
+}
+
+// covering returns the override for everyone, and those for roles in the order
+// in which they were set. For each, the longest path that has one supplies it.
+func (set overrides) covering(path string) (base *Policy, roles []Role) {
+	var found []parsedOverride
+	for ; path != "" && len(set) > 0; path = cmdpath.Parent(path) {
+		for role, o := range set[path] {
+			if !slices.ContainsFunc(found, func(f parsedOverride) bool { return f.Role == role }) {
+				found = append(found, o)
+			}
+		}
+	}
+	slices.SortFunc(found, func(a, b parsedOverride) int { return cmp.Or(a.At.Compare(b.At), cmp.Compare(a.Role, b.Role)) })
+	for _, o := range found {
+		if o.Role == "" {
+			base = o.policy
+		} else {
+			roles = append(roles, Role{o.Role, *o.policy})
+		}
+	}
+	return base, roles
+}
+
+// overridden lays what [overrides.covering] found over a draft.
+func (r *resolver) overridden(d draft, base *Policy, roles []Role, kind Layer) draft {
+	from := source{layer: kind}
+	if base != nil {
+		d = r.stack(d, layer{base, from})
+	}
+	d.addRoles(roles, &from)
+	for _, role := range d.roles {
+		if role.from == &from {
+			r.stack(d, role.layer())
+		}
+	}
+	return d
+}
+
+// parse reads an override, and holds it to what its setter may do.
+func (o Override) parse() (parsedOverride, error) {
+	o.Command = cmdpath.Normalize(o.Command)
+	if o.Command == "" {
+		return parsedOverride{}, errors.New("an override needs a command")
+	}
+	if o.Role != "" {
+		if err := checkRoleID(o.Role); err != nil {
+			return parsedOverride{}, err
+		}
+	}
+	policy, err := Parse(o.Limit)
+	if err == nil && o.Guild != "" {
+		err = checkServerPolicy(&policy)
+	}
+	o.Limit = policy.String()
+	return parsedOverride{o, &policy}, err
+}
+
+func checkServerPolicy(p *Policy) error {
+	rest := p.withoutWindows()
+	rest.Off, rest.Queue = false, nil
+	switch {
+	case reflect.DeepEqual(*p, Policy{}):
+		return errors.New(`to return to the default, unset the override`)
+	case !reflect.DeepEqual(rest, Policy{}):
+		return fmt.Errorf("only the bot's owner can set %q; a server can set rates, scopes, algorithms, queue and escalate", rest)
+	case len(p.Windows) > maxServerWindows:
+		return fmt.Errorf("a server's limit can have at most %d windows", maxServerWindows)
+	case p.Queue != nil && p.Queue.Size > maxServerQueue:
+		return fmt.Errorf("a server's queue can hold at most %d", maxServerQueue)
+	}
+	for _, w := range append([]Window{p.window()}, p.Windows...) {
+		switch {
+		case max(w.Max, w.Burst) > maxServerAmount:
+			return fmt.Errorf(`a server's limit can allow at most %d at a time (to lift the limit, set "off")`, maxServerAmount)
+		case w.Interval > maxServerInterval:
+			return errors.New("a server's limit can span at most 7 days")
+		case slices.Contains(w.Scope, ScopeGlobal) || slices.Contains(w.Scope, ScopeCustom):
+			return errors.New("a server's limit counts inside the server: per member, channel, thread, category or server")
+		}
+	}
+	return nil
+}
+
+// SetOverride stores an override, replacing one with the same identity. It holds
+// in this process on return, and in all others within a second.
+//
+// An error that is the setter's own mistake matches [ErrInvalid], and is written
+// to be shown to them.
+func (e *Engine) SetOverride(ctx context.Context, o Override) error {
+	o.At = e.now()
+	parsed, err := o.parse()
+	if err != nil {
+		return invalid(err)
+	}
+	defer e.editing.Lock(o.Guild)()
+	if err := e.tryOverride(parsed); err != nil {
+		return invalid(err)
+	}
+	if err := e.put(ctx, overrideRecord(parsed.Override)); err != nil {
+		return err
+	}
+	e.log(ctx, o.Guild, LogEntry{By: o.By, Action: ActionSet, Command: parsed.Command, Limit: parsed.Limit}.about(exemptions.Role, o.Role))
+	return nil
+}
+
+// tryOverride resolves every command that an override would reach.
+func (e *Engine) tryOverride(o parsedOverride) error {
+	t, set := e.table.Load(), e.mirror.Load().overridesOf(o.Guild).with(o)
+	if o.Guild == "" {
+		input := t.input
+		input.overrides = set
+		_, err := compileTable(input)
+		return firstMessage(err)
+	}
+	if len(set.list()) > maxServerOverrides {
+		return fmt.Errorf("a server can have at most %d overrides: unset some first", maxServerOverrides)
+	}
+	for _, path := range slices.AppendSeq([]string{o.Command}, maps.Keys(t.commands)) {
+		if cmdpath.Covers(o.Command, path) {
+			if _, err := compileServerCommand(t, path, set); err != nil {
+				return firstMessage(err)
+			}
+		}
+	}
+	return nil
+}
+
+// firstMessage drops the positions of problems, which mean nothing to an admin.
+func firstMessage(err error) error {
+	if problems, ok := errors.AsType[Problems](err); ok {
+		return errors.New(problems[0].Message)
+	}
+	return err
+}
+
+// UnsetOverride removes the override with the same identity, and reports whether
+// there was one. By says who removes it.
+func (e *Engine) UnsetOverride(ctx context.Context, o Override) (bool, error) {
+	o.Command, o.Limit = cmdpath.Normalize(o.Command), ""
+	defer e.editing.Lock(o.Guild)()
+	if _, exists := e.mirror.Load().overridesOf(o.Guild)[o.Command][o.Role]; !exists {
+		return false, nil
+	}
+	if err := e.put(ctx, deletion(overrideRecord(o))); err != nil {
+		return false, err
+	}
+	e.log(ctx, o.Guild, LogEntry{By: o.By, Action: ActionUnset, Command: o.Command}.about(exemptions.Role, o.Role))
+	return true, nil
+}
+
+// Overrides lists a server's overrides, or the bot-wide ones if guild is empty,
+// ordered by command and role.
+func (e *Engine) Overrides(guild string) []Override {
+	return e.mirror.Load().overridesOf(guild).list()
+}

@@ -1,0 +1,178 @@
+package ratelimit
+
+import (
+	"context"
+	"time"
+
+	"github.com/breather/breather/roles"
+)
+
+// A Policy is one layer of a command's limit. A field left at its zero value is
+// inherited from the layers below, so the zero Policy is "the default". Fields
+// that a later layer may switch off are pointers: write new(true) or new(false).
+//
+// Most policies fit on one line; see [Parse].
+type Policy struct {
+	// Off lifts the limit altogether, the ceiling too. It stands alone.
+	Off bool
+
+	// Max is the amount allowed per Interval. The defaults are 10 and a minute.
+	// Amounts count to six decimals, and go up to 4 billion.
+	Max      float64
+	Interval time.Duration
+	// Algorithm defaults to [FixedWindow].
+	Algorithm Algorithm
+	// Scope says who shares a counter, and defaults to [ScopeUser]. With several,
+	// a call needs room in each.
+	Scope []Scope
+	// Burst is a bucket's capacity, and defaults to Max.
+	Burst float64
+	// BurstFactor multiplies the capacity of any algorithm.
+	BurstFactor float64
+	// Align starts fixed windows at multiples of Interval since the Unix epoch.
+	Align *bool
+	// Reset is a cron expression that ends each fixed window, in place of Interval.
+	Reset string
+	// Timezone is the IANA zone of Reset, and defaults to UTC.
+	Timezone string
+	// Escalate makes repeated violations cost longer waits.
+	Escalate *Escalation
+
+	// Windows replaces the inherited windows; a call needs room in each. Without
+	// it, Max, Interval, Reset and Burst change the first inherited window.
+	Windows []Window
+
+	// Cost is what a call takes from each window, and defaults to 1.
+	Cost float64
+	// CostFunc gives each call's cost in place of Cost. Zero means 1.
+	CostFunc func(context.Context, Call) float64
+	// KeyFunc gives the key of [ScopeCustom], in place of [Options.KeyFunc].
+	KeyFunc func(context.Context, Call) string
+
+	// Use names a limiter to build on. That is a preset, and shares no counters.
+	Use string
+	// Bucket names the counters, and defaults to the command's path. Commands
+	// with the same bucket share them.
+	Bucket string
+
+	// Roles are layers for callers with a role. They merge with inherited ones.
+	Roles []Role
+	// RoleStrategy chooses among a caller's roles, and defaults to [roles.Highest].
+	RoleStrategy roles.Strategy
+	// MissingScope defaults to [MissingCountsUser].
+	MissingScope MissingScope
+
+	// Queue makes limited calls of [Engine.Do] wait their turn.
+	Queue *Queue
+	// Concurrent caps the jobs of [Engine.Do] that run at once, for each subject
+	// of the first scope, across all processes. new(0) lifts an inherited cap.
+	Concurrent *int
+	// Refund gives the charge back when a job fails or panics.
+	Refund *bool
+	// Locked keeps a server's admins from lifting or loosening the limit. It
+	// defaults to true for a quota: a user or custom window with a Reset, or with
+	// an Interval of an hour or more.
+	Locked *bool
+	// Shadow counts and reports as usual, but lets denied calls run.
+	Shadow *bool
+	// OnStoreError defaults to [AllowOnError].
+	OnStoreError OnStoreError
+
+	// KeyPrefix replaces the engine's.
+	KeyPrefix string
+	// Store names one of [Options.Stores].
+	Store string
+	// Message is this command's denial text; see [Message] for its placeholders.
+	Message string
+}
+
+// A Window is one of a policy's several limits. Its fields mean what they do in
+// a [Policy], from which it takes those that it leaves unset.
+type Window struct {
+	// ID names the window's counters, and defaults to w1, w2 and so on. Give one
+	// if the windows may be reordered.
+	ID          string
+	Max         float64
+	Interval    time.Duration
+	Algorithm   Algorithm
+	Scope       []Scope
+	Burst       float64
+	BurstFactor float64
+	Align       *bool
+	Reset       string
+	Timezone    string
+	Escalate    *Escalation
+}
+
+// window returns the fields that a policy has in common with a window.
+func (p *Policy) window() Window {
+	return Window{
+		Max: p.Max, Interval: p.Interval, Algorithm: p.Algorithm, Scope: p.Scope,
+		Burst: p.Burst, BurstFactor: p.BurstFactor, Align: p.Align,
+		Reset: p.Reset, Timezone: p.Timezone, Escalate: p.Escalate,
+	}
+}
+
+func (w *Window) givesRate() bool {
+	return w.Max != 0 || w.Interval != 0 || w.Reset != "" || w.Burst != 0
+}
+
+// givesRate reports whether the layer says how much is allowed.
+func (p *Policy) givesRate() bool {
+	w := p.window()
+	return w.givesRate() || len(p.Windows) > 0
+}
+
+// A Role is the layer for callers who have a role or a tier.
+type Role struct {
+	// ID is a role's ID, which for @everyone is the server's. For one of the bot's
+	// own tiers, which [Options.Tiers] gives, it is "tier:" and the name.
+	ID     string
+	Policy Policy
+}
+
+const tierPrefix = "tier:"
+
+// Escalation says how repeated violations are punished. Giving one turns
+// escalation on; its unset fields are inherited one by one.
+//
+// Violations are counted for each counter and user. From the After-th on, each
+// earns a penalty of Base times Multiplier for every step beyond the first.
+type Escalation struct {
+	// Off turns inherited escalation off.
+	Off bool
+	// After defaults to 1.
+	After int
+	// Base defaults to the wait that the counter imposes anyway.
+	Base time.Duration
+	// Multiplier defaults to 2.
+	Multiplier float64
+	// Steps is how many penalties it takes until they stop growing. It defaults to 5.
+	Steps int
+	// ForgetAfter is how long after the last violation and its penalty the count
+	// returns to zero. It defaults to an hour.
+	ForgetAfter time.Duration
+	// Decay, if set, takes one off the count each time it passes without a violation.
+	Decay time.Duration
+	// Longest caps a penalty. It defaults to an hour or, with Base, to 30 days.
+	Longest time.Duration
+}
+
+// Queue says how limited calls wait. Giving one turns queueing on; its unset
+// fields are inherited one by one.
+type Queue struct {
+	// Off turns an inherited queue off.
+	Off bool
+	// Size is how many calls may be waiting or running from one queue. It defaults to 3.
+	Size int
+	// Timeout is the longest wait. It defaults to 30 seconds, and is at most 14
+	// minutes, as Discord allows 15 for an answer.
+	Timeout time.Duration
+	// Concurrency is how many queued calls run at once. It defaults to 1.
+	Concurrency int
+	// Defer acknowledges an interaction when it is queued, and defaults to true.
+	// Turn it off for a handler that opens a modal.
+	Defer *bool
+	// Ephemeral makes the deferral, and so the result, private. It defaults to true.
+	Ephemeral *bool
+}

@@ -1,0 +1,149 @@
+package ratelimit
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/keytext"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// This file is the stored form of grants, overrides and the log. A record's group
+// is its server, its name is its identity, and its value is JSON.
+
+const recordVersion = 1
+
+// The tables, each under the engine's key prefix.
+const (
+	rulesTable = "rl:rules"
+	logTable   = "rl:log"
+)
+
+// The first part of a name in the rules table.
+const (
+	grantName    = "grant"    // grant:KIND:ID:COMMAND
+	overrideName = "override" // override:COMMAND:ROLE
+	wakeName     = "wake"     // written to wake waiters after a reset
+)
+
+// recordValue has the fields of every kind of record.
+type recordValue struct {
+	Version    int             `json:"v"`
+	By         string          `json:"by,omitempty"`
+	At         store.Millis    `json:"at,omitempty"`
+	Expires    store.Millis    `json:"expires,omitempty"`
+	Reason     string          `json:"reason,omitempty"`
+	Limit      string          `json:"limit,omitempty"`
+	Action     Action          `json:"action,omitempty"`
+	Kind       exemptions.Kind `json:"kind,omitempty"`
+	ID         string          `json:"id,omitempty"`
+	Command    string          `json:"command,omitempty"`
+	Counters   int             `json:"counters,omitempty"`
+	Violations int             `json:"violations,omitempty"`
+}
+
+func (v recordValue) encode() []byte {
+	v.Version = recordVersion
+	data, _ := json.Marshal(v) // it holds only strings and integers
+	return data
+}
+
+func decodeValue(data []byte) (v recordValue, err error) {
+	if err = json.Unmarshal(data, &v); err == nil && v.Version != recordVersion {
+		err = fmt.Errorf("it has format version %d, and this release reads %d", v.Version, recordVersion)
+	}
+	return v, err
+}
+
+func instant(t time.Time) store.Millis {
+	if t.IsZero() {
+		return 0
+	}
+	return store.Millis(t.UnixMilli())
+}
+
+func timeOf(m store.Millis) time.Time {
+	if m == 0 {
+		return time.Time{}
+	}
+	return m.Time()
+}
+
+func joinName(parts ...string) string {
+	for i, part := range parts {
+		parts[i] = keytext.Escape(part)
+	}
+	return strings.Join(parts, ":")
+}
+
+func splitName(name string) (parts []string, err error) {
+	parts = strings.Split(name, ":")
+	for i := 0; i < len(parts) && err == nil; i++ {
+		parts[i], err = keytext.Unescape(parts[i])
+	}
+	return parts, err
+}
+
+func grantRecord(g exemptions.Grant) store.Record {
+	return store.Record{
+		Group:   g.Guild,
+		Name:    joinName(grantName, string(g.Kind), g.ID, g.Command),
+		Value:   recordValue{By: g.By, Expires: instant(g.Expires), Reason: g.Reason}.encode(),
+		Expires: instant(g.Expires),
+	}
+}
+
+func overrideRecord(o Override) store.Record {
+	return store.Record{
+		Group: o.Guild,
+		Name:  joinName(overrideName, o.Command, o.Role),
+		Value: recordValue{By: o.By, At: instant(o.At), Limit: o.Limit}.encode(),
+	}
+}
+
+func wakeRecord(guild string, now time.Time) store.Record {
+	return store.Record{Group: guild, Name: wakeName, Value: recordValue{At: instant(now)}.encode(), Expires: instant(now.Add(time.Minute))}
+}
+
+func deletion(record store.Record) store.Record {
+	return store.Record{Table: record.Table, Group: record.Group, Name: record.Name}
+}
+
+// logRecord is named by a number that grows, and a tag that keeps processes apart.
+func logRecord(guild string, serial int64, tag uint32, entry LogEntry) store.Record {
+	return store.Record{
+		Group: guild,
+		Name:  fmt.Sprintf("%019d-%s", serial, strconv.FormatUint(uint64(tag), 36)),
+		Value: recordValue{
+			By: entry.By, At: instant(entry.At), Action: entry.Action, Kind: entry.Kind, ID: entry.ID,
+			Command: entry.Command, Expires: instant(entry.Expires), Reason: entry.Reason, Limit: entry.Limit,
+			Counters: entry.Cleared.Counters, Violations: entry.Cleared.Violations,
+		}.encode(),
+		Expires: instant(entry.At.Add(logLife)),
+	}
+}
+
+func (v recordValue) logEntry() LogEntry {
+	return LogEntry{
+		By: v.By, At: timeOf(v.At), Action: v.Action, Kind: v.Kind, ID: v.ID,
+		Command: v.Command, Expires: timeOf(v.Expires), Reason: v.Reason, Limit: v.Limit,
+		Cleared: Cleared{v.Counters, v.Violations},
+	}
+}
+
+// put writes to the rules table. The mirror has the change when it returns nil.
+func (e *Engine) put(ctx context.Context, record store.Record) error {
+	if e.closed.Load() {
+		return ErrClosed
+	}
+	record.Table = e.table.Load().keyPrefix + rulesTable
+	if err := e.store.Put(ctx, record); err != nil {
+		return fmt.Errorf("ratelimit: the change could not be stored: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,168 @@
+package ratelimit
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// An Update is a change to an engine's policies. Its parts are checked and applied
+// together, as each may depend on another.
+type Update struct {
+	// Config, if set, replaces the configuration.
+	Config *Config
+	// Declare adds or replaces what the code declares for these paths.
+	Declare map[string]Policy
+	// Withdraw removes what the code declares for these paths.
+	Withdraw []string
+	// ClearChanged clears the counters and violations of each command whose policy
+	// changes, which suits development. Otherwise all counters are kept.
+	ClearChanged bool
+}
+
+// Reload applies an update whole or not at all, and says what it changed. Each
+// call sees the old policies or the new, never a mix. If the update has mistakes,
+// the error is [Problems] and the old policies stay.
+func (e *Engine) Reload(ctx context.Context, update Update) ([]Change, error) {
+	before, after, err := e.swap(update)
+	if err != nil {
+		e.subscribers.send(Event{Kind: EventReload, Err: err})
+		return nil, err
+	}
+	changes := diff(before, after)
+	if update.ClearChanged {
+		err = e.clearChanged(ctx, before, after)
+	}
+	if e.queue.Wake(""); len(changes) > 0 {
+		e.subscribers.send(Event{Kind: EventReload, Changes: changes})
+	}
+	return changes, err
+}
+
+// Declare gives a command its policy in code. It is [Engine.Reload] for one path.
+func (e *Engine) Declare(path string, policy Policy) error {
+	_, err := e.Reload(context.Background(), Update{Declare: map[string]Policy{path: policy}})
+	return err
+}
+
+// Config returns the configuration in force. Do not change what it refers to.
+func (e *Engine) Config() Config { return e.table.Load().input.config }
+
+// Commands lists, in order, the paths that have a policy in code or in the configuration.
+func (e *Engine) Commands() []string { return slices.Sorted(maps.Keys(e.table.Load().entries)) }
+
+func (e *Engine) swap(update Update) (before, after *table, err error) {
+	e.reloading.Lock()
+	defer e.reloading.Unlock()
+	if e.closed.Load() {
+		return nil, nil, ErrClosed
+	}
+	before, after, err = e.rebuild(update.applyTo)
+	if err == nil && before.keyPrefix != after.keyPrefix {
+		// Grants and overrides live under the prefix too.
+		e.stopWatch()
+		e.mirrorUpdate(store.Update{Complete: true})
+		e.watch(after.keyPrefix)
+	}
+	return before, after, err
+}
+
+func (u Update) applyTo(input *tableInput) {
+	if u.Config != nil {
+		input.config = *u.Config
+	}
+	replaced := map[string]bool{}
+	for _, path := range slices.AppendSeq(slices.Clone(u.Withdraw), maps.Keys(u.Declare)) {
+		replaced[cmdpath.Normalize(path)] = true
+	}
+	declared := map[string]Policy{}
+	for path, policy := range input.declared {
+		if !replaced[cmdpath.Normalize(path)] {
+			declared[path] = policy
+		}
+	}
+	maps.Copy(declared, u.Declare)
+	input.declared = declared
+}
+
+// rebuild swaps in a table made from the last one's input, edited, and from the
+// bot-wide overrides as they stand.
+func (e *Engine) rebuild(edit func(*tableInput)) (before, after *table, err error) {
+	e.swapping.Lock()
+	defer e.swapping.Unlock()
+	before = e.table.Load()
+	input := before.input
+	edit(&input)
+	stored := e.mirror.Load().overridesOf("")
+	input.overrides = stored
+	if after, err = compileTable(input); err != nil && len(stored) > 0 {
+		after, err = e.compileAround(input, stored)
+	}
+	if err == nil {
+		e.table.Store(after)
+	}
+	return before, after, err
+}
+
+// compileAround leaves out the overrides that no longer fit the policies under
+// them. A stored override must never keep the bot from starting or reloading.
+func (e *Engine) compileAround(input tableInput, stored overrides) (*table, error) {
+	input.overrides = nil
+	t, err := compileTable(input)
+	if err != nil {
+		return nil, err
+	}
+	for _, o := range stored.list() {
+		input.overrides = t.input.overrides.with(stored[o.Command][o.Role])
+		if with, err := compileTable(input); err == nil {
+			t = with
+		} else {
+			e.logger.Warn("ignoring a bot-wide override", "command", o.Command, "limit", o.Limit, "error", firstMessage(err))
+		}
+	}
+	return t, nil
+}
+
+func (e *Engine) applyBotWideOverrides() {
+	// The rest of the input has compiled before, so this cannot fail.
+	_, _, _ = e.rebuild(func(*tableInput) {})
+}
+
+// clearChanged clears each counter whose bucket a changed policy counts in.
+func (e *Engine) clearChanged(ctx context.Context, before, after *table) error {
+	entries, named := map[string]bool{}, map[string]bool{}
+	for _, change := range diffCommands(before, after) {
+		if change.Before == change.After {
+			continue
+		}
+		entries[change.path] = true
+		for _, t := range []*table{before, after} {
+			for p := range t.command(change.path).plans {
+				named[p.draft.bucket.value] = true
+			}
+		}
+	}
+	if len(entries) == 0 {
+		return nil
+	}
+	_, err := e.clear(ctx, store.Filter{
+		Prefixes: slices.Concat(before.keyPrefixes(), after.keyPrefixes()),
+		Match: func(key store.Key) bool {
+			if key.Origin != store.FromPolicy && key.Origin != store.FromOverride {
+				return false
+			}
+			if before.buckets[key.Bucket].named || after.buckets[key.Bucket].named {
+				return named[key.Bucket] || entries[key.Bucket]
+			}
+			old, current := before.command(key.Bucket).entry, after.command(key.Bucket).entry
+			if len(old) > len(current) {
+				return entries[old]
+			}
+			return entries[current]
+		},
+	})
+	return err
+}

@@ -1,0 +1,142 @@
+package ratelimit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// A Selector says what to reset. A counter must meet every field that is set.
+type Selector struct {
+	// User selects the user's own counters, and pardons their violations of shared ones.
+	User string
+	// Guild selects the counters that are private to a server.
+	Guild string
+	// Channel selects the counters of a channel, thread or category.
+	Channel string
+	// Command selects a command's counters, those of its subcommands, and any
+	// bucket that they share with others.
+	Command string
+	Scope   Scope
+
+	// Key selects by [Result.Key]. Without its ":w:ID" it selects all the windows.
+	Key string
+	// Prefix selects the keys that start with it.
+	Prefix string
+	// Pattern selects the keys that it matches, where * is any text and ? any character.
+	Pattern string
+
+	// All selects everything. A selector that has no other field needs it.
+	All bool
+	// SpareLocked leaves out the counters of locked policies. With Guild, it makes
+	// a reset safe to offer to that server's admins.
+	SpareLocked bool
+	// By is the ID of the user who resets, for the log.
+	By string
+}
+
+// Cleared says how much a reset cleared.
+type Cleared struct {
+	Counters int
+	// Violations counts histories of violations: one for each counter and user.
+	Violations int
+}
+
+// Reset clears counters and their violations, in every store. It never touches
+// grants or overrides. After an error, some may have been cleared.
+func (e *Engine) Reset(ctx context.Context, s Selector) (Cleared, error) {
+	t := e.table.Load()
+	match, err := s.matcher(t)
+	if err != nil {
+		return Cleared{}, invalid(err)
+	}
+	cleared, err := e.clear(ctx, store.Filter{Prefixes: t.keyPrefixes(), User: s.User, Guild: s.Guild, Match: match})
+	if err != nil {
+		return cleared, err
+	}
+	entry := LogEntry{By: s.By, Action: ActionReset, Command: cmdpath.Normalize(s.Command), Cleared: cleared}
+	if s.User != "" {
+		entry = entry.about(exemptions.User, s.User)
+	}
+	e.log(ctx, s.Guild, entry)
+	call := Call{Command: entry.Command, User: s.User, Guild: s.Guild, Channel: s.Channel}
+	e.subscribers.send(Event{Kind: EventReset, Call: call, Cleared: cleared, key: s.Key})
+	return cleared, nil
+}
+
+func (e *Engine) clear(ctx context.Context, filter store.Filter) (total Cleared, err error) {
+	stores := e.table.Load().stores
+	for _, name := range slices.Sorted(maps.Keys(stores)) {
+		cleared, failed := stores[name].Reset(ctx, filter)
+		total.Counters += cleared.Counters
+		total.Violations += cleared.Violations
+		err = errors.Join(err, failed)
+	}
+	e.queue.Wake(filter.Guild)
+	if err != nil {
+		return total, fmt.Errorf("ratelimit: reset: %w", err)
+	}
+	if total != (Cleared{}) {
+		// Waiters in other processes hear of it as they hear of a grant.
+		e.warnOfStore(e.put(ctx, wakeRecord(filter.Guild, e.now())))
+	}
+	return total, nil
+}
+
+func (s Selector) matcher(t *table) (func(store.Key) bool, error) {
+	if (s == Selector{SpareLocked: s.SpareLocked, By: s.By}) {
+		return nil, errors.New("ratelimit: the selector is empty; set All to reset everything")
+	}
+	if err := scopes.Check(s.Scope); err != nil {
+		return nil, err
+	}
+	inCommand := t.bucketsOf(cmdpath.Normalize(s.Command))
+	named := s.nameMatcher()
+	return func(key store.Key) bool {
+		return (s.Channel == "" || s.Channel == key.ID && Scope(key.Scope) != ScopeCustom) &&
+			(s.Scope == "" || s.Scope == scopeOf(key)) &&
+			(s.Command == "" || inCommand(key)) &&
+			(!s.SpareLocked || key.Origin == store.FromOverride || !t.isLocked(key.Bucket)) &&
+			(named == nil || named(key))
+	}, nil
+}
+
+// nameMatcher returns the test of a counter's name, or nil if there is none.
+func (s Selector) nameMatcher() func(store.Key) bool {
+	if s.Key == "" && s.Prefix == "" && s.Pattern == "" {
+		return nil
+	}
+	glob := strings.NewReplacer(`\*`, ".*", `\?`, ".").Replace(regexp.QuoteMeta(s.Pattern))
+	pattern, _ := regexp.Compile("(?s)^" + glob + "$") // nil for text that is not UTF-8
+	matches := func(name string) bool {
+		return (s.Key == "" || s.Key == name) && strings.HasPrefix(name, s.Prefix) &&
+			(s.Pattern == "" || pattern != nil && pattern.MatchString(name))
+	}
+	return func(key store.Key) bool {
+		name := counterName(key)
+		return matches(name) || matches(name+windowSuffix(key.Window))
+	}
+}
+
+// bucketsOf returns a test for the counters of a command and its subcommands.
+func (t *table) bucketsOf(command string) func(store.Key) bool {
+	named := map[string]bool{command: true}
+	for _, path := range slices.AppendSeq([]string{command}, maps.Keys(t.commands)) {
+		if command != "" && cmdpath.Covers(command, path) {
+			for p := range t.command(path).plans {
+				named[p.draft.bucket.value] = true
+			}
+		}
+	}
+	return func(key store.Key) bool {
+		return key.Bucket != "" && (named[key.Bucket] || cmdpath.Covers(command, key.Bucket) && !t.buckets[key.Bucket].named)
+	}
+}

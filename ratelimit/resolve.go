@@ -1,0 +1,157 @@
+package ratelimit
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/breather/breather/internal/duration"
+	"github.com/breather/breather/internal/suggest"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+const maxUseDepth = 32
+
+// A layer is a policy that is yet to be applied.
+type layer struct {
+	policy *Policy
+	source
+}
+
+// A resolver stacks layers, and notes the mistakes that show only in the stack.
+type resolver struct {
+	*setup
+	findings
+}
+
+// setup is what a configuration gives every command to build on. It never changes.
+type setup struct {
+	keyPrefix string
+	// stores are by name, with the engine's own under "". They are nil when a
+	// configuration is only being checked.
+	stores   map[string]store.Store
+	limiters map[string]layer
+	// base is the built-in policy with the default over it.
+	base    draft
+	ceiling []meter
+}
+
+// stack returns the draft with the layers over it. The limiter that the last of
+// them uses goes under them all.
+func (r *resolver) stack(d draft, layers ...layer) draft {
+	for _, l := range slices.Backward(layers) {
+		if l.policy.Use != "" {
+			layers = append(r.limitersUnder(l), layers...)
+			break
+		}
+	}
+	for _, l := range layers {
+		r.checkApplied(&d, l.policy, d.apply(l.policy, l.source))
+	}
+	return d
+}
+
+// limitersUnder follows a layer's chain of use, and returns it from the far end.
+func (r *resolver) limitersUnder(l layer) []layer {
+	var chain []layer
+	var names []string
+	for ; l.policy.Use != ""; chain = append(chain, l) {
+		name, at := limiterName(l.policy.Use), l.at.dot("use")
+		limiter, known := r.limiters[name]
+		switch start := slices.Index(names, name); {
+		case !known:
+			r.add(at, "unknown limiter %s%s", suggest.Quote(l.policy.Use), suggest.Hint(name, slices.Sorted(maps.Keys(r.limiters))))
+			return nil
+		case start >= 0:
+			// Whichever limiter it is entered from, a cycle is told once, from its first name.
+			cycle := names[start:]
+			first := slices.Index(cycle, slices.Min(cycle))
+			cycle = slices.Concat(cycle[first:], cycle[:first+1])
+			r.add(r.limiters[cycle[0]].at.dot("use"), "limiters use each other in a cycle: %s", strings.Join(cycle, " -> "))
+			return nil
+		case len(names) == maxUseDepth:
+			r.add(at, "limiters build on each other more than %d deep", maxUseDepth)
+			return nil
+		}
+		l, names = limiter, append(names, name)
+	}
+	slices.Reverse(chain)
+	return chain
+}
+
+// checkApplied looks for fields that the layer just applied gives in vain. The
+// same fields are simply ignored where they are only inherited.
+func (r *resolver) checkApplied(d *draft, p *Policy, from *source) {
+	windows := d.windows()
+	affected := windows
+	if own := p.window(); len(p.Windows) == 0 && own.givesRate() {
+		affected = windows[:1]
+	}
+	r.checkGiven(from.at, p.window(), affected)
+	for i, w := range p.Windows {
+		r.checkGiven(from.at.dot("windows").index(i), w, windows[i:i+1])
+	}
+	for _, role := range d.roles {
+		if role.from == from {
+			r.stack(*d, role.layer())
+		}
+	}
+	if _, known := r.stores[p.Store]; !known && r.stores != nil {
+		names := slices.Sorted(maps.Keys(r.stores))[1:]
+		r.add(from.at.dot("store"), "unknown store %s%s", suggest.Quote(p.Store), suggest.Hint(p.Store, names))
+	}
+}
+
+func (r *resolver) checkGiven(at place, given Window, windows []windowDraft) {
+	algorithm := windows[0].algorithm.value
+	if given.Burst != 0 && !slices.ContainsFunc(windows, func(w windowDraft) bool { return w.algorithm.value.isBucket() }) {
+		r.add(at.dot("burst"), "burst is a bucket's capacity, and the algorithm here is %s (use token-bucket, or burst_factor)", algorithm)
+	}
+	if given.Align != nil && *given.Align && !slices.ContainsFunc(windows, func(w windowDraft) bool { return w.algorithm.value == FixedWindow }) {
+		r.add(at.dot("align"), "only fixed windows can be aligned, and the algorithm here is %s", algorithm)
+	}
+}
+
+func (role roleLayer) layer() layer {
+	return layer{&role.Policy, source{layer: LayerRole, name: role.ID, at: role.at}}
+}
+
+// withRole applies a role's policy. That was checked against the layer which
+// listed it; to the layers since, it is inherited.
+func (s *setup) withRole(d draft, role roleLayer) draft {
+	return (&resolver{setup: s}).stack(d, role.layer())
+}
+
+// checkWindow looks for numbers that do not go together in a finished window.
+func (r *resolver) checkWindow(d *draft, w *windowDraft) {
+	capacity, blame := w.capacity(), latest(w.max.from, w.burst.from, w.burstFactor.from, w.period.from)
+	switch refill := w.period.value.interval.Seconds() * capacity.Float() / w.max.value; {
+	case w.period.value.reset != "" && w.algorithm.value != FixedWindow:
+		r.add(w.algorithm.from.at.dot("algorithm"), "a window with a reset schedule must be fixed-window, not %s", w.algorithm.value)
+	case capacity > store.MaxAmount:
+		r.add(blame.at, "the capacity must be at most %s (count in larger units)", number(store.MaxAmount.Float()))
+	case w.algorithm.value.isBucket() && refill > duration.Longest.Seconds():
+		r.add(blame.at, "the bucket would take more than ten years to refill")
+	case d.cost.value.function == nil && store.AmountOf(d.cost.value.amount) > capacity:
+		at := latest(blame, d.cost.from).at
+		if d.cost.rank() >= blame.rank {
+			at = at.dot("cost")
+		}
+		r.add(at, "the cost of %s is above the capacity of %s, so no call could pass", number(d.cost.value.amount), number(capacity.Float()))
+	}
+}
+
+// latest returns the last applied of the sources.
+func latest(sources ...*source) *source {
+	last := &source{}
+	for _, s := range sources {
+		if s != nil && s.rank >= last.rank {
+			last = s
+		}
+	}
+	return last
+}
+
+// prefixFor is the key prefix of a draft's counters.
+func (s *setup) prefixFor(d *draft) string { return cmp.Or(d.keyPrefix.value, s.keyPrefix) }

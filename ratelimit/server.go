@@ -1,0 +1,154 @@
+package ratelimit
+
+import (
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/breather/breather/internal/memo"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// A server is one server's overrides. A change replaces it whole.
+//
+// Its admins are not trusted with the owner's budget. So the owner's policy is
+// resolved as if they did not exist, theirs is resolved on top of it into
+// counters private to the server, and a call is held to a plan made of both.
+type server struct {
+	overrides overrides
+	resolved  atomic.Pointer[serverTable]
+}
+
+// A serverTable holds what a server's overrides come to under one table.
+type serverTable struct {
+	table *table
+	// commands is by path. A command that is not overridden has a nil entry.
+	commands memo.Map[string, *serverCommand]
+}
+
+type serverCommand struct {
+	*command
+	// forAll is false if only roles are overridden.
+	forAll bool
+	plans  memo.Map[[2]*plan, *plan]
+}
+
+// plan returns what a caller is held to, given the plan that the owner has for them.
+func (s *server) plan(t *table, owners *plan, caller *member, now func() time.Time) *plan {
+	c := s.command(t, owners.path)
+	if c == nil {
+		return owners
+	}
+	own, applies := c.base, c.forAll
+	if v := c.choose(caller, now); v != nil {
+		own, applies = v.plan, applies || v.listedBy == LayerServer
+	}
+	if !applies {
+		return owners
+	}
+	both := [2]*plan{owners, own}
+	p, known := c.plans.Load(both)
+	if !known {
+		p = combine(owners, own)
+		c.plans.Store(both, p)
+	}
+	return p
+}
+
+func (s *server) command(t *table, path string) *serverCommand {
+	resolved := s.resolved.Load()
+	if resolved == nil || resolved.table != t {
+		resolved = &serverTable{table: t}
+		s.resolved.Store(resolved)
+	}
+	c, known := resolved.commands.Load(path)
+	if !known {
+		// An override that a reload has made impossible gives way to the owner's policy.
+		c, _ = compileServerCommand(t, path, s.overrides)
+		resolved.commands.Store(path, c)
+	}
+	return c
+}
+
+func compileServerCommand(t *table, path string, set overrides) (*serverCommand, error) {
+	base, roles := set.covering(path)
+	if base == nil && len(roles) == 0 {
+		return nil, nil
+	}
+	r := &resolver{setup: &t.setup}
+	d := *t.command(path).base.draft
+	d.keepInsideServer()
+	if base != nil && base.givesRate() {
+		d.keepFirstWindow()
+	}
+	d = r.overridden(d, base, nil, LayerServer)
+	c := r.command(path, d, store.FromOverride)
+	// A role's override replaces the windows too, so each starts from its own draft.
+	for _, role := range roles {
+		forRole := d
+		if forRole.roles = nil; role.Policy.givesRate() {
+			forRole.keepFirstWindow()
+		}
+		c.setVariant(r.command(path, r.overridden(forRole, nil, []Role{role}, LayerServer), store.FromOverride).variants[0])
+	}
+	if err := r.err(); err != nil {
+		return nil, err
+	}
+	return &serverCommand{command: c, forAll: base != nil}, nil
+}
+
+func (c *command) setVariant(v *variant) {
+	if i := slices.IndexFunc(c.variants, func(known *variant) bool { return known.role == v.role }); i >= 0 {
+		c.variants[i] = v
+	} else {
+		c.variants = append(c.variants, v)
+	}
+}
+
+// keepInsideServer drops what is global, which an override never replaces.
+func (d *draft) keepInsideServer() {
+	var kept []windowDraft
+	for i, w := range d.windows() {
+		if len(scopesFor(store.FromOverride, w.scope.value)) > 0 && d.list.from != nil {
+			w, scope := d.list.value[i], w.scope
+			if w.scope.from != nil || slices.Contains(scope.value, ScopeGlobal) {
+				w.scope = setting[[]Scope]{scopesFor(store.FromOverride, scope.value), scope.from}
+			}
+			kept = append(kept, w)
+		}
+	}
+	if d.list.value = kept; kept == nil {
+		d.list.from = nil
+	}
+	if d.shared.scope.value = scopesFor(store.FromOverride, d.shared.scope.value); d.shared.scope.value == nil {
+		d.shared.scope = setting[[]Scope]{value: []Scope{ScopeMember}}
+	}
+}
+
+// keepFirstWindow leaves one window for a new rate to go into. It keeps the
+// window's scope, algorithm and escalation, but not a capacity that was sized for
+// the old rate.
+func (d *draft) keepFirstWindow() {
+	if d.list.from != nil {
+		first := d.list.value[0]
+		first.inheritStyle(&d.shared)
+		d.shared, d.list = first, setting[[]windowDraft]{}
+	}
+	d.shared.id = "w1"
+	d.shared.burst, d.shared.burstFactor = setting[float64]{}, setting[float64]{value: 1}
+}
+
+// combine holds a caller to a server's own windows, and to those of the owner's
+// that the server may not lift.
+func combine(owners, own *plan) *plan {
+	p := newPlan(owners.path, owners.draft)
+	p.slots, p.role, p.override = owners.slots, own.role, own.draft
+	for _, m := range owners.meters {
+		if !m.liftable {
+			p.add(m)
+		}
+	}
+	p.add(own.meters...)
+	p.custom = p.custom || owners.custom // for the slots
+	return p
+}
