@@ -1,0 +1,64 @@
+// Package redisstore keeps limits in Redis, so that they hold across processes
+// and restarts. It runs on your own go-redis client: single node, Sentinel or
+// Cluster.
+//
+//	client := redis.NewClient(&redis.Options{Addr: "localhost:6379"})
+//	s, err := redisstore.New(client, redisstore.Options{})
+//
+// Give Redis the eviction policy noeviction. An evicted counter is a limit
+// forgotten. To go on limiting while Redis is away, see package fallback.
+//
+// # Decisions
+//
+// One script decides a call, with all its counters, penalties and its lease, in
+// one round trip and by Redis's clock. Calls that arrive while others are on
+// their way go together in the next run; a lone call waits for nothing.
+//
+// A denial that records nothing is repeated from memory for up to half a second.
+// This store's own charges, refunds and resets show at once, and those of other
+// processes after that time.
+//
+// # Cluster
+//
+// Keys are spread by user, or else by server, custom key or bucket. A call whose
+// keys share a slot, as all of one user's do, is atomic. Any other takes from one
+// slot after another, the least shared first, and gives back what it took if a
+// later one denies. It never admits too much, but a denied call holds a charge
+// for a moment, which may deny another, and keeps it if its process dies just then.
+//
+// # Failures
+//
+// Each operation ends within [Options.Timeout]. Until then the store tries again
+// on other connections, which is safe because Redis keeps each reply for a few
+// seconds and repeats it rather than charge twice. A call that reaches Redis after
+// its budget does nothing.
+//
+// A call may still be charged and hear nothing of it in time. The store then
+// goes on asking for 15 seconds. It frees such a call's lease and, if the request
+// was [store.Request.Strict], refunds it.
+//
+// A flushed script cache, a restart and a failover need no action. What Redis
+// itself loses, by a restart without persistence or a failover ahead of its
+// replica, is lost.
+//
+// # Records
+//
+// A watcher asks five times a second for the changes since the last that it saw,
+// and reads the table afresh, in pages, if Redis no longer knows that change.
+//
+// # Stored format
+//
+// This is version 1. Each value carries its version, and an operation that meets
+// a newer one fails and leaves it alone.
+//
+//	PREFIXrl:{TAG}BUCKET:SCOPE:WINDOW:PERIOD:ORIGIN:ALGORITHM:GUILD:ID:OFFENDER
+//	PREFIXrl:lease:{TAG}...      the same parts; a sorted set of holders
+//	PREFIXrl:reply:{TAG}SENDER   the latest reply to one sender
+//	TABLE:rl:table:{TAG}records  with expiries and changes beside it
+//
+// A counter's tag is u, g, i or b, followed by its user, server, ID or bucket.
+// Parts are percent-encoded and empty ones at the end are dropped; in the prefix
+// only braces and the percent sign are encoded. A key with an offender holds that
+// user's violations. Every key expires, but for a table that holds a record
+// which does not.
+package redisstore

@@ -1,0 +1,25 @@
+-- Every stored value starts with its format and the instant at which it expires.
+
+local STATE = '<BdddI3' -- format, expires, used, rate, epoch
+local STATE_SIZE = 28
+
+-- written holds what this run has changed since it read its keys; false if deleted.
+local written = {}
+
+local function save(key, value, expires)
+  call('SET', key, value, 'PX', ttl(expires))
+  written[key] = value
+end
+
+local function delete(key)
+  call('DEL', key)
+  written[key] = false
+end
+
+-- An algorithm is a table of functions on a counter c, which mirror those of
+-- package store:
+--
+--   load(c)                 sets c.expires, c.used and c.epoch; the first two are 0 if unused
+--   fallsTo(c, target)      is the first instant at which no more than target is in use
+--   charge(c)               takes c.cost
+--   refund(c, reset, tail)  gives c.cost back to a live counter of the same epoch

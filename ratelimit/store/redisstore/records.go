@@ -1,0 +1,140 @@
+package redisstore
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/breather/breather/internal/keytext"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// pageSize is the most records that one round trip reads.
+const pageSize = 500
+
+// tableNames returns the three keys of lua/table.lua, which share a slot.
+func tableNames(table string) []string {
+	stem := fmt.Sprintf("%s%s{t%08x}", prefixEscaper.Replace(table), tableMarker, crc32.ChecksumIEEE([]byte(table)))
+	return []string{stem + "records", stem + "expiries", stem + "changes"}
+}
+
+// A recordID is "GROUP:NAME:". In Redis "FORMAT:EXPIRES:VALUE" follows it.
+type recordID string
+
+func idOf(record store.Record) recordID {
+	return recordID(keytext.Escape(record.Group) + ":" + keytext.Escape(record.Name) + ":")
+}
+
+// parseRecord reads a stored record, or a lone ID as a deletion.
+func parseRecord(table, text string) (store.Record, error) {
+	var parts [5]string
+	copy(parts[:], strings.SplitN(text, ":", len(parts)))
+	group, badGroup := keytext.Unescape(strings.Clone(parts[0]))
+	name, badName := keytext.Unescape(strings.Clone(parts[1]))
+	record, err := store.Record{Table: table, Group: group, Name: name}, errors.Join(badGroup, badName)
+	switch {
+	case err != nil || parts[2] == "":
+	case parts[2] != strconv.Itoa(format):
+		err = fmt.Errorf("it has format version %.20s, and this version of Breather reads only %d", parts[2], format)
+	default:
+		var expires int64
+		expires, err = strconv.ParseInt(parts[3], 10, 64)
+		record.Expires, record.Value = store.Millis(expires), []byte(parts[4])
+	}
+	if err != nil {
+		return store.Record{}, fmt.Errorf("redisstore: record %.100q of table %.100q: %w", parts[0]+":"+parts[1], table, err)
+	}
+	return record, nil
+}
+
+// Put implements [store.Records].
+func (s *Store) Put(ctx context.Context, record store.Record) error {
+	var data string
+	if len(record.Value) > 0 {
+		data = fmt.Sprintf("%d:%d:%s", format, record.Expires, record.Value)
+	}
+	c := &call{op: opPut, prefix: record.Table + ":"}
+	c.texts = []string{string(idOf(record)), data, strconv.FormatInt(int64(record.Expires), 10), rand.Text()[:12]}
+	for _, name := range tableNames(record.Table) {
+		c.keys = append(c.keys, key{name: name})
+	}
+	b := s.newBudget(ctx)
+	if err := s.do(ctx, b, c); err != nil {
+		return err
+	}
+	for _, w := range s.watchersOf(record.Table) {
+		w.tell(record, parseChangeID(c.answer.texts[0]), b)
+	}
+	return nil
+}
+
+// List implements [store.Records]. The budget holds for each page of a long list.
+func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
+	group = keytext.Escape(group)
+	records, _, err := s.readRange(ctx, table, "["+group+":", "("+group+";")
+	slices.SortFunc(records, func(a, b store.Record) int { return strings.Compare(a.Name, b.Name) })
+	return records, err
+}
+
+// readRange returns the live records between two bounds of ZRANGEBYLEX. They
+// include every change up to the position, and perhaps later ones.
+func (s *Store) readRange(ctx context.Context, table, from, to string) (records []store.Record, at position, err error) {
+	for first := true; ; first = false {
+		p, err := s.read(ctx, table, "page", from, to)
+		if err != nil {
+			return nil, position{}, err
+		}
+		if first {
+			at = p.at
+		}
+		for _, record := range p.records {
+			if record.Live(p.now) {
+				records = append(records, record)
+			}
+		}
+		if len(p.records) < pageSize {
+			return records, at, nil
+		}
+		from = "(" + string(idOf(p.records[pageSize-1])) + "~"
+	}
+}
+
+// A position is a change in a table's history. The zero position is before any.
+type position struct{ id, token string }
+
+// A page is one reply of lua/read.lua.
+type page struct {
+	now     store.Millis
+	at      position
+	records []store.Record
+	// lost means that the position asked about is not in the table's history.
+	lost bool
+}
+
+func (s *Store) read(ctx context.Context, table, question, first, second string) (page, error) {
+	names, now := tableNames(table), int64(s.injectedNow())
+	reply, err := persist(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) ([]string, error) {
+		return readScript.Run(ctx, s.client, names, now, pageSize, question, first, second).StringSlice()
+	})
+	switch {
+	case err != nil:
+		return page{}, fmt.Errorf("reading table %.100q: %w", table, err)
+	case len(reply) < 3:
+		return page{lost: true}, nil
+	}
+	if now, err = strconv.ParseInt(reply[0], 10, 64); err != nil {
+		return page{}, errBadReply
+	}
+	p := page{now: store.Millis(now), at: position{reply[1], reply[2]}, records: make([]store.Record, len(reply)-3)}
+	for i, text := range reply[3:] {
+		if p.records[i], err = parseRecord(table, text); err != nil {
+			return page{}, err
+		}
+	}
+	return p, nil
+}

@@ -1,0 +1,97 @@
+package redisstore
+
+import (
+	"context"
+	"slices"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// scanCount is roughly how many keys Redis looks at in one step.
+const scanCount = 1000
+
+// Reset implements [store.Store]. It scans every master, so its time grows with
+// the number of keys there; the budget holds for each step, and ctx for the
+// whole. With an error it returns what it had cleared by then.
+func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
+	defer s.denials.forgetAll()
+	var cleared store.Cleared
+	masters, err := s.masters(ctx)
+	if err != nil {
+		return cleared, err
+	}
+	for _, prefix := range slices.Compact(slices.Sorted(slices.Values(filter.Prefixes))) {
+		for _, master := range masters {
+			err := s.scan(ctx, master, scanPattern(prefix, filter), func(names []string) error {
+				return s.clear(ctx, prefix, slices.DeleteFunc(names, func(name string) bool {
+					key, ours := parseName(name)
+					return !ours || !filter.Matches(key)
+				}), &cleared)
+			})
+			if err != nil {
+				return cleared, err
+			}
+		}
+	}
+	return cleared, nil
+}
+
+func (s *Store) scan(ctx context.Context, node redis.Cmdable, pattern string, found func(names []string) error) error {
+	for cursor := uint64(0); ; {
+		from := cursor
+		step, err := persist(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) (*redis.ScanCmd, error) {
+			step := node.Scan(ctx, from, pattern, scanCount)
+			return step, step.Err()
+		})
+		if err != nil {
+			return err
+		}
+		var names []string
+		names, cursor = step.Val()
+		if err := found(names); err != nil || cursor == 0 {
+			return err
+		}
+	}
+}
+
+// clear deletes keys, and counts those that were live.
+func (s *Store) clear(ctx context.Context, prefix string, names []string, cleared *store.Cleared) error {
+	const atOnce = 250
+	for chunk := range slices.Chunk(names, atOnce) {
+		groups := [][]string{chunk}
+		if s.cluster != nil {
+			groups = groupBySlot(chunk, func(name string) string { return name })
+		}
+		calls := make([]*call, len(groups))
+		for i, group := range groups {
+			calls[i] = &call{op: opClear, prefix: prefix}
+			for _, name := range group {
+				calls[i].keys = append(calls[i].keys, key{name: name})
+			}
+		}
+		err := s.do(ctx, s.newBudget(ctx), calls...)
+		for _, c := range calls {
+			if c.fate.Load() == answered && c.answer.err == nil {
+				c.countCleared(cleared)
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *call) countCleared(cleared *store.Cleared) {
+	for i, live := range c.answer.texts {
+		switch key, _ := parseName(c.keys[i].name); {
+		case live == "":
+		case key.Offender == "":
+			cleared.Counters++
+		default:
+			cleared.Violations++
+		}
+	}
+}
