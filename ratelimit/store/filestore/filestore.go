@@ -1,0 +1,114 @@
+package filestore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/breather/breather/internal/persist"
+	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+const sweepEvery = time.Minute
+
+// Options configure a store. The zero value works.
+type Options struct {
+	// Now replaces the system clock.
+	Now func() time.Time
+	// Logger hears of faults that no call can report. The default is [slog.Default].
+	Logger *slog.Logger
+}
+
+var (
+	// ErrLocked means that another store has the file open.
+	ErrLocked = errors.New("the file is locked: another process is using it")
+	// ErrDamaged means that the file is damaged, or was never a store.
+	ErrDamaged = persist.ErrDamaged
+	// ErrNewerFormat means that a later release of Breather wrote the file.
+	ErrNewerFormat = persist.ErrNewerFormat
+)
+
+// A Store is a [store.Store] in a file.
+type Store struct {
+	core  *persist.Store
+	cache *cache
+	file  *file
+	close func() error
+}
+
+var (
+	_ store.Store    = (*Store)(nil)
+	_ store.Reporter = (*Store)(nil)
+)
+
+// Open reads the file at path, or creates it for its owner's eyes only. The
+// folder must exist. It waits a second for another process to let go of the file.
+func Open(path string, opts Options) (*Store, error) {
+	if path == "" {
+		return nil, errors.New("filestore: the path is empty")
+	}
+	file, entries, err := openFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("filestore: opening %s: %w", path, err)
+	}
+	log := quiet.New(opts.Logger, opts.Now)
+	s := &Store{file: file, cache: newCache(entries, file.commit, log)}
+	s.core = persist.New(persist.Config{Entries: s.cache, Rows: file, Now: opts.Now, Log: log, SweepEvery: sweepEvery})
+	s.close = sync.OnceValue(func() error {
+		s.core.Close()
+		// A bot that never runs for a minute must not fill the file. If this fails, the next sweep catches up.
+		_ = s.core.Sweep(context.Background())
+		return errors.Join(s.cache.close(), s.file.close())
+	})
+	return s, nil
+}
+
+// Close writes what is pending and unlocks the file. An error means that the
+// latest changes may be lost.
+func (s *Store) Close() error { return s.close() }
+
+// Report implements [store.Reporter]. Bytes is the part of the file that has
+// been used, and Degraded means that the last write failed.
+func (s *Store) Report() store.Report {
+	report := s.cache.report()
+	report.Bytes = s.file.size.Load()
+	return report
+}
+
+// Decide implements [store.Store]. After an error the call is not charged.
+func (s *Store) Decide(ctx context.Context, req *store.Request) error { return s.core.Decide(ctx, req) }
+
+// Refund implements [store.Store].
+func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
+	return s.core.Refund(ctx, charged)
+}
+
+// Renew implements [store.Store]. It never fails.
+func (s *Store) Renew(ctx context.Context, lease store.Lease) error { return s.core.Renew(ctx, lease) }
+
+// Release implements [store.Store]. It never fails.
+func (s *Store) Release(ctx context.Context, lease store.Lease) error {
+	return s.core.Release(ctx, lease)
+}
+
+// Reset implements [store.Store].
+func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
+	return s.core.Reset(ctx, filter)
+}
+
+// Put implements [store.Records].
+func (s *Store) Put(ctx context.Context, record store.Record) error { return s.core.Put(ctx, record) }
+
+// List implements [store.Records].
+func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
+	return s.core.List(ctx, table, group)
+}
+
+// Watch implements [store.Records].
+func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
+	return s.core.Watch(table, apply)
+}

@@ -1,0 +1,37 @@
+// Package kvstore makes a store of anything that can get, set, delete and list:
+// the bot's own database, for example. Implement [Backend] and call [Open].
+//
+// # What it promises
+//
+// Calls are atomic within one process, which locks a call's keys while it reads
+// and writes them. Every change is written before the call returns, so it is as
+// durable as the back end. Concurrency leases stay in memory.
+//
+// It is meant for one process. Two that share a back end see each other's
+// charges, but can overwrite one when they race, and learn of each other's
+// grants and overrides only when they start. Use redisstore for shards.
+//
+// # What it costs
+//
+// A call makes one Get for each counter and each history of violations, and one
+// Set for each that it changes. A sliding window is one value, which grows with
+// the number of charges in it. A reset lists every counter, and so does the sweep
+// that deletes what has expired.
+//
+// # When the back end fails
+//
+// If a call's second counter cannot be written, the first is put back and the
+// call returns the error. Only if that fails too, or the process dies in between,
+// does a part of the charge stay, which admits too little but never too much.
+// A denial stands even if its violation cannot be written.
+//
+// # Stored data
+//
+// Keys are the namespace and then at most 125 lower-case letters, digits and
+// colons. Values are binary. Nothing outside the namespace is touched.
+//
+// The data carries a format version, and [Open] refuses a newer one without
+// writing. A single value that is newer or damaged is never overwritten: a call
+// that needs that counter fails with an error that names its key, and resets,
+// sweeps and listings log it and go on.
+package kvstore

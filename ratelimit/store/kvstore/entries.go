@@ -1,0 +1,100 @@
+package kvstore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/breather/breather/internal/persist"
+	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// entries reads and writes counters in the back end, caching nothing.
+type entries struct {
+	rows  rows
+	locks locks
+	log   *quiet.Log
+}
+
+type row struct {
+	name  string
+	value []byte
+}
+
+func (e *entries) Edit(ctx context.Context, edit persist.Edit) error {
+	unlock, err := e.locks.lock(ctx, edit.Keys)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	drafts, before := make([]persist.Draft, len(edit.Keys)), make([]row, len(edit.Keys))
+	for i, key := range edit.Keys {
+		if drafts[i].Entry, before[i], err = e.read(ctx, key); err != nil {
+			return err
+		}
+	}
+	edit.Apply(drafts)
+	var touched []row
+	for i := range drafts {
+		if !drafts[i].Changed {
+			continue
+		}
+		var value []byte
+		if drafts[i].Expires() != 0 {
+			value = drafts[i].Encode()
+		}
+		// A write that reports an error may have landed all the same.
+		touched = append(touched, before[i])
+		if err = e.rows.write(ctx, before[i].name, value); err != nil {
+			break
+		}
+	}
+	if err != nil && edit.Undo != nil {
+		// The keys are still locked, so their old values are the exact undo.
+		return errors.Join(err, e.restore(ctx, touched))
+	}
+	return err
+}
+
+func (e *entries) read(ctx context.Context, key string) (persist.Entry, row, error) {
+	name := persist.EntryName(key)
+	value, err := e.rows.get(ctx, name)
+	if err != nil || len(value) == 0 {
+		return persist.Entry{Key: key}, row{name: name}, err
+	}
+	entry, err := e.decode(name, value)
+	return entry, row{name, value}, err
+}
+
+func (e *entries) decode(name string, value []byte) (persist.Entry, error) {
+	entry, err := persist.DecodeEntry(value)
+	if err == nil && persist.EntryName(entry.Key) != name {
+		err = fmt.Errorf("%w: the value belongs to another key", ErrDamaged)
+	}
+	return entry, e.rows.failure("reading", name, err)
+}
+
+// restore goes on even if the caller has stopped waiting.
+func (e *entries) restore(ctx context.Context, rows []row) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), persist.Timeout)
+	defer cancel()
+	var failed error
+	for _, row := range rows {
+		failed = errors.Join(failed, e.rows.write(ctx, row.name, row.value))
+	}
+	if failed != nil {
+		return fmt.Errorf("a part of the change may remain: %w", failed)
+	}
+	return nil
+}
+
+func (e *entries) Scan(ctx context.Context, visit func(key string, expires store.Millis)) error {
+	return e.rows.List(ctx, persist.EntryPrefix, func(name string, value []byte) {
+		if entry, err := e.decode(name, value); err != nil {
+			e.log.Warn("the store left out a counter", err)
+		} else {
+			visit(entry.Key, entry.Expires())
+		}
+	})
+}

@@ -1,0 +1,113 @@
+package kvstore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/breather/breather/internal/persist"
+	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// A Backend keeps values by key. It is safe for concurrent use, reads its own
+// writes, and gives up when the context ends. It may keep the values that it is
+// given and hand out its own: the store changes neither.
+type Backend interface {
+	// Get returns the key's value, or nil and no error if it has none.
+	Get(ctx context.Context, key string) ([]byte, error)
+	// Set writes the value, which is never empty.
+	Set(ctx context.Context, key string, value []byte) error
+	// Delete removes the key. One that does not exist is no error.
+	Delete(ctx context.Context, key string) error
+	// List calls visit for each key that starts with prefix, one at a time and in
+	// any order. It may hold a lock meanwhile: visit does not call the back end.
+	List(ctx context.Context, prefix string, visit func(key string, value []byte)) error
+}
+
+// Options configure a store. The zero value works.
+type Options struct {
+	// Namespace starts every key in the back end. The default is "breather:".
+	Namespace string
+	// SweepEvery is how often what has expired is deleted. The default is 5 minutes.
+	SweepEvery time.Duration
+	// Now replaces the system clock.
+	Now func() time.Time
+	// Logger hears of faults that no call can report. The default is [slog.Default].
+	Logger *slog.Logger
+}
+
+var (
+	// ErrNewerFormat means that a later release of Breather wrote the data.
+	ErrNewerFormat = persist.ErrNewerFormat
+	// ErrDamaged means that a value in the namespace is not what the store writes.
+	ErrDamaged = persist.ErrDamaged
+)
+
+// A Store is a [store.Store] on a [Backend].
+type Store struct{ core *persist.Store }
+
+var _ store.Store = (*Store)(nil)
+
+// Open checks the format of the back end's data, or marks it if there is none,
+// and returns a store on it. The context bounds only that check.
+func Open(ctx context.Context, backend Backend, opts Options) (*Store, error) {
+	if backend == nil {
+		return nil, errors.New("kvstore: the back end is nil")
+	}
+	if opts.SweepEvery < 0 {
+		return nil, fmt.Errorf("kvstore: SweepEvery is %v, want a positive duration or zero", opts.SweepEvery)
+	}
+	rows := rows{backend, cmp.Or(opts.Namespace, "breather:")}
+	if err := rows.checkVersion(ctx); err != nil {
+		return nil, err
+	}
+	log := quiet.New(opts.Logger, opts.Now)
+	return &Store{persist.New(persist.Config{
+		Entries: &entries{rows: rows, log: log}, Rows: rows,
+		Now: opts.Now, Log: log, SweepEvery: cmp.Or(opts.SweepEvery, 5*time.Minute),
+	})}, nil
+}
+
+// Close stops the sweeping. It leaves the back end open.
+func (s *Store) Close() error {
+	s.core.Close()
+	return nil
+}
+
+// Decide implements [store.Store].
+func (s *Store) Decide(ctx context.Context, req *store.Request) error { return s.core.Decide(ctx, req) }
+
+// Refund implements [store.Store].
+func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
+	return s.core.Refund(ctx, charged)
+}
+
+// Renew implements [store.Store]. It never fails.
+func (s *Store) Renew(ctx context.Context, lease store.Lease) error { return s.core.Renew(ctx, lease) }
+
+// Release implements [store.Store]. It never fails.
+func (s *Store) Release(ctx context.Context, lease store.Lease) error {
+	return s.core.Release(ctx, lease)
+}
+
+// Reset implements [store.Store]. With an error it returns what it had cleared.
+func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
+	return s.core.Reset(ctx, filter)
+}
+
+// Put implements [store.Records].
+func (s *Store) Put(ctx context.Context, record store.Record) error { return s.core.Put(ctx, record) }
+
+// List implements [store.Records].
+func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
+	return s.core.List(ctx, table, group)
+}
+
+// Watch implements [store.Records], for the changes made through this store.
+func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
+	return s.core.Watch(table, apply)
+}
