@@ -1,0 +1,141 @@
+package fallback
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+const (
+	// failuresToOpen is more than one, so that a single lost reply does not move
+	// everybody on to empty counters.
+	failuresToOpen = 3
+	probeEvery     = time.Second
+)
+
+// A breaker keeps calls away from a primary that keeps failing, and probes it
+// until it is back.
+//
+// The probe is a peek at the counters of a recent call, as the primary may
+// accept only the engine's own keys. Each probe takes a new call if there is
+// one, so that a single broken key cannot hold the breaker open.
+type breaker struct {
+	ask func(context.Context, *store.Request) error
+	log *quiet.Log
+
+	life   context.Context
+	end    context.CancelFunc
+	prober sync.WaitGroup
+
+	// failures counts those in a row. It may be read without the lock.
+	failures atomic.Int32
+
+	mu    sync.Mutex
+	cause error
+	// next is the question for the next probe, if a call has come since the last.
+	next    *store.Request
+	probing bool
+}
+
+func newBreaker(ask func(context.Context, *store.Request) error, log *quiet.Log) *breaker {
+	b := &breaker{ask: ask, log: log}
+	b.life, b.end = context.WithCancel(context.Background())
+	return b
+}
+
+func (b *breaker) degraded() bool { return b.failures.Load() > 0 }
+
+// blocks returns the primary's last error if the breaker is open. Once it has
+// been closed for good, nothing would probe, so calls must try for themselves.
+func (b *breaker) blocks(req *store.Request) error {
+	if b.failures.Load() < failuresToOpen || b.life.Err() != nil {
+		return nil
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.sample(req)
+	return b.cause
+}
+
+func (b *breaker) sample(req *store.Request) {
+	if b.next != nil {
+		return
+	}
+	b.next = &store.Request{Mode: store.Peek, Counters: slices.Clone(req.Counters), User: req.User, Strict: true}
+	if req.Lease != nil {
+		b.next.Lease = new(*req.Lease)
+	}
+}
+
+func (b *breaker) succeeded() {
+	if b.degraded() {
+		b.failures.Store(0)
+		b.log.Resolved("the primary store is back")
+	}
+}
+
+func (b *breaker) failed(req *store.Request, cause error) {
+	b.warn(cause)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.cause = cause
+	b.sample(req)
+	if b.failures.Load() < failuresToOpen {
+		b.failures.Add(1)
+	}
+	if !b.probing && b.life.Err() == nil {
+		b.probing = true
+		b.prober.Go(b.probeUntilBack)
+	}
+}
+
+func (b *breaker) warn(cause error) {
+	b.log.Warn("the primary store is down; limits go on in this process's memory", cause)
+}
+
+func (b *breaker) probeUntilBack() {
+	var question *store.Request
+	for {
+		select {
+		case <-b.life.Done():
+			return
+		case <-time.After(probeEvery):
+		}
+		if question = b.nextQuestion(question); question == nil {
+			return
+		}
+		if err := b.ask(b.life, question); err == nil {
+			b.succeeded()
+		} else if b.life.Err() == nil && b.degraded() {
+			b.warn(err)
+		}
+	}
+}
+
+// nextQuestion returns nil, and marks the probing as over, if the primary is back.
+func (b *breaker) nextQuestion(last *store.Request) *store.Request {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	next := b.next
+	b.next, b.probing = nil, b.degraded()
+	switch {
+	case !b.probing:
+		return nil
+	case next == nil:
+		return last
+	default:
+		return next
+	}
+}
+
+func (b *breaker) close() {
+	b.mu.Lock()
+	b.end()
+	b.mu.Unlock()
+	b.prober.Wait()
+}

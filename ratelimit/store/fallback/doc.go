@@ -1,0 +1,31 @@
+// Package fallback keeps limits going in memory while another store is down.
+//
+//	limits := fallback.New(primary, fallback.Options{})
+//	defer limits.Close()
+//
+// # During an outage
+//
+// A call that the primary fails, or does not answer in time, is decided in
+// memory. After three such calls in a row a breaker opens, and calls stop waiting
+// for the primary at all. The store tries it once a second in the background,
+// with a question that writes nothing, and goes back to it when it answers.
+// It logs the outage once in 30 seconds, and [Store.Report] says Degraded.
+//
+// A call whose own context has ended gets the error: that is not an outage.
+//
+// Nothing is copied between the two stores. The memory starts without the
+// primary's counts, penalties and leases, each process counts alone, and what it
+// counted is not added to the primary afterwards. So an outage can give a user
+// one more allowance in each process. Where that is too much, as with a daily
+// reward, set on_store_error to deny: such a call is never decided in memory,
+// and is refused until the primary is back.
+//
+// A refund or a lease goes to the store that took it.
+//
+// # Grants and resets
+//
+// Grants and overrides live in the primary alone. Those that a process already
+// knows stay in force, since it mirrors them. A change that the primary cannot
+// store fails, so that no admin is told that it was made. A reset that fails has
+// still cleared this process's memory.
+package fallback

@@ -1,0 +1,220 @@
+package fallback
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/ratelimit/store"
+	"github.com/breather/breather/ratelimit/store/memstore"
+)
+
+// Options configure a store. The zero value works.
+type Options struct {
+	// Timeout is how long a decision, refund or lease may wait for the primary.
+	// The default is a second. Keep it above any budget of the primary's own.
+	Timeout time.Duration
+	// MaxCounters caps the counters in memory, as in [memstore.Options].
+	MaxCounters int
+	// Now replaces the system clock for the counters in memory and the log.
+	Now func() time.Time
+	// Logger hears of outages. The default is [slog.Default].
+	Logger *slog.Logger
+}
+
+// A Store is a [store.Store] that outlasts an outage of its primary.
+type Store struct {
+	primary store.Store
+	local   *memstore.Store
+	timeout time.Duration
+	breaker *breaker
+
+	mu sync.Mutex
+	// localLeases holds the leases taken in memory, and whether the primary was
+	// asked first, and so may have taken them too before it failed.
+	localLeases map[holding]bool
+}
+
+type holding struct {
+	key    store.Key
+	holder string
+}
+
+var (
+	_ store.Store    = (*Store)(nil)
+	_ store.Reporter = (*Store)(nil)
+)
+
+// New returns a store that uses primary whenever it can.
+func New(primary store.Store, opts Options) *Store {
+	s := &Store{
+		primary:     primary,
+		local:       memstore.New(memstore.Options{MaxCounters: opts.MaxCounters, Now: opts.Now}),
+		timeout:     cmp.Or(max(opts.Timeout, 0), time.Second),
+		localLeases: map[holding]bool{},
+	}
+	s.breaker = newBreaker(s.askPrimary, quiet.New(opts.Logger, opts.Now))
+	return s
+}
+
+// Close stops the background work. It leaves the primary open.
+func (s *Store) Close() error {
+	s.breaker.close()
+	return s.local.Close()
+}
+
+// Decide implements [store.Store]. An answer from memory has Outage set, and
+// Fallback on each counter. It fails only a strict request, or one whose
+// context has ended.
+func (s *Store) Decide(ctx context.Context, req *store.Request) error {
+	outage := s.breaker.blocks(req)
+	asked := outage == nil
+	if asked {
+		if outage = s.askPrimary(ctx, req); outage == nil {
+			s.breaker.succeeded()
+			return nil
+		}
+		if ended(ctx) {
+			return outage
+		}
+		s.breaker.failed(req, outage)
+	}
+	if req.Strict {
+		return fmt.Errorf("the primary store is down: %w", outage)
+	}
+	if err := s.local.Decide(ctx, req); err != nil {
+		return err
+	}
+	req.Outage = outage
+	for i := range req.Counters {
+		req.Counters[i].Fallback = true
+	}
+	if req.Charged() && req.Lease != nil {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.localLeases[holding{req.Lease.Key, req.Lease.Holder}] = asked
+	}
+	return nil
+}
+
+// ended looks at the deadline too, as a socket can notice it before the context does.
+func ended(ctx context.Context) bool {
+	deadline, ok := ctx.Deadline()
+	return ctx.Err() != nil || ok && !time.Now().Before(deadline)
+}
+
+// askPrimary leaves the question as it was if there is no answer.
+func (s *Store) askPrimary(ctx context.Context, req *store.Request) error {
+	var costs []store.Amount
+	if req.Step > 0 {
+		for i := range req.Counters {
+			costs = append(costs, req.Counters[i].Cost)
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	err := s.primary.Decide(ctx, req)
+	if err != nil {
+		for i, cost := range costs {
+			req.Counters[i].Cost = cost
+		}
+	}
+	return err
+}
+
+// Refund implements [store.Store]. What the primary took goes back to it even
+// while the breaker is open, as there is no second chance.
+func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
+	var local, primary []store.Counter
+	for _, c := range charged {
+		if c.Fallback {
+			local = append(local, c)
+		} else {
+			primary = append(primary, c)
+		}
+	}
+	err := s.local.Refund(ctx, local)
+	if len(primary) == 0 {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	return errors.Join(err, s.primary.Refund(ctx, primary))
+}
+
+// Renew implements [store.Store].
+func (s *Store) Renew(ctx context.Context, lease store.Lease) error {
+	s.mu.Lock()
+	_, local := s.localLeases[holding{lease.Key, lease.Holder}]
+	s.mu.Unlock()
+	if local {
+		return s.local.Renew(ctx, lease)
+	}
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	return s.primary.Renew(ctx, lease)
+}
+
+// Release implements [store.Store].
+func (s *Store) Release(ctx context.Context, lease store.Lease) error {
+	held := holding{lease.Key, lease.Holder}
+	s.mu.Lock()
+	asked, local := s.localLeases[held]
+	delete(s.localLeases, held)
+	s.mu.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	if !local {
+		return s.primary.Release(ctx, lease)
+	}
+	err := s.local.Release(ctx, lease)
+	if asked && !s.breaker.degraded() {
+		_ = s.primary.Release(ctx, lease) // if it has the slot and this fails, the slot lapses
+	}
+	return err
+}
+
+// Reset implements [store.Store]. It clears the memory and the primary, and
+// adds up what they held. It fails if the primary does.
+func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
+	local, localErr := s.local.Reset(ctx, filter)
+	cleared, err := s.primary.Reset(ctx, filter)
+	cleared.Counters += local.Counters
+	cleared.Violations += local.Violations
+	return cleared, errors.Join(localErr, err)
+}
+
+// Put implements [store.Records]. It fails if the primary does.
+func (s *Store) Put(ctx context.Context, record store.Record) error {
+	return s.primary.Put(ctx, record)
+}
+
+// List implements [store.Records]. It fails if the primary does.
+func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
+	return s.primary.List(ctx, table, group)
+}
+
+// Watch implements [store.Records]. An outage takes nothing from a watcher.
+func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
+	return s.primary.Watch(table, apply)
+}
+
+// Report implements [store.Reporter], for the memory and the primary together.
+// It is Degraded from the primary's first failure until its next answer.
+func (s *Store) Report() store.Report {
+	var report store.Report
+	if primary, ok := s.primary.(store.Reporter); ok {
+		report = primary.Report()
+	}
+	local := s.local.Report()
+	report.Counters += local.Counters
+	report.Bytes += local.Bytes
+	report.Evictions += local.Evictions
+	report.Degraded = report.Degraded || s.breaker.degraded()
+	return report
+}
