@@ -1,0 +1,95 @@
+package policyfile
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+
+	"go.yaml.in/yaml/v3"
+)
+
+const (
+	maxSize    = 4 << 20
+	maxDepth   = 32
+	maxWindows = 16
+	// maxNodes keeps the parser, which takes 160 bytes for each, well under 100 MB.
+	// Four MiB could spell ten times as many.
+	maxNodes    = 400_000
+	maxName     = 256 // bytes
+	maxProblems = 1000
+
+	tooLarge = "the file is larger than 4 MiB"
+	tooDeep  = "the file nests more than 32 levels deep"
+)
+
+// checkNodeCount bounds the tree before it is built. It counts the marks that could
+// start a node, even in quotes, and so errs only on the high side.
+func checkNodeCount(text []byte) *fault {
+	nodes, number := 0, 0
+	for line := range bytes.Lines(text) {
+		number++
+		if nodes += nodesAtMost(line); nodes > maxNodes {
+			return &fault{number, fmt.Sprintf("the file is too large: by this line it has about %d keys, values and comments", maxNodes)}
+		}
+	}
+	return nil
+}
+
+func nodesAtMost(line []byte) (nodes int) {
+	// With a quote in it, what looks like a comment could be the end of a long string.
+	if bytes.HasPrefix(bytes.TrimLeft(line, " \t"), []byte("#")) && bytes.IndexFunc(line, mayEndComment) < 0 {
+		return 1
+	}
+	paired := false // since the last comma
+	for i, c := range line {
+		switch c {
+		case ':', '?':
+			nodes, paired = nodes+2, true
+		case ',':
+			// In braces, a key alone gets an empty value.
+			if nodes++; !paired {
+				nodes++
+			}
+			paired = false
+		case '[', '{', '#':
+			nodes++
+		case '-':
+			if i+1 == len(line) || line[i+1] <= ' ' || line[i+1] > '~' {
+				nodes++
+			}
+		}
+	}
+	return nodes
+}
+
+func mayEndComment(r rune) bool {
+	return r == '"' || r == '\'' || r == '\u0085' || r == '\u2028' || r == '\u2029'
+}
+
+// An expansion is the room that is left for what aliases repeat.
+type expansion struct{ bytesLeft int }
+
+// check walks the tree as if its aliases were written out. via is the outermost
+// alias that led to n, if any.
+func (e *expansion) check(n *yaml.Node, depth int, via *yaml.Node) *fault {
+	if n.Kind == yaml.AliasNode {
+		n, via = n.Alias, cmp.Or(via, n)
+	}
+	if via != nil {
+		if e.bytesLeft -= len(n.Value) + len(", "); e.bytesLeft < 0 {
+			return &fault{via.Line, tooLarge + " with its aliases expanded"}
+		}
+	}
+	if n.Kind != yaml.ScalarNode && depth > maxDepth {
+		if via != nil {
+			return &fault{via.Line, tooDeep + " with its aliases expanded (does one refer to itself?)"}
+		}
+		return &fault{n.Line, tooDeep}
+	}
+	for _, child := range n.Content {
+		if f := e.check(child, depth+1, via); f != nil {
+			return f
+		}
+	}
+	return nil
+}

@@ -1,0 +1,274 @@
+package policyfile
+
+import (
+	"reflect"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/breather/breather/internal/enum"
+	"github.com/breather/breather/internal/suggest"
+	"github.com/breather/breather/ratelimit"
+)
+
+type (
+	policy     = ratelimit.Policy
+	window     = ratelimit.Window
+	queue      = ratelimit.Queue
+	escalation = ratelimit.Escalation
+)
+
+// limitKey comes first in a table, as the other keys add to it.
+var limitKey = key[policy]{"limit", func(d *decoder, v value, p *policy) { *p = d.line(v) }}
+
+// rateKeys are those that a policy and a window have in common.
+var rateKeys = []key[policy]{
+	{"max", func(d *decoder, v value, p *policy) { p.Max = d.amount(v) }},
+	// A reset replaces the interval of the one-line form, but not an interval key.
+	{"reset", func(d *decoder, v value, p *policy) { p.Reset, p.Interval = d.word(v, wantCron), 0 }},
+	{"interval", func(d *decoder, v value, p *policy) { p.Interval = d.duration(v) }},
+	{"algorithm", func(d *decoder, v value, p *policy) { d.choice(v, &p.Algorithm) }},
+	{"scope", func(d *decoder, v value, p *policy) { p.Scope = d.scopes(v) }},
+	{"burst", func(d *decoder, v value, p *policy) { p.Burst = d.amount(v) }},
+	{"burst_factor", func(d *decoder, v value, p *policy) { p.BurstFactor = d.amount(v) }},
+	{"align", func(d *decoder, v value, p *policy) { p.Align = d.boolean(v) }},
+	{"timezone", func(d *decoder, v value, p *policy) { p.Timezone = d.word(v, wantZone) }},
+	{"escalate", (*decoder).escalate},
+}
+
+// roleKeys are those of a role's policy, which has no roles of its own.
+var roleKeys = slices.Concat([]key[policy]{limitKey}, rateKeys, []key[policy]{
+	{"windows", (*decoder).windows},
+	{"cost", func(d *decoder, v value, p *policy) { p.Cost = d.amount(v) }},
+	{"use", func(d *decoder, v value, p *policy) { p.Use = d.word(v, "a limiter's name") }},
+	{"bucket", func(d *decoder, v value, p *policy) { p.Bucket = d.word(v, "a name") }},
+	{"missing_scope", func(d *decoder, v value, p *policy) { d.choice(v, &p.MissingScope) }},
+	{"queue", (*decoder).queue},
+	{"concurrent", (*decoder).concurrent},
+	{"refund", func(d *decoder, v value, p *policy) { p.Refund = d.boolean(v) }},
+	{"locked", func(d *decoder, v value, p *policy) { p.Locked = d.boolean(v) }},
+	{"shadow", func(d *decoder, v value, p *policy) { p.Shadow = d.boolean(v) }},
+	{"on_store_error", func(d *decoder, v value, p *policy) { d.choice(v, &p.OnStoreError) }},
+	{"key_prefix", func(d *decoder, v value, p *policy) { p.KeyPrefix = d.prefix(v) }},
+	{"store", func(d *decoder, v value, p *policy) { p.Store = d.word(v, "a store's name") }},
+	{"message", func(d *decoder, v value, p *policy) { p.Message = d.message(v) }},
+})
+
+var policyKeys = slices.Concat(roleKeys, []key[policy]{
+	{"roles", (*decoder).roles},
+	{"role_strategy", func(d *decoder, v value, p *policy) { d.choice(v, &p.RoleStrategy) }},
+})
+
+// A window is read as a policy, which lets it have a one-line form. Its ID is
+// read apart, and is listed here to be known.
+var windowKeys = slices.Concat([]key[policy]{limitKey, {"id", func(*decoder, value, *policy) {}}}, rateKeys)
+
+var queueKeys = []key[queue]{
+	{"size", func(d *decoder, v value, q *queue) { q.Size = d.count(v) }},
+	{"timeout", func(d *decoder, v value, q *queue) { q.Timeout = d.duration(v) }},
+	{"concurrency", func(d *decoder, v value, q *queue) { q.Concurrency = d.count(v) }},
+	{"defer", func(d *decoder, v value, q *queue) { q.Defer = d.boolean(v) }},
+	{"ephemeral", func(d *decoder, v value, q *queue) { q.Ephemeral = d.boolean(v) }},
+}
+
+var escalationKeys = []key[escalation]{
+	{"after", func(d *decoder, v value, e *escalation) { e.After = d.count(v) }},
+	{"base", func(d *decoder, v value, e *escalation) { e.Base = d.duration(v) }},
+	{"multiplier", func(d *decoder, v value, e *escalation) { e.Multiplier = d.amount(v) }},
+	{"steps", func(d *decoder, v value, e *escalation) { e.Steps = d.count(v) }},
+	{"forget_after", func(d *decoder, v value, e *escalation) { e.ForgetAfter = d.duration(v) }},
+	{"decay", func(d *decoder, v value, e *escalation) { e.Decay = d.duration(v) }},
+	{"longest", func(d *decoder, v value, e *escalation) { e.Longest = d.duration(v) }},
+}
+
+const (
+	wantCron = `a cron expression such as "0 0 * * *"`
+	wantZone = "a time zone such as Europe/Berlin"
+)
+
+// policy reads a one-line form, or a map of the given keys.
+func (d *decoder) policy(v value, keys []key[policy]) policy {
+	p, _ := d.policyWithPairs(v, keys)
+	return p
+}
+
+func (d *decoder) policyWithPairs(v value, keys []key[policy]) (p policy, pairs []pair) {
+	if v.Kind != yaml.MappingNode {
+		return d.line(v), nil
+	}
+	before := len(d.problems)
+	pairs = d.pairs(v, enum.Fold)
+	readKeys(d, v, pairs, keys, &p)
+	if len(p.Windows) > 0 && (p.Max != 0 || p.Interval != 0 || p.Reset != "") && find(pairs, "windows") == nil {
+		d.fail(v.at, `"limit" gives each of its windows a rate, so max, interval and reset would change nothing (list the windows under "windows")`)
+	}
+	if len(d.problems) > before {
+		// These would be judged against the defaults of the fields that could not be read.
+		p.Cost, p.Burst = 0, 0
+	}
+	return p, pairs
+}
+
+func find(pairs []pair, name string) *pair {
+	for i := range pairs {
+		if spells(enum.Fold(pairs[i].key), name) {
+			return &pairs[i]
+		}
+	}
+	return nil
+}
+
+func (d *decoder) line(v value) policy {
+	if v.Kind == yaml.SequenceNode {
+		d.fail(v.at, `expected a limit, not a list (put several windows under "windows", or on one line with commas)`)
+		return policy{}
+	}
+	text, ok := d.scalar(v, `a limit such as "3/10s", "default" or "off"`)
+	if !ok {
+		return policy{}
+	}
+	if on, ok := switchWord(v); ok {
+		return policy{Off: !on}
+	}
+	// Commas part the windows. A few more may set off other words, but not this many.
+	if strings.Count(text, ",") > 4*maxWindows {
+		d.tooManyWindows(v)
+		return policy{}
+	}
+	p, err := ratelimit.Parse(text)
+	if err != nil {
+		d.fail(v.at, "%v%s", err, spacingHint(text))
+	}
+	return p
+}
+
+func (d *decoder) tooManyWindows(v value) {
+	d.fail(v.at, "a policy can have at most %d windows", maxWindows)
+	d.stopped = true
+}
+
+func (d *decoder) windows(v value, p *policy) {
+	switch limit := d.places.steps[step{parent: v.at.parent, name: "limit"}]; {
+	case v.Kind != yaml.SequenceNode:
+		d.mismatch(v, "a list of windows")
+	case len(v.Content) == 0:
+		d.fail(v.at, `needs at least one window (to lift the limit, write "off" in place of the policy)`)
+	case len(v.Content) > maxWindows:
+		d.tooManyWindows(v)
+	case limit != nil && (p.Max != 0 || len(p.Windows) > 0):
+		d.fail(v.at, `would replace the rate that "limit" gives (list that rate as one more window)`)
+	default:
+		d.list(v, func(item value) { p.Windows = append(p.Windows, d.window(item)) })
+	}
+}
+
+func (d *decoder) window(v value) window {
+	p, pairs := d.policyWithPairs(v, windowKeys)
+	w := window{
+		Max: p.Max, Interval: p.Interval, Algorithm: p.Algorithm, Scope: p.Scope,
+		Burst: p.Burst, BurstFactor: p.BurstFactor, Align: p.Align,
+		Reset: p.Reset, Timezone: p.Timezone, Escalate: p.Escalate,
+	}
+	if id := find(pairs, "id"); id != nil {
+		w.ID = d.word(d.child(v, "id", *id), "a name")
+	}
+	p.Max, p.Interval, p.Algorithm, p.Scope, p.Burst, p.BurstFactor = 0, 0, "", nil, 0, 0
+	p.Align, p.Reset, p.Timezone, p.Escalate = nil, "", "", nil
+	if !reflect.ValueOf(p).IsZero() {
+		d.fail(v.at, "%s belongs to the policy, not to one of its windows", suggest.Quote(p.String()))
+	}
+	return w
+}
+
+func (d *decoder) scopes(v value) (scopes []ratelimit.Scope) {
+	const wanted = "a scope such as user or guild"
+	if isNull(v.Node) || v.Kind == yaml.SequenceNode && len(v.Content) == 0 {
+		d.fail(v.at, "is empty: expected %s", wanted)
+	}
+	d.list(v, func(item value) {
+		item.at = &place{v.at.step, item.at.line}
+		text, ok := d.scalar(item, wanted)
+		if !ok {
+			return
+		}
+		for name := range strings.SplitSeq(strings.ReplaceAll(text, ",", "+"), "+") {
+			var scope ratelimit.Scope
+			if err := scope.UnmarshalText([]byte(strings.TrimSpace(name))); err != nil {
+				d.check(item.at, err)
+				return
+			}
+			if !slices.Contains(scopes, scope) {
+				scopes = append(scopes, scope)
+			}
+		}
+	})
+	return scopes
+}
+
+func (d *decoder) queue(v value, p *policy) {
+	if p.Queue == nil {
+		p.Queue = &queue{}
+	}
+	if !readSwitch(d, v, queueKeys, p.Queue) {
+		p.Queue = &queue{Off: true}
+	}
+}
+
+func (d *decoder) escalate(v value, p *policy) {
+	p.Escalate = &escalation{}
+	p.Escalate.Off = !readSwitch(d, v, escalationKeys, p.Escalate)
+}
+
+// readSwitch reads a feature that is true, false, or turned on by a map of its fields.
+func readSwitch[T any](d *decoder, v value, keys []key[T], into *T) (on bool) {
+	if v.Kind == yaml.MappingNode {
+		readKeys(d, v, d.pairs(v, enum.Fold), keys, into)
+		return true
+	}
+	on, ok := switchWord(v)
+	if !ok {
+		d.mismatch(v, "true, false or a map such as {"+keys[0].name+": 3}")
+	}
+	return on
+}
+
+func (d *decoder) concurrent(v value, p *policy) {
+	switch on, isSwitch := switchWord(v); {
+	case isSwitch && !on:
+		p.Concurrent = new(0)
+	case v.Value == "0":
+		d.fail(v.at, `must be above zero (to lift a cap, write "off")`)
+	default:
+		p.Concurrent = new(d.count(v))
+	}
+}
+
+func (d *decoder) roles(v value, p *policy) {
+	d.named(v, roleID, func(written string, v value) {
+		id := roleID(written)
+		if v.at.name != id {
+			v.at = d.places.add(step{parent: v.at.parent, name: id}, v.at.line)
+		}
+		tier, isTier := strings.CutPrefix(id, tierPrefix)
+		role := ratelimit.Role{ID: id, Policy: d.policy(v, roleKeys)}
+		switch err := checkID(id); {
+		case err == nil || isTier && tier != "":
+			p.Roles = append(p.Roles, role)
+		case isRounded(id):
+			d.check(v.at, err)
+		default:
+			d.fail(v.at, "%s is not a role ID (copy the ID in Discord's developer mode, or write %sNAME for a tier)", suggest.Quote(id), tierPrefix)
+		}
+	})
+}
+
+const tierPrefix = "tier:"
+
+// roleID keeps the letter case of a tier's name, which is the bot's own.
+func roleID(written string) string {
+	if kind, name, ok := strings.Cut(written, ":"); ok && strings.EqualFold(kind+":", tierPrefix) {
+		return tierPrefix + strings.TrimSpace(name)
+	}
+	return written
+}

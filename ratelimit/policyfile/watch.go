@@ -1,0 +1,79 @@
+package policyfile
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+
+	"github.com/breather/breather/internal/watch"
+	"github.com/breather/breather/ratelimit"
+)
+
+// WatchOptions configure [Watch]. The zero value suits production.
+type WatchOptions struct {
+	// Logger gets one record for each save. It defaults to [slog.Default].
+	Logger *slog.Logger
+	// ClearChanged clears the counters and violations of each command whose policy
+	// a save changes, which suits development.
+	ClearChanged bool
+}
+
+// Watch keeps the engine's configuration equal to the file at path, and blocks
+// until ctx ends. It applies the file as it first finds it, silently if that changes
+// nothing, and then within a second of each save, however the file was saved.
+//
+// A save applies whole or not at all. If the file is wrong, empty or missing, the
+// problems are logged, the engine's subscribers get a reload event with the error,
+// and the last good configuration stays.
+func Watch(ctx context.Context, engine *ratelimit.Engine, path string, opts WatchOptions) {
+	logger := cmp.Or(opts.Logger, slog.Default()).With("file", path)
+	// No file holds this, so the first content counts as a save, and like any
+	// other is not read while it is half written.
+	unlike := []byte(rand.Text())
+	first := true
+	watch.File(ctx, path, unlike, maxSize, func(data []byte, readErr error) {
+		config := nextConfig(engine, path, data, readErr)
+		changes, err := engine.Reload(ctx, ratelimit.Update{Config: &config, ClearChanged: opts.ClearChanged})
+		_, wasRefused := errors.AsType[ratelimit.Problems](err)
+		switch {
+		case errors.Is(err, ratelimit.ErrClosed):
+		case wasRefused:
+			logger.ErrorContext(ctx, "policy file refused; the last good one stays", "problems", byLine(err).Error())
+		case err != nil:
+			logger.WarnContext(ctx, "policy file reloaded, but counters were not cleared", "changes", describe(changes), "error", err)
+		case !first || len(changes) > 0:
+			logger.InfoContext(ctx, "policy file reloaded", "changes", describe(changes))
+		}
+		first = false
+	})
+}
+
+func nextConfig(engine *ratelimit.Engine, path string, data []byte, readErr error) (config ratelimit.Config) {
+	var fatal ratelimit.Problems
+	if readErr != nil {
+		fatal = unreadable(path, readErr)
+	} else if config, fatal = decode(path, data); fatal == nil {
+		return config
+	}
+	// In an empty configuration the engine would also miss each limiter that the
+	// code uses, which is not what is wrong.
+	config = engine.Config()
+	config.Source.Problems = fatal
+	return config
+}
+
+func describe(changes []ratelimit.Change) string {
+	const most = 50
+	var texts []string
+	for _, change := range changes[:min(len(changes), most)] {
+		texts = append(texts, change.String())
+	}
+	if len(changes) > most {
+		texts = append(texts, fmt.Sprintf("and %d more", len(changes)-most))
+	}
+	return cmp.Or(strings.Join(texts, " | "), "none")
+}
