@@ -1,0 +1,49 @@
+package directives
+
+import (
+	"fmt"
+	"go/build"
+	"net/url"
+	"reflect"
+	"regexp"
+	"runtime"
+	"runtime/debug"
+	"strings"
+)
+
+var (
+	// symbolShape matches "pkg.Func" and "pkg.Type.Method". The linker escapes any
+	// dot in the last element of an import path.
+	symbolShape = regexp.MustCompile(`^((?:[^:{]*/)?[^./:{]+)\.([\pL\pN_]+(?:\.[\pL\pN_]+)?)$`)
+	// A literal is named for its place among those of the function around it.
+	literalName = regexp.MustCompile(`\.func\d+$`)
+)
+
+// qualifiedName gives the name that the generator gives too: "example.com/art.Render",
+// "example.com/art.Painter.Draw" or "main.render".
+func qualifiedName(fn reflect.Value) (string, error) {
+	symbol := runtime.FuncForPC(fn.Pointer()).Name()
+	parts := symbolShape.FindStringSubmatch(strings.NewReplacer("[...]", "", "(*", "", ")", "").Replace(strings.TrimSuffix(symbol, "-fm")))
+	if parts == nil || parts[1] == "reflect" || literalName.MatchString(symbol) {
+		return "", fmt.Errorf("directives: %s has no name that outlasts a rebuild: give it one with WrapAs", symbol)
+	}
+	pkg, err := url.PathUnescape(parts[1])
+	if err != nil {
+		return "", fmt.Errorf("directives: cannot read the name %s (give it one with WrapAs): %w", symbol, err)
+	}
+	if isMainUnderTest(pkg) {
+		pkg = "main"
+	}
+	return pkg + "." + parts[2], nil
+}
+
+// isMainUnderTest reports whether pkg is a package main that go test has built
+// under its import path, so that a program's tests see the program's names. Tests
+// run in their package's directory.
+func isMainUnderTest(pkg string) bool {
+	if info, ok := debug.ReadBuildInfo(); !ok || info.Path != pkg+".test" {
+		return false
+	}
+	here, _ := build.ImportDir(".", 0) // whatever is wrong with it, only the name matters
+	return here.IsCommand()
+}

@@ -1,0 +1,128 @@
+// Package annotation reads the //breather: comments of a Go package.
+//
+// It goes by syntax alone, so it needs no build and gives the same answer on every
+// machine, also while the package lacks the code that is generated from it.
+package annotation
+
+import (
+	"cmp"
+	"fmt"
+	"go/ast"
+	"go/token"
+	"slices"
+	"strings"
+)
+
+// The import paths that annotated and generated code refer to.
+const (
+	Module  = "github.com/breather/breather"
+	BotPath = Module + "/bot"
+)
+
+// A Package is what the Go files of one directory declare.
+type Package struct {
+	Dir  string
+	Name string
+	// Funcs are the annotated functions, in the order of their files and lines.
+	Funcs []Func
+	Fset  *token.FileSet
+
+	// qualifier starts the qualified name of each function. It is empty outside a module.
+	qualifier string
+	// declared holds each top-level name, and each method and field as "Type.name".
+	declared map[string]token.Position
+}
+
+// Declares tells where the package's own files declare a top-level name, or a
+// method or field given as "Type.name".
+func (p *Package) Declares(name string) (token.Position, bool) {
+	at, ok := p.declared[name]
+	return at, ok
+}
+
+// HasFunc reports whether a qualified name is that of something in the package,
+// annotated or not.
+func (p *Package) HasFunc(qualified string) bool {
+	name, inPackage := strings.CutPrefix(qualified, p.qualifier+".")
+	_, declared := p.declared[name]
+	return inPackage && declared
+}
+
+// A Func is an annotated function or method.
+type Func struct {
+	// Path is what the engine knows it by: its command's path, or else its qualified name.
+	Path string
+	// Limit is a valid one-line policy, or empty.
+	Limit string
+	// Command is nil for a function that has only a limit, and so gets a twin.
+	Command *Command
+
+	// At is the annotation that gives the path, and LimitAt the one that gives the limit.
+	At, LimitAt token.Position
+	Decl        *ast.FuncDecl
+	Imports     Imports
+}
+
+// Receiver is the name of a method's type, or empty for a function.
+func (f Func) Receiver() string { return receiverName(f.Decl) }
+
+// Name is "name" for a function and "Type.name" for a method.
+func (f Func) Name() string { return funcName(f.Decl) }
+
+func funcName(decl *ast.FuncDecl) string {
+	if receiver := receiverName(decl); receiver != "" {
+		return receiver + "." + decl.Name.Name
+	}
+	return decl.Name.Name
+}
+
+func receiverName(decl *ast.FuncDecl) (name string) {
+	if decl.Recv.NumFields() == 0 {
+		return ""
+	}
+	ast.Inspect(decl.Recv.List[0].Type, func(node ast.Node) bool {
+		if ident, ok := node.(*ast.Ident); ok && name == "" {
+			name = ident.Name
+		}
+		return name == ""
+	})
+	return name
+}
+
+// A Problem is one mistake in the source.
+type Problem struct {
+	At      token.Position
+	Message string
+}
+
+func (p Problem) String() string { return Where(p.At) + ": " + p.Message }
+
+// Where gives a position as "file:line".
+func Where(at token.Position) string { return fmt.Sprintf("%s:%d", at.Filename, at.Line) }
+
+// Problems is the error for source with mistakes. It lists them all.
+type Problems []Problem
+
+// Add notes a mistake.
+func (p *Problems) Add(at token.Position, format string, args ...any) {
+	*p = append(*p, Problem{at, fmt.Sprintf(format, args...)})
+}
+
+// Err returns the problems in the order of the source, or nil if there are none.
+func (p Problems) Err() error {
+	if len(p) == 0 {
+		return nil
+	}
+	slices.SortStableFunc(p, func(a, b Problem) int {
+		return cmp.Or(cmp.Compare(a.At.Filename, b.At.Filename), cmp.Compare(a.At.Line, b.At.Line))
+	})
+	return slices.Compact(p)
+}
+
+func (p Problems) Error() string {
+	lines := make([]string, len(p))
+	for i, problem := range p {
+		lines[i] = problem.String()
+	}
+	return strings.Join(lines, "\n")
+}

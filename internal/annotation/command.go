@@ -1,0 +1,132 @@
+package annotation
+
+import (
+	"cmp"
+	"fmt"
+	"go/ast"
+	"go/doc"
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/suggest"
+)
+
+// Kind is the way in which a command is called. Its value is the annotation's verb.
+type Kind string
+
+// The kinds of command.
+const (
+	Slash       Kind = "command"
+	Text        Kind = "text"
+	UserMenu    Kind = "user-menu"
+	MessageMenu Kind = "message-menu"
+	Button      Kind = "button"
+	Select      Kind = "select"
+	Modal       Kind = "modal"
+)
+
+// Discord's limits, in characters where they are of text.
+const (
+	longestName        = 32
+	longestDescription = 100
+	longestCustomID    = 100
+	deepestCommand     = 3
+	mostOptions        = 25
+	mostChoices        = 25
+)
+
+// A Command is all that annotations say of a handler, but for its limit.
+type Command struct {
+	Kind        Kind
+	Name        string
+	Description string
+	Options     []Option
+	// Text means that a slash command also answers as a text command.
+	Text    bool
+	Aliases []string
+}
+
+// Path is what the engine knows the command by.
+func (c Command) Path() string {
+	if c.Kind == Slash || c.Kind == Text {
+		return cmdpath.Normalize(c.Name)
+	}
+	return strings.TrimSuffix(string(c.Kind), "-menu") + ":" + c.Name
+}
+
+func (c Command) answersText() bool { return c.Text || c.Kind == Text }
+
+var slashWord = regexp.MustCompile(`^[-_'\p{L}\p{N}\p{Devanagari}\p{Thai}]{1,32}$`)
+
+func checkSlashWord(word string) error {
+	switch lower := strings.ToLower(word); {
+	case !slashWord.MatchString(word):
+		return fmt.Errorf("%s is not a name that Discord takes: use up to %d letters, digits, - and _", suggest.Quote(word), longestName)
+	case word != lower:
+		return fmt.Errorf("%q must be in lower case: write %q", word, lower)
+	}
+	return nil
+}
+
+// cleanName checks a command's name, and returns it with the usual spacing.
+func (k Kind) cleanName(name string) (string, error) {
+	words := strings.Fields(name)
+	switch k {
+	case Slash:
+		if len(words) > deepestCommand {
+			return name, fmt.Errorf("%s has too many words: the most is a command, a group and a subcommand", suggest.Quote(name))
+		}
+		for _, word := range words {
+			if err := checkSlashWord(word); err != nil {
+				return name, err
+			}
+		}
+	case Text:
+		if strings.ContainsAny(name, ":.,") || strings.HasPrefix(name, "/") || strings.HasPrefix(name, "!") {
+			return name, fmt.Errorf("%s is not a text command's name: leave out the prefix and any colon, dot or comma", suggest.Quote(name))
+		}
+		return cmdpath.Normalize(name), nil
+	case UserMenu, MessageMenu:
+		return name, checkLength("the name", name, longestName)
+	default:
+		return name, checkLength("the prefix", name, longestCustomID)
+	}
+	return strings.Join(words, " "), nil
+}
+
+func checkLength(of, text string, most int) error {
+	if length := utf8.RuneCountInString(text); length > most {
+		return fmt.Errorf("%s has %d characters, and Discord takes %d", of, length, most)
+	}
+	return nil
+}
+
+// describe makes a description of a doc comment: "buy sells an item. It may…"
+// gives "Sells an item".
+func describe(decl *ast.FuncDecl, fallback string) string {
+	text := strings.TrimSuffix(new(doc.Package).Synopsis(decl.Doc.Text()), ".")
+	if rest, ok := strings.CutPrefix(text, decl.Name.Name+" "); ok && !isCommonWord(decl.Name.Name, rest) {
+		first, size := utf8.DecodeRuneInString(rest)
+		text = string(unicode.ToUpper(first)) + rest[size:]
+	}
+	if runes := []rune(text); len(runes) > longestDescription {
+		text = string(runes[:longestDescription])
+		if space := strings.LastIndexByte(text, ' '); space > 0 {
+			text = strings.TrimRight(text[:space], ",;:")
+		} else {
+			text = string(runes[:longestDescription-1])
+		}
+		text += "…"
+	}
+	return cmp.Or(text, fallback)
+}
+
+// isCommonWord tells "Buy an item" from "Buy sells an item" on a function Buy:
+// a name that is the sentence's subject has a verb in -s after it.
+func isCommonWord(name, rest string) bool {
+	next, _ := cutWord(rest)
+	return ast.IsExported(name) && !strings.HasSuffix(next, "s")
+}

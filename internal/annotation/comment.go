@@ -1,0 +1,123 @@
+package annotation
+
+import (
+	"go/ast"
+	"go/token"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/breather/breather/internal/suggest"
+)
+
+const prefix = "//breather:"
+
+// A verb is the word after the prefix. Each [Kind] is one too.
+type verb string
+
+const (
+	verbLimit       verb = "limit"
+	verbDescription verb = "description"
+	verbOption      verb = "option"
+	verbAlias       verb = "alias"
+)
+
+var verbs = []string{
+	string(Slash), string(verbLimit), string(verbDescription), string(verbOption), string(Text), string(verbAlias),
+	string(UserMenu), string(MessageMenu), string(Button), string(Select), string(Modal),
+}
+
+// A line is one annotation.
+type line struct {
+	at   token.Position
+	verb verb
+	args string
+}
+
+func (l line) String() string { return prefix + string(l.verb) }
+
+// lines returns the annotations in a comment group. It reports whatever was meant
+// to be one and is not, and returns that too if its meaning is plain, so that one
+// mistake does not look like two.
+func (r *reader) lines(group *ast.CommentGroup) (found []line) {
+	for _, comment := range group.List {
+		at := r.position(comment.Pos())
+		if rest, ok := strings.CutPrefix(comment.Text, prefix); ok {
+			found = append(found, r.line(at, rest))
+			continue
+		}
+		body, isBlock := strings.CutPrefix(comment.Text, "/*")
+		if isBlock {
+			body = strings.TrimSuffix(body, "*/")
+		} else {
+			body = body[len("//"):]
+		}
+		for text := range strings.Lines(body) {
+			if word, args, ok := nearMiss(text); ok {
+				meant, known := suggest.Nearest(word, verbs)
+				if known {
+					word = meant
+				}
+				r.problems.Add(at, "this is not read as an annotation: write %s%s, in lower case and with no space", prefix, word)
+				found = append(found, line{at, verb(meant), args})
+			}
+			at.Line++
+		}
+	}
+	return found
+}
+
+// line reads what follows the prefix. The verb is empty if it resembles none.
+func (r *reader) line(at token.Position, text string) line {
+	word, args := cutWord(text)
+	meant, _ := suggest.Nearest(word, verbs)
+	switch {
+	case word == "":
+		r.problems.Add(at, "%s needs one of these words: %s", prefix, strings.Join(verbs, ", "))
+	case meant == "":
+		r.problems.Add(at, "unknown annotation %s (use one of: %s)", suggest.Quote(word), strings.Join(verbs, ", "))
+	case meant != word:
+		r.problems.Add(at, "unknown annotation %s (did you mean %q?)", suggest.Quote(word), meant)
+	case !strings.HasPrefix(text, word):
+		r.problems.Add(at, "write %s%s with no space", prefix, word)
+	}
+	return line{at, verb(meant), args}
+}
+
+func cutWord(text string) (word, rest string) {
+	text = strings.TrimSpace(text)
+	if end := strings.IndexFunc(text, unicode.IsSpace); end >= 0 {
+		return text[:end], strings.TrimSpace(text[end:])
+	}
+	return text, ""
+}
+
+// A second "//" does not match, so an annotation can be commented out or shown as an example.
+var nearMissShape = regexp.MustCompile(`^([\s\pZ]*[/*@+]?[\s\pZ]*)(\pL+)(\s*[:;]+\s*|[\s._-])([\pL-]+)(.*)`)
+
+// nearMiss tells a line of a comment that was meant as an annotation from prose.
+func nearMiss(text string) (word, args string, ok bool) {
+	parts := nearMissShape.FindStringSubmatch(text)
+	if parts == nil {
+		return "", "", false
+	}
+	indent, name, separator, word, args := parts[1], parts[2], parts[3], parts[4], strings.TrimSpace(parts[5])
+	isVerb := slices.Contains(verbs, strings.ToLower(word))
+	switch {
+	case !strings.EqualFold(name, "breather"):
+		_, near := suggest.Nearest(name, []string{"breather"})
+		ok = near && isVerb && separator == ":" && strings.ContainsAny(name[:1], "bB")
+	case separator == ":":
+		ok = true
+	case strings.ContainsAny(separator, ":;"):
+		ok = isVerb && (name == "breather" || indent == "" || isLimit(word, args))
+	default:
+		ok = isVerb && name == "breather" && indent == "" || isLimit(word, args)
+	}
+	return word, args, ok
+}
+
+func isLimit(word, args string) bool {
+	return strings.EqualFold(word, string(verbLimit)) && checkLimit(args) == nil
+}

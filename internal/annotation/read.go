@@ -1,0 +1,154 @@
+package annotation
+
+import (
+	"bytes"
+	"errors"
+	"go/ast"
+	"go/build"
+	"go/build/constraint"
+	"go/parser"
+	"go/scanner"
+	"go/token"
+	"io"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// Parse reads a package's annotations. If there are problems, the package holds
+// the functions that can still be told.
+func Parse(src Source) (*Package, Problems) {
+	r := &reader{pkg: &Package{Dir: src.Dir, Fset: token.NewFileSet(), qualifier: src.ImportPath, declared: map[string]token.Position{}}}
+	var files []file
+	for _, name := range slices.Sorted(maps.Keys(src.Files)) {
+		if name == GeneratedFile && IsGenerated(src.Files[name]) {
+			continue
+		}
+		if f, ok := r.parse(name, src.Files[name]); ok {
+			files = append(files, f)
+		}
+	}
+	if i := slices.IndexFunc(files, func(f file) bool { return f.excluded == "" }); i >= 0 {
+		r.pkg.Name = files[i].Name.Name
+	}
+	if r.pkg.Name == "main" {
+		r.pkg.qualifier = "main"
+	}
+	for _, f := range files {
+		if f.Name.Name == r.pkg.Name {
+			r.noteNames(f)
+		} else if f.excluded == "" {
+			f.excluded = "a file of package " + f.Name.Name + ", beside package " + r.pkg.Name
+		}
+		r.annotations(f)
+	}
+	return r.pkg, append(r.problems, Clashes(r.pkg.Funcs)...)
+}
+
+type reader struct {
+	pkg      *Package
+	problems Problems
+}
+
+type file struct {
+	*ast.File
+	// excluded says why generated code cannot count on the file, if it cannot.
+	excluded string
+}
+
+// position ignores //line comments, as it is the file itself that must be mended.
+func (r *reader) position(pos token.Pos) token.Position { return r.pkg.Fset.PositionFor(pos, false) }
+
+func (r *reader) parse(name string, text []byte) (file, bool) {
+	fullName := filepath.Join(r.pkg.Dir, name)
+	syntax, err := parser.ParseFile(r.pkg.Fset, fullName, text, parser.ParseComments|parser.SkipObjectResolution)
+	f := file{syntax, exclusion(name, syntax)}
+	var mistakes scanner.ErrorList
+	// What follows a syntax error is mostly its echo.
+	if errors.As(err, &mistakes) && (f.excluded == "" || bytes.Contains(text, []byte(prefix))) {
+		r.problems.Add(mistakes[0].Pos, "%s", mistakes[0].Msg)
+	}
+	return f, err == nil
+}
+
+func exclusion(name string, syntax *ast.File) string {
+	if strings.HasSuffix(name, "_test.go") {
+		return "a test file"
+	}
+	for _, group := range syntax.Comments {
+		for _, comment := range group.List {
+			if (comment.Pos() < syntax.Package || !syntax.Package.IsValid()) && constraint.IsGoBuild(comment.Text) {
+				return "a file with a build constraint"
+			}
+		}
+	}
+	nowhere := build.Context{OpenFile: func(string) (io.ReadCloser, error) { return io.NopCloser(strings.NewReader("package p")), nil }}
+	if built, _ := nowhere.MatchFile("", name); !built {
+		return "a file for one system or architecture"
+	}
+	return ""
+}
+
+func (r *reader) noteNames(f file) {
+	note := func(name string, at ast.Node) { r.pkg.declared[name] = r.position(at.Pos()) }
+	for _, decl := range f.Decls {
+		switch decl := decl.(type) {
+		case *ast.FuncDecl:
+			note(funcName(decl), decl)
+		case *ast.GenDecl:
+			for _, spec := range decl.Specs {
+				switch spec := spec.(type) {
+				case *ast.ValueSpec:
+					for _, name := range spec.Names {
+						note(name.Name, name)
+					}
+				case *ast.TypeSpec:
+					note(spec.Name.Name, spec)
+					for _, field := range fieldNames(spec) {
+						note(spec.Name.Name+"."+field.Name, field)
+					}
+				}
+			}
+		}
+	}
+}
+
+func fieldNames(spec *ast.TypeSpec) (names []*ast.Ident) {
+	if structure, ok := spec.Type.(*ast.StructType); ok {
+		for _, field := range structure.Fields.List {
+			names = append(names, field.Names...)
+		}
+	}
+	return names
+}
+
+func (r *reader) annotations(f file) {
+	documented := map[*ast.CommentGroup]*ast.FuncDecl{}
+	for _, decl := range f.Decls {
+		if function, ok := decl.(*ast.FuncDecl); ok {
+			documented[function.Doc] = function
+		}
+	}
+	imports := importsOf(f.File)
+	for _, group := range f.Comments {
+		switch lines, decl := r.lines(group), documented[group]; {
+		case len(lines) == 0:
+		case f.excluded != "":
+			r.problems.Add(lines[0].at, "an annotation cannot be in %s: move the function to a file that is in every build", f.excluded)
+		case decl != nil:
+			r.function(decl, imports, lines)
+		case inFunction(f, group):
+			r.problems.Add(lines[0].at, "this annotation is inside a function: put it directly above the line that starts with func")
+		default:
+			r.problems.Add(lines[0].at, "this annotation is on no function: put it directly above a func declaration, with no blank line between")
+		}
+	}
+}
+
+func inFunction(f file, comment ast.Node) bool {
+	return slices.ContainsFunc(f.Decls, func(decl ast.Decl) bool {
+		_, isFunc := decl.(*ast.FuncDecl)
+		return isFunc && decl.Pos() < comment.Pos() && comment.Pos() < decl.End()
+	})
+}

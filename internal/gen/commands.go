@@ -1,0 +1,118 @@
+package gen
+
+import (
+	"go/ast"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/breather/breather/internal/annotation"
+)
+
+// commands writes a function Commands for the handlers that are functions, and a
+// method Commands on each type that has handlers.
+func (f *file) commands(handlers []annotation.Func) {
+	var receivers []string
+	byReceiver := map[string][]annotation.Func{}
+	for _, fn := range handlers {
+		if byReceiver[fn.Receiver()] == nil {
+			receivers = append(receivers, fn.Receiver())
+		}
+		byReceiver[fn.Receiver()] = append(byReceiver[fn.Receiver()], fn)
+	}
+	for _, receiver := range receivers {
+		f.commandList(byReceiver[receiver])
+	}
+}
+
+func (f *file) commandList(handlers []annotation.Func) {
+	// A pointer has the methods of the value too.
+	model := handlers[max(slices.IndexFunc(handlers, hasPointerReceiver), 0)]
+	bot, owner := f.use(annotation.BotPath), ""
+	if model.Receiver() == "" {
+		f.declare("Commands", model)
+		f.printf("// Commands returns the commands that the package's functions handle.\nfunc ")
+	} else {
+		receiver := receiverOf(model.Decl)
+		owner = receiver.name + "."
+		f.declare(model.Receiver()+".Commands", model)
+		f.printf("// Commands returns the commands that the methods of %s handle.\nfunc (%s) ", receiver.name, receiver)
+	}
+	f.printf("Commands() []%[1]s.Command {\nreturn []%[1]s.Command{\n", bot)
+	for _, fn := range handlers {
+		f.command(fn, owner+fn.Decl.Name.Name)
+	}
+	f.printf("}\n}\n\n")
+}
+
+func hasPointerReceiver(fn annotation.Func) bool {
+	if fn.Decl.Recv == nil {
+		return false
+	}
+	_, ok := ast.Unparen(fn.Decl.Recv.List[0].Type).(*ast.StarExpr)
+	return ok
+}
+
+func (f *file) command(fn annotation.Func, handler string) {
+	c := fn.Command
+	f.printf("{\n")
+	if c.Kind != annotation.Slash {
+		f.printf("Kind: %s.%s,\n", f.use(annotation.BotPath), c.Kind.Constant())
+	}
+	f.printf("Name: %q,\n", c.Name)
+	if c.Description != "" {
+		f.printf("Description: %q,\n", c.Description)
+	}
+	if fn.Limit != "" {
+		f.printf("Limit: %q,\n", fn.Limit)
+	}
+	if c.Text {
+		f.printf("Text: true,\n")
+	}
+	if len(c.Aliases) > 0 {
+		quoted := make([]string, len(c.Aliases))
+		for i, alias := range c.Aliases {
+			quoted[i] = strconv.Quote(alias)
+		}
+		f.printf("Aliases: []string{%s},\n", strings.Join(quoted, ", "))
+	}
+	f.printf("Handler: %s,\n", handler)
+	if len(c.Options) > 0 {
+		f.printf("Options: []*%s.ApplicationCommandOption{\n", f.use(discordgoPath))
+		for _, option := range c.Options {
+			f.option(option)
+		}
+		f.printf("},\n")
+	}
+	f.printf("},\n")
+}
+
+func (f *file) option(o annotation.Option) {
+	discordgo, typ := f.use(discordgoPath), strings.ToUpper(string(o.Type[:1]))+string(o.Type[1:])
+	f.printf("{\nType: %s.ApplicationCommandOption%s,\nName: %q,\nDescription: %q,\n", discordgo, typ, o.Name, o.Description)
+	if o.Required {
+		f.printf("Required: true,\n")
+	}
+	minimum, maximum := "MinValue: new(float64(%s)),\n", "MaxValue: %s,\n"
+	if o.Type == annotation.String {
+		minimum, maximum = "MinLength: new(%s),\n", "MaxLength: %s,\n"
+	}
+	if o.Min != nil {
+		f.printf(minimum, annotation.FormatNumber(*o.Min))
+	}
+	if o.Max != nil {
+		f.printf(maximum, annotation.FormatNumber(*o.Max))
+	}
+	if len(o.Choices) > 0 {
+		f.printf("Choices: []*%s.ApplicationCommandOptionChoice{\n", discordgo)
+		for _, choice := range o.Choices {
+			value := choice
+			if o.Type == annotation.String {
+				value = strconv.Quote(choice)
+			}
+			f.printf("{Name: %q, Value: %s},\n", choice, value)
+		}
+		f.printf("},\n")
+	}
+	f.printf("},\n")
+}
