@@ -83,22 +83,21 @@ func (s *Store) Decide(_ context.Context, req *store.Request) error {
 }
 
 func (s *Store) decideLocked(req *store.Request, addresses []address, held []store.Held) (added int) {
-	situation := store.Situation{Held: held}
+	var epoch uint64
 	for i, at := range addresses {
 		c, shard := &req.Counters[i], &s.shards[at.shard()]
 		shard.load(at, c, &held[i].State)
 		if req.Escalates(c) {
 			held[i].Strikes = shard.strikes[looseKeyOf(c, req.User)]
 		}
-		// Any one shard's sequence would do; the sum moves on with each of them.
-		situation.Epoch += shard.nextEpoch()
+		epoch = max(epoch, shard.epoch+1) // new to every shard of the call
 	}
-	situation.Now, situation.Epoch = s.clock.Now(), situation.Epoch&epochMask
-	s.leases.Decide(req, situation)
+	s.leases.Decide(req, store.Situation{Now: s.clock.Now(), Held: held, Epoch: uint32(epoch & epochMask)})
 	for i, at := range addresses {
 		c, shard := &req.Counters[i], &s.shards[at.shard()]
 		switch {
 		case req.Charged():
+			shard.epoch = epoch
 			added += shard.save(at, c, &held[i].State)
 		case c.Violated:
 			added += shard.saveStrikes(looseKeyOf(c, req.User), held[i].Strikes)

@@ -12,8 +12,9 @@ import (
 // A shard holds some counters, and all violations of them. It fills two cache
 // lines, so that cores working on neighbours do not disturb each other.
 type shard struct {
-	mu      sync.Mutex
-	epoch   uint32
+	mu sync.Mutex
+	// epoch is the greatest that any of the shard's counters has been given.
+	epoch   uint64
 	table   table
 	loose   map[looseKey]store.State
 	strikes map[looseKey]store.Strikes
@@ -21,11 +22,6 @@ type shard struct {
 	// It may be read without the lock.
 	soonest atomic.Int64
 	_       [56]byte
-}
-
-func (s *shard) nextEpoch() uint32 {
-	s.epoch++
-	return s.epoch
 }
 
 func (s *shard) load(at address, c *store.Counter, state *store.State) {

@@ -10,6 +10,7 @@ func refundChecks() []check {
 	return slices.Concat(
 		forAlgorithms("refunds/undo one charge on every counter", refundUndoesOne),
 		forAlgorithms("refunds/are void after a reset, even in the same millisecond", refundVoidAfterReset),
+		forAlgorithms("refunds/are void after a reset, whatever else the calls charged", refundVoidAcrossShapes),
 		forAlgorithms("refunds/are void once the charge has run out", refundVoidAfterExpiry),
 		forAlgorithms("refunds/leave an emptied counter unused", refundEmpties),
 		[]check{
@@ -50,6 +51,15 @@ func refundVoidAfterReset(r *rig, algorithm store.Algorithm) {
 		r.refund(receipt)
 		r.expectRemaining(c, 2*one)
 	}
+}
+
+func refundVoidAcrossShapes(r *rig, algorithm store.Algorithm) {
+	c := counter("ping", algorithm, per(3*one, minute))
+	receipt := r.charge(c, forGuild(c, home))
+	r.reset(store.Filter{}, store.Cleared{Counters: 2})
+	r.charge(c)
+	r.refund(receipt)
+	r.expectRemaining(c, 2*one)
 }
 
 func refundVoidAfterExpiry(r *rig, algorithm store.Algorithm) {
