@@ -1,0 +1,128 @@
+package acceptance_test
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/breather/breather/internal/acceptance"
+	"github.com/breather/breather/internal/redistest"
+	"github.com/breather/breather/ratelimit/store"
+	"github.com/breather/breather/ratelimit/store/fallback"
+	"github.com/breather/breather/ratelimit/store/filestore"
+	"github.com/breather/breather/ratelimit/store/kvstore"
+	"github.com/breather/breather/ratelimit/store/memstore"
+	"github.com/breather/breather/ratelimit/store/redisstore"
+)
+
+// patience keeps a busy machine from looking like an outage.
+const patience = 15 * time.Second
+
+type closableStore interface {
+	store.Store
+	io.Closer
+}
+
+// opened takes what a constructor returns, and has the test close the store.
+func opened(t *testing.T) func(closableStore, error) store.Store {
+	return func(s closableStore, err error) store.Store {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() {
+			if err := s.Close(); err != nil {
+				t.Error(err)
+			}
+		})
+		return s
+	}
+}
+
+func TestMemory(t *testing.T) {
+	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
+		return opened(t)(memstore.New(memstore.Options{Now: now}), nil)
+	})
+}
+
+func TestFile(t *testing.T) {
+	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
+		return opened(t)(filestore.Open(filepath.Join(t.TempDir(), "limits.db"), filestore.Options{Now: now}))
+	})
+}
+
+func TestKeyValue(t *testing.T) {
+	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
+		return opened(t)(kvstore.Open(t.Context(), &mapBackend{}, kvstore.Options{Now: now}))
+	})
+}
+
+func TestRedis(t *testing.T) {
+	client := redistest.Client(t, redistest.Single(t))
+	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store { return emptyRedis(t, client, now) })
+}
+
+func TestRedisCluster(t *testing.T) {
+	client := redis.NewClusterClient(&redis.ClusterOptions{Addrs: redistest.Cluster(t).Addrs()})
+	t.Cleanup(func() { _ = client.Close() })
+	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store { return emptyRedis(t, client, now) })
+}
+
+func TestFallback(t *testing.T) {
+	client := redistest.Client(t, redistest.Single(t))
+	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
+		return opened(t)(fallback.New(emptyRedis(t, client, now), fallback.Options{Now: now, Timeout: 2 * patience}), nil)
+	})
+}
+
+func emptyRedis(t *testing.T, client redis.UniversalClient, now func() time.Time) store.Store {
+	flush(t, client)
+	return opened(t)(redisstore.New(client, redisstore.Options{Now: now, Timeout: patience}))
+}
+
+func flush(t *testing.T, client redis.UniversalClient) {
+	t.Helper()
+	var err error
+	if cluster, ok := client.(*redis.ClusterClient); ok {
+		err = cluster.ForEachMaster(t.Context(), func(ctx context.Context, master *redis.Client) error { return master.FlushAll(ctx).Err() })
+	} else {
+		err = client.FlushAll(t.Context()).Err()
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+type mapBackend struct{ values sync.Map }
+
+func (b *mapBackend) Get(_ context.Context, key string) ([]byte, error) {
+	found, _ := b.values.Load(key)
+	value, _ := found.([]byte)
+	return value, nil
+}
+
+func (b *mapBackend) Set(_ context.Context, key string, value []byte) error {
+	b.values.Store(key, bytes.Clone(value))
+	return nil
+}
+
+func (b *mapBackend) Delete(_ context.Context, key string) error {
+	b.values.Delete(key)
+	return nil
+}
+
+func (b *mapBackend) List(_ context.Context, prefix string, visit func(key string, value []byte)) error {
+	for key, value := range b.values.Range {
+		if strings.HasPrefix(key.(string), prefix) {
+			visit(key.(string), value.([]byte))
+		}
+	}
+	return nil
+}

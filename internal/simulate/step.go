@@ -1,0 +1,184 @@
+package simulate
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/enum"
+	"github.com/breather/breather/internal/suggest"
+	"github.com/breather/breather/internal/textfile"
+	"github.com/breather/breather/ratelimit"
+)
+
+// An Op is what a line of a trace does.
+type Op string
+
+// The operations.
+const (
+	Call   Op = "call"
+	Peek   Op = "peek"
+	Refund Op = "refund"
+	Grant  Op = "grant"
+	Revoke Op = "revoke"
+	Reset  Op = "reset"
+)
+
+var ops = enum.Set[Op]{Name: "op", Values: []Op{Call, Peek, Refund, Grant, Revoke, Reset}}
+
+// fields lists what the operation needs and may have, besides "at" and "op".
+func (op Op) fields() (required, optional []string) {
+	switch op {
+	case Refund:
+		return []string{"line"}, nil
+	case Grant, Revoke:
+		return []string{"kind", "id"}, []string{"duration", "command", "guild"}
+	case Reset:
+		return []string{"user"}, []string{"command"}
+	default:
+		return []string{"command", "user"}, []string{"guild", "channel", "thread", "category", "roles", "cost", "key"}
+	}
+}
+
+// A step is one line of a trace.
+type step struct {
+	at time.Time
+	op Op
+	// call also holds the command, user and guild of the other operations.
+	call     ratelimit.Call
+	line     int
+	kind     exemptions.Kind
+	id       string
+	duration time.Duration
+}
+
+var fieldNames = []string{
+	"at", "op", "command", "user", "guild", "channel", "thread", "category", "roles", "cost", "key", "line", "kind", "id", "duration",
+}
+
+// parseStep reads a line whose "at" may count from start.
+func parseStep(line []byte, start time.Time) (step, error) {
+	if err := textfile.CheckLine(line); err != nil {
+		return step{}, err
+	}
+	fields, err := splitObject(line)
+	if err != nil {
+		return step{}, err
+	}
+	s := step{op: Call}
+	var given []string
+	for _, f := range fields {
+		if f.value == nil || f.value == "" {
+			continue // as a log writes what a call lacks
+		}
+		if err := s.set(f, start); err != nil {
+			return step{}, fmt.Errorf("%s: %w", f.name, err)
+		}
+		given = append(given, f.name)
+	}
+	return s, s.op.check(given)
+}
+
+func (op Op) check(given []string) error {
+	required, optional := op.fields()
+	if !slices.Contains(given, "at") {
+		return errors.New(`every line needs "at": ` + wantTime)
+	}
+	for _, name := range given {
+		if name != "at" && name != "op" && !slices.Contains(required, name) && !slices.Contains(optional, name) {
+			return fmt.Errorf("a %s has no %q (it takes %s)", op, name, strings.Join(slices.Concat(required, optional), ", "))
+		}
+	}
+	for _, name := range required {
+		if !slices.Contains(given, name) {
+			return fmt.Errorf("a %s needs %q", op, name)
+		}
+	}
+	return nil
+}
+
+func (s *step) set(f field, start time.Time) (err error) {
+	switch f.name {
+	case "at":
+		s.at, err = f.time(start)
+	case "op":
+		err = ops.Unmarshal(&s.op, fmt.Append(nil, f.value))
+	case "command":
+		s.call.Command, err = f.command()
+	case "user":
+		s.call.User, err = f.id()
+	case "guild":
+		s.call.Guild, err = f.id()
+	case "channel":
+		s.call.Channel, err = f.id()
+	case "thread":
+		s.call.Thread, err = f.id()
+	case "category":
+		s.call.Category, err = f.id()
+	case "roles":
+		s.call.Roles, err = f.ids()
+	case "cost":
+		s.call.Cost, err = f.amount()
+	case "key":
+		s.call.Key, err = f.text("text")
+	case "line":
+		s.line, err = f.lineNumber()
+	case "kind":
+		err = s.kind.UnmarshalText(fmt.Append(nil, f.value))
+	case "id":
+		s.id, err = f.id()
+	case "duration":
+		s.duration, err = f.duration()
+	}
+	return err
+}
+
+// splitObject lists an object's fields. Decoding into a struct would pass over a
+// field that is given twice.
+func splitObject(line []byte) (fields []field, err error) {
+	decoder := json.NewDecoder(bytes.NewReader(line))
+	decoder.UseNumber()
+	if open, _ := decoder.Token(); open != json.Delim('{') {
+		return nil, errors.New(`expected one JSON object on each line, such as {"at": 0, "command": "ping", "user": "1"}`)
+	}
+	for decoder.More() {
+		key, err := decoder.Token()
+		if err != nil {
+			return nil, notJSON(line, err)
+		}
+		f := field{name: enum.Fold(fmt.Sprint(key))}
+		switch err := decoder.Decode(&f.value); {
+		case err != nil:
+			return nil, notJSON(line, err)
+		case !slices.Contains(fieldNames, f.name):
+			return nil, fmt.Errorf("unknown field %s%s", suggest.Quote(fmt.Sprint(key)), suggest.Hint(f.name, fieldNames))
+		case slices.ContainsFunc(fields, func(other field) bool { return other.name == f.name }):
+			return nil, fmt.Errorf("%q is given twice", f.name)
+		}
+		fields = append(fields, f)
+	}
+	if _, err := decoder.Token(); err != nil {
+		return nil, notJSON(line, err)
+	}
+	if rest := bytes.TrimSpace(line[decoder.InputOffset():]); len(rest) > 0 {
+		return nil, fmt.Errorf("%s follows the object: a line holds one object and nothing else", suggest.Quote(string(rest)))
+	}
+	return fields, nil
+}
+
+func notJSON(line []byte, err error) error {
+	switch {
+	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
+		return errors.New("the line ends before its object does: keep each object on one line")
+	case bytes.ContainsAny(line, "“”„"):
+		return errors.New(`not valid JSON: it has curly quotes, and needs straight ones ("...")`)
+	default:
+		return fmt.Errorf("not valid JSON: %w", err)
+	}
+}
