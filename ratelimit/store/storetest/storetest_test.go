@@ -16,6 +16,8 @@ func openMemory(t *testing.T, now func() time.Time) store.Store {
 
 func joinSame(_ *testing.T, first store.Store, _ func() time.Time) store.Store { return first }
 
-func TestSoundStorePasses(t *testing.T) {
-	Run(t, Config{Open: openMemory, Join: joinSame})
+func TestAnAtomicStorePassesAtEveryLevelThatShares(t *testing.T) {
+	for name, level := range map[string]Level{"atomic": Atomic, "split": Split, "eventual": Eventual} {
+		t.Run(name, func(t *testing.T) { Run(t, Config{Open: openMemory, Join: joinSame, Level: level}) })
+	}
 }
