@@ -11,11 +11,14 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/breather/breather/internal/annotation"
 	"github.com/breather/breather/internal/watch"
 	"github.com/breather/breather/ratelimit"
 )
+
+const retryEvery = 500 * time.Millisecond
 
 // WatchOptions configure [Watch]. The zero value works.
 type WatchOptions struct {
@@ -52,13 +55,20 @@ func Watch(ctx context.Context, engine *ratelimit.Engine, dir string, opts Watch
 	defer watching.Wait()
 	watching.Go(func() { watch.Tree(ctx, dir, annotation.IsSource, func() { signal(saved) }) })
 	for {
+		// A limiter that is added, and not yet used, causes no event.
+		var retry <-chan time.Time
+		if w.refused() {
+			retry = time.After(retryEvery)
+		}
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-saved:
 			w.reread(ctx)
-		case <-reloaded:
-			w.reassert(ctx)
+		case <-reloaded: // which may have brought back a stale declaration
+			w.report(w.enforce(ctx, w.accepted))
+		case <-retry:
+			w.retry(ctx)
 		}
 	}
 }
@@ -118,17 +128,18 @@ func (w *watcher) reread(ctx context.Context) {
 	if w.report(errors.Join(err, problems.Err())); !changed {
 		return
 	}
-	if err = w.read(); err == nil && !maps.Equal(w.wanted, w.accepted) {
+	if err = w.read(); err == nil && w.refused() {
 		err = w.enforce(ctx, w.wanted)
 	}
 	w.report(err)
 }
 
-// reassert follows any reload, which may have brought back a stale declaration, or
-// the limiter for want of which the source was refused.
-func (w *watcher) reassert(ctx context.Context) {
-	if w.enforce(ctx, w.wanted) != nil && !maps.Equal(w.wanted, w.accepted) {
-		w.report(w.enforce(ctx, w.accepted))
+func (w *watcher) refused() bool { return !maps.Equal(w.wanted, w.accepted) }
+
+// retry applies refused limits once the configuration has what they lacked.
+func (w *watcher) retry(ctx context.Context) {
+	if w.engine.Config().Check(w.wanted.update().Declare) == nil {
+		_ = w.enforce(ctx, w.wanted) // the refusal has been reported
 	}
 }
 

@@ -63,24 +63,27 @@ func (r *reader) position(pos token.Pos) token.Position { return r.pkg.Fset.Posi
 func (r *reader) parse(name string, text []byte) (file, bool) {
 	fullName := filepath.Join(r.pkg.Dir, name)
 	syntax, err := parser.ParseFile(r.pkg.Fset, fullName, text, parser.ParseComments|parser.SkipObjectResolution)
-	f := file{syntax, exclusion(name, syntax)}
+	f := file{syntax, exclusion(name, text)}
 	var mistakes scanner.ErrorList
 	// What follows a syntax error is mostly its echo.
 	if errors.As(err, &mistakes) && (f.excluded == "" || bytes.Contains(text, []byte(prefix))) {
-		r.problems.Add(mistakes[0].Pos, "%s", mistakes[0].Msg)
+		first := slices.MinFunc(mistakes, func(a, b *scanner.Error) int { return a.Pos.Offset - b.Pos.Offset })
+		at := token.Position{Filename: fullName, Line: 1 + bytes.Count(text[:first.Pos.Offset], []byte("\n"))}
+		r.problems.Add(at, "%s", first.Msg)
 	}
 	return f, err == nil
 }
 
-func exclusion(name string, syntax *ast.File) string {
+func exclusion(name string, text []byte) string {
 	if strings.HasSuffix(name, "_test.go") {
 		return "a test file"
 	}
-	for _, group := range syntax.Comments {
-		for _, comment := range group.List {
-			if (comment.Pos() < syntax.Package || !syntax.Package.IsValid()) && constraint.IsGoBuild(comment.Text) {
-				return "a file with a build constraint"
-			}
+	for line := range strings.Lines(strings.TrimPrefix(string(text), byteOrderMark)) {
+		if strings.HasPrefix(line, "package ") {
+			break
+		}
+		if constraint.IsGoBuild(strings.TrimSpace(line)) {
+			return "a file with a build constraint"
 		}
 	}
 	nowhere := build.Context{OpenFile: func(string) (io.ReadCloser, error) { return io.NopCloser(strings.NewReader("package p")), nil }}
