@@ -78,9 +78,8 @@ func (q *Queue[K, V]) Join(entry Entry[K, V]) (*Ticket[K, V], error) {
 	if q.lanes == nil {
 		q.lanes, q.groups = map[K]*lane[K, V]{}, map[string]int{}
 	}
-	t := &Ticket[K, V]{queue: q, lane: l, entry: entry, nudge: make(chan struct{}, 1)}
-	l.waiting = append(l.waiting, t)
-	q.lanes[entry.Key] = l
+	t := &Ticket[K, V]{queue: q, entry: entry, nudge: make(chan struct{}, 1)}
+	t.enter(entry.Key)
 	q.groups[entry.Group]++
 	q.total++
 	return t, nil

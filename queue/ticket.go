@@ -13,11 +13,12 @@ const backoff = 250 * time.Millisecond
 // A Ticket is one caller's place in a lane.
 type Ticket[K comparable, V any] struct {
 	queue *Queue[K, V]
-	lane  *lane[K, V]
-	entry Entry[K, V]
 	nudge chan struct{}
 
-	running, left bool // guarded by the queue's lock
+	// The queue's lock guards these.
+	lane          *lane[K, V]
+	entry         Entry[K, V]
+	running, left bool
 }
 
 // An Attempt tries whatever a caller is waiting for. It returns done to end the
@@ -65,6 +66,36 @@ func (t *Ticket[K, V]) Wait(ctx context.Context, attempt Attempt) error {
 	}
 }
 
+// Move takes the last place in another lane, for a waiter that turns out to be
+// held by something else. Having been admitted once, it is never refused.
+func (t *Ticket[K, V]) Move(key K) {
+	t.queue.mu.Lock()
+	defer t.queue.mu.Unlock()
+	if t.left || t.running || key == t.entry.Key {
+		return
+	}
+	t.stopWaiting()
+	t.dropEmptyLane()
+	if t.enter(key); t.lane.waiting[0] == t {
+		t.wake()
+	}
+}
+
+func (t *Ticket[K, V]) enter(key K) {
+	lanes := t.queue.lanes
+	if lanes[key] == nil {
+		lanes[key] = &lane[K, V]{}
+	}
+	t.entry.Key, t.lane = key, lanes[key]
+	t.lane.waiting = append(t.lane.waiting, t)
+}
+
+func (t *Ticket[K, V]) dropEmptyLane() {
+	if len(t.lane.waiting)+t.lane.running == 0 {
+		delete(t.queue.lanes, t.entry.Key)
+	}
+}
+
 func (t *Ticket[K, V]) wake() {
 	select {
 	case t.nudge <- struct{}{}:
@@ -99,21 +130,19 @@ func (t *Ticket[K, V]) stopWaiting() {
 
 // Leave gives up the place, whether the caller ran or not. Leaving twice is harmless.
 func (t *Ticket[K, V]) Leave() {
-	q, l := t.queue, t.lane
+	q := t.queue
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if t.left {
 		return
 	}
 	if t.left = true; t.running {
-		l.running--
-		l.wakeHead()
+		t.lane.running--
+		t.lane.wakeHead()
 	} else {
 		t.stopWaiting()
 	}
-	if len(l.waiting)+l.running == 0 {
-		delete(q.lanes, t.entry.Key)
-	}
+	t.dropEmptyLane()
 	if q.groups[t.entry.Group]--; q.groups[t.entry.Group] == 0 {
 		delete(q.groups, t.entry.Group)
 	}

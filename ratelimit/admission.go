@@ -41,8 +41,10 @@ type admission struct {
 	call     *Call
 	job      *Job
 	decision Decision
-	ticket   *queue.Ticket[store.Key, store.Amount]
-	waited   time.Duration
+	// ticket is nil unless the call has been queued, in lane.
+	ticket *queue.Ticket[store.Key, claim]
+	lane   store.Key
+	waited time.Duration
 	// decidedAt is when the decision was made, by the clock that timers follow.
 	decidedAt time.Time
 }
@@ -52,6 +54,11 @@ func (a *admission) leave() {
 		a.ticket.Leave()
 	}
 	a.op.free()
+}
+
+// report counts and announces the final decision. Waiting in vain is no violation.
+func (a *admission) report() {
+	a.op.report(a.call, &a.decision, a.waited, a.ticket == nil && a.decision.isViolation())
 }
 
 // prepare judges the call by the policy that is in force now.
@@ -77,30 +84,39 @@ func (a *admission) admit(ctx context.Context) error {
 	if !a.op.plan.queued {
 		return a.decide(ctx, store.Take, 0)
 	}
-	// A newcomer does not overtake: where others wait, it only looks. Whether a
-	// denial is a violation is not known until the call has been turned away.
-	lanes, mode := a.op.lanes(), store.Take
-	if slices.ContainsFunc(lanes, func(l lane) bool { return len(l.ahead) > 0 }) {
+	// A newcomer does not overtake: where others wait, it only looks.
+	mode := store.Take
+	if slices.ContainsFunc(a.op.lanes(), func(l lane) bool { return len(a.op.ahead(l)) > 0 }) {
 		mode = store.Peek
 	}
+	return a.arrive(ctx, mode)
+}
+
+// arrive decides a call that may queue. Its patience is endless, because whether a
+// denial is a violation is not known until the call has been turned away.
+func (a *admission) arrive(ctx context.Context, mode store.Mode) error {
 	a.op.req.WantStates = true
 	if err := a.decide(ctx, mode, store.Forever); err != nil {
 		return err
 	}
-	switch d := &a.decision; {
-	case d.Outcome == Allowed && (mode == store.Take || d.storeFailed()):
-		return nil
-	case d.Outcome == Allowed || d.Reason == ReasonLimit || d.Reason == ReasonBusy:
-		return a.enqueue(ctx, a.op.slowest(lanes))
-	default:
+	d := &a.decision
+	onlyLooked := d.Outcome == Allowed && mode == store.Peek && !d.storeFailed()
+	if !onlyLooked && d.Reason != ReasonLimit && d.Reason != ReasonBusy {
 		return nil
 	}
+	if l, held := a.op.slowest(a.op.ahead); held {
+		return a.enqueue(ctx, l)
+	}
+	if onlyLooked { // and those who waited have gone meanwhile
+		return a.arrive(ctx, store.Take)
+	}
+	return nil
 }
 
 // storeFailed reports whether no store answered, not even a fallback.
 func (d *Decision) storeFailed() bool { return d.Outage != nil && d.at == 0 }
 
-func (a *admission) enqueue(ctx context.Context, l *lane) error {
+func (a *admission) enqueue(ctx context.Context, l lane) error {
 	if l.queue == nil {
 		return a.turnAway(ctx, l, a.decision.Reason, 0)
 	}
@@ -111,24 +127,24 @@ func (a *admission) enqueue(ctx context.Context, l *lane) error {
 	}
 	timeout := min(l.queue.timeout.value, longest)
 
-	ticket, err := a.op.engine.queue.Join(queue.Entry[store.Key, store.Amount]{
-		Key: l.key, Value: l.cost(&a.op.req), Group: a.call.Guild,
+	ticket, err := a.op.engine.queue.Join(queue.Entry[store.Key, claim]{
+		Key: l.key, Value: slices.Clone(a.op.req.Counters), Group: a.call.Guild,
 		Size: l.queue.size.value, Concurrency: l.queue.concurrency.value,
-		Admit: func(ahead []store.Amount) bool {
+		Admit: func(ahead []claim) bool {
 			waiting.Position = len(ahead) + 1
-			waiting.Wait = max(l.turn(&a.op.req, ahead).Duration(), a.decision.RetryAfter)
+			waiting.Wait = foresee(&a.op.req, ahead, everyCounter).Duration()
 			return waiting.Wait <= timeout
 		},
 	})
 	switch {
 	case errors.Is(err, queue.ErrFull):
-		return a.turnAway(ctx, l, ReasonQueueFull, l.turn(&a.op.req, l.ahead).Duration())
+		return a.turnAway(ctx, l, ReasonQueueFull, foresee(&a.op.req, a.op.ahead(l), everyCounter).Duration())
 	case errors.Is(err, queue.ErrRefused):
 		return a.turnAway(ctx, l, ReasonQueueTimeout, waiting.Wait)
 	case err != nil:
 		return ErrClosed
 	}
-	a.ticket = ticket
+	a.ticket, a.lane = ticket, l.key
 	start := time.Now()
 	defer func() { a.waited = time.Since(start) }()
 	a.op.engine.subscribers.send(a.op.event(EventQueued, a.call, &a.decision))
@@ -137,18 +153,18 @@ func (a *admission) enqueue(ctx context.Context, l *lane) error {
 			return err
 		}
 	}
-	return a.wait(ctx, l.key, start.Add(min(max(timeout, waiting.Wait+lateness), longest)))
+	return a.wait(ctx, start.Add(min(max(timeout, waiting.Wait+lateness), longest)))
 }
 
 // turnAway denies a call that may not wait. Only this makes it a violation.
-func (a *admission) turnAway(ctx context.Context, l *lane, reason Reason, turn time.Duration) error {
+func (a *admission) turnAway(ctx context.Context, l lane, reason Reason, turn time.Duration) error {
 	req, d := &a.op.req, &a.decision
 	if slices.ContainsFunc(req.Counters, func(c store.Counter) bool { return req.Escalates(&c) && c.Wait > 0 }) {
 		// What a server's own limit turns away is no violation of limits that other
 		// servers share.
 		var patience store.Millis
 		for _, c := range req.Counters {
-			if l.queue != nil && l.key.Origin == store.FromOverride && c.Rule.Origin != store.FromOverride {
+			if l.key.Origin == store.FromOverride && c.Rule.Origin != store.FromOverride {
 				patience = max(patience, c.Wait)
 			}
 		}
@@ -168,13 +184,13 @@ func (a *admission) turnAway(ctx context.Context, l *lane, reason Reason, turn t
 	return nil
 }
 
-func (a *admission) wait(ctx context.Context, key store.Key, deadline time.Time) error {
+func (a *admission) wait(ctx context.Context, deadline time.Time) error {
 	// Attempts get ctx itself: a timeout must not cut off a charge halfway.
 	timed, cancel := context.WithDeadlineCause(ctx, deadline, errTimedOut)
 	defer cancel()
 	var failed error
 	err := a.ticket.Wait(timed, func(turn bool) (sleep time.Duration, done bool) {
-		sleep, done, failed = a.attempt(ctx, key, deadline, turn)
+		sleep, done, failed = a.attempt(ctx, deadline, turn)
 		return sleep, done || failed != nil
 	})
 	switch {
@@ -193,12 +209,13 @@ func (a *admission) wait(ctx context.Context, key store.Key, deadline time.Time)
 }
 
 // attempt is a waiter's try. It never records a violation.
-func (a *admission) attempt(ctx context.Context, key store.Key, deadline time.Time, turn bool) (sleep time.Duration, done bool, err error) {
+func (a *admission) attempt(ctx context.Context, deadline time.Time, turn bool) (sleep time.Duration, done bool, err error) {
 	if err := a.prepare(ctx); err != nil {
 		return 0, true, err
 	}
 	// Out of turn, only a call that a grant or reload has freed from the lane goes on.
-	if !turn && a.op.plan.queued && slices.Contains(a.op.laneKeys(), key) {
+	freed := !a.op.plan.queued || laneIndex(a.op.lanes(), a.lane) < 0
+	if !turn && !freed {
 		return 0, false, nil
 	}
 	if err := a.decide(ctx, store.Take, store.Forever); err != nil {
@@ -206,16 +223,34 @@ func (a *admission) attempt(ctx context.Context, key store.Key, deadline time.Ti
 	}
 	d := &a.decision
 	switch {
+	case d.Allowed() && freed:
+		a.ticket.Leave() // its job must not keep the lane's from running
+		return 0, true, nil
 	case d.Allowed() || d.Reason == ReasonTooCostly || d.Reason == ReasonUnavailable:
 		return 0, true, nil
-	case d.Reason == ReasonPenalty && key.User == "":
+	case d.Reason == ReasonPenalty && a.lane.User == "":
 		return 0, true, nil // others would serve the penalty behind it
-	case d.Reason == ReasonBusy:
-		return busyPoll, false, nil
 	case d.RetryAfter > time.Until(deadline):
 		d.Reason = ReasonQueueTimeout
 		return 0, true, nil
-	default:
-		return d.RetryAfter, false, nil
+	}
+	if l, held := a.op.slowest(nobody); held && l.queue == nil {
+		return 0, true, nil
+	} else if held && turn && d.Reason != ReasonPenalty {
+		a.follow(l)
+	}
+	if d.Reason == ReasonBusy {
+		return busyPoll, false, nil
+	}
+	return d.RetryAfter, false, nil
+}
+
+// follow moves a waiter to the lane that now holds it longer than its own, where
+// it would keep those behind it waiting for nothing.
+func (a *admission) follow(slowest lane) {
+	lanes := a.op.lanes()
+	if own := laneIndex(lanes, a.lane); own < 0 || !lanes[own].denies || lanes[own].wait < slowest.wait {
+		a.lane = slowest.key
+		a.ticket.Move(a.lane)
 	}
 }

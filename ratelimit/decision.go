@@ -2,6 +2,7 @@ package ratelimit
 
 import (
 	"math"
+	"strings"
 	"time"
 
 	"github.com/breather/breather/internal/keytext"
@@ -224,7 +225,13 @@ func scopeOf(key store.Key) Scope {
 // fixed number of parts, and every part is escaped, so no two names are alike.
 func counterName(key store.Key) string {
 	name := []byte(key.Prefix + "rl")
-	part := func(text string) { name = keytext.Append(append(name, ':'), text) }
+	part := func(text string) {
+		name = append(name, ':')
+		if rest, marked := strings.CutPrefix(text, "@"); marked { // as only a missing ID may be
+			name, text = append(name, "%40"...), rest
+		}
+		name = keytext.Append(name, text)
+	}
 	if key.Origin != store.FromPolicy {
 		part(string(key.Origin))
 	}

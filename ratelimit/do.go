@@ -37,7 +37,7 @@ func (e *Engine) Do(ctx context.Context, call Call, job Job) (Decision, error) {
 		return Decision{}, err
 	}
 	d := a.decision
-	if a.op.report(&call, &d, a.waited); !d.Allowed() {
+	if a.report(); !d.Allowed() {
 		return d, nil
 	}
 

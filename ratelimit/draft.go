@@ -163,22 +163,26 @@ func limiterName(name string) string { return strings.ToLower(strings.TrimSpace(
 
 func (d *draft) applyWindows(p *Policy, from *source) {
 	own := p.window()
-	d.shared.apply(own, from)
-	switch {
-	case len(p.Windows) > 0:
-		list := make([]windowDraft, len(p.Windows))
-		for i, w := range p.Windows {
-			inList := *from
-			inList.at = from.at.dot("windows").index(i)
-			list[i].id = windowID(&w, i)
-			list[i].apply(w, &inList)
-			list[i].inheritRate(&d.shared)
-		}
-		d.list = setting[[]windowDraft]{list, from}
-	case d.list.from != nil && own.givesRate():
+	if len(p.Windows) == 0 && d.list.from != nil && own.givesRate() {
 		d.list.value = slices.Clone(d.list.value)
 		d.list.value[0].apply(own, from)
+		// The scope and algorithm that come with a rate must not reach the other
+		// windows, which would start afresh on other counters.
+		own = Window{Max: own.Max, Interval: own.Interval, Reset: own.Reset, Burst: own.Burst, Escalate: own.Escalate}
 	}
+	d.shared.apply(own, from)
+	if len(p.Windows) == 0 {
+		return
+	}
+	list := make([]windowDraft, len(p.Windows))
+	for i, w := range p.Windows {
+		inList := *from
+		inList.at = from.at.dot("windows").index(i)
+		list[i].id = windowID(&w, i)
+		list[i].apply(w, &inList)
+		list[i].inheritRate(&d.shared)
+	}
+	d.list = setting[[]windowDraft]{list, from}
 }
 
 // windows returns each window with all its fields filled in.
@@ -231,8 +235,9 @@ func (d *draft) settleLock() {
 
 // firstScope is the scope by whose subject running jobs are capped.
 func (d *draft) firstScope() Scope {
-	if d.shared.scope.rank() >= d.list.rank() {
+	first := d.windows()[0].scope
+	if d.shared.scope.rank() >= max(d.list.rank(), first.rank()) {
 		return d.shared.scope.value[0]
 	}
-	return d.windows()[0].scope.value[0]
+	return first.value[0]
 }

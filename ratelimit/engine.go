@@ -84,7 +84,7 @@ type Engine struct {
 	now      func() time.Time
 	logger   *slog.Logger
 
-	queue       *queue.Queue[store.Key, store.Amount]
+	queue       *queue.Queue[store.Key, claim]
 	subscribers subscribers
 	stats       counts
 	refunds     refunds
@@ -106,7 +106,7 @@ func New(opts Options) (*Engine, error) {
 	e := &Engine{
 		store:  opts.Store,
 		logger: cmp.Or(opts.Logger, slog.Default()),
-		queue:  queue.New[store.Key, store.Amount](queue.Options{MaxTotal: opts.MaxQueued}),
+		queue:  queue.New[store.Key, claim](queue.Options{MaxTotal: opts.MaxQueued}),
 	}
 	if opts.MaxQueued < 0 || opts.LeaseTTL != 0 && opts.LeaseTTL < 3*time.Millisecond {
 		return nil, fmt.Errorf("ratelimit: MaxQueued (%d) cannot be negative, nor LeaseTTL (%v) under 3ms", opts.MaxQueued, opts.LeaseTTL)

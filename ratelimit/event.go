@@ -137,8 +137,7 @@ func (o *op) event(kind EventKind, call *Call, d *Decision) Event {
 }
 
 // report counts and announces a call's final decision.
-func (o *op) report(call *Call, d *Decision, waited time.Duration) {
-	violation := d.Outcome == Denied && waited == 0 && d.isViolation()
+func (o *op) report(call *Call, d *Decision, waited time.Duration, violation bool) {
 	if o.tally.count(d); violation {
 		o.engine.stats.countViolation(d.plan.path)
 	}
@@ -149,13 +148,8 @@ func (o *op) report(call *Call, d *Decision, waited time.Duration) {
 
 // isViolation reports whether a call that never waited was turned away by a counter.
 func (d *Decision) isViolation() bool {
-	counters := d.counters()
-	for i := range counters {
-		if counters[i].Wait > 0 {
-			return d.Reason == ReasonLimit || d.Reason == ReasonQueueFull || d.Reason == ReasonQueueTimeout
-		}
-	}
-	return false
+	turnedAway := d.Reason == ReasonLimit || d.Reason == ReasonQueueFull || d.Reason == ReasonQueueTimeout
+	return turnedAway && slices.ContainsFunc(d.counters(), func(c store.Counter) bool { return c.Wait > 0 })
 }
 
 func (o *op) announce(call *Call, d *Decision, waited time.Duration, violation bool) {

@@ -1,6 +1,7 @@
 package ratelimit
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -16,16 +17,12 @@ func (p Policy) String() string {
 		return "off"
 	}
 	var l line
-	l.window(p.window(), "")
-	for i, w := range p.Windows {
-		if l.words = strings.TrimSpace(l.words); l.words != "" {
-			l.words += ","
-		}
-		l.window(w, windowID(&w, i)+".")
-		l.extra(w.ID != "", fmt.Sprintf("window %d is", i+1), w.ID)
+	l.windows(&p)
+	l.name("use", p.Use)
+	if p.Bucket != "" && (strings.HasSuffix(l.words, " token") || strings.HasSuffix(l.words, " leaky")) && p.Use == "" {
+		l.words += "-bucket" // or the next word would read as the rest of this one
 	}
-	l.word(p.Use != "", "use", p.Use)
-	l.word(p.Bucket != "", "bucket", p.Bucket)
+	l.name("bucket", p.Bucket)
 	l.word(p.Cost != 0, "cost", number(p.Cost))
 	if p.Concurrent != nil {
 		l.word(*p.Concurrent > 0, "concurrent", strconv.Itoa(*p.Concurrent))
@@ -95,6 +92,36 @@ func (l *line) flag(name string, value *bool) {
 	if value != nil {
 		l.word(*value, name)
 		l.extra(!*value, name, "false")
+	}
+}
+
+// name writes a clause with a name, if the form can spell that name.
+func (l *line) name(clause, name string) {
+	oneWord := !strings.ContainsFunc(name, endsName)
+	l.word(name != "" && oneWord, clause, name)
+	l.extra(!oneWord, clause, strconv.Quote(name))
+}
+
+// windows writes all the windows. The form has no place for what several take from
+// their policy, so that is written into each.
+func (l *line) windows(p *Policy) {
+	shared := p.window()
+	if len(p.Windows) > 0 {
+		shared.Max, shared.Interval, shared.Burst, shared.Algorithm, shared.Scope = 0, 0, 0, "", nil
+	}
+	l.window(shared, "")
+	for i, w := range p.Windows {
+		if w.Max, w.Burst = cmp.Or(w.Max, p.Max), cmp.Or(w.Burst, p.Burst); w.Reset == "" {
+			w.Interval, w.Algorithm = cmp.Or(w.Interval, p.Interval), cmp.Or(w.Algorithm, p.Algorithm)
+		}
+		if len(w.Scope) == 0 {
+			w.Scope = p.Scope
+		}
+		if l.words != "" {
+			l.words += ","
+		}
+		l.window(w, windowID(&w, i)+".")
+		l.extra(w.ID != "", fmt.Sprintf("window %d is", i+1), w.ID)
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/breather/breather/exemptions"
-	"github.com/breather/breather/internal/cmdpath"
 )
 
 const (
@@ -26,8 +25,8 @@ const (
 // to be shown to them.
 func (e *Engine) Grant(ctx context.Context, g exemptions.Grant) error {
 	now := e.now()
-	g.Command, g.Reason = cmdpath.Normalize(g.Command), shorten(g.Reason, maxReason)
-	if err := g.Check(); err != nil {
+	g.Reason = shorten(g.Reason, maxReason)
+	if err := normalizeGrant(&g); err != nil {
 		return invalid(fmt.Errorf("cannot grant: %w", err))
 	}
 	if !g.Expires.IsZero() && !g.Expires.After(now) {
@@ -45,6 +44,13 @@ func (e *Engine) Grant(ctx context.Context, g exemptions.Grant) error {
 	return nil
 }
 
+func normalizeGrant(g *exemptions.Grant) (err error) {
+	if g.Command, err = commandFilter(g.Command); err != nil {
+		return err
+	}
+	return g.Check()
+}
+
 func shorten(text string, most int) string {
 	if runes := []rune(text); len(runes) > most {
 		return strings.TrimSpace(string(runes[:most-1])) + "…"
@@ -55,8 +61,7 @@ func shorten(text string, most int) string {
 // Revoke removes the grant with the same Guild, Kind, ID and Command, and reports
 // whether there was one. By says who removes it.
 func (e *Engine) Revoke(ctx context.Context, g exemptions.Grant) (bool, error) {
-	g.Command = cmdpath.Normalize(g.Command)
-	if err := g.Check(); err != nil {
+	if err := normalizeGrant(&g); err != nil {
 		return false, invalid(fmt.Errorf("cannot revoke: %w", err))
 	}
 	defer e.editing.Lock(g.Guild)()

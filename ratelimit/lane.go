@@ -6,94 +6,111 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A lane is a queue that a call might wait in: one for each of its counters, and
-// one for its slots. It waits in the one that holds it longest, so that a user who
-// is over their own limit does not stand in the way of others.
+// A lane is a queue that a call might wait in: one for each subject that it counts
+// against. It waits in the one that holds it longest, so that a user who is over
+// their own limit does not stand in the way of others.
 type lane struct {
 	key   store.Key
 	queue *queueDraft // nil if the limit has no queue
-	ahead []store.Amount
-	// counter is an index into the request's counters. For slots it is their number.
-	counter int
+	// denies means that it held the call at the last decision, and wait for how long.
+	denies bool
+	wait   store.Millis
 }
 
-// laneOf leaves out what a reload may change, so that a lane keeps its order.
+// A claim is what a waiter will be charged. Those behind it foresee their turns by it.
+type claim []store.Counter
+
+// laneOf names the lane that a subject's windows and slots share. It leaves out
+// what a reload may change, so that a lane keeps its order.
 func laneOf(key store.Key) store.Key {
-	key.Algorithm, key.Period = "", ""
+	key.Window, key.Algorithm, key.Period = "", "", ""
 	return key
 }
 
-func (o *op) laneKeys() (keys []store.Key) {
-	for i := range o.req.Counters {
-		keys = append(keys, laneOf(o.req.Counters[i].Key()))
-	}
-	if o.req.Lease != nil {
-		keys = append(keys, o.req.Lease.Key)
-	}
-	return keys
+func laneIndex(lanes []lane, key store.Key) int {
+	return slices.IndexFunc(lanes, func(l lane) bool { return l.key == key })
 }
 
+// lanes lists the lanes of the request, as of its last answer.
 func (o *op) lanes() (lanes []lane) {
-	for i, key := range o.laneKeys() {
-		l := lane{key: key, counter: i}
-		if i < len(o.req.Counters) {
-			l.queue = o.plan.meterOf(&o.req.Counters[i]).queue
+	add := func(l lane) {
+		if i := laneIndex(lanes, l.key); i >= 0 {
+			lanes[i].denies, lanes[i].wait = lanes[i].denies || l.denies, max(lanes[i].wait, l.wait)
 		} else {
-			l.queue = o.plan.slots.queue
+			lanes = append(lanes, l)
 		}
-		if l.queue != nil {
-			l.ahead = o.engine.queue.Waiting(key)
-		}
-		lanes = append(lanes, l)
+	}
+	for i := range o.req.Counters {
+		c := &o.req.Counters[i]
+		add(lane{laneOf(c.Key()), o.plan.meterOf(c).queue, c.Wait > 0, c.Wait})
+	}
+	if lease := o.req.Lease; lease != nil {
+		add(lane{key: laneOf(lease.Key), queue: o.plan.slots.queue, denies: o.req.Verdict == store.Busy})
 	}
 	return lanes
 }
 
-// slowest picks the lane for a call that cannot run now. One that denies and has
-// no queue comes first, since waiting in another would be in vain.
-func (o *op) slowest(lanes []lane) (found *lane) {
+// ahead returns the claims of those whom a newcomer to the lane may not overtake.
+func (o *op) ahead(l lane) []claim {
+	if l.queue == nil {
+		return nil
+	}
+	return o.engine.queue.Waiting(l.key)
+}
+
+// slowest picks the lane in which the request's turn comes last, or returns false
+// if none holds it. One that denies and has no queue comes first, since waiting in
+// another would be in vain. On a tie a shared lane wins, to keep users in order.
+func (o *op) slowest(ahead func(lane) []claim) (slowest lane, found bool) {
 	var latest store.Millis
-	for i := range lanes {
-		l := &lanes[i]
-		denies := o.req.Verdict == store.Busy
-		if l.counter < len(o.req.Counters) {
-			denies = o.req.Counters[l.counter].Wait > 0
+	for _, l := range o.lanes() {
+		if l.denies && l.queue == nil {
+			return l, true
 		}
-		if denies && l.queue == nil {
-			return l
+		waiting := ahead(l)
+		if !l.denies && len(waiting) == 0 {
+			continue
 		}
-		if turn := l.turn(&o.req, l.ahead); (denies || len(l.ahead) > 0) && (found == nil || turn > latest) {
-			found, latest = l, turn
+		turn := foresee(&o.req, waiting, func(c *store.Counter) bool { return laneOf(c.Key()) == l.key })
+		if !found || turn > latest || turn == latest && slowest.key.User != "" && l.key.User == "" {
+			slowest, latest, found = l, turn, true
 		}
 	}
-	return found
+	return slowest, found
 }
 
-func (l *lane) cost(req *store.Request) store.Amount {
-	if l.counter == len(req.Counters) {
-		return 0
-	}
-	return req.Counters[l.counter].Cost
-}
+func nobody(lane) []claim { return nil }
 
-// turn foresees how long until the lane's counter has room for the request, by
-// playing the charges of those ahead on a copy of its state.
-func (l *lane) turn(req *store.Request, ahead []store.Amount) store.Millis {
-	if l.counter == len(req.Counters) {
-		return 0
+func everyCounter(*store.Counter) bool { return true }
+
+// foresee says how long until the chosen counters have room for the request, by
+// playing the claims of those ahead, and then its own, on copies of their states.
+func foresee(req *store.Request, ahead []claim, chosen func(*store.Counter) bool) (turn store.Millis) {
+	states := map[store.Key]*store.State{}
+	for i := range req.Counters {
+		c := &req.Counters[i]
+		if !chosen(c) {
+			continue
+		}
+		if turn = max(turn, c.Wait); req.States != nil {
+			state := req.States[i]
+			state.Log = slices.Clone(state.Log)
+			states[c.Key()] = &state
+		}
 	}
-	c := &req.Counters[l.counter]
-	if req.States == nil {
-		return c.Wait
+	at := req.Now
+	for _, counters := range append(slices.Clip(ahead), req.Counters) {
+		for _, c := range counters {
+			if state := states[c.Key()]; state != nil {
+				_, wait := state.Measure(c.Rule, c.Cost, at)
+				at += wait
+			}
+		}
+		for _, c := range counters {
+			if state := states[c.Key()]; state != nil {
+				state.Charge(c.Rule, c.Cost, at)
+			}
+		}
 	}
-	state, at := req.States[l.counter], req.Now
-	state.Log = slices.Clone(state.Log)
-	for _, cost := range ahead {
-		cost = min(cost, c.Rule.Capacity) // a role may give those ahead more
-		_, wait := state.Measure(c.Rule, cost, at)
-		at += wait
-		state.Charge(c.Rule, cost, at)
-	}
-	_, wait := state.Measure(c.Rule, c.Cost, at)
-	return at + wait - req.Now
+	return max(turn, at-req.Now)
 }

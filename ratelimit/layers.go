@@ -107,9 +107,6 @@ func (p Policy) withoutWindows() Policy {
 
 // checkConfig checks the parts of a configuration that are not policies.
 func (f *findings) checkConfig(config *Config) {
-	if config.Default.Off {
-		f.add(inConfig("default"), "cannot be off: commands that declare nothing are unlimited already")
-	}
 	for _, id := range config.Bypass.Roles {
 		if !isDigits(id) {
 			f.add(inConfig("bypass.roles"), "%s is not a role ID (copy the ID in Discord's developer mode)", suggest.Quote(id))

@@ -60,11 +60,11 @@ func (e *Engine) Log(ctx context.Context, guild string) ([]LogEntry, error) {
 	}
 	var entries []LogEntry
 	for _, record := range slices.Backward(records) {
-		value, err := decodeValue(record.Value)
-		if err != nil {
-			return nil, fmt.Errorf("ratelimit: log entry %s: %w", record.Name, err)
+		if value, err := decodeValue(record.Value); err == nil {
+			entries = append(entries, value.logEntry())
+		} else {
+			e.logger.Warn("ignoring a log entry", "guild", guild, "name", record.Name, "error", err)
 		}
-		entries = append(entries, value.logEntry())
 	}
 	return entries, nil
 }

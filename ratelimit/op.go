@@ -47,7 +47,7 @@ func (o *op) free() {
 func (o *op) prepare(ctx context.Context, call *Call) error {
 	o.resolve(ctx, call)
 	o.reach = exemptions.None
-	if len(o.plan.meters) > 0 && o.mayExempt() {
+	if (len(o.plan.meters) > 0 || o.plan.slots != nil) && o.mayExempt() {
 		o.reach = o.exemption(ctx, call).Reach
 	}
 	return o.request(ctx, call)
@@ -159,7 +159,7 @@ func (o *op) take(ctx context.Context, call *Call, d *Decision) error {
 	if err := o.decide(ctx, call, d); err != nil {
 		return err
 	}
-	o.report(call, d, 0)
+	o.report(call, d, 0, d.isViolation())
 	return nil
 }
 

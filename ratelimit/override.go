@@ -199,7 +199,7 @@ func (e *Engine) tryOverride(o parsedOverride) error {
 	if len(set.list()) > maxServerOverrides {
 		return fmt.Errorf("a server can have at most %d overrides: unset some first", maxServerOverrides)
 	}
-	for _, path := range slices.AppendSeq([]string{o.Command}, maps.Keys(t.commands)) {
+	for _, path := range slices.AppendSeq(slices.Collect(maps.Keys(set)), maps.Keys(t.commands)) {
 		if cmdpath.Covers(o.Command, path) {
 			if _, err := compileServerCommand(t, path, set); err != nil {
 				return firstMessage(err)

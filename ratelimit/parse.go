@@ -114,6 +114,7 @@ func (p *lineParser) clause(w *Window) (err error) {
 			return errors.New("a window has one algorithm")
 		}
 		w.Algorithm = algorithm
+		p.skipSecondWord(word, algorithm)
 		return nil
 	}
 	switch word {
@@ -129,6 +130,20 @@ func (p *lineParser) clause(w *Window) (err error) {
 		return err
 	default:
 		return p.policyClause(word)
+	}
+}
+
+// skipSecondWord reads "sliding window" and "token bucket" as the algorithms that
+// they are. In "token bucket shop", the word starts a clause of its own.
+func (p *lineParser) skipSecondWord(first string, algorithm Algorithm) {
+	ahead := *p
+	if first+"-"+ahead.word() != string(algorithm) {
+		return
+	}
+	after := ahead
+	next, _ := after.name("")
+	if !algorithm.isBucket() || next == "" || slices.Contains(keywords, strings.ToLower(next)) {
+		*p = ahead
 	}
 }
 
@@ -250,12 +265,14 @@ func parseCount(of, digits string) (int, error) {
 }
 
 func (p *lineParser) name(of string) (string, error) {
-	name := p.span(func(r rune) bool { return r != ',' && !unicode.IsSpace(r) })
+	name := p.span(func(r rune) bool { return !endsName(r) })
 	if name == "" {
 		return "", fmt.Errorf("%s needs a name", of)
 	}
 	return name, nil
 }
+
+func endsName(r rune) bool { return r == ',' || unicode.IsSpace(r) }
 
 // atCount reports whether a number comes next that does not start a rate.
 func (p *lineParser) atCount() bool {

@@ -20,8 +20,8 @@ type plan struct {
 	cost        store.Amount
 	costFunc    func(context.Context, Call) float64
 	keyFunc     func(context.Context, Call) string
-	custom      bool // a meter needs the custom key
-	queued      bool // a meter has a queue
+	custom      bool // a meter or the slots need the custom key
+	queued      bool // a meter or the slots have a queue
 	skipMissing bool
 	strict      bool
 	shadow      bool
@@ -61,10 +61,24 @@ func (p *plan) meterOf(c *store.Counter) *meter {
 func (p *plan) add(meters ...meter) {
 	for _, m := range meters {
 		p.meters = append(p.meters, m)
-		p.custom = p.custom || Scope(m.rule.Scope) == ScopeCustom
-		p.queued = p.queued || m.queue != nil && !p.shadow
+		p.note(m.rule.Scope, m.queue)
 	}
 }
+
+func (p *plan) setSlots(s *slots) {
+	if p.slots = s; s != nil {
+		p.note(s.series.Scope, s.queue)
+	}
+}
+
+// note records what a meter or the slots ask of each call.
+func (p *plan) note(scope store.Scope, queue *queueDraft) {
+	p.custom = p.custom || Scope(scope) == ScopeCustom
+	p.queued = p.queued || queue != nil && !p.shadow
+}
+
+// bucket is the name that the plan's counters go by.
+func (p *plan) bucket() string { return cmp.Or(p.draft.bucket.value, p.path) }
 
 // newPlan returns the plan for a draft, as yet without meters.
 func newPlan(path string, d *draft) *plan {
@@ -87,7 +101,7 @@ func (r *resolver) plan(path string, d draft, origin store.Origin) *plan {
 	if d.off.value {
 		return p
 	}
-	series := store.Series{Prefix: r.prefixFor(&d), Origin: origin, Bucket: cmp.Or(d.bucket.value, path)}
+	series := store.Series{Prefix: r.prefixFor(&d), Origin: origin, Bucket: p.bucket()}
 	var queue *queueDraft
 	if d.queue.on.value {
 		queue = &d.queue
@@ -116,7 +130,7 @@ func (r *resolver) plan(path string, d draft, origin store.Origin) *plan {
 	}
 	if count := d.concurrent.value; count > 0 {
 		series.Scope = store.Scope(d.firstScope())
-		p.slots = &slots{series, count, queue, liftable(d.firstScope())}
+		p.setSlots(&slots{series, count, queue, liftable(d.firstScope())})
 	}
 	return p
 }
@@ -139,9 +153,7 @@ func scopesFor(origin store.Origin, wanted []Scope) (kept []Scope) {
 
 // A command is the plans that one path may come to, depending on roles.
 type command struct {
-	path string
-	// entry is the path whose policy it has, or "" if it has none.
-	entry    string
+	path     string
 	base     *plan
 	variants []*variant
 }
@@ -161,16 +173,20 @@ func (r *resolver) command(path string, d draft, origin store.Origin) *command {
 	for _, role := range d.roles {
 		// Off ignores the roles that it inherits, but not one set by command.
 		if by := role.from.layer; !d.off.value || by == LayerOverride || by == LayerServer {
-			v := &variant{plan: r.plan(path, r.withRole(d, role), origin), listedBy: by}
-			v.role = role.ID
-			v.scheduled = slices.ContainsFunc(v.meters, func(m meter) bool { return m.rule.Schedule != nil })
-			if !v.scheduled {
-				v.rates = v.ratesAt(time.Time{})
-			}
-			c.variants = append(c.variants, v)
+			c.variants = append(c.variants, r.variant(path, d, role, origin))
 		}
 	}
 	return c
+}
+
+func (r *resolver) variant(path string, d draft, role roleLayer, origin store.Origin) *variant {
+	v := &variant{plan: r.plan(path, r.withRole(d, role), origin), listedBy: role.from.layer}
+	v.role = role.ID
+	v.scheduled = slices.ContainsFunc(v.meters, func(m meter) bool { return m.rule.Schedule != nil })
+	if !v.scheduled {
+		v.rates = v.ratesAt(time.Time{})
+	}
+	return v
 }
 
 // plans yields the base plan and then each role's.
@@ -182,6 +198,13 @@ func (c *command) plans(yield func(*plan) bool) {
 		if !yield(v.plan) {
 			return
 		}
+	}
+}
+
+// markBuckets adds to a set the buckets that the command counts in.
+func (c *command) markBuckets(set map[string]bool) {
+	for p := range c.plans {
+		set[p.bucket()] = true
 	}
 }
 

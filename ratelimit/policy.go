@@ -38,8 +38,9 @@ type Policy struct {
 	// Escalate makes repeated violations cost longer waits.
 	Escalate *Escalation
 
-	// Windows replaces the inherited windows; a call needs room in each. Without
-	// it, Max, Interval, Reset and Burst change the first inherited window.
+	// Windows replaces the inherited windows; a call needs room in each. A layer
+	// that gives Max, Interval, Reset or Burst without it changes only the first
+	// inherited window, in its other fields too; Escalate still applies to all.
 	Windows []Window
 
 	// Cost is what a call takes from each window, and defaults to 1.

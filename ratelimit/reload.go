@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/memo"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -66,6 +67,7 @@ func (e *Engine) swap(update Update) (before, after *table, err error) {
 		e.stopWatch()
 		e.mirrorUpdate(store.Update{Complete: true})
 		e.watch(after.keyPrefix)
+		after = e.table.Load()
 	}
 	return before, after, err
 }
@@ -133,35 +135,32 @@ func (e *Engine) applyBotWideOverrides() {
 
 // clearChanged clears each counter whose bucket a changed policy counts in.
 func (e *Engine) clearChanged(ctx context.Context, before, after *table) error {
-	entries, named := map[string]bool{}, map[string]bool{}
+	buckets := map[string]bool{}
 	for _, change := range diffCommands(before, after) {
-		if change.Before == change.After {
-			continue
-		}
-		entries[change.path] = true
-		for _, t := range []*table{before, after} {
-			for p := range t.command(change.path).plans {
-				named[p.draft.bucket.value] = true
-			}
+		if change.Before != change.After {
+			before.command(change.path).markBuckets(buckets)
+			after.command(change.path).markBuckets(buckets)
 		}
 	}
-	if len(entries) == 0 {
+	if len(buckets) == 0 {
 		return nil
+	}
+	// Any other bucket is the path of a command that inherits its policy.
+	var verdicts memo.Map[string, bool]
+	inheritsChange := func(path string) bool {
+		changed, known := verdicts.Load(path)
+		if !known {
+			changed = !before.buckets[path].named && !after.buckets[path].named &&
+				before.command(path).describe() != after.command(path).describe()
+			verdicts.Store(path, changed)
+		}
+		return changed
 	}
 	_, err := e.clear(ctx, store.Filter{
 		Prefixes: slices.Concat(before.keyPrefixes(), after.keyPrefixes()),
 		Match: func(key store.Key) bool {
-			if key.Origin != store.FromPolicy && key.Origin != store.FromOverride {
-				return false
-			}
-			if before.buckets[key.Bucket].named || after.buckets[key.Bucket].named {
-				return named[key.Bucket] || entries[key.Bucket]
-			}
-			old, current := before.command(key.Bucket).entry, after.command(key.Bucket).entry
-			if len(old) > len(current) {
-				return entries[old]
-			}
-			return entries[current]
+			ofCommand := key.Origin == store.FromPolicy || key.Origin == store.FromOverride
+			return ofCommand && (buckets[key.Bucket] || inheritsChange(key.Bucket))
 		},
 	})
 	return err

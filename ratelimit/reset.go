@@ -11,6 +11,7 @@ import (
 
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -32,6 +33,7 @@ type Selector struct {
 	// Prefix selects the keys that start with it.
 	Prefix string
 	// Pattern selects the keys that it matches, where * is any text and ? any character.
+	// It and Prefix see a key's ":w:ID" only if they hold ":w:" themselves.
 	Pattern string
 
 	// All selects everything. A selector that has no other field needs it.
@@ -53,6 +55,9 @@ type Cleared struct {
 // Reset clears counters and their violations, in every store. It never touches
 // grants or overrides. After an error, some may have been cleared.
 func (e *Engine) Reset(ctx context.Context, s Selector) (Cleared, error) {
+	if e.closed.Load() {
+		return Cleared{}, ErrClosed
+	}
 	t := e.table.Load()
 	match, err := s.matcher(t)
 	if err != nil {
@@ -98,7 +103,11 @@ func (s Selector) matcher(t *table) (func(store.Key) bool, error) {
 	if err := scopes.Check(s.Scope); err != nil {
 		return nil, err
 	}
-	inCommand := t.bucketsOf(cmdpath.Normalize(s.Command))
+	command, err := commandFilter(s.Command)
+	if err != nil {
+		return nil, fmt.Errorf("ratelimit: %w", err)
+	}
+	inCommand := t.bucketsOf(command)
 	named := s.nameMatcher()
 	return func(key store.Key) bool {
 		return (s.Channel == "" || s.Channel == key.ID && Scope(key.Scope) != ScopeCustom) &&
@@ -107,6 +116,16 @@ func (s Selector) matcher(t *table) (func(store.Key) bool, error) {
 			(!s.SpareLocked || key.Origin == store.FromOverride || !t.isLocked(key.Bucket)) &&
 			(named == nil || named(key))
 	}, nil
+}
+
+// commandFilter normalizes a path that narrows something down. One that is given
+// must not come out empty, which would stand for every command.
+func commandFilter(written string) (string, error) {
+	path := cmdpath.Normalize(written)
+	if path == "" && written != "" {
+		return "", fmt.Errorf("%s is not a command", suggest.Quote(written))
+	}
+	return path, nil
 }
 
 // nameMatcher returns the test of a counter's name, or nil if there is none.
@@ -120,9 +139,11 @@ func (s Selector) nameMatcher() func(store.Key) bool {
 		return (s.Key == "" || s.Key == name) && strings.HasPrefix(name, s.Prefix) &&
 			(s.Pattern == "" || pattern != nil && pattern.MatchString(name))
 	}
+	// Every key has a window, but few names show it: "*1" must not match by a hidden ":w:w1".
+	byWindow := strings.Contains(s.Key+" "+s.Prefix+" "+s.Pattern, windowSuffix(""))
 	return func(key store.Key) bool {
 		name := counterName(key)
-		return matches(name) || matches(name+windowSuffix(key.Window))
+		return matches(name) || byWindow && matches(name+windowSuffix(key.Window))
 	}
 }
 
@@ -131,9 +152,7 @@ func (t *table) bucketsOf(command string) func(store.Key) bool {
 	named := map[string]bool{command: true}
 	for _, path := range slices.AppendSeq([]string{command}, maps.Keys(t.commands)) {
 		if command != "" && cmdpath.Covers(command, path) {
-			for p := range t.command(path).plans {
-				named[p.draft.bucket.value] = true
-			}
+			t.command(path).markBuckets(named)
 		}
 	}
 	return func(key store.Key) bool {

@@ -47,7 +47,11 @@ func (r *resolver) stack(d draft, layers ...layer) draft {
 		}
 	}
 	for _, l := range layers {
-		r.checkApplied(&d, l.policy, d.apply(l.policy, l.source))
+		p := *l.policy
+		if layers[len(layers)-1].layer == LayerRole {
+			p.Roles = nil // a limiter's roles mean nothing to a role that uses it, and may lead back here
+		}
+		r.checkApplied(&d, &p, d.apply(&p, l.source))
 	}
 	return d
 }

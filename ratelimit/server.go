@@ -89,7 +89,8 @@ func compileServerCommand(t *table, path string, set overrides) (*serverCommand,
 		if forRole.roles = nil; role.Policy.givesRate() {
 			forRole.keepFirstWindow()
 		}
-		c.setVariant(r.command(path, r.overridden(forRole, nil, []Role{role}, LayerServer), store.FromOverride).variants[0])
+		forRole = r.overridden(forRole, nil, []Role{role}, LayerServer)
+		c.setVariant(r.variant(path, forRole, forRole.roles[0], store.FromOverride))
 	}
 	if err := r.err(); err != nil {
 		return nil, err
@@ -142,13 +143,13 @@ func (d *draft) keepFirstWindow() {
 // that the server may not lift.
 func combine(owners, own *plan) *plan {
 	p := newPlan(owners.path, owners.draft)
-	p.slots, p.role, p.override = owners.slots, own.role, own.draft
+	p.role, p.override = own.role, own.draft
 	for _, m := range owners.meters {
 		if !m.liftable {
 			p.add(m)
 		}
 	}
 	p.add(own.meters...)
-	p.custom = p.custom || owners.custom // for the slots
+	p.setSlots(owners.slots)
 	return p
 }

@@ -60,7 +60,9 @@ func compileTable(input tableInput) (*table, error) {
 	for _, name := range slices.Sorted(maps.Keys(t.limiters)) {
 		r.checkPreset(r.stack(t.base, t.limiters[name]))
 	}
-	r.checkPreset(t.base)
+	if r.checkPreset(t.base); t.base.off.value {
+		r.add(inConfig("default"), "cannot be off: commands that declare nothing are unlimited already")
+	}
 	if t.ceilingPlan = r.ceilingPlan(config.Ceiling); t.ceilingPlan != nil {
 		t.ceiling = t.ceilingPlan.meters
 	}
@@ -94,7 +96,7 @@ func (t *table) compileCommands(r *resolver) {
 }
 
 func (t *table) compile(r *resolver, path string) *command {
-	entry, layers, limited := cmdpath.Longest(t.entries, path)
+	_, layers, limited := cmdpath.Longest(t.entries, path)
 	d := r.stack(t.base, layers...)
 	if !limited && !t.input.config.LimitAll {
 		d.off.value = true
@@ -102,9 +104,7 @@ func (t *table) compile(r *resolver, path string) *command {
 	base, roles := t.input.overrides.covering(path)
 	d = r.overridden(d, base, roles, LayerOverride)
 	d.settleLock()
-	c := r.command(path, d, store.FromPolicy)
-	c.entry = entry
-	return c
+	return r.command(path, d, store.FromPolicy)
 }
 
 // noteBuckets refuses a bucket that locked and unlocked commands share: a
@@ -112,7 +112,7 @@ func (t *table) compile(r *resolver, path string) *command {
 func (t *table) noteBuckets(r *resolver, c *command) {
 	for p := range c.plans {
 		d := p.draft
-		name := cmp.Or(d.bucket.value, c.path)
+		name := p.bucket()
 		if d.off.value || name == "" {
 			continue
 		}

@@ -5,13 +5,16 @@
 // written: "user:Report User", "button:vote", "example.com/art.Render".
 package cmdpath
 
-import "strings"
+import (
+	"strings"
+	"unicode"
+)
 
 func isName(path string) bool { return strings.ContainsAny(path, ":.") }
 
 // Normalize returns the usual spelling of a path, so that "/Shop  Buy" is "shop buy".
 func Normalize(path string) string {
-	path = strings.TrimLeft(strings.TrimSpace(path), "/ ")
+	path = strings.TrimLeftFunc(strings.TrimSpace(path), func(r rune) bool { return r == '/' || unicode.IsSpace(r) })
 	if isName(path) {
 		return path
 	}
