@@ -75,7 +75,7 @@ func (d *decoder) config(v value) (c config) {
 // isFree reports whether a top-level key is there for anchors or for an editor.
 func isFree(p pair) bool {
 	name := strings.ToLower(p.key)
-	if slices.ContainsFunc(keyNames(configKeys), func(known string) bool { return spells(enum.Fold(name), known) }) {
+	if indexOf(configKeys, name) >= 0 {
 		return false
 	}
 	return name == "$schema" || strings.HasPrefix(name, "x-") || strings.HasPrefix(name, ".") || strings.HasPrefix(name, "_")
@@ -132,9 +132,10 @@ func (d *decoder) schedules(v value, c *config) {
 }
 
 func (d *decoder) schedule(v value) (s schedule) {
-	before := len(d.problems)
 	pairs := d.pairs(v, enum.Fold)
-	if readKeys(d, v, pairs, scheduleKeys, &s); len(d.problems) > before {
+	readKeys(d, v, pairs, scheduleKeys, &s)
+	// An unknown key is likely the missing one, mistyped.
+	if v.Kind != yaml.MappingNode || slices.ContainsFunc(pairs, func(p pair) bool { return indexOf(scheduleKeys, p.key) < 0 }) {
 		return s
 	}
 	for _, name := range []string{"kind", "id", "start", "duration"} {

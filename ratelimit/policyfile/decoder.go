@@ -51,6 +51,8 @@ func (d *decoder) failOn(line int, at *place, message string) {
 // mismatch says what should stand in a value's place.
 func (d *decoder) mismatch(v value, wanted string) {
 	switch {
+	case strings.HasSuffix(v.Tag, ":"):
+		d.failOn(v.Line, v.at, withoutPrefix)
 	case isNull(v.Node):
 		d.fail(v.at, "has no value: expected %s", wanted)
 	case v.Kind == yaml.MappingNode:
@@ -178,8 +180,7 @@ type key[T any] struct {
 func readKeys[T any](d *decoder, v value, pairs []pair, keys []key[T], into *T) {
 	given := make([]*pair, len(keys))
 	for i, p := range pairs {
-		folded := enum.Fold(p.key)
-		if at := slices.IndexFunc(keys, func(k key[T]) bool { return spells(folded, k.name) }); at >= 0 {
+		if at := indexOf(keys, p.key); at >= 0 {
 			given[at] = &pairs[i]
 		} else if !d.stopped {
 			d.failOn(p.line, v.at, "unknown key "+suggest.Quote(p.key)+keyHint(v, p, keyNames(keys)))
@@ -190,6 +191,12 @@ func readKeys[T any](d *decoder, v value, pairs []pair, keys []key[T], into *T) 
 			keys[i].read(d, d.child(v, keys[i].name, *p), into)
 		}
 	}
+}
+
+// indexOf is [slices.Index] for a key in any spelling.
+func indexOf[T any](keys []key[T], written string) int {
+	folded := enum.Fold(written)
+	return slices.IndexFunc(keys, func(k key[T]) bool { return spells(folded, k.name) })
 }
 
 // spells reports whether folded is name without its underscores.
@@ -209,37 +216,4 @@ func keyNames[T any](keys []key[T]) []string {
 		names[i] = k.name
 	}
 	return names
-}
-
-func keyHint(in value, p pair, names []string) string {
-	_, near := suggest.Nearest(p.key, names)
-	top := in.at.parent == nil
-	switch {
-	case spacingHint(p.key) != "":
-		return spacingHint(p.key)
-	case p.stray && !near:
-		return " (inside braces, a value with a comma needs quotes)"
-	case top && holdsAnchor(p.node) && near:
-		return strings.TrimSuffix(suggest.Hint(p.key, names), ")") + ` A key that only holds anchors starts with "x-")`
-	case top && holdsAnchor(p.node):
-		return fmt.Sprintf(" (if it only holds anchors, call it %s)", suggest.Quote("x-"+p.key))
-	default:
-		return suggest.Hint(p.key, names)
-	}
-}
-
-func holdsAnchor(n *yaml.Node) bool {
-	return n.Anchor != "" || slices.ContainsFunc(n.Content, func(child *yaml.Node) bool { return child.Anchor != "" })
-}
-
-// spacingHint is for a key and value that YAML has read as one word.
-func spacingHint(text string) string {
-	switch _, after, found := strings.Cut(text, ":"); {
-	case !found || strings.HasPrefix(after, " "):
-		return ""
-	case strings.HasPrefix(after, noBreakSpace):
-		return " (the space after the colon is a no-break space: type it again)"
-	default:
-		return " (a colon needs a space after it)"
-	}
 }

@@ -45,11 +45,12 @@ func parseDocument(data []byte) (*yaml.Node, *fault) {
 }
 
 func readText(data []byte) ([]byte, *fault) {
-	text, err := io.ReadAll(textfile.NewReader(bytes.NewReader(data)))
-	if err != nil {
+	// With room to spare, the buffer need not grow to learn that the text has ended.
+	buffer := bytes.NewBuffer(make([]byte, 0, len(data)+bytes.MinRead))
+	if _, err := buffer.ReadFrom(textfile.NewReader(bytes.NewReader(data))); err != nil {
 		return nil, &fault{message: err.Error()}
 	}
-	number := 0
+	text, number := buffer.Bytes(), 0
 	for line := range bytes.Lines(text) {
 		number++
 		if err := textfile.CheckLine(line); err != nil {
@@ -59,29 +60,68 @@ func readText(data []byte) ([]byte, *fault) {
 		if bytes.HasPrefix(bytes.TrimLeft(line, " \t"), []byte(noBreakSpace)) {
 			return nil, &fault{number, hasNoBreakSpace}
 		}
+		// YAML refuses a tab even on a line that has nothing else.
+		if blank := bytes.TrimSuffix(line, []byte("\n")); len(bytes.Trim(blank, " \t")) == 0 {
+			copy(blank, bytes.Repeat([]byte(" "), len(blank)))
+		}
 	}
 	return text, nil
 }
 
-func parseYAML(text []byte) (root *yaml.Node, _ *fault) {
+func parseYAML(text []byte) (*yaml.Node, *fault) {
 	if f := findJSONComment(text); f != nil {
 		return nil, f
 	}
-	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	for {
+	reader := &lineReader{text: text}
+	switch documents, err := readDocuments(reader); {
+	case err != nil:
+		return nil, explainSyntax(reader.linesRead(), err)
+	case len(documents) > 1:
+		return nil, &fault{documents[1].Line, `a second YAML document starts here, and a policy file is one (remove the "---")`}
+	case len(documents) == 1:
+		return documents[0].Content[0], nil
+	default:
+		return nil, nil
+	}
+}
+
+// readDocuments returns the first two documents that are not empty.
+func readDocuments(r io.Reader) (documents []*yaml.Node, err error) {
+	for decoder := yaml.NewDecoder(r); len(documents) < 2; {
 		var document yaml.Node
 		switch err := decoder.Decode(&document); {
 		case errors.Is(err, io.EOF):
-			return root, nil
+			return documents, nil
 		case err != nil:
-			return nil, explainSyntax(text, err)
-		case isNull(document.Content[0]):
-		case root != nil:
-			return nil, &fault{document.Line, `a second YAML document starts here, and a policy file is one (remove the "---")`}
-		default:
-			root = document.Content[0]
+			return nil, err
+		case !isNull(document.Content[0]):
+			documents = append(documents, &document)
 		}
 	}
+	return documents, nil
+}
+
+// A lineReader gives out no more than a line at a time, and so can tell how far a parser came.
+type lineReader struct {
+	text   []byte
+	offset int
+}
+
+func (r *lineReader) Read(p []byte) (int, error) {
+	if r.offset == len(r.text) {
+		return 0, io.EOF
+	}
+	n := copy(p, r.text[r.offset:])
+	if end := bytes.IndexByte(p[:n], '\n'); end >= 0 {
+		n = end + 1
+	}
+	r.offset += n
+	return n, nil
+}
+
+func (r *lineReader) linesRead() []byte {
+	last := max(r.offset-1, 0)
+	return r.text[:last+len(firstLines(r.text[last:], 1))]
 }
 
 func isNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.Tag == "!!null" }

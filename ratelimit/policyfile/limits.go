@@ -6,6 +6,8 @@ import (
 	"fmt"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/breather/breather/internal/enum"
 )
 
 const (
@@ -18,8 +20,9 @@ const (
 	maxName     = 256 // bytes
 	maxProblems = 1000
 
-	tooLarge = "the file is larger than 4 MiB"
-	tooDeep  = "the file nests more than 32 levels deep"
+	tooLarge       = "the file is larger than 4 MiB"
+	tooManyWindows = "a policy can have at most 16 windows"
+	tooDeep        = "the file nests more than 32 levels deep"
 )
 
 // checkNodeCount bounds the tree before it is built. It counts the marks that could
@@ -40,6 +43,9 @@ func nodesAtMost(line []byte) (nodes int) {
 	if bytes.HasPrefix(bytes.TrimLeft(line, " \t"), []byte("#")) && bytes.IndexFunc(line, mayEndComment) < 0 {
 		return 1
 	}
+	if bytes.HasPrefix(line, []byte("---")) {
+		nodes += 2 // a document and its value
+	}
 	paired := false // since the last comma
 	for i, c := range line {
 		switch c {
@@ -51,7 +57,16 @@ func nodesAtMost(line []byte) (nodes int) {
 				nodes++
 			}
 			paired = false
-		case '[', '{', '#':
+		case '}':
+			if !paired {
+				nodes++
+			}
+			paired = false
+		case ']':
+			paired = false
+		case '[', '{':
+			nodes, paired = nodes+1, false
+		case '#':
 			nodes++
 		case '-':
 			if i+1 == len(line) || line[i+1] <= ' ' || line[i+1] > '~' {
@@ -86,10 +101,17 @@ func (e *expansion) check(n *yaml.Node, depth int, via *yaml.Node) *fault {
 		}
 		return &fault{n.Line, tooDeep}
 	}
-	for _, child := range n.Content {
+	for i, child := range n.Content {
+		if n.Kind == yaml.MappingNode && i%2 == 1 && hasTooManyWindows(target(n.Content[i-1]), target(child)) {
+			return &fault{n.Content[i-1].Line, "windows: " + tooManyWindows}
+		}
 		if f := e.check(child, depth+1, via); f != nil {
 			return f
 		}
 	}
 	return nil
+}
+
+func hasTooManyWindows(key, value *yaml.Node) bool {
+	return value.Kind == yaml.SequenceNode && len(value.Content) > maxWindows && enum.Fold(key.Value) == "windows"
 }

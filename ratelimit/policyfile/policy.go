@@ -2,6 +2,7 @@ package policyfile
 
 import (
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -119,6 +120,9 @@ func find(pairs []pair, name string) *pair {
 	return nil
 }
 
+// rateStart finds the windows of a one-line form without parsing it.
+var rateStart = regexp.MustCompile(`(^|,)\s*[\d.]`)
+
 func (d *decoder) line(v value) policy {
 	if v.Kind == yaml.SequenceNode {
 		d.fail(v.at, `expected a limit, not a list (put several windows under "windows", or on one line with commas)`)
@@ -131,9 +135,9 @@ func (d *decoder) line(v value) policy {
 	if on, ok := switchWord(v); ok {
 		return policy{Off: !on}
 	}
-	// Commas part the windows. A few more may set off other words, but not this many.
-	if strings.Count(text, ",") > 4*maxWindows {
-		d.tooManyWindows(v)
+	if strings.Count(text, ",") >= maxWindows && len(rateStart.FindAllStringIndex(text, maxWindows+1)) > maxWindows {
+		d.fail(v.at, tooManyWindows)
+		d.stopped = true
 		return policy{}
 	}
 	p, err := ratelimit.Parse(text)
@@ -143,19 +147,12 @@ func (d *decoder) line(v value) policy {
 	return p
 }
 
-func (d *decoder) tooManyWindows(v value) {
-	d.fail(v.at, "a policy can have at most %d windows", maxWindows)
-	d.stopped = true
-}
-
 func (d *decoder) windows(v value, p *policy) {
 	switch limit := d.places.steps[step{parent: v.at.parent, name: "limit"}]; {
 	case v.Kind != yaml.SequenceNode:
 		d.mismatch(v, "a list of windows")
 	case len(v.Content) == 0:
 		d.fail(v.at, `needs at least one window (to lift the limit, write "off" in place of the policy)`)
-	case len(v.Content) > maxWindows:
-		d.tooManyWindows(v)
 	case limit != nil && (p.Max != 0 || len(p.Windows) > 0):
 		d.fail(v.at, `would replace the rate that "limit" gives (list that rate as one more window)`)
 	default:

@@ -21,6 +21,7 @@ import (
 
 var (
 	decimal     = regexp.MustCompile(`^[+-]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][+-]?\d+)?$`)
+	channelName = regexp.MustCompile(`^#[^\s#]`)
 	commaNumber = regexp.MustCompile(`^\d[\d.]*,[\d,.]+$`)
 )
 
@@ -63,8 +64,8 @@ func (d *decoder) word(v value, wanted string) string {
 }
 
 func (d *decoder) prefix(v value) string {
-	if v.Kind == yaml.MappingNode && len(v.Content) == 2 && isNull(v.Content[1]) {
-		d.fail(v.at, `a prefix with braces or a final ":" needs quotes`)
+	if isBraced(v) {
+		d.fail(v.at, `a prefix in braces needs quotes`)
 		return ""
 	}
 	text, _ := d.verbatim(v, `a prefix such as "mybot:"`)
@@ -72,12 +73,21 @@ func (d *decoder) prefix(v value) string {
 }
 
 func (d *decoder) message(v value) string {
-	if v.Kind == yaml.MappingNode && len(v.Content) == 2 && isNull(v.Content[1]) {
+	switch {
+	case isBraced(v):
 		d.fail(v.at, "%s", startsWithBrace)
-		return ""
+	case v.Style == 0 && channelName.MatchString(v.LineComment):
+		d.fail(v.at, `YAML takes %s for a comment (quote the text, or put a space after the "#" of a comment)`, suggest.Quote(v.LineComment))
+	default:
+		text, _ := d.verbatim(v, "text")
+		return text
 	}
-	text, _ := d.verbatim(v, "text")
-	return text
+	return ""
+}
+
+// isBraced finds text such as {retry}, which YAML takes for a map.
+func isBraced(v value) bool {
+	return v.Kind == yaml.MappingNode && len(v.Content) == 2 && isNull(v.Content[1])
 }
 
 func (d *decoder) choice(v value, into encoding.TextUnmarshaler) {

@@ -2,6 +2,7 @@ package policyfile
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -14,15 +15,21 @@ const (
 	noBreakSpace = "\u00a0"
 	smartQuotes  = "“”„‘’‚«»"
 
+	// Two of the parser's own errors.
+	unclosedQuote = "found unexpected end of stream"
+	missingColon  = "could not find expected ':'"
+
 	hasNoBreakSpace = "a no-break space stands where YAML needs a plain one, as happens in text copied from a web page (type it again)"
 	hasSmartQuotes  = `curly quotes are not quotes to YAML (use straight ones: "...")`
 	startsWithBrace = `text that starts with "{" needs quotes, as in "{retry} is when you can go again"`
+	withoutPrefix   = `a key cannot start with "!" (name a text command without its prefix)`
 	slashComment    = `comments start with "#", not with "/" (JSON itself has none)`
 )
 
 var (
 	parserError   = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)$`)
 	unknownAnchor = regexp.MustCompile(`^unknown anchor '(.*)' referenced$`)
+	tabIndent     = regexp.MustCompile(`^ *(- *)?\t`)
 	// quotedText finds whole strings and comments, in which anything may stand.
 	quotedText = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|(?:^|[\s\[{,])'[^']*'|(?:^|\s)#.*`)
 )
@@ -34,19 +41,19 @@ type habit struct {
 }
 
 var habits = []habit{
-	{regexp.MustCompile(`^ *\t|^\s*-\t`), "the line is indented with a tab, and YAML allows only spaces"},
 	{regexp.MustCompile(`(:\s|[\[{,]|^\s*-\s)\s*\*([\s/,]|$)`), `a value that starts with "*" needs quotes, as in "*/5 * * * *"`},
 	{regexp.MustCompile(`(:\s|[\[{,]|^\s*-\s|^)\s*@`), `a value that starts with "@" needs quotes, as in "@daily"`},
 	{regexp.MustCompile(`:\s+\{\w+\}`), startsWithBrace},
 	{regexp.MustCompile(`[\[{].*:\s[^\[\]{},:]*[^\s\[\]{},:]\s*\{\w+\}`), `inside braces, text with a {placeholder} needs quotes`},
-	{regexp.MustCompile("(:\\s|^)\\s*([`%]|\\*\\*)"), "text that starts with \"`\", \"%\" or \"*\" needs quotes"},
+	{regexp.MustCompile("(:\\s|^)\\s*[`%]"), "text that starts with \"`\" or \"%\" needs quotes"},
+	{regexp.MustCompile(`^\s*![^!]`), withoutPrefix},
 	{regexp.MustCompile(`(^|[:\[{,-])\s*[` + smartQuotes + `]`), hasSmartQuotes},
 	{regexp.MustCompile(`[:-]` + noBreakSpace), hasNoBreakSpace},
 	{regexp.MustCompile(`^\s*//`), slashComment},
 	{regexp.MustCompile(`^(<{7}|={7}|>{7})`), "the file holds an unresolved merge conflict"},
 	{regexp.MustCompile(`^\s*[\w -]+:[^\s:][^:]*$`), "a colon needs a space after it"},
 	{regexp.MustCompile(`^\s*[\w -]+=[^:]*$`), `YAML has "key: value", not "key = value"`},
-	{regexp.MustCompile(`^[^\[{]*:\s+[^\s\[{&!][^\[{]*:(\s|$)`), `text that holds ": " needs quotes, and each key needs a line of its own`},
+	{regexp.MustCompile(`^[^\[{]*:\s+[^\s\[{&!][^\[{]*:(\s|$)`), `text that holds ": " or ends in ":" needs quotes`},
 }
 
 // plainWords are for the parser's errors where no habit explains them.
@@ -56,48 +63,94 @@ var plainWords = map[string]string{
 	"did not find expected ',' or ']'":                       `a list lacks a "," or its closing "]"`,
 	"did not find expected ',' or '}'":                       `a map lacks a "," or its closing "}"`,
 	"did not find expected node content":                     `a value is missing, or a "[" or "{" is never closed`,
-	"could not find expected ':'":                            `expected "key: value"`,
+	missingColon:                                             `expected "key: value"`,
 	"mapping values are not allowed in this context":         `a key cannot start here (check the indentation, and that the line above has its ":")`,
 	"block sequence entries are not allowed in this context": `a list cannot start here (put each "-" on a line of its own, or quote the text)`,
-	"found unexpected end of stream":                         "a quote is never closed",
-	"found unknown escape character":                         `a backslash in double quotes must be doubled (or use single quotes)`,
+	unclosedQuote: "a quote is never closed",
+	"did not find expected alphabetic or numeric character": `text that starts with "*" or "&" needs quotes`,
+	"found unknown escape character":                        `a backslash in double quotes must be doubled (or use single quotes)`,
 }
 
-// explainSyntax names the cause of the parser's error, and its line.
+// explainSyntax names the cause of the parser's error, and its line. The parser had
+// taken in text when it failed.
 func explainSyntax(text []byte, err error) *fault {
-	parts := parserError.FindStringSubmatch(err.Error())
-	line, _ := strconv.Atoi(parts[1]) // the parser names no line for the first
-	problem := parts[2]
+	start, problem := splitError(err)
 	if strings.HasPrefix(problem, "exceeded max depth") {
-		return &fault{max(line, 1), tooDeep}
+		return &fault{start, tooDeep}
 	}
-	if anchor := unknownAnchor.FindStringSubmatch(problem); anchor != nil {
-		before, _, _ := bytes.Cut(text, []byte("*"+anchor[1]))
-		return &fault{1 + bytes.Count(before, []byte("\n")), fmt.Sprintf(
-			`no anchor %s comes before this alias (text that starts with "*" needs quotes)`, suggest.Quote("&"+anchor[1]))}
-	}
-	line = max(line, 1)
-	if f := findHabit(text, line); f != nil {
-		return f
-	}
-	if plain, ok := plainWords[problem]; ok {
-		return &fault{line, plain}
-	}
-	return &fault{line, "this is not valid YAML: " + problem}
-}
-
-func findHabit(text []byte, from int) *fault {
-	number := 0
-	for line := range bytes.Lines(text) {
-		if number++; number < from || number > from+20 || len(line) > 1000 {
-			continue
-		}
-		bare := quotedText.ReplaceAll(bytes.TrimRight(line, "\n"), []byte(` "" `))
-		for _, h := range habits {
-			if h.pattern.Match(bare) {
-				return &fault{number, h.message}
+	switch problem {
+	case unclosedQuote, missingColon:
+		// These show only later, but the parser knows where they began.
+		text = firstLines(text, start)
+	default:
+		var before error
+		if text, before = shortestFailing(text, err); before != nil {
+			if start, problem := splitError(before); problem == unclosedQuote {
+				return &fault{start, plainWords[unclosedQuote]}
 			}
 		}
 	}
-	return nil
+	// Inside braces tabs are fine, so they are blamed only where the parser stumbles on a character.
+	if strings.Contains(problem, "character") && tabIndent.Match(text[len(dropLastLine(text)):]) {
+		return &fault{lastLine(text), "the line is indented with a tab, and YAML allows only spaces"}
+	}
+	// A line that YAML misreads may pass, and trip the next.
+	for _, upTo := range [][]byte{text, bytes.TrimRight(dropLastLine(text), " \t\n")} {
+		if message := habitOf(upTo[len(dropLastLine(upTo)):]); message != "" {
+			return &fault{lastLine(upTo), message}
+		}
+	}
+	if anchor := unknownAnchor.FindStringSubmatch(problem); anchor != nil {
+		return &fault{lastLine(text), fmt.Sprintf(`no anchor %s comes before this alias (text that starts with "*" needs quotes)`, suggest.Quote("&"+anchor[1]))}
+	}
+	return &fault{lastLine(text), cmp.Or(plainWords[problem], "this is not valid YAML: "+problem)}
+}
+
+func splitError(err error) (line int, problem string) {
+	parts := parserError.FindStringSubmatch(err.Error())
+	line, _ = strconv.Atoi(parts[1]) // the parser does not name the first line
+	return max(line, 1), parts[2]
+}
+
+// shortestFailing drops lines from the end while the text fails in the same way,
+// and also returns the error of the text without one more line. The parser's own
+// number is often that of the block around the mistake, or one too low.
+func shortestFailing(text []byte, err error) (_ []byte, before error) {
+	// In a large file, a line or two of lookahead is not worth parsing it again.
+	for budget := 256 << 10; budget > len(text); budget -= len(text) {
+		shorter := dropLastLine(text)
+		if _, before = readDocuments(bytes.NewReader(shorter)); before == nil || before.Error() != err.Error() {
+			return text, before
+		}
+		text = shorter
+	}
+	return text, nil
+}
+
+func dropLastLine(text []byte) []byte {
+	return text[:bytes.LastIndexByte(bytes.TrimSuffix(text, []byte("\n")), '\n')+1]
+}
+
+func lastLine(text []byte) int { return 1 + bytes.Count(dropLastLine(text), []byte("\n")) }
+
+func firstLines(text []byte, n int) []byte {
+	rest := text
+	for range n {
+		_, rest, _ = bytes.Cut(rest, []byte("\n"))
+	}
+	return text[:len(text)-len(rest)]
+}
+
+func habitOf(line []byte) string {
+	const longest = 1000
+	if len(line) > longest {
+		return ""
+	}
+	bare := quotedText.ReplaceAll(bytes.TrimRight(line, "\n"), []byte(` "" `))
+	for _, h := range habits {
+		if h.pattern.Match(bare) {
+			return h.message
+		}
+	}
+	return ""
 }
