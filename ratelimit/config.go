@@ -1,6 +1,7 @@
 package ratelimit
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -82,7 +83,8 @@ func (p Problem) String() string {
 	return strings.Join(parts, ": ")
 }
 
-// Problems is the error for a configuration with mistakes. It lists them all.
+// Problems is the error for a configuration with mistakes. It lists them all, in
+// the order of their lines.
 type Problems []Problem
 
 // Error gives one problem on each line, and stops after fifty.
@@ -130,6 +132,10 @@ func (f *findings) err() error {
 	if len(f.problems) == 0 {
 		return nil
 	}
+	// Positions in one file differ only in the number, so a longer one is a later line.
+	slices.SortStableFunc(f.problems, func(a, b Problem) int {
+		return cmp.Or(cmp.Compare(len(a.Position), len(b.Position)), cmp.Compare(a.Position, b.Position))
+	})
 	return f.problems
 }
 

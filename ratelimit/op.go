@@ -79,14 +79,16 @@ func (o *op) mayExempt() bool {
 func (o *op) exemption(ctx context.Context, call *Call) exemptions.Exemption {
 	e := o.engine
 	sources := exemptions.Sources{Rules: o.table.rules, Grants: &e.mirror.Load().grants, Now: e.now}
-	if e.opts.Exempt != nil {
-		sources.Check = func() bool { return e.opts.Exempt(ctx, *call) }
-	}
-	return sources.Find(&exemptions.Caller{
+	found := sources.Find(&exemptions.Caller{
 		Command: o.plan.path, User: call.User, Guild: call.Guild,
 		Channel: call.Channel, Thread: call.Thread, Category: call.Category,
 		Roles: call.Roles, Permissions: call.Permissions,
 	})
+	// As sources.Check, the function would make every call escape to the heap.
+	if found.Reach != exemptions.Everywhere && e.opts.Exempt != nil && e.opts.Exempt(ctx, *call) {
+		return exemptions.Exemption{Reach: exemptions.Everywhere, Source: exemptions.FromCheck}
+	}
+	return found
 }
 
 // lifts reports whether the caller's exemption reaches a counter or a cap.

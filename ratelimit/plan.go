@@ -204,7 +204,9 @@ func (c *command) plans(yield func(*plan) bool) {
 // markBuckets adds to a set the buckets that the command counts in.
 func (c *command) markBuckets(set map[string]bool) {
 	for p := range c.plans {
-		set[p.bucket()] = true
+		if len(p.meters) > 0 {
+			set[p.bucket()] = true
+		}
 	}
 }
 

@@ -55,6 +55,12 @@ func (e *Engine) Config() Config { return e.table.Load().input.config }
 // Commands lists, in order, the paths that have a policy in code or in the configuration.
 func (e *Engine) Commands() []string { return slices.Sorted(maps.Keys(e.table.Load().entries)) }
 
+// Declared lists, in order, the paths that have a policy in code.
+func (e *Engine) Declared() []string {
+	t := e.table.Load()
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(t.entries)), func(path string) bool { return t.declared(path) == nil })
+}
+
 func (e *Engine) swap(update Update) (before, after *table, err error) {
 	e.reloading.Lock()
 	defer e.reloading.Unlock()

@@ -150,7 +150,9 @@ func (s Selector) nameMatcher() func(store.Key) bool {
 // bucketsOf returns a test for the counters of a command and its subcommands.
 func (t *table) bucketsOf(command string) func(store.Key) bool {
 	named := map[string]bool{command: true}
-	for _, path := range slices.AppendSeq([]string{command}, maps.Keys(t.commands)) {
+	// A bucket's name may be the path of a subcommand that inherits its policy.
+	paths := slices.AppendSeq(slices.AppendSeq([]string{command}, maps.Keys(t.commands)), maps.Keys(t.buckets))
+	for _, path := range paths {
 		if command != "" && cmdpath.Covers(command, path) {
 			t.command(path).markBuckets(named)
 		}
