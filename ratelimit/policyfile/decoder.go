@@ -18,7 +18,7 @@ import (
 type decoder struct {
 	places   *places
 	problems ratelimit.Problems
-	// stopped means that a limit was passed, and the rest of the file is not read.
+	// stopped means that the rest of the file is not read.
 	stopped bool
 }
 

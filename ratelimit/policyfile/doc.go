@@ -35,7 +35,7 @@
 // work, and a top-level key that starts with "x-", "." or "_" is free to hold them.
 //
 // A file is refused at once if it is over 4 MiB with its aliases expanded, nests
-// more than 32 levels deep, has more than about 400,000 keys and values, or gives
+// more than 32 levels deep, has more than about 350,000 keys and values, or gives
 // a policy more than 16 windows.
 //
 // docs/policy.md in the repository describes every field.

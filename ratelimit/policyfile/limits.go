@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"regexp"
+	"strings"
 
 	"go.yaml.in/yaml/v3"
 
@@ -14,11 +16,13 @@ const (
 	maxSize    = 4 << 20
 	maxDepth   = 32
 	maxWindows = 16
-	// maxNodes keeps the parser, which takes 160 bytes for each, well under 100 MB.
+	// maxNodes keeps the parser, which takes 160 bytes for each, under 100 MB.
 	// Four MiB could spell ten times as many.
-	maxNodes    = 400_000
-	maxName     = 256 // bytes
-	maxProblems = 1000
+	maxNodes     = 350_000
+	commentNodes = 4    // what the parser spends on a comment
+	maxLine      = 4096 // bytes of a one-line form
+	maxName      = 256  // bytes
+	maxProblems  = 1000
 
 	tooLarge       = "the file is larger than 4 MiB"
 	tooManyWindows = "a policy can have at most 16 windows"
@@ -29,8 +33,12 @@ const (
 // start a node, even in quotes, and so errs only on the high side.
 func checkNodeCount(text []byte) *fault {
 	nodes, number := 0, 0
+	var above []byte
 	for line := range bytes.Lines(text) {
-		number++
+		if number++; startsComment(line, above) {
+			nodes += commentNodes
+		}
+		above = line
 		if nodes += nodesAtMost(line); nodes > maxNodes {
 			return &fault{number, fmt.Sprintf("the file is too large: by this line it has about %d keys, values and comments", maxNodes)}
 		}
@@ -38,10 +46,16 @@ func checkNodeCount(text []byte) *fault {
 	return nil
 }
 
+// startsComment is false for the further lines of a block of comments.
+func startsComment(line, above []byte) bool {
+	indent, _, found := bytes.Cut(line, []byte("#"))
+	return found && (len(bytes.Trim(indent, " \t")) > 0 || !bytes.HasPrefix(above, line[:len(indent)+1]))
+}
+
 func nodesAtMost(line []byte) (nodes int) {
 	// With a quote in it, what looks like a comment could be the end of a long string.
 	if bytes.HasPrefix(bytes.TrimLeft(line, " \t"), []byte("#")) && bytes.IndexFunc(line, mayEndComment) < 0 {
-		return 1
+		return 0
 	}
 	if bytes.HasPrefix(line, []byte("---")) {
 		nodes += 2 // a document and its value
@@ -66,8 +80,6 @@ func nodesAtMost(line []byte) (nodes int) {
 			paired = false
 		case '[', '{':
 			nodes, paired = nodes+1, false
-		case '#':
-			nodes++
 		case '-':
 			if i+1 == len(line) || line[i+1] <= ' ' || line[i+1] > '~' {
 				nodes++
@@ -103,7 +115,7 @@ func (e *expansion) check(n *yaml.Node, depth int, via *yaml.Node) *fault {
 	}
 	for i, child := range n.Content {
 		if n.Kind == yaml.MappingNode && i%2 == 1 && hasTooManyWindows(target(n.Content[i-1]), target(child)) {
-			return &fault{n.Content[i-1].Line, "windows: " + tooManyWindows}
+			return &fault{n.Content[i-1].Line, tooManyWindows}
 		}
 		if f := e.check(child, depth+1, via); f != nil {
 			return f
@@ -112,6 +124,12 @@ func (e *expansion) check(n *yaml.Node, depth int, via *yaml.Node) *fault {
 	return nil
 }
 
+// rateStart finds the windows of a one-line form without parsing it.
+var rateStart = regexp.MustCompile(`(?i)(^|,)\s*[\d.]+\s*(/|per)`)
+
 func hasTooManyWindows(key, value *yaml.Node) bool {
-	return value.Kind == yaml.SequenceNode && len(value.Content) > maxWindows && enum.Fold(key.Value) == "windows"
+	if value.Kind == yaml.SequenceNode {
+		return len(value.Content) > maxWindows && enum.Fold(key.Value) == "windows"
+	}
+	return strings.Count(value.Value, ",") >= maxWindows && len(rateStart.FindAllStringIndex(value.Value, maxWindows+1)) > maxWindows
 }

@@ -55,6 +55,7 @@ func excesses() []excess {
 		{"17 windows", "commands:\n" + seventeen, "at most 16 windows"},
 		{"17 windows at the end", commands(100_000, "3/10s") + seventeen, "at most 16 windows"},
 		{"windows on a line", "default: " + strings.Repeat("1/s,", 1<<17) + "1/s", "at most 16 windows"},
+		{"endless line", fill("default: 1/", "1s", ""), "longer than 4096 bytes"},
 		{"tiny values", fill("x-a: [", "a,", "]"), tooMany},
 		{"tiny keys", fill("x-a: {", "a,", "}"), tooMany},
 		{"tiny items", fill("x-a:\n", "-\n", ""), tooMany},
@@ -62,7 +63,7 @@ func excesses() []excess {
 		{"tiny comments", fill("a: 1\n", "#\n\n", ""), tooMany},
 		{"tiny documents", fill("", "---\n", ""), tooMany},
 		{"the most nodes, then depth", "x-b:\n" + strings.Repeat("- a\n", maxNodes-100) + nested(33), "32 levels"},
-		{"the most comments, then depth", "x-b:\n" + strings.Repeat("#\n\n", maxNodes-100) + nested(33), "32 levels"},
+		{"the most comments, then depth", "x-b:\n" + strings.Repeat("- a #\n", maxNodes/5-100) + nested(33), "32 levels"},
 		{"the most JSON, then depth", "[" + strings.Repeat(`"",`, maxNodes/2-100) + nested(33)[len("x-a:"):] + "]", "32 levels"},
 		{"endless mistakes", commands(100_000, "5"), "too many problems"},
 	}
@@ -78,6 +79,7 @@ func TestExcessIsRefused(t *testing.T) {
 
 func TestTheLimitsThemselvesLoad(t *testing.T) {
 	mustParse(t, fill("commands: {}\n#", "-,:", ""))
+	mustParse(t, fill("commands: {}\n", "# a\n", ""))
 	mustParse(t, nested(32))
 	mustParse(t, "default: {windows: ["+strings.Repeat("1/s, ", 16)+"]}")
 	mustParse(t, "default: "+strings.Repeat("1/s, ", 16)+"queue")

@@ -144,6 +144,8 @@ func TestPolicies(t *testing.T) {
 		`{scope: user + server}`: {Scope: []ratelimit.Scope{ratelimit.ScopeUser, ratelimit.ScopeGuild}},
 		`{message: "a #b "}`:     {Message: "a #b "},
 
+		"\n    message: >-\n      a\n      b": {Message: "a b"},
+
 		`{cost: 2, limit: 3/10s}`:                      {Max: 3, Interval: rate, Cost: 2},
 		`{max: 5, limit: 3/10s}`:                       {Max: 5, Interval: rate},
 		`{limit: 1/day, reset: "@daily"}`:              {Max: 1, Reset: "@daily"},

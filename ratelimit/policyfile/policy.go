@@ -2,7 +2,6 @@ package policyfile
 
 import (
 	"reflect"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -120,9 +119,6 @@ func find(pairs []pair, name string) *pair {
 	return nil
 }
 
-// rateStart finds the windows of a one-line form without parsing it.
-var rateStart = regexp.MustCompile(`(^|,)\s*[\d.]`)
-
 func (d *decoder) line(v value) policy {
 	if v.Kind == yaml.SequenceNode {
 		d.fail(v.at, `expected a limit, not a list (put several windows under "windows", or on one line with commas)`)
@@ -135,9 +131,8 @@ func (d *decoder) line(v value) policy {
 	if on, ok := switchWord(v); ok {
 		return policy{Off: !on}
 	}
-	if strings.Count(text, ",") >= maxWindows && len(rateStart.FindAllStringIndex(text, maxWindows+1)) > maxWindows {
-		d.fail(v.at, tooManyWindows)
-		d.stopped = true
+	if len(text) > maxLine {
+		d.fail(v.at, "the limit is longer than %d bytes", maxLine)
 		return policy{}
 	}
 	p, err := ratelimit.Parse(text)

@@ -3,9 +3,7 @@ $schema: ../../../schema/limits.schema.json
 x-shared:
   - &minute 1 Minute
   - &patient {Size: 4, Timeout: *minute, Concurrency: 9}
-.closed: &closed >-
-  Café closed,
-  back {retry}
+.closed: &closed Café closed, back {retry}
 _friday: &friday {start: 0 18 * * FRI, timeZone: UTC}
 
 keyPrefix: 'mybot:'
