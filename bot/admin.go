@@ -1,0 +1,76 @@
+package bot
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/admin"
+)
+
+func (b *Bot) newAdmin() *admin.Commands {
+	return &admin.Commands{
+		Name: cmp.Or(b.opts.AdminName, "ratelimit"), CooldownsName: cmp.Or(b.opts.CooldownsName, "cooldowns"),
+		Owners: slices.Clone(b.opts.Owners), Engine: b.engine, Now: b.now, Logger: b.logger, Known: b.knownCommands,
+	}
+}
+
+// knownCommands lists what admins can name.
+func (b *Bot) knownCommands() (known []admin.Command) {
+	c := b.catalog.Load()
+	paths := b.paths(c)
+	for _, path := range b.engine.Commands() {
+		if c.guards(path) && !slices.Contains(paths, path) {
+			paths = append(paths, path)
+		}
+	}
+	slices.Sort(paths)
+	for _, path := range paths {
+		command, forms := admin.Command{Path: path}, map[Kind]bool{}
+		for _, r := range c.routes {
+			if r.path == path {
+				command.Aliases, forms[r.Kind] = append(command.Aliases, r.names()[1:]...), true
+			}
+		}
+		if forms[KindText] && !forms[KindSlash] {
+			command.Prefix = b.opts.Prefix
+		}
+		known = append(known, command)
+	}
+	return known
+}
+
+// addAdmin adds the admin commands. They never meet the engine, so no limit can
+// lock an admin out, and looking at a cooldown spends nothing.
+func (c *catalog) addAdmin(b *Bot) {
+	answer := func(c *Context) error { return c.Send(b.admin.Answer(c.adminRequest())) }
+	complete := func(c *Context, _ string) ([]*discordgo.ApplicationCommandOptionChoice, error) {
+		return b.admin.Complete(c.adminRequest()), nil
+	}
+	for _, definition := range b.admin.Definitions() {
+		if slices.ContainsFunc(c.definitions, func(d *discordgo.ApplicationCommand) bool {
+			return d.Type == definition.Type && d.Name == definition.Name
+		}) ||
+			slices.ContainsFunc(c.routes, func(r *route) bool { return r.guard && r.Kind == KindSlash && r.path == definition.Name }) {
+			c.report(definition.Name, "an admin command has the same name: change Options.AdminName or CooldownsName")
+		}
+		c.definitions = append(c.definitions, definition)
+	}
+	for _, path := range b.admin.Paths() {
+		c.byPath[path] = &route{Command: Command{Handler: answer, Autocomplete: complete}, path: path, unlimited: true}
+	}
+	turnPage := func(c *Context) error {
+		page, refusal := b.admin.TurnPage(c.adminRequest(), c.Args)
+		if refusal != nil {
+			return c.Send(refusal)
+		}
+		return c.Update(page)
+	}
+	paging := Command{Kind: KindButton, Name: admin.PagePrefix, Handler: turnPage}
+	c.components = slices.Insert(c.components, 0, &route{Command: paging, path: paging.path(), unlimited: true})
+}
+
+func (c *Context) adminRequest() *admin.Request {
+	return &admin.Request{Own: c, Detached: c.bot.running, Caller: c.Call, Options: c.values, Resolved: c.resolved()}
+}

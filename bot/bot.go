@@ -1,0 +1,180 @@
+package bot
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/admin"
+	"github.com/breather/breather/bot/internal/expiring"
+	"github.com/breather/breather/bot/internal/payload"
+	"github.com/breather/breather/bot/internal/place"
+	"github.com/breather/breather/bot/internal/rest"
+	"github.com/breather/breather/internal/memo"
+	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/ratelimit"
+)
+
+// Options configure a bot. The zero value counts in memory, and has no policy
+// file and no admin commands.
+type Options struct {
+	// Engine decides the calls. It defaults to one in memory. The bot does not
+	// close an engine that it is given.
+	Engine *ratelimit.Engine
+	// PolicyFile is loaded at the start, and again whenever it is saved. It
+	// replaces the engine's configuration.
+	PolicyFile string
+	// ClearChanged clears the counters of each command whose policy a save of the
+	// file changes, which suits development.
+	ClearChanged bool
+
+	// Prefix starts a text command, and defaults to "!". A mention of the bot does too.
+	Prefix string
+	// PrefixFunc gives a message's prefix, for a bot whose servers choose their
+	// own. It is asked about every message. If it returns "", Prefix applies.
+	PrefixFunc func(*discordgo.Message) string
+
+	// Admin adds /ratelimit for a server's admins and /cooldowns for everyone.
+	Admin bool
+	// AdminName and CooldownsName rename those commands.
+	AdminName, CooldownsName string
+	// Owners are the IDs of the users who may use /ratelimit bot-wide.
+	Owners []string
+
+	// Denial writes the answer to a denied call, given the decision and the embed
+	// that would be sent. If it returns nil, that embed is sent. The answer to an
+	// interaction is always private.
+	Denial func(*Context, ratelimit.Decision, *discordgo.MessageEmbed) *discordgo.InteractionResponseData
+	// SilentMessages gives a text command that is denied or queued no notice.
+	SilentMessages bool
+
+	// Guild registers the commands in that server alone, as suits development.
+	Guild string
+	// SkipRegistration leaves registering to you; see [Bot.ApplicationCommands].
+	SkipRegistration bool
+
+	// ConnectTimeout is how long [Bot.Run] waits for Discord. It defaults to 30 seconds.
+	ConnectTimeout time.Duration
+	// ShutdownTimeout is how long [Bot.Close] lets handlers go on. It defaults to 10 seconds.
+	ShutdownTimeout time.Duration
+
+	// Logger defaults to [slog.Default].
+	Logger *slog.Logger
+	// Now replaces the system clock, for the default engine too. An engine of your
+	// own needs the same clock.
+	Now func() time.Time
+}
+
+// A Bot puts limits on the commands of one discordgo session. Its methods are
+// safe for concurrent use.
+type Bot struct {
+	session *discordgo.Session
+	opts    Options
+	engine  *ratelimit.Engine
+	logger  *slog.Logger
+	now     func() time.Time
+	rest    *rest.Client
+	places  *place.Finder
+	notices *notices
+	admin   *admin.Commands // nil unless they are turned on
+
+	// catalog is nil until the bot has started.
+	catalog atomic.Pointer[catalog]
+	setup   setup
+	// seen holds the events that were served lately.
+	seen *expiring.Map[eventKey, struct{}]
+	// subcommands holds the paths that guards have come across.
+	subcommands memo.Map[string, struct{}]
+	// guarded maps the event that a guarded handler was given to its *Context, and
+	// waiting maps a queued call's event ID to its *waiter.
+	guarded, waiting sync.Map
+
+	calls calls
+	// Close ends these in turn: waits and watches, then handlers, then replies.
+	accepting, running, sending phase
+	background                  sync.WaitGroup
+	// connected asks for the commands to be registered, and fatal says why they cannot be.
+	connected chan struct{}
+	fatal     chan error
+	detach    func()
+	close     func() error
+
+	undelivered, late *quiet.Log
+}
+
+// New returns a bot for the session. Give it commands, and then call [Bot.Run] or,
+// if you open the session yourself, [Bot.Start] and [Bot.Close].
+func New(session *discordgo.Session, opts Options) (*Bot, error) {
+	if err := opts.check(session); err != nil {
+		return nil, fmt.Errorf("bot: %w", err)
+	}
+	opts.Prefix = cmp.Or(opts.Prefix, "!")
+	opts.ConnectTimeout = cmp.Or(opts.ConnectTimeout, 30*time.Second)
+	opts.ShutdownTimeout = cmp.Or(opts.ShutdownTimeout, 10*time.Second)
+	b := &Bot{
+		session: session, opts: opts, engine: opts.Engine, logger: cmp.Or(opts.Logger, slog.Default()), now: opts.Now,
+		rest: rest.New(session), accepting: newPhase(), running: newPhase(), sending: newPhase(),
+		connected: make(chan struct{}, 1), fatal: make(chan error),
+	}
+	if b.now == nil {
+		b.now = time.Now
+	}
+	if b.engine == nil {
+		var err error
+		if b.engine, err = ratelimit.New(ratelimit.Options{Logger: b.logger, Now: opts.Now}); err != nil {
+			return nil, err
+		}
+	}
+	if opts.Admin {
+		b.admin = b.newAdmin()
+	}
+	b.places = place.New(session, b.rest, b.now)
+	b.notices = newNotices(b.now)
+	b.seen = expiring.New[eventKey, struct{}](b.now)
+	b.undelivered, b.late = quiet.New(b.logger, nil), quiet.New(b.logger, nil)
+	b.close = sync.OnceValue(b.shutDown)
+	b.detach = session.AddHandler(b.onEvent)
+	return b, nil
+}
+
+func (o *Options) check(session *discordgo.Session) error {
+	if session == nil || session.Client == nil || session.Ratelimiter == nil {
+		return errors.New("it needs a session from discordgo.New")
+	}
+	if o.ConnectTimeout < 0 || o.ShutdownTimeout < 0 {
+		return errors.New("a timeout cannot be negative")
+	}
+	if !o.Admin && o.AdminName+o.CooldownsName != "" {
+		return errors.New("AdminName and CooldownsName need Admin: true")
+	}
+	for _, id := range o.Owners {
+		if !payload.IsID(id) {
+			return fmt.Errorf("the owner %q is not a user's ID, which has only digits", id)
+		}
+	}
+	if o.Guild != "" && !payload.IsID(o.Guild) {
+		return fmt.Errorf("the guild %q is not a server's ID, which has only digits", o.Guild)
+	}
+	return nil
+}
+
+// Engine returns the engine, through which a program can grant, reset and listen.
+func (b *Bot) Engine() *ratelimit.Engine { return b.engine }
+
+// A phase is a stretch of the bot's life.
+type phase struct {
+	context.Context
+	end context.CancelFunc
+}
+
+func newPhase() (p phase) {
+	p.Context, p.end = context.WithCancel(context.Background())
+	return p
+}

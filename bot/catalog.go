@@ -1,0 +1,203 @@
+package bot
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/args"
+	"github.com/breather/breather/bot/internal/register"
+	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/ratelimit"
+)
+
+// A route is a command as the bot serves it.
+type route struct {
+	Command
+	path string
+	// guard means that other code finds and registers the command.
+	guard bool
+	// unlimited keeps the command away from the engine.
+	unlimited bool
+}
+
+// A catalog is the routes, checked and indexed. It never changes.
+type catalog struct {
+	routes []*route
+	// byPath holds the slash commands and menus.
+	byPath map[string]*route
+	// byWords holds the text commands and their aliases.
+	byWords   map[string]*route
+	mostWords int
+	// components has the longest prefixes first.
+	components  []*route
+	policies    map[string]ratelimit.Policy
+	definitions []*discordgo.ApplicationCommand
+	problems    ratelimit.Problems
+}
+
+func (b *Bot) compile(routes []*route) *catalog {
+	c := &catalog{routes: routes, byPath: map[string]*route{}, byWords: map[string]*route{}, policies: map[string]ratelimit.Policy{}}
+	for _, r := range routes {
+		c.addPolicy(r)
+		if r.guard {
+			continue
+		}
+		if c.checkFields(r) {
+			c.index(r)
+		}
+	}
+	for _, r := range routes {
+		if r.Handler == nil && !r.guard && !slices.ContainsFunc(routes, r.isParentOf) {
+			c.report(r.path, "it has no handler, and no subcommands")
+		}
+		if r.guard && r.Kind == KindText && r.path == "" {
+			c.report("", "GuardMessage needs the command's name")
+		}
+		if r.guard && r.Kind == KindSlash && c.byPath[r.path] != nil {
+			c.report(r.path, "it is both added and guarded")
+		}
+	}
+	slices.SortStableFunc(c.components, func(a, b *route) int { return len(b.Name) - len(a.Name) })
+	c.define()
+	if b.admin != nil {
+		c.addAdmin(b)
+	}
+	register.Check(c.definitions, c.report)
+	return c
+}
+
+func (r *route) isParentOf(other *route) bool {
+	return other.path != r.path && cmdpath.Covers(r.path, other.path)
+}
+
+func (c *catalog) report(path, message string) {
+	if problem := (ratelimit.Problem{Field: path, Message: message}); !slices.Contains(c.problems, problem) {
+		c.problems = append(c.problems, problem)
+	}
+}
+
+func (c *catalog) addPolicy(r *route) {
+	policy, err := r.policy()
+	switch earlier, declared := c.policies[r.path]; {
+	case err != nil:
+		c.report(r.path, err.Error())
+	case policy == nil:
+	case r.path == "":
+		c.report("", fmt.Sprintf("the limit %q is on a command with no name", policy))
+	case declared && !reflect.DeepEqual(earlier, *policy):
+		c.report(r.path, fmt.Sprintf("it has two limits, %q and %q; its forms share counters, so give only one", earlier, policy))
+	default:
+		c.policies[r.path] = *policy
+	}
+}
+
+// checkFields reports whether the command is sound enough to be indexed.
+func (c *catalog) checkFields(r *route) bool {
+	sound := true
+	refuse := func(wrong bool, message string) {
+		if wrong {
+			c.report(r.path, message)
+			sound = false
+		}
+	}
+	worded := r.Kind == KindSlash || r.Kind == KindText
+	refuse(r.Kind > KindModal, "its Kind is unknown")
+	refuse(r.path == r.Kind.pathPrefix(), "a command has no name")
+	refuse(worded && strings.ContainsAny(r.path, ":."), "a command's name cannot hold a colon or a dot")
+	refuse(r.Kind == KindSlash && strings.Count(r.path, " ") > 2, "Discord allows three words: a command, a group and a subcommand")
+	refuse(r.Text && !worded, "only a slash command can have a text form")
+	refuse(len(r.Aliases) > 0 && !r.answersText(), "aliases are for text commands: set Text too")
+	refuse(len(r.Options) > 0 && !worded, "only slash and text commands have options")
+	refuse(r.Handler == nil && (r.Precondition != nil || r.needsGuild() || len(r.Options) > 0 || r.Text),
+		"with no handler it is a group, which takes only a description and a limit")
+	completes := false
+	for _, o := range r.Options {
+		if o == nil || slices.Contains(o.Choices, nil) {
+			refuse(true, "an option or a choice is nil")
+			continue
+		}
+		refuse(o.Type < discordgo.ApplicationCommandOptionString,
+			fmt.Sprintf("the option %q needs a value's Type (add a subcommand as a command of its own)", o.Name))
+		completes = completes || o.Autocomplete
+	}
+	refuse(completes && r.Autocomplete == nil, "an option has autocomplete, but the command has no Autocomplete function")
+	refuse(!completes && r.Autocomplete != nil, "it has an Autocomplete function, but no option with Autocomplete set")
+	return sound
+}
+
+func (c *catalog) index(r *route) {
+	const twice = "it is added twice"
+	switch r.Kind {
+	case KindSlash, KindUserMenu, KindMessageMenu:
+		if c.byPath[r.path] != nil {
+			c.report(r.path, twice)
+			return
+		}
+		c.byPath[r.path] = r
+	case KindButton, KindSelect, KindModal:
+		if slices.ContainsFunc(c.components, func(other *route) bool { return other.path == r.path }) {
+			c.report(r.path, twice)
+		}
+		c.components = append(c.components, r)
+	}
+	if r.answersText() && r.Handler != nil {
+		c.addWords(r)
+	}
+}
+
+func (c *catalog) addWords(r *route) {
+	for _, words := range r.names() {
+		if other := c.byWords[words]; words == "" {
+			c.report(r.path, "an alias is empty")
+		} else if other != nil {
+			c.report(r.path, fmt.Sprintf("the text command %q is taken by %q", words, other.path))
+		}
+		c.byWords[words], c.mostWords = r, max(c.mostWords, strings.Count(words, " ")+1)
+	}
+}
+
+// names lists what a user may type for the command.
+func (r *route) names() []string {
+	names := []string{r.path}
+	for _, alias := range r.Aliases {
+		names = append(names, strings.Join(strings.Fields(strings.ToLower(alias)), " "))
+	}
+	return names
+}
+
+// textCommand finds the longest name that a line starts with, and returns what follows it.
+func (c *catalog) textCommand(line string) (found *route, rest string) {
+	name := ""
+	for range c.mostWords {
+		var word string
+		if word, line = args.Word(line); word == "" {
+			break
+		}
+		name = strings.TrimPrefix(name+" "+strings.ToLower(word), " ")
+		if r := c.byWords[name]; r != nil {
+			found, rest = r, line
+		}
+	}
+	return found, rest
+}
+
+func (c *catalog) component(kind Kind, customID string) *route {
+	for _, r := range c.components {
+		if r.Kind == kind && strings.HasPrefix(customID, r.Name) {
+			return r
+		}
+	}
+	return nil
+}
+
+// intents are those that the commands need.
+func (c *catalog) intents() discordgo.Intent {
+	if slices.ContainsFunc(c.routes, (*route).answersText) {
+		return discordgo.IntentGuilds | discordgo.IntentGuildMessages | discordgo.IntentDirectMessages | discordgo.IntentMessageContent
+	}
+	return discordgo.IntentGuilds
+}

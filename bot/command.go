@@ -1,0 +1,111 @@
+package bot
+
+import (
+	"reflect"
+	"slices"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/ratelimit"
+)
+
+// A Handler runs a command. If it returns an error or panics, the user is told
+// that the command failed; an error from [Errorf] is shown as it is.
+type Handler func(*Context) error
+
+// Kind is the way in which a command is used.
+type Kind uint8
+
+// The kinds, with the path by which policies and admins know a command of each.
+const (
+	KindSlash       Kind = iota // "shop buy"
+	KindText                    // "shop buy"
+	KindUserMenu                // "user:Name"
+	KindMessageMenu             // "message:Name"
+	KindButton                  // "button:PREFIX"
+	KindSelect                  // "select:PREFIX"
+	KindModal                   // "modal:PREFIX"
+)
+
+func (k Kind) pathPrefix() string {
+	return [...]string{"", "", "user:", "message:", "button:", "select:", "modal:", ""}[min(k, KindModal+1)]
+}
+
+// A Command is something that users can do, with its limit.
+type Command struct {
+	Kind Kind
+	// Name is a slash or text command's full path, as in "shop buy", or a menu's
+	// label. For a button, select or modal it is the start of the custom ID, and
+	// the longest that matches wins.
+	Name string
+	// Description is what Discord shows for a slash command.
+	Description string
+
+	// Limit is a policy in the one-line form, as in "3/10s per member". With no
+	// Limit and no Policy, only the policy file can limit the command.
+	Limit string
+	// Policy is the whole policy or, with a Limit, the fields to add to it.
+	Policy *ratelimit.Policy
+
+	// Options are those of a slash or text command; see [Context.Option].
+	Options []*discordgo.ApplicationCommandOption
+	// Text makes a slash command answer as a text command too, on the same counters.
+	Text bool
+	// Aliases are other names for the text command, each in place of the whole path.
+	Aliases []string
+
+	// Permissions are those that a member needs in the channel, all of them. They
+	// are checked at each use, in every form, and imply GuildOnly.
+	Permissions int64
+	// GuildOnly refuses the command in DMs.
+	GuildOnly bool
+	// Precondition runs before the limit is looked at. An error from it refuses the
+	// call, at no cost to the user.
+	Precondition func(*Context) error
+
+	// Autocomplete suggests values for the option that is being typed. It is never
+	// limited, and the first 25 choices are used.
+	Autocomplete func(c *Context, option string) ([]*discordgo.ApplicationCommandOptionChoice, error)
+	// Handler is nil for a group, such as "shop". A group's description is shown
+	// in Discord, and its limit is inherited by the subcommands that have none.
+	Handler Handler
+}
+
+// Add adds a command. Any mistake in it is reported by [Bot.Run] or [Bot.Start],
+// together with all others; after those, it is logged and the command is left out.
+func (b *Bot) Add(c Command) {
+	c.Options, c.Aliases = slices.Clone(c.Options), slices.Clone(c.Aliases)
+	b.declare(&route{Command: c, path: c.path()})
+}
+
+// Slash adds a slash command. The name is its full path, and limit may be empty.
+func (b *Bot) Slash(name, description, limit string, handler Handler, options ...*discordgo.ApplicationCommandOption) {
+	b.Add(Command{Name: name, Description: description, Limit: limit, Handler: handler, Options: options})
+}
+
+func (c *Command) path() string { return cmdpath.Normalize(c.Kind.pathPrefix() + c.Name) }
+
+func (c *Command) answersText() bool { return c.Kind == KindText || c.Kind == KindSlash && c.Text }
+
+func (c *Command) needsGuild() bool { return c.GuildOnly || c.Permissions != 0 }
+
+// policy returns nil if the command declares none.
+func (c *Command) policy() (*ratelimit.Policy, error) {
+	if c.Limit == "" {
+		return c.Policy, nil
+	}
+	policy, err := ratelimit.Parse(c.Limit)
+	if err != nil {
+		return nil, err
+	}
+	if c.Policy != nil {
+		merged, added := reflect.ValueOf(&policy).Elem(), reflect.ValueOf(c.Policy).Elem()
+		for i := range added.NumField() {
+			if field := added.Field(i); !field.IsZero() && field.CanSet() {
+				merged.Field(i).Set(field)
+			}
+		}
+	}
+	return &policy, nil
+}

@@ -1,0 +1,231 @@
+package bot
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/args"
+	"github.com/breather/breather/bot/internal/payload"
+	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/ratelimit"
+)
+
+// onEvent takes raw events, as only they hold what discordgo drops or cannot decode.
+func (b *Bot) onEvent(_ *discordgo.Session, e *discordgo.Event) {
+	var handle func()
+	switch event := e.Struct.(type) {
+	case *discordgo.Ready:
+		handle = func() {
+			b.started()
+			b.askToRegister()
+		}
+	case *discordgo.InteractionCreate:
+		handle = func() { b.onInteraction(payload.Interaction(event, e.RawData), e.RawData) }
+	case *discordgo.MessageCreate:
+		handle = func() { b.onMessage(payload.Message(event, e.RawData)) }
+	default:
+		return
+	}
+	if b.session.SyncEvents { // a queued call must not hold up the gateway
+		go b.survive(handle)
+	} else {
+		b.survive(handle)
+	}
+}
+
+// survive runs code that belongs to no call, and logs its panic.
+func (b *Bot) survive(run func()) {
+	if err := protect(func() error { run(); return nil }); err != nil {
+		b.logger.Error("an event could not be handled", "error", b.redact(err, nil))
+	}
+}
+
+// current returns the routes to serve by, and whether their limits are in force.
+func (b *Bot) current() (c *catalog, inForce bool) {
+	if c := b.started(); c != nil {
+		return c, true
+	}
+	b.setup.Lock()
+	defer b.setup.Unlock()
+	return b.compile(b.setup.routes), false
+}
+
+// A use is what an interaction asks for.
+type use struct {
+	kind Kind
+	// name is a slash command's path, a menu's label or a custom ID.
+	name string
+	args.Invocation
+}
+
+func useOf(i *discordgo.Interaction) (u use) {
+	switch data := i.Data.(type) {
+	case discordgo.ApplicationCommandInteractionData:
+		switch data.CommandType {
+		case discordgo.UserApplicationCommand:
+			u.kind, u.name = KindUserMenu, data.Name
+		case discordgo.MessageApplicationCommand:
+			u.kind, u.name = KindMessageMenu, data.Name
+		default:
+			u.Invocation = args.FromSlash(data)
+			u.name = u.Path
+		}
+	case discordgo.MessageComponentInteractionData:
+		if u.kind, u.name = KindSelect, data.CustomID; data.ComponentType == discordgo.ButtonComponent {
+			u.kind = KindButton
+		}
+	case discordgo.ModalSubmitInteractionData:
+		u.kind, u.name, u.Values = KindModal, data.CustomID, args.FromModal(data.Components)
+	}
+	u.Path = cmdpath.Normalize(u.kind.pathPrefix() + u.name)
+	return u
+}
+
+func (u *use) isComponent() bool { return u.kind >= KindButton }
+
+func (b *Bot) onInteraction(i *discordgo.Interaction, event []byte) {
+	if i == nil || payload.User(i).Bot {
+		return
+	}
+	catalog, inForce := b.current()
+	u := useOf(i)
+	r := catalog.byPath[u.Path]
+	if u.kind == KindButton && strings.HasPrefix(u.name, cancelPrefix) {
+		r = b.cancelRoute()
+	} else if u.isComponent() {
+		r = catalog.component(u.kind, u.name)
+	}
+	if r == nil || r.Handler == nil {
+		return
+	}
+	if i.Type == discordgo.InteractionApplicationCommandAutocomplete {
+		r = r.completing(u.Focused)
+	}
+	c := b.interactionContext(i, r, r.path)
+	c.event, c.values, c.deferrable = event, u.Values, true
+	if u.isComponent() {
+		c.Args = u.name[len(r.Name):]
+	}
+	c.serve(unless(inForce, errMisconfigured))
+}
+
+func unless(ok bool, err error) error {
+	if ok {
+		return nil
+	}
+	return err
+}
+
+// completing returns the route of the command's autocomplete.
+func (r *route) completing(option string) *route {
+	const mostChoices = 25
+	complete := func(c *Context) (err error) {
+		var choices []*discordgo.ApplicationCommandOptionChoice
+		if r.Autocomplete != nil {
+			if choices, err = r.Autocomplete(c, option); err != nil {
+				return err
+			}
+		}
+		if c.hook.Acknowledged() {
+			return nil // too slow: the user was sent no choices
+		}
+		return c.hook.Respond(&discordgo.InteractionResponse{
+			Type: discordgo.InteractionApplicationCommandAutocompleteResult,
+			Data: &reply.Data{Choices: choices[:min(len(choices), mostChoices)]},
+		})
+	}
+	return &route{Command: Command{Handler: complete, Permissions: r.Permissions, GuildOnly: r.GuildOnly}, path: r.path, unlimited: true}
+}
+
+func (b *Bot) onMessage(m *discordgo.Message) {
+	if m == nil {
+		return
+	}
+	if c := b.catalog.Load(); c != nil && len(c.byWords) == 0 {
+		return
+	}
+	line, prefixed := b.cutPrefix(m)
+	if !prefixed {
+		return
+	}
+	catalog, inForce := b.current()
+	r, rest := catalog.textCommand(line)
+	if r == nil {
+		return
+	}
+	c := b.messageContext(m, r, r.path)
+	c.Args = rest
+	c.serve(unless(inForce, errMisconfigured))
+}
+
+// cutPrefix returns a message without its prefix, or false if it has none.
+func (b *Bot) cutPrefix(m *discordgo.Message) (line string, ok bool) {
+	if strings.HasPrefix(m.Content, "<@") {
+		if _, self := b.identity(); self != "" {
+			if line, ok = strings.CutPrefix(strings.TrimPrefix(m.Content[2:], "!"), self+">"); ok {
+				return line, true
+			}
+		}
+	}
+	prefix := b.prefix(m)
+	if len(m.Content) <= len(prefix) || !strings.EqualFold(m.Content[:len(prefix)], prefix) {
+		return "", false
+	}
+	return m.Content[len(prefix):], true
+}
+
+func (b *Bot) prefix(m *discordgo.Message) string {
+	if b.opts.PrefixFunc != nil {
+		if prefix := b.opts.PrefixFunc(m); prefix != "" {
+			return prefix
+		}
+	}
+	return b.opts.Prefix
+}
+
+func (b *Bot) interactionContext(i *discordgo.Interaction, r *route, path string) *Context {
+	c := &Context{Session: b.session, Interaction: i, User: payload.User(i), bot: b, route: r, path: path, created: b.discordNow()}
+	if created, known := payload.Created(i.ID); known && created.Before(c.created) {
+		c.created = created
+	}
+	c.Call = ratelimit.Call{Guild: i.GuildID, Channel: i.ChannelID}
+	if i.Member != nil {
+		c.Call.Roles = i.Member.Roles
+	}
+	var sending context.Context = b.sending
+	if b.accepting.Err() != nil { // even a closed bot answers
+		sending = context.Background()
+	}
+	c.hook = reply.NewInteraction(sending, b.rest, i, c.age)
+	c.replier = c.hook
+	return c
+}
+
+func (b *Bot) messageContext(m *discordgo.Message, r *route, path string) *Context {
+	c := &Context{Session: b.session, Message: m, User: m.Author, bot: b, route: r, path: path, created: b.discordNow(), deferrable: true}
+	c.Call = ratelimit.Call{Guild: m.GuildID, Channel: m.ChannelID}
+	if m.Member != nil {
+		c.Call.Roles = m.Member.Roles
+	}
+	c.post = reply.NewMessage(b.sending, b.rest, m)
+	c.replier = c.post
+	return c
+}
+
+// discordNow is the time on the clock that makes IDs. Were this machine's taken
+// for it, a few seconds of drift would make every interaction look too old.
+func (b *Bot) discordNow() time.Time {
+	if b.opts.Now != nil {
+		return b.now()
+	}
+	return time.Now().Add(b.rest.Skew())
+}
+
+func (c *Context) age() time.Duration { return c.bot.discordNow().Sub(c.created) }
+
+// when returns the moment, for timers, at which the event reaches an age.
+func (c *Context) when(age time.Duration) time.Time { return time.Now().Add(age - c.age()) }

@@ -1,0 +1,168 @@
+// Package admin is the slash commands by which a server's admins run its limits,
+// and by which users see their own cooldowns.
+//
+// Anyone can create a server and be its admin. So the server that a request acts
+// on comes from the interaction alone, never from an option or a custom ID, and
+// what a server may change is left to the engine to enforce.
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/args"
+	"github.com/breather/breather/bot/internal/markup"
+	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/ratelimit"
+)
+
+// Commands are /ratelimit and /cooldowns for one bot.
+type Commands struct {
+	Name, CooldownsName string
+	Owners              []string
+	Engine              *ratelimit.Engine
+	// Known lists the bot's commands and groups, ordered by path.
+	Known  func() []Command
+	Now    func() time.Time
+	Logger *slog.Logger
+}
+
+// A Request is one use of an admin command.
+type Request struct {
+	// Own is the context for questions about the caller. Detached is for all else:
+	// it does not lead to the event, which would mislead the owner's functions.
+	Own, Detached context.Context
+	// Caller has the admin command's path as its Command.
+	Caller   ratelimit.Call
+	Options  args.Values
+	Resolved discordgo.ApplicationCommandInteractionDataResolved
+}
+
+// A task is a request that has been authorized.
+type task struct {
+	*Commands
+	*Request
+	// guild is the server to act on, or empty to act bot-wide.
+	guild string
+	known []Command
+}
+
+// A refusal is the user's own mistake. Its text is markdown, ready to be shown.
+type refusal string
+
+func (r refusal) Error() string { return string(r) }
+
+func refuse(format string, a ...any) error { return refusal(fmt.Sprintf(format, a...)) }
+
+// Answer carries out a command. The answer is private, whatever happens.
+func (c *Commands) Answer(r *Request) *reply.Data {
+	if r.Caller.Command == c.CooldownsName {
+		return c.show((&task{Commands: c, Request: r, guild: r.Caller.Guild, known: c.Known()}).cooldowns())
+	}
+	t, err := c.authorize(r, r.Options["everywhere"] == "true")
+	if err != nil {
+		return c.show(nil, err)
+	}
+	for _, s := range subcommands() {
+		if s.name == t.subcommand() {
+			return c.show(s.run(t))
+		}
+	}
+	return c.show(nil, refuse("There is no such subcommand."))
+}
+
+func (t *task) subcommand() string { return strings.TrimPrefix(t.Caller.Command, t.Name+" ") }
+
+// authorize is asked on every use: a server can show any command to anyone.
+func (c *Commands) authorize(r *Request, everywhere bool) (*task, error) {
+	const manage = discordgo.PermissionManageServer | discordgo.PermissionAdministrator
+	owner := slices.Contains(c.Owners, r.Caller.User)
+	switch {
+	case everywhere && owner:
+		return &task{Commands: c, Request: r, known: c.Known()}, nil
+	case everywhere:
+		return nil, refuse("Only the bot's owners can act everywhere.")
+	case r.Caller.Guild == "" && owner:
+		return nil, refuse("A DM is in no server. Add `everywhere: True` to act on the whole bot.")
+	case r.Caller.Guild == "":
+		return nil, refuse("This command works only in a server.")
+	case r.Caller.Permissions&manage == 0:
+		return nil, refuse("You need the Manage Server permission. To see your own limits, use /%s.", markup.Escape(c.CooldownsName))
+	default:
+		return &task{Commands: c, Request: r, guild: r.Caller.Guild, known: c.Known()}, nil
+	}
+}
+
+// Colours of the answers.
+const (
+	green = 0x23A55A
+	blue  = 0x5865F2
+	amber = 0xF0B232
+	red   = 0xF23F43
+)
+
+func embed(color int, title string, lines ...string) *reply.Data {
+	return &reply.Data{Embeds: []*discordgo.MessageEmbed{{Color: color, Title: title, Description: markup.Lines(lines, markup.MaxDescription)}}}
+}
+
+// show turns an outcome into the private answer. A store's error goes only to the
+// log, as it may name the owner's servers.
+func (c *Commands) show(data *reply.Data, err error) *reply.Data {
+	text, refused := errors.AsType[refusal](err)
+	switch {
+	case refused:
+		data = embed(amber, "Nothing was changed", markup.Cut(string(text), markup.MaxContent))
+	case errors.Is(err, ratelimit.ErrInvalid):
+		data = embed(amber, "Nothing was changed", sentence(err))
+	case err != nil:
+		c.Logger.Error("an admin command failed", "error", err)
+		data = embed(red, "That failed", "The bot could not reach its storage, so do not count on any change. Try again shortly, and tell the bot's owner if it goes on.")
+	}
+	return reply.As(data, reply.Private)
+}
+
+// sentence makes an error that was worded for admins into safe markdown.
+func sentence(err error) string {
+	text := markup.Cut(markup.Escape(err.Error()), markup.MaxField)
+	if text != "" && text[0] >= 'a' && text[0] <= 'z' {
+		text = strings.ToUpper(text[:1]) + text[1:]
+	}
+	if !strings.HasSuffix(text, "?)") {
+		text += "."
+	}
+	return text
+}
+
+// where says where a change holds.
+func (t *task) where() string {
+	if t.guild == "" {
+		return "everywhere"
+	}
+	return "in this server"
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
+
+// series joins names as in "a, b and c", and counts those beyond the first few.
+func series(names []string) string {
+	const most = 6
+	if len(names) > most {
+		names = append(names[:most-1:most-1], fmt.Sprintf("%d more", len(names)-most+1))
+	}
+	if len(names) < 2 {
+		return strings.Join(names, "")
+	}
+	return strings.Join(names[:len(names)-1], ", ") + " and " + names[len(names)-1]
+}

@@ -1,0 +1,342 @@
+package reply
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/rest"
+)
+
+const (
+	// TokenLife is how long an acknowledged interaction can be answered.
+	TokenLife = 15 * time.Minute
+	// returnTrip lets the answer to a request that was just in time come back.
+	returnTrip = 500 * time.Millisecond
+	original   = "@original"
+)
+
+var (
+	errExpired      = errors.New("too late to answer: Discord's deadline for the interaction has passed")
+	errAcknowledged = errors.New("a modal must be the first response, and this interaction has had one; " +
+		"open it within 2 seconds, and give a queue defer: false")
+)
+
+// An Interaction answers an interaction.
+type Interaction struct {
+	ctx    context.Context
+	client *rest.Client
+	event  *discordgo.Interaction
+	age    func() time.Duration
+
+	mu sync.Mutex
+	// callback is the type of the first response, and zero before it.
+	callback discordgo.InteractionResponseType
+	standIn  *standIn
+	// last is the ID of the last reply.
+	last string
+}
+
+// A standIn is a spinner or a notice that keeps the place of a reply.
+type standIn struct {
+	id         string
+	visibility Visibility
+	spinner    bool
+	// guessed means that nobody chose the visibility, so a reply need not keep to it.
+	guessed bool
+}
+
+// takes reports whether a reply may appear in the stand-in's place.
+func (s *standIn) takes(v Visibility) bool {
+	return v == s.visibility || s.visibility == Private && !s.guessed
+}
+
+// NewInteraction returns the replier for an event, given a way to tell its age.
+func NewInteraction(ctx context.Context, client *rest.Client, event *discordgo.Interaction, age func() time.Duration) *Interaction {
+	return &Interaction{ctx: ctx, client: client, event: event, age: age}
+}
+
+// Respond implements [Replier].
+func (r *Interaction) Respond(resp *discordgo.InteractionResponse) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.respond(resp)
+}
+
+func (r *Interaction) respond(resp *discordgo.InteractionResponse) error {
+	if r.callback == 0 {
+		err := r.acknowledge(resp)
+		if !acknowledgedElsewhere(err) {
+			return err
+		}
+		r.catchUp()
+	}
+	switch resp.Type {
+	case discordgo.InteractionResponseChannelMessageWithSource:
+		return r.send(resp.Data)
+	case discordgo.InteractionResponseDeferredChannelMessageWithSource:
+		return r.deferAgain(visibilityOf(resp.Data))
+	case discordgo.InteractionResponseDeferredMessageUpdate:
+		return nil
+	case discordgo.InteractionResponseUpdateMessage:
+		return r.update(resp.Data)
+	default:
+		return errAcknowledged
+	}
+}
+
+func acknowledgedElsewhere(err error) bool {
+	return rest.Code(err) == discordgo.ErrCodeInteractionHasAlreadyBeenAcknowledged
+}
+
+func (r *Interaction) acknowledge(resp *discordgo.InteractionResponse) error {
+	v, body := visibilityOf(resp.Data), *resp
+	request := rest.Request{Method: http.MethodPost, URL: discordgo.EndpointInteractionResponse(r.event.ID, r.event.Token), Body: &body, Callback: true}
+	writes := resp.Type == discordgo.InteractionResponseChannelMessageWithSource || resp.Type == discordgo.InteractionResponseUpdateMessage
+	if writes {
+		body.Data = As(resp.Data, v)
+		request.Files = body.Data.Files
+	}
+	if err := r.do(discordgo.InteractionDeadline, request); err != nil {
+		return err
+	}
+	if r.callback = resp.Type; writes {
+		r.last = original
+	} else if resp.Type == discordgo.InteractionResponseDeferredChannelMessageWithSource {
+		r.standIn = &standIn{id: original, visibility: v, spinner: true}
+	}
+	return nil
+}
+
+// CatchUp is for an interaction that other code has acknowledged: it finds out how.
+func (r *Interaction) CatchUp() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.catchUp()
+}
+
+// catchUp assumes a public spinner if Discord cannot be asked.
+func (r *Interaction) catchUp() {
+	r.callback = discordgo.InteractionResponseChannelMessageWithSource
+	switch m, err := r.fetchOriginal(); {
+	case err != nil && !rest.Lasting(err):
+		r.standIn = &standIn{id: original, spinner: true}
+	case m.Flags&discordgo.MessageFlagsLoading != 0:
+		r.standIn = &standIn{id: original, spinner: true, visibility: m.Flags&discordgo.MessageFlagsEphemeral != 0}
+	case r.event.Message != nil && m.ID == r.event.Message.ID:
+		r.callback = discordgo.InteractionResponseDeferredMessageUpdate
+	}
+}
+
+func (r *Interaction) send(data *Data) error {
+	s := r.standIn
+	if s != nil && s.takes(visibilityOf(data)) {
+		err := r.patch(s.id, replacing(data))
+		if err == nil {
+			r.standIn, r.last = nil, s.id
+		}
+		if rest.Code(err) != discordgo.ErrCodeUnknownMessage {
+			return err
+		}
+		r.standIn = nil // someone deleted it
+	}
+	if s = r.standIn; s != nil && s.spinner {
+		// Discord would put a follow-up into the spinner, whatever its flags.
+		if err := r.patch(s.id, replacing(&Data{Content: "…"})); err != nil {
+			return err
+		}
+		s.spinner = false
+	}
+	var m sent
+	data = As(data, visibilityOf(data))
+	url := discordgo.EndpointFollowupMessage(r.event.AppID, r.event.Token)
+	if err := r.do(TokenLife, rest.Request{Method: http.MethodPost, URL: url, Body: data, Files: data.Files, Into: &m}); err != nil {
+		return err
+	}
+	r.last = m.ID
+	r.dropStandIn()
+	return nil
+}
+
+// deferAgain makes sure that what follows a private deferral is private, even
+// though the interaction was acknowledged before.
+func (r *Interaction) deferAgain(v Visibility) error {
+	switch {
+	case v == Public:
+		return nil
+	case r.standIn != nil && r.standIn.visibility == Private:
+		r.standIn.guessed = false
+		return nil
+	default:
+		return r.hold(Text("Working on it…", Private))
+	}
+}
+
+// update edits the message that a component is on.
+func (r *Interaction) update(data *Data) (err error) {
+	data = As(data, Public)
+	switch source := r.event.Message; {
+	case source == nil:
+		return errors.New("there is no message to update: the interaction did not come from one")
+	case r.originalIsSource():
+		if err = r.patch(original, data); err == nil {
+			r.last = original
+		}
+	default:
+		err = r.do(TokenLife, rest.Request{
+			Method: http.MethodPatch, URL: discordgo.EndpointChannelMessage(source.ChannelID, source.ID),
+			Bucket: discordgo.EndpointChannelMessage(source.ChannelID, ""), Body: data, Files: data.Files,
+		})
+	}
+	if err == nil {
+		r.dropStandIn()
+	}
+	return err
+}
+
+func (r *Interaction) originalIsSource() bool {
+	return r.callback == discordgo.InteractionResponseDeferredMessageUpdate || r.callback == discordgo.InteractionResponseUpdateMessage
+}
+
+// Edit implements [Replier].
+func (r *Interaction) Edit(data *Data) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.last == "" || r.standIn != nil {
+		return r.respond(New(data))
+	}
+	return r.patch(r.last, replacing(data))
+}
+
+// Hold implements [Replier]. It defers the interaction first, and fails only if that does.
+func (r *Interaction) Hold(notice *Data) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.callback == 0 {
+		if err := r.respond(r.deferral(visibilityOf(notice))); err != nil {
+			return err
+		}
+	}
+	_ = r.hold(notice) // the result can still be delivered
+	return nil
+}
+
+func (r *Interaction) hold(notice *Data) error {
+	last, v := r.last, visibilityOf(notice)
+	if r.standIn != nil && r.standIn.takes(v) {
+		v = r.standIn.visibility
+	}
+	if err := r.send(notice); err != nil {
+		return err
+	}
+	r.standIn, r.last = &standIn{id: r.last, visibility: v}, last
+	return nil
+}
+
+// deferral is the acknowledgement that leaves most open: after a component's
+// silent one, a handler can still update its message or reply in either way.
+func (r *Interaction) deferral(v Visibility) *discordgo.InteractionResponse {
+	switch {
+	case r.event.Type == discordgo.InteractionApplicationCommandAutocomplete:
+		return &discordgo.InteractionResponse{Type: discordgo.InteractionApplicationCommandAutocompleteResult, Data: &Data{}}
+	case r.event.Message != nil:
+		return &discordgo.InteractionResponse{Type: discordgo.InteractionResponseDeferredMessageUpdate}
+	default:
+		return Deferral(v)
+	}
+}
+
+// KeepAlive acknowledges the interaction if nothing has, without deciding who
+// will see the reply.
+func (r *Interaction) KeepAlive() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.callback != 0 {
+		return nil
+	}
+	err := r.acknowledge(r.deferral(Private))
+	if r.standIn != nil {
+		r.standIn.guessed = true
+	}
+	if acknowledgedElsewhere(err) {
+		return nil
+	}
+	return err
+}
+
+// Acknowledged reports whether the first response has been made.
+func (r *Interaction) Acknowledged() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.callback != 0
+}
+
+// Owed implements [Replier].
+func (r *Interaction) Owed() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.callback == 0 || r.standIn != nil || r.last == "" && r.originalIsSource()
+}
+
+// Finish implements [Replier]. It leaves alone what the handler sent through the session.
+func (r *Interaction) Finish() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	const done = "Done."
+	switch s := r.standIn; {
+	case r.callback == 0:
+		resp := r.deferral(Private)
+		if resp.Type == discordgo.InteractionResponseDeferredChannelMessageWithSource {
+			resp = New(Text(done, Private))
+		}
+		if err := r.acknowledge(resp); !acknowledgedElsewhere(err) {
+			return err
+		}
+	case s != nil && r.originalIsSource():
+		r.dropStandIn()
+	case s != nil:
+		if s.spinner {
+			if m, err := r.fetchOriginal(); err == nil && m.Flags&discordgo.MessageFlagsLoading == 0 {
+				return nil
+			}
+		}
+		return r.send(Text(done, s.visibility))
+	}
+	return nil
+}
+
+func (r *Interaction) dropStandIn() {
+	if s := r.standIn; s != nil {
+		r.standIn = nil
+		// The user has their answer even if this fails.
+		_ = r.do(TokenLife, rest.Request{Method: http.MethodDelete, URL: r.messageURL(s.id)})
+	}
+}
+
+func (r *Interaction) fetchOriginal() (m sent, err error) {
+	err = r.do(TokenLife, rest.Request{Method: http.MethodGet, URL: r.messageURL(original), Into: &m})
+	return m, err
+}
+
+func (r *Interaction) patch(id string, data *Data) error {
+	return r.do(TokenLife, rest.Request{Method: http.MethodPatch, URL: r.messageURL(id), Body: data, Files: data.Files})
+}
+
+func (r *Interaction) messageURL(id string) string {
+	return discordgo.EndpointWebhookMessage(r.event.AppID, r.event.Token, id)
+}
+
+// do makes a request that Discord takes only until the interaction reaches an age.
+func (r *Interaction) do(until time.Duration, request rest.Request) error {
+	left := until - r.age()
+	if left <= 0 {
+		return errExpired
+	}
+	ctx, cancel := context.WithTimeout(r.ctx, left+returnTrip)
+	defer cancel()
+	return r.client.Do(ctx, request)
+}

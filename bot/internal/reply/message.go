@@ -1,0 +1,137 @@
+package reply
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/rest"
+)
+
+// A Message answers a message. A private reply goes to its author's DMs.
+type Message struct {
+	ctx    context.Context
+	client *rest.Client
+	event  *discordgo.Message
+
+	mu           sync.Mutex
+	notice, last sent
+	// deferral is the visibility that the next reply was promised.
+	deferral Visibility
+}
+
+// NewMessage returns the replier for a message that has an author.
+func NewMessage(ctx context.Context, client *rest.Client, event *discordgo.Message) *Message {
+	return &Message{ctx: ctx, client: client, event: event}
+}
+
+// Respond implements [Replier].
+func (r *Message) Respond(resp *discordgo.InteractionResponse) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch resp.Type {
+	case discordgo.InteractionResponseChannelMessageWithSource:
+		return r.send(resp.Data)
+	case discordgo.InteractionResponseDeferredChannelMessageWithSource:
+		r.deferral = visibilityOf(resp.Data)
+		url := discordgo.EndpointChannelTyping(r.event.ChannelID)
+		_ = r.client.Do(r.ctx, rest.Request{Method: http.MethodPost, URL: url, Bucket: url}) // a courtesy
+		return nil
+	default:
+		return errors.New("a text command can only reply: it has no modal, and no message to update")
+	}
+}
+
+func (r *Message) send(data *Data) error {
+	channel := r.event.ChannelID
+	if (visibilityOf(data) || r.deferral) == Private && r.event.GuildID != "" {
+		var dm sent
+		url, body := discordgo.EndpointUserChannels("@me"), map[string]string{"recipient_id": r.event.Author.ID}
+		if err := r.client.Do(r.ctx, rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: body, Into: &dm}); err != nil {
+			return fmt.Errorf("opening a DM for a private reply: %w", err)
+		}
+		channel = dm.ID
+	}
+	m, err := r.post(channel, data)
+	if err == nil {
+		r.last, r.deferral = m, Public
+		r.dropNotice()
+	}
+	return err
+}
+
+func (r *Message) post(channel string, data *Data) (m sent, err error) {
+	body := struct {
+		*Data
+		Reference *discordgo.MessageReference `json:"message_reference,omitempty"`
+	}{Data: As(data, Public)}
+	if channel == r.event.ChannelID {
+		body.Reference = r.event.SoftReference()
+	}
+	url := discordgo.EndpointChannelMessages(channel)
+	request := rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: &body, Files: body.Files, Into: &m}
+	err = r.client.Do(r.ctx, request)
+	if rest.Code(err) == discordgo.ErrCodeCannotReplyWithoutPermissionToReadMessageHistory {
+		body.Reference = nil
+		err = r.client.Do(r.ctx, request)
+	}
+	return m, err
+}
+
+// Tell replies in the message's own channel, whatever the handler has deferred.
+func (r *Message) Tell(data *Data) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	_, err := r.post(r.event.ChannelID, data)
+	return err
+}
+
+// Edit implements [Replier].
+func (r *Message) Edit(data *Data) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.last.ID == "" {
+		return r.send(data)
+	}
+	request := r.last.request(http.MethodPatch)
+	request.Body, request.Files = replacing(data), data.Files
+	return r.client.Do(r.ctx, request)
+}
+
+// Hold implements [Replier]. The reply will be a new message, where it is seen.
+func (r *Message) Hold(notice *Data) (err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.notice, err = r.post(r.event.ChannelID, notice)
+	return err
+}
+
+// Owed implements [Replier].
+func (r *Message) Owed() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.last.ID == ""
+}
+
+// Finish implements [Replier]. A message needs no answer, so only a notice is cleared.
+func (r *Message) Finish() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.dropNotice()
+	return nil
+}
+
+func (r *Message) dropNotice() {
+	if r.notice.ID != "" {
+		_ = r.client.Do(r.ctx, r.notice.request(http.MethodDelete)) // a moderator may have been quicker
+		r.notice = sent{}
+	}
+}
+
+func (m sent) request(method string) rest.Request {
+	return rest.Request{Method: method, URL: discordgo.EndpointChannelMessage(m.ChannelID, m.ID), Bucket: discordgo.EndpointChannelMessage(m.ChannelID, "")}
+}

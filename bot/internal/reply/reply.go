@@ -1,0 +1,83 @@
+// Package reply answers interactions and messages. It keeps track of what has
+// been said, so that a handler replies the same way whatever came before.
+package reply
+
+import "github.com/bwmarrin/discordgo"
+
+// Data is the content of a reply.
+type Data = discordgo.InteractionResponseData
+
+// Visibility says who sees a message.
+type Visibility bool
+
+// The visibilities.
+const (
+	Public  Visibility = false
+	Private Visibility = true
+)
+
+// A Replier answers one event. It is safe for concurrent use. Nothing that it
+// sends pings anyone, unless the data has its own AllowedMentions.
+type Replier interface {
+	// Respond carries out a response in whichever way is still open.
+	Respond(*discordgo.InteractionResponse) error
+	// Edit replaces the last reply, or sends the first.
+	Edit(*Data) error
+	// Hold shows a notice that the next reply takes the place of.
+	Hold(notice *Data) error
+	// Owed reports whether the user is still waiting for an answer.
+	Owed() bool
+	// Finish ends the user's wait, if the handler has not.
+	Finish() error
+}
+
+// Text is a reply of plain text.
+func Text(text string, v Visibility) *Data { return As(&Data{Content: text}, v) }
+
+// As returns a copy of data with the given visibility.
+func As(data *Data, v Visibility) *Data {
+	var out Data
+	if data != nil {
+		out = *data
+	}
+	if out.Flags &^= discordgo.MessageFlagsEphemeral; v == Private {
+		out.Flags |= discordgo.MessageFlagsEphemeral
+	}
+	if out.AllowedMentions == nil {
+		out.AllowedMentions = &discordgo.MessageAllowedMentions{Parse: []discordgo.AllowedMentionType{}}
+	}
+	return &out
+}
+
+// New is the response that sends data as a new message.
+func New(data *Data) *discordgo.InteractionResponse {
+	return &discordgo.InteractionResponse{Type: discordgo.InteractionResponseChannelMessageWithSource, Data: data}
+}
+
+// Deferral is the response that shows that the bot is thinking.
+func Deferral(v Visibility) *discordgo.InteractionResponse {
+	return &discordgo.InteractionResponse{Type: discordgo.InteractionResponseDeferredChannelMessageWithSource, Data: As(nil, v)}
+}
+
+func visibilityOf(data *Data) Visibility {
+	return data != nil && data.Flags&discordgo.MessageFlagsEphemeral != 0
+}
+
+// replacing returns data as an edit that leaves nothing of the old message.
+func replacing(data *Data) *Data {
+	out := As(data, Public) // an edit cannot change who sees a message
+	if out.Embeds == nil {
+		out.Embeds = []*discordgo.MessageEmbed{}
+	}
+	if out.Components == nil {
+		out.Components = []discordgo.MessageComponent{}
+	}
+	return out
+}
+
+// sent is what is needed of a message. discordgo's type refuses newer components.
+type sent struct {
+	ID        string                 `json:"id"`
+	ChannelID string                 `json:"channel_id"`
+	Flags     discordgo.MessageFlags `json:"flags"`
+}

@@ -1,0 +1,156 @@
+package bot
+
+import (
+	"container/list"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/breather/breather/bot/internal/gateway"
+)
+
+// lastWords is how long after the shutdown deadline answers may still go out, and
+// cancelled handlers return.
+const lastWords = 2 * time.Second
+
+// Run starts the bot, connects it and serves until ctx ends; then it closes the
+// bot and the session. It adds the intents that the commands need to the session's.
+//
+// It returns nil after an orderly end. Mistakes in commands and policies come back
+// before it connects, as from [Bot.Start]. A failure to connect or to register is
+// one line that says what to do.
+func (b *Bot) Run(ctx context.Context) error {
+	if err := b.Start(); err != nil {
+		_ = b.Close() // nothing has run
+		return err
+	}
+	b.session.Lock()
+	b.session.Identify.Intents |= b.catalog.Load().intents()
+	b.session.Unlock()
+
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	failure := make(chan error, 1)
+	go func() {
+		defer stop()
+		select {
+		case err := <-b.fatal:
+			failure <- err
+		case <-b.accepting.Done():
+		case <-ctx.Done():
+		}
+		close(failure)
+	}()
+
+	defer b.session.Client.CloseIdleConnections()
+	if err := gateway.Open(ctx, b.session, b.opts.ConnectTimeout); err != nil {
+		if ctx.Err() != nil {
+			err = <-failure
+		}
+		return errors.Join(err, b.Close())
+	}
+	return errors.Join(<-failure, b.Close(), b.session.Close())
+}
+
+// fail ends Run with an error, or logs it if the bot is not being run.
+func (b *Bot) fail(err error) {
+	select {
+	case b.fatal <- err:
+	default:
+		b.logger.Error("could not register the commands", "error", err)
+	}
+}
+
+// Close shuts the bot down. It takes no new calls, tells those who are queued to
+// try again, and waits for the running handlers. When [Options.ShutdownTimeout] has
+// passed it cancels their contexts, answers their users, and returns an error.
+//
+// It leaves the session open. Close that afterwards.
+func (b *Bot) Close() error { return b.close() }
+
+func (b *Bot) shutDown() (err error) {
+	b.setup.Lock() // so that no start is under way
+	idle := b.calls.drain()
+	b.accepting.end()
+	b.setup.Unlock()
+
+	if !await(idle, b.opts.ShutdownTimeout) {
+		overdue := b.calls.all()
+		err = fmt.Errorf("bot: %d calls were still running %v after the shutdown began", len(overdue), b.opts.ShutdownTimeout)
+		b.running.end()
+		var answering sync.WaitGroup
+		for _, c := range overdue {
+			answering.Go(func() { c.abandon(errRestarting) })
+		}
+		cutOff := time.AfterFunc(lastWords, b.sending.end)
+		await(idle, lastWords)
+		answering.Wait()
+		cutOff.Stop()
+	}
+	b.running.end()
+	b.sending.end()
+	b.detach()
+	b.background.Wait()
+	b.places.Close()
+	b.notices.close()
+	b.seen.Close()
+	if b.opts.Engine == nil {
+		err = errors.Join(err, b.engine.Close())
+	}
+	return err
+}
+
+func await(done <-chan struct{}, longest time.Duration) bool {
+	select {
+	case <-done:
+		return true
+	case <-time.After(longest):
+		return false
+	}
+}
+
+// calls are those that are being served.
+type calls struct {
+	mu     sync.Mutex
+	active list.List
+	// idle is made when draining begins, and closed when the last call has left.
+	idle chan struct{}
+}
+
+// enter returns nil once draining has begun.
+func (s *calls) enter(c *Context) *list.Element {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.idle != nil {
+		return nil
+	}
+	return s.active.PushBack(c)
+}
+
+func (s *calls) leave(e *list.Element) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.active.Remove(e); s.idle != nil && s.active.Len() == 0 {
+		close(s.idle)
+	}
+}
+
+func (s *calls) drain() (idle <-chan struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.idle = make(chan struct{}); s.active.Len() == 0 {
+		close(s.idle)
+	}
+	return s.idle
+}
+
+func (s *calls) all() (all []*Context) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for e := s.active.Front(); e != nil; e = e.Next() {
+		all = append(all, e.Value.(*Context))
+	}
+	return all
+}

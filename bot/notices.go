@@ -1,0 +1,101 @@
+package bot
+
+import (
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/breather/breather/bot/internal/expiring"
+	"github.com/breather/breather/bot/internal/rest"
+	"github.com/breather/breather/ratelimit"
+)
+
+const (
+	// briefSilence is how long a notice that has no retry time is not repeated.
+	briefSilence = 10 * time.Second
+	// A channel takes about 5 messages in 5 seconds, and real replies come first.
+	noticesPerChannel = 3
+	channelWindow     = 10 * time.Second
+	// A bot has 50 requests a second in all.
+	noticesPerSecond = 20
+	// refusalMemory is how long a channel that refused a notice gets no other.
+	refusalMemory = time.Hour
+)
+
+// notices rations the replies to messages that did not run. Each is a request
+// that a spammer gets for free, and Discord blocks a bot that is refused too often.
+type notices struct {
+	mu   sync.Mutex
+	told *expiring.Map[noticeKey, struct{}]
+	// sent counts each channel's notices, and under "" those of all channels.
+	sent    *expiring.Map[string, *int]
+	refused *expiring.Map[string, struct{}]
+}
+
+// A noticeKey is a user, and the counter or refusal that they were told about.
+type noticeKey struct{ user, topic string }
+
+func newNotices(now func() time.Time) *notices {
+	return &notices{
+		told: expiring.New[noticeKey, struct{}](now), sent: expiring.New[string, *int](now), refused: expiring.New[string, struct{}](now),
+	}
+}
+
+// permit reports whether a notice may be sent, and counts it. One about a key is
+// not permitted again until the silence has passed.
+func (n *notices) permit(channel string, about *noticeKey, silence time.Duration) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if _, refused := n.refused.Get(channel); refused {
+		return false
+	}
+	if about != nil {
+		if _, told := n.told.Get(*about); told {
+			if silence != briefSilence { // a penalty may have made the wait longer
+				n.told.Put(*about, struct{}{}, silence)
+			}
+			return false
+		}
+	}
+	here, everywhere := n.count(channel, channelWindow), n.count("", time.Second)
+	if *here >= noticesPerChannel || *everywhere >= noticesPerSecond {
+		return false
+	}
+	*here++
+	*everywhere++
+	if about != nil {
+		n.told.Put(*about, struct{}{}, silence)
+	}
+	return true
+}
+
+func (n *notices) count(channel string, window time.Duration) *int {
+	count, open := n.sent.Get(channel)
+	if !open {
+		count = new(int)
+		n.sent.Put(channel, count, window)
+	}
+	return count
+}
+
+// heed takes note of how sending a notice went, and returns its error.
+func (n *notices) heed(channel string, err error) error {
+	if status := rest.Status(err); status == http.StatusForbidden || status == http.StatusNotFound {
+		n.refused.Put(channel, struct{}{}, refusalMemory)
+	}
+	return err
+}
+
+// forget ends a user's cooldowns on the counters that have just let them through,
+// as after a reset, so that they hear of the next one.
+func (n *notices) forget(user string, d ratelimit.Decision) {
+	for _, r := range d.Results() {
+		n.told.Delete(noticeKey{user, r.Key})
+	}
+}
+
+func (n *notices) close() {
+	n.told.Close()
+	n.sent.Close()
+	n.refused.Close()
+}

@@ -1,0 +1,183 @@
+package bot
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/suggest"
+	"github.com/breather/breather/ratelimit"
+	"github.com/breather/breather/ratelimit/policyfile"
+)
+
+var errClosed = errors.New("bot: it is closed")
+
+// setup is what the bot has been given so far.
+type setup struct {
+	sync.Mutex
+	routes []*route
+	// refused holds the routes that came after the start, and had mistakes.
+	refused  []*route
+	mistakes error
+	// attempted is when the bot last failed to start by itself, and failure why.
+	attempted time.Time
+	failure   string
+}
+
+// Start makes the bot ready without opening the session: it applies the commands'
+// limits and the policy file together, watches that file, and registers commands
+// once the session is open. Call it before you open the session, and Close after.
+//
+// If there are mistakes, nothing is applied and the error, a [ratelimit.Problems],
+// lists them all. A bot that was not started starts itself when it connects; it
+// can then only log mistakes, and it refuses its commands until they are mended.
+func (b *Bot) Start() error {
+	b.setup.Lock()
+	defer b.setup.Unlock()
+	return errors.Join(b.start(), b.setup.mistakes)
+}
+
+func (b *Bot) start() error {
+	if b.accepting.Err() != nil {
+		return errClosed
+	}
+	if b.catalog.Load() != nil {
+		return nil
+	}
+	var config *ratelimit.Config
+	if b.opts.PolicyFile != "" {
+		loaded, err := policyfile.Load(b.opts.PolicyFile)
+		if err != nil && len(loaded.Source.Problems) == 0 {
+			return err
+		}
+		config = &loaded
+	}
+	c := b.compile(b.setup.routes)
+	if err := b.apply(c, ratelimit.Update{Config: config, Declare: c.policies}); err != nil {
+		return err
+	}
+	b.reportStrays()
+	unsubscribe := b.engine.Subscribe(func(e ratelimit.Event) {
+		if e.Kind == ratelimit.EventReload && e.Err == nil {
+			b.reportStrays()
+		}
+	})
+	b.background.Go(func() {
+		defer unsubscribe()
+		if config != nil {
+			policyfile.Watch(b.accepting, b.engine, b.opts.PolicyFile, policyfile.WatchOptions{Logger: b.logger, ClearChanged: b.opts.ClearChanged})
+		}
+		<-b.accepting.Done()
+	})
+	if !b.opts.SkipRegistration && b.session.ShardID == 0 {
+		b.background.Go(b.keepRegistered)
+	}
+	return nil
+}
+
+// apply puts a catalog in force, or returns its problems with those that the engine finds.
+func (b *Bot) apply(c *catalog, update ratelimit.Update) error {
+	if len(c.problems) > 0 {
+		config := b.engine.Config()
+		if update.Config != nil {
+			config = *update.Config
+		}
+		config.Source.Problems = slices.Concat(c.problems, config.Source.Problems)
+		update.Config = &config
+	}
+	if _, err := b.engine.Reload(b.running, update); err != nil {
+		return err
+	}
+	b.catalog.Store(c)
+	b.askToRegister()
+	return nil
+}
+
+// started returns the catalog, starting the bot if nobody has, or nil if it cannot start.
+func (b *Bot) started() *catalog {
+	if c := b.catalog.Load(); c != nil {
+		return c
+	}
+	b.setup.Lock()
+	defer b.setup.Unlock()
+	if time.Since(b.setup.attempted) >= time.Second {
+		if err := b.start(); err != nil && !errors.Is(err, errClosed) {
+			if b.setup.failure != err.Error() {
+				b.logger.Error("the limits have mistakes, so the commands are refused until they are mended", "error", err)
+			}
+			b.setup.attempted, b.setup.failure = time.Now(), err.Error()
+		}
+	}
+	return b.catalog.Load()
+}
+
+// declare takes a route, and reports false if it is refused at once. A guard may
+// be made again and again, as by a handler that makes it for each event.
+func (b *Bot) declare(r *route) bool {
+	s := &b.setup
+	s.Lock()
+	defer s.Unlock()
+	if slices.ContainsFunc(s.routes, r.repeats) {
+		return true
+	}
+	if slices.ContainsFunc(s.refused, r.repeats) {
+		return false
+	}
+	routes, before := append(slices.Clip(s.routes), r), b.catalog.Load()
+	if before == nil {
+		if _, err := r.policy(); err != nil && r.guard {
+			// Its bot may never call Start, and should not have to connect to find out.
+			b.logger.Error("a guard's limit is wrong", "command", r.path, "error", err)
+		}
+		s.routes = routes
+		return true
+	}
+	c := b.compile(routes)
+	added := maps.Clone(c.policies)
+	maps.DeleteFunc(added, func(path string, _ ratelimit.Policy) bool { return path != r.path })
+	if err := b.apply(c, ratelimit.Update{Declare: added}); err != nil {
+		b.logger.Error("a command has mistakes, and is refused", "command", r.path, "error", err)
+		s.refused, s.mistakes = append(s.refused, r), errors.Join(s.mistakes, err)
+		return false
+	}
+	s.routes = routes
+	return true
+}
+
+func (r *route) repeats(other *route) bool {
+	return r.guard && other.guard && r.path == other.path && r.Limit == other.Limit && r.Kind == other.Kind
+}
+
+// reportStrays warns of each entry of the configuration that limits nothing.
+func (b *Bot) reportStrays() {
+	c, config := b.catalog.Load(), b.engine.Config()
+	known := append(b.paths(c), b.engine.Declared()...)
+	for _, entry := range slices.Sorted(maps.Keys(config.Commands)) {
+		path := cmdpath.Normalize(entry)
+		if slices.ContainsFunc(known, func(k string) bool { return cmdpath.Covers(path, k) }) || c.guards(path) {
+			continue
+		}
+		problem := ratelimit.Problem{Field: "commands." + entry, Message: "it matches no command of the bot"}
+		if nearest, near := suggest.Nearest(path, known); near {
+			problem.Message += " (did you mean " + suggest.Quote(nearest) + "?)"
+		} else if strings.Contains(path, ".") && !strings.Contains(path, ":") {
+			continue // a wrapped function, which may be declared only when it is first called
+		}
+		if config.Source.Locate != nil {
+			problem.Position = config.Source.Locate(problem.Field)
+		}
+		b.logger.Warn("a policy limits nothing", "problem", problem.String())
+	}
+}
+
+// guards reports whether a path may be one of a guarded handler's, whose
+// subcommands the bot is not told of.
+func (c *catalog) guards(path string) bool {
+	return slices.ContainsFunc(c.routes, func(r *route) bool {
+		return r.guard && r.Kind == KindSlash && cmdpath.Covers(r.path, path)
+	})
+}
