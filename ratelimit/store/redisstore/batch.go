@@ -1,9 +1,12 @@
 package redisstore
 
 import (
+	"bytes"
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"sync/atomic"
 	"time"
 
@@ -12,59 +15,54 @@ import (
 
 const epochs = 1 << 24
 
-// A ticket names a sender's receipt in Redis, and the batch that it is for.
-type ticket struct {
-	sender string
-	serial uint64
-}
-
-// A batch is the calls that go in one run of lua/batch.lua.
+// A batch is the calls that go in one run of the batch script.
 type batch struct {
 	calls []*call
 	// epoch is the one before the first call's.
 	epoch   uint32
+	script  *script
+	packed  packer
 	args    []any
 	settled atomic.Bool
 }
 
-// newBatch packs calls that share a slot, if there are slots.
-func (l *lane) newBatch(calls []*call, t ticket, now time.Time) *batch {
-	b := &batch{calls: calls, epoch: rand.Uint32N(epochs)}
+// pack fills a batch with calls that share a slot, if there are slots.
+func (f *flight) pack(b *batch, calls []*call, now time.Time) {
+	l := f.lane
+	b.calls, b.epoch = append(b.calls[:0], calls...), rand.Uint32N(epochs)
+	b.settled.Store(false)
 	var (
-		keys, wholeKeys, texts int
-		keepReceipt            time.Duration
-		rules                  = make([]*store.Rule, 0, 8)
+		keys, wholeKeys int
+		keepReceipt     time.Duration
+		features        feature
+		rules           = make([]*store.Rule, 0, 8)
 	)
 	for _, c := range calls {
-		keys, wholeKeys, texts = keys+len(c.keys), wholeKeys+c.wholeKeys(), texts+len(c.texts)
+		keys, wholeKeys, features = keys+len(c.keys), wholeKeys+c.wholeKeys(), features|c.features()
 		if c.op != opPeek {
-			keepReceipt = max(keepReceipt, c.followUntil.Sub(now)+time.Second)
+			keepReceipt = max(keepReceipt, max(c.followUntil.Sub(now), 0)+time.Second)
 		}
 		for i := range c.request.Counters {
 			if rule := c.request.Counters[i].Rule; !slices.Contains(rules, rule) {
-				rules = append(rules, rule)
+				rules, features = append(rules, rule), features|ruleFeatures(rule)
 			}
 		}
 	}
 
-	injected, estimate := l.store.injectedNow(), l.redisTime(now)
-	if injected > 0 {
-		estimate = injected
-	}
-	p := append(make(packer, 0, 40+48*len(rules)+48*len(calls)), format)
-	p.doubles(float64(t.serial), float64(keepReceipt.Milliseconds()), float64(injected))
+	injected, p := l.store.injectedNow(), &b.packed
+	*p = append((*p)[:0], format)
+	p.doubles(float64(f.serial))
 	p.uint(int(b.epoch), 3)
 	p.uint(1+wholeKeys, 2)
 	p.uint(len(rules), 2)
 	p.uint(len(calls), 2)
 	for _, rule := range rules {
-		p.rule(rule, estimate)
+		p.rule(rule, cmp.Or(injected, l.redisTime(now)))
 	}
-	for _, c := range calls {
-		p.call(c, rules, l.redisTime(c.runBy))
-	}
+	l.packCalls(p, calls, rules)
 
-	b.args = append(make([]any, 0, 5+keys+texts), "evalsha", batchDigest, 1+keys, l.receiptName(calls[0], t))
+	b.script = l.store.scripts.with(features)
+	b.args = append(b.args[:0], "evalsha", b.script.digest, 1+keys, f.receiptName(calls[0]))
 	for _, whole := range [...]bool{true, false} {
 		for _, c := range calls {
 			for i := range c.keys {
@@ -74,21 +72,44 @@ func (l *lane) newBatch(calls []*call, t ticket, now time.Time) *batch {
 			}
 		}
 	}
-	b.args = append(b.args, []byte(p))
+	b.args = append(b.args, millisArgument(injected), []byte(*p), millisArgument(store.Millis(keepReceipt.Milliseconds())))
 	for _, c := range calls {
 		for _, text := range c.texts {
 			b.args = append(b.args, text)
 		}
 	}
-	return b
 }
 
-func (l *lane) receiptName(first *call, t ticket) string {
+// millisArgument is empty for zero.
+func millisArgument(m store.Millis) string {
+	if m == 0 {
+		return ""
+	}
+	return strconv.FormatInt(int64(m), 10)
+}
+
+// packCalls packs each run of like calls once, after its length.
+func (l *lane) packCalls(p *packer, calls []*call, rules []*store.Rule) {
+	run := len(*p)
+	for _, c := range calls {
+		start := len(*p)
+		p.uint(1, 1)
+		p.call(c, rules, l.redisTime(c.runBy))
+		if start > run && bytes.Equal((*p)[run+1:start], (*p)[start+1:]) {
+			(*p)[run]++ // a flight has too few calls to overflow it
+			*p = (*p)[:start]
+		} else {
+			run = start
+		}
+	}
+}
+
+func (f *flight) receiptName(first *call) string {
 	tag := "-"
-	if l.store.cluster != nil {
+	if f.lane.store.cluster != nil {
 		_, tag = splitName(first.keys[0].name)
 	}
-	return prefixEscaper.Replace(first.prefix) + receiptMarker + "{" + tag + "}" + t.sender
+	return prefixEscaper.Replace(first.prefix) + receiptMarker + "{" + tag + "}" + f.name
 }
 
 func (c *call) wholeKeys() (n int) {
@@ -154,12 +175,12 @@ func (p *packer) call(c *call, rules []*store.Rule, deadline store.Millis) {
 	}
 }
 
-// unpack returns each call's answer, and Redis's time.
-func (b *batch) unpack(reply string, received time.Time) ([]answer, store.Millis, error) {
+// unpack appends each call's answer, and returns Redis's time.
+func (b *batch) unpack(answers []answer, reply string, received time.Time) ([]answer, store.Millis, error) {
 	u := unpacker{rest: reply}
 	u.bytes(9) // the format and serial, by which the script knows its receipt
 	redisNow, now := u.millis(), u.millis()
-	answers, texts := make([]answer, len(b.calls)), make([]string, 0, len(b.args))
+	answers, texts := slices.Grow(answers, len(b.calls)), make([]string, 0, len(b.calls))
 	for i, c := range b.calls {
 		a := answer{status: status(u.uint(1)), now: now, epoch: (b.epoch + uint32(i) + 1) % epochs, received: received}
 		from := len(texts)
@@ -167,9 +188,9 @@ func (b *batch) unpack(reply string, received time.Time) ([]answer, store.Millis
 			texts = append(texts, u.bytes(u.uint(4)))
 		}
 		if a.texts = texts[from:]; a.status == statusFailed {
-			a.err = fmt.Errorf("redisstore: %s: %s", c.describe(), a.texts[0])
+			a.err = fmt.Errorf("redisstore: %s: %w", c.describe(), scriptError(a.texts[0]))
 		}
-		answers[i] = a
+		answers = append(answers, a)
 	}
 	if u.short || u.rest != "" {
 		return nil, 0, errBadReply

@@ -165,10 +165,16 @@ func (s *Store) send(ctx context.Context, b budget, c *call) (err error) {
 	if c.lane, err = s.laneFor(ctx, b, c.keys[0].name); err != nil {
 		return err
 	}
+	if c.lane.flyAlone(c, b) {
+		return nil
+	}
 	return c.lane.enqueue(c)
 }
 
 func (s *Store) await(ctx context.Context, b budget, c *call) error {
+	if c.fate.Load() == answered {
+		return c.answer.err
+	}
 	timer := s.timers.Get().(*time.Timer)
 	defer s.timers.Put(timer)
 	timer.Reset(time.Until(b.ends))

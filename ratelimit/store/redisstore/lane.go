@@ -2,10 +2,9 @@ package redisstore
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
-	"fmt"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -19,6 +18,10 @@ const (
 	flightCalls = 128
 	flightKeys  = 1000
 	laneLength  = 1 << 15
+	// A flight this quick is slowed noticeably by passing between goroutines.
+	quick = 5 * time.Millisecond
+	// aloneAtMost is how long a caller that flies alone is deaf to cancellation.
+	aloneAtMost = 100 * time.Millisecond
 )
 
 var errOverloaded = errors.New("redisstore: too many calls are waiting for Redis")
@@ -32,10 +35,15 @@ type lane struct {
 	// origin is Redis's time when the store was made, going by the latest reply.
 	origin    atomic.Int64
 	lastError atomic.Pointer[error]
+
+	// quiet means that the last flight was a lone call's, and quick.
+	quiet atomic.Bool
+	solo  solo
 }
 
 func (s *Store) newLane() *lane {
 	l := &lane{store: s, calls: make(chan *call, laneLength)}
+	l.solo.flight, l.solo.cancel = l.newFlight(), func() {}
 	l.origin.Store(s.born.UnixMilli())
 	for range senders {
 		s.spawn(l.send)
@@ -67,33 +75,34 @@ func (l *lane) enqueue(c *call) error {
 	}
 }
 
-func newTicket() ticket { return ticket{sender: rand.Text()[:16]} }
-
-// send is one sender. When a flight is overdue, another sender takes its place.
+// send is one sender. When its flight is overdue, another takes its place.
 func (l *lane) send() {
-	s, t := l.store, newTicket()
+	s := l.store
 	var current atomic.Pointer[flight]
+	current.Store(l.newFlight())
 	overdue := time.AfterFunc(time.Hour, func() {
 		s.spawn(l.send)
 		s.spawn(current.Load().chase)
 	})
 	overdue.Stop()
+	var calls []*call
 	for {
-		calls := l.gather()
-		if calls == nil {
+		if calls = l.gather(calls[:0]); calls == nil {
 			return
 		}
-		t.serial++
-		f := l.newFlight(calls, t)
-		current.Store(f)
+		f, started := current.Load(), time.Now()
+		f.load(calls, started)
 		overdue.Reset(s.hedgeAfter())
-		if f.attempt(s.open) != nil {
-			// A copy may still be on its way, so the receipt must not be reused.
-			t = newTicket()
+		failed := f.attempt(s.open) != nil
+		if failed {
 			f.chase()
 		}
+		l.quiet.Store(!failed && len(calls) == 1 && len(l.calls) == 0 && time.Since(started) < quick)
 		if !overdue.Stop() {
 			return
+		}
+		if failed {
+			current.Store(l.newFlight())
 		}
 		if len(calls) > 1 {
 			runtime.Gosched() // the callers just woken may be about to call again
@@ -103,14 +112,13 @@ func (l *lane) send() {
 
 // gather waits for a call, and adds all that wait behind it. It returns nil
 // once the store is closed.
-func (l *lane) gather() []*call {
-	var calls []*call
+func (l *lane) gather(calls []*call) []*call {
 	for keys := 0; len(calls) < flightCalls && keys < flightKeys; {
 		var c *call
 		select {
 		case c = <-l.calls:
 		default:
-			if calls != nil {
+			if len(calls) > 0 {
 				return calls
 			}
 			select {
@@ -120,111 +128,45 @@ func (l *lane) gather() []*call {
 			}
 		}
 		if c.fate.Load() == pending || c.givesBack() {
-			if calls == nil {
-				calls = make([]*call, 0, min(1+len(l.calls), flightCalls))
-			}
 			calls, keys = append(calls, c), keys+len(c.keys)
 		}
 	}
 	return calls
 }
 
-// A flight is the batches that share a round trip: one, or on Cluster one for
-// each slot. Their receipts make it safe to send them any number of times.
-type flight struct {
-	lane    *lane
-	batches []*batch
-	chased  atomic.Bool
+// A solo is what a caller needs to fly without a sender. Waking one, and being
+// woken by it, would add a third to a round trip on the same machine.
+type solo struct {
+	sync.Mutex
+	flight *flight
+	// ctx serves many calls, until it is about to end.
+	ctx    context.Context
+	cancel context.CancelFunc
+	ends   time.Time
 }
 
-func (l *lane) newFlight(calls []*call, t ticket) *flight {
-	f, now := &flight{lane: l}, time.Now()
-	if l.store.cluster == nil {
-		f.batches = []*batch{l.newBatch(calls, t, now)}
-		return f
+// flyAlone sends a call from its caller's goroutine if the lane is quiet, and
+// reports whether it did. An answer that does not come soon is chased as usual.
+func (l *lane) flyAlone(c *call, b budget) bool {
+	s, solo := l.store, &l.solo
+	if !s.heedsDeadlines || !l.quiet.Load() || !solo.TryLock() {
+		return false
 	}
-	for _, group := range groupBySlot(calls, func(c *call) string { return c.keys[0].name }) {
-		f.batches = append(f.batches, l.newBatch(group, t, now))
+	defer solo.Unlock()
+	now, wait := time.Now(), min(aloneAtMost, s.hedgeAfter())
+	if b.ends.Sub(now) < wait {
+		return false
 	}
-	return f
-}
-
-// attempt sends the batches that have no answer yet. It returns an error if some
-// are left that another attempt might settle.
-func (f *flight) attempt(ctx context.Context) (passing error) {
-	l := f.lane
-	batches, commands := make([]*batch, 0, 1), make([]batchCommand, 0, 1)
-	for _, b := range f.batches {
-		if !b.settled.Load() {
-			batches, commands = append(batches, b), append(commands, newBatchCommand(ctx, b.args))
-		}
+	if solo.ends.Sub(now) < wait/2 {
+		solo.cancel()
+		solo.ends = now.Add(wait)
+		solo.ctx, solo.cancel = context.WithDeadline(s.open, solo.ends)
 	}
-	if len(batches) == 0 {
-		return nil
+	solo.flight.load([]*call{c}, now)
+	if solo.flight.attempt(solo.ctx) != nil {
+		l.quiet.Store(false)
+		s.spawn(solo.flight.chase)
+		solo.flight = l.newFlight()
 	}
-	l.store.run(ctx, commands)
-	for i, b := range batches {
-		switch reply, err := commands[i].Result(); {
-		case err == nil:
-			l.deliver(b, reply)
-		case isPassing(err):
-			passing = err
-		default:
-			l.fail(b, fmt.Errorf("redisstore: %w", err))
-		}
-	}
-	if passing != nil && ctx.Err() == nil {
-		cause := passing
-		l.lastError.Store(&cause)
-	}
-	return passing
-}
-
-// chase sends the flight again until it is settled or of no more use.
-func (f *flight) chase() {
-	if f.chased.Swap(true) {
-		return
-	}
-	s := f.lane.store
-	var until time.Time
-	for _, b := range f.batches {
-		for _, c := range b.calls {
-			if c.followUntil.After(until) {
-				until = c.followUntil
-			}
-		}
-	}
-	_, err := persist(s.open, s, until, func(ctx context.Context) (struct{}, error) { return struct{}{}, f.attempt(ctx) })
-	if err != nil && s.open.Err() != nil {
-		for _, b := range f.batches {
-			f.lane.fail(b, errClosed)
-		}
-	}
-}
-
-func (l *lane) deliver(b *batch, reply string) {
-	received := time.Now()
-	answers, redisNow, err := b.unpack(reply, received)
-	if err != nil {
-		l.fail(b, err)
-		return
-	}
-	if b.settled.Swap(true) {
-		return
-	}
-	l.origin.Store(int64(redisNow) - received.Sub(l.store.born).Milliseconds())
-	if l.lastError.Load() != nil {
-		l.lastError.Store(nil)
-	}
-	for i, c := range b.calls {
-		l.store.settle(c, answers[i])
-	}
-}
-
-func (l *lane) fail(b *batch, err error) {
-	if !b.settled.Swap(true) {
-		for _, c := range b.calls {
-			l.store.settle(c, answer{err: err})
-		}
-	}
+	return true
 }

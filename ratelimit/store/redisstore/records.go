@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/redis/go-redis/v9"
+
 	"github.com/breather/breather/internal/keytext"
 	"github.com/breather/breather/ratelimit/store"
 )
@@ -40,7 +42,7 @@ func parseRecord(table, text string) (store.Record, error) {
 	switch {
 	case err != nil || parts[2] == "":
 	case parts[2] != strconv.Itoa(format):
-		err = fmt.Errorf("it has format version %.20s, and this version of Breather reads only %d", parts[2], format)
+		err = newerFormat(parts[2])
 	default:
 		var expires int64
 		expires, err = strconv.ParseInt(parts[3], 10, 64)
@@ -117,17 +119,21 @@ type page struct {
 }
 
 func (s *Store) read(ctx context.Context, table, question, first, second string) (page, error) {
-	names, now := tableNames(table), int64(s.injectedNow())
+	names, injected := tableNames(table), millisArgument(s.injectedNow())
 	reply, err := persist(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) ([]string, error) {
-		return readScript.Run(ctx, s.client, names, now, pageSize, question, first, second).StringSlice()
+		return s.readScript.Run(ctx, s.client, names, injected, pageSize, question, first, second).StringSlice()
 	})
+	var refusal redis.Error
 	switch {
+	case errors.As(err, &refusal) && !isPassing(refusal):
+		return page{}, fmt.Errorf("redisstore: table %.100q: %w", table, scriptError(refusal.Error()))
 	case err != nil:
-		return page{}, fmt.Errorf("reading table %.100q: %w", table, err)
+		return page{}, err
 	case len(reply) < 3:
 		return page{lost: true}, nil
 	}
-	if now, err = strconv.ParseInt(reply[0], 10, 64); err != nil {
+	now, err := strconv.ParseInt(reply[0], 10, 64)
+	if err != nil {
 		return page{}, errBadReply
 	}
 	p := page{now: store.Millis(now), at: position{reply[1], reply[2]}, records: make([]store.Record, len(reply)-3)}

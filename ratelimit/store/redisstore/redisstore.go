@@ -36,6 +36,8 @@ type Store struct {
 	logger  *slog.Logger
 	now     func() time.Time
 	born    time.Time
+	// heedsDeadlines means that a caller may use the client on its own goroutine.
+	heedsDeadlines bool
 
 	// Without a cluster there is only one lane. With one, lanes holds a
 	// func() *lane for each node's address.
@@ -44,8 +46,10 @@ type Store struct {
 	lanes      sync.Map
 	knowsSlots atomic.Bool
 
-	denials denials
-	timers  sync.Pool
+	scripts    scripts
+	readScript *redis.Script
+	denials    denials
+	timers     sync.Pool
 
 	// open ends when the store is closed.
 	open     context.Context
@@ -66,14 +70,15 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 		return nil, fmt.Errorf("redisstore: Timeout is %v, and must not be negative", opts.Timeout)
 	}
 	s := &Store{
-		client:   client,
-		timeout:  cmp.Or(opts.Timeout, 500*time.Millisecond),
-		logger:   cmp.Or(opts.Logger, slog.Default()),
-		now:      opts.Now,
-		born:     time.Now(),
-		denials:  denials{seed: maphash.MakeSeed()},
-		timers:   sync.Pool{New: func() any { return time.NewTimer(time.Hour) }},
-		watchers: map[*watcher]struct{}{},
+		client:     client,
+		timeout:    cmp.Or(opts.Timeout, 500*time.Millisecond),
+		logger:     cmp.Or(opts.Logger, slog.Default()),
+		now:        opts.Now,
+		born:       time.Now(),
+		readScript: redis.NewScript(joinLua("common", "helpers", "table", "read")),
+		denials:    denials{seed: maphash.MakeSeed()},
+		timers:     sync.Pool{New: func() any { return time.NewTimer(time.Hour) }},
+		watchers:   map[*watcher]struct{}{},
 	}
 	switch client := client.(type) {
 	case nil:
@@ -83,14 +88,23 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 	case clusterClient:
 		s.cluster = client
 	case *redis.Client:
-		// The same pool, but a connection that has gone silent is soon given up.
-		s.client = client.WithTimeout(max(s.timeout, time.Second))
+		// A copy with options of its own and the same pool, which heeds deadlines
+		// and soon gives up a connection that has gone silent.
+		prompt := client.WithTimeout(max(s.timeout, time.Second))
+		prompt.Options().ContextTimeoutEnabled = true
+		s.client, s.heedsDeadlines = prompt, !callsOut(prompt.Options())
 	}
 	s.open, s.shut = context.WithCancel(context.Background())
 	if s.cluster == nil {
 		s.onlyLane = s.newLane()
 	}
 	return s, nil
+}
+
+// callsOut reports whether a client runs code of its owner's that may block.
+func callsOut(o *redis.Options) bool {
+	return o.OnConnect != nil || o.Limiter != nil ||
+		o.CredentialsProvider != nil || o.CredentialsProviderContext != nil || o.StreamingCredentialsProvider != nil
 }
 
 // spawn runs a goroutine that Close waits for, unless the store is closed.

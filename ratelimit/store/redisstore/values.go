@@ -3,7 +3,10 @@ package redisstore
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"math"
+	"strconv"
+	"strings"
 
 	"github.com/breather/breather/ratelimit/store"
 )
@@ -12,6 +15,24 @@ import (
 const format = 1
 
 var errBadReply = errors.New("redisstore: Redis sent a reply that the store's script does not give")
+
+// scriptError puts a script's complaint into words.
+func scriptError(complaint string) error {
+	_, rest, found := strings.Cut(complaint, "unreadable format ")
+	if !found {
+		return errors.New(complaint)
+	}
+	// Versions stay below the first printable character, so text is not taken for one.
+	var version int
+	if _, err := fmt.Sscan(rest, &version); err == nil && version > format && version < ' ' {
+		return newerFormat(strconv.Itoa(version))
+	}
+	return errors.New("it holds data that Breather did not write")
+}
+
+func newerFormat(version string) error {
+	return fmt.Errorf("it has format version %.20s, and this version of Breather reads only %d", version, format)
+}
 
 // A packer writes what the scripts read with struct.unpack.
 type packer []byte

@@ -1,8 +1,6 @@
-local STRIKES = '<BdddI4' -- format, expires, last violation, penalty's end, count
-local STRIKES_SIZE = 29
-
 -- escalation reads a rule's numbers, and returns what applies them to a counter.
-local function escalation(batch, at)
+function escalation(batch, at)
+  local STRIKES = '<BdddI4' -- format, expires, last violation, penalty's end, count
   local after, steps, base, multiplier, longest, forgetAfter, decay = decode('<ddddddd', batch, at)
 
   local function penalized(c)
@@ -23,7 +21,7 @@ local function escalation(batch, at)
     elseif decay == 0 or now < last then
       return n
     end
-    return math.max(n - floor((now - last) / decay), 0)
+    return math.max(n - math.floor((now - last) / decay), 0)
   end
 
   local function penalty(step, wait)

@@ -1,6 +1,6 @@
 -- A lease's slots are a sorted set of holders, scored by when they lapse. One
 -- more member holds the format, negated so that it never counts as a holder.
-local function leaseSlots(key, holder)
+function leaseSlots(key, holder)
   local format = -(tonumber(call('ZSCORE', key, 'format') or nil) or -FORMAT)
   if format ~= FORMAT then
     refuseFormat(format)

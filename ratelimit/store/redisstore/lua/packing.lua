@@ -10,7 +10,7 @@ local function imitateStruct()
   local function bytes(n, count)
     local text = ''
     for _ = 1, count do
-      text, n = text .. string.char(n % 256), floor(n / 256)
+      text, n = text .. string.char(n % 256), math.floor(n / 256)
     end
     return text
   end
@@ -30,7 +30,7 @@ local function imitateStruct()
       if code == 'd' and n > 0 then
         local fraction, exponent = math.frexp(n)
         local mantissa = (fraction * 2 - 1) * 2 ^ 52
-        parts[#parts + 1] = bytes(mantissa, 6) .. bytes((exponent + 1022) * 16 + floor(mantissa / 2 ^ 48), 2)
+        parts[#parts + 1] = bytes(mantissa, 6) .. bytes((exponent + 1022) * 16 + math.floor(mantissa / 2 ^ 48), 2)
       else
         parts[#parts + 1] = bytes(n, size(code, width))
       end
@@ -46,7 +46,7 @@ local function imitateStruct()
       if code == 'd' then
         local top = number(text, at + 6, 2)
         local mantissa = top % 16 * 2 ^ 48 + number(text, at, 6)
-        n = top == 0 and 0 or math.ldexp(2 ^ 52 + mantissa, floor(top / 16) - 1075)
+        n = top == 0 and 0 or math.ldexp(2 ^ 52 + mantissa, math.floor(top / 16) - 1075)
       else
         n = number(text, at, size(code, width))
       end

@@ -1,4 +1,4 @@
--- Reads a table. ARGV is an injected time or 0, a page size, and either
+-- Reads a table. ARGV is an injected time or nothing, a page size, and either
 --
 --   'page', from, to        for the records in that range of text
 --   'changes', id, token    for the records written since that change
@@ -7,7 +7,6 @@
 -- with, and the records; a deleted one is only its ID. If the given change is
 -- not in this table's history, the reply is only the time.
 
-useClock(tonumber(ARGV[1]))
 local size, question = ARGV[2], ARGV[3]
 local records = recordTable(1)
 records.prune()

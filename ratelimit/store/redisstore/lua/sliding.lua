@@ -1,7 +1,7 @@
 -- A log is one string: a header, and an entry for each millisecond that had a
 -- charge. An entry holds the running total before it, so the sum of any stretch
 -- is one subtraction, and a long log is read and written only at its ends.
-local function slidingWindow()
+do
   local HEADER = '<BddI4I4I3' -- format, expires, total, first entry in use, entries, epoch
   local ENTRY, ENTRY_SIZE = '<dd', 16 -- expires, total before it
   local WRAP = 2 ^ 52 -- totals wrap here, above the greatest capacity
@@ -38,7 +38,7 @@ local function slidingWindow()
       low, high, stride = high + 1, math.min(high + stride, c.count), stride * 2
     end
     while low < high do
-      local middle = floor((low + high) / 2)
+      local middle = math.floor((low + high) / 2)
       if past(entry(c, middle)) then
         high = middle
       else
@@ -140,5 +140,5 @@ local function slidingWindow()
     replaceFrom(c, i, table.concat(tail), c.head, expires, (c.total - amount) % WRAP)
   end
 
-  return { load = load, fallsTo = fallsTo, charge = charge, refund = refund, show = show }
+  slidingWindow = { load = load, fallsTo = fallsTo, charge = charge, refund = refund, show = show }
 end

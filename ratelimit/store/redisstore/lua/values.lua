@@ -1,8 +1,3 @@
--- Every stored value starts with its format and the instant at which it expires.
-
-local STATE = '<BdddI3' -- format, expires, used, rate, epoch
-local STATE_SIZE = 28
-
 -- written holds what this run has changed since it read its keys; false if deleted.
 local written = {}
 
@@ -19,7 +14,11 @@ end
 -- An algorithm is a table of functions on a counter c, which mirror those of
 -- package store:
 --
---   load(c)                 sets c.expires, c.used and c.epoch; the first two are 0 if unused
+--   load(c)                 sets c.expires, c.used and c.epoch if the counter is live
 --   fallsTo(c, target)      is the first instant at which no more than target is in use
 --   charge(c)               takes c.cost
 --   refund(c, reset, tail)  gives c.cost back to a live counter of the same epoch
+local fixedWindow, slidingWindow, bucket
+
+-- These too are set by their own files, if the batch needs them.
+local escalation, leaseSlots, lowerCosts, change

@@ -1,4 +1,5 @@
-local function fixedWindow()
+-- A fixed window is its end and the sum of its charges.
+do
   local function load(c)
     if c.value then
       local _, expires, used, _, epoch = decode(STATE, c.value)
@@ -12,18 +13,24 @@ local function fixedWindow()
     return c.expires
   end
 
+  local function setUsed(c, used)
+    local value = encode(STATE, FORMAT, c.expires, used, 0, c.epoch)
+    call('SET', c.key, value, 'KEEPTTL')
+    written[c.key] = value
+  end
+
   local function charge(c)
-    local rule, expires = c.rule, c.expires
-    if expires == 0 then
-      if rule.periodEnd > 0 then
-        expires = rule.periodEnd
-      elseif rule.aligned then
-        expires = now - now % rule.interval + rule.interval
-      else
-        expires = now + rule.interval
-      end
+    if c.expires > 0 then
+      return setUsed(c, c.used + c.cost)
     end
-    save(c.key, encode(STATE, FORMAT, expires, c.used + c.cost, 0, c.epoch), expires)
+    local rule = c.rule
+    local expires = now + rule.interval
+    if rule.periodEnd > 0 then
+      expires = rule.periodEnd
+    elseif rule.aligned then
+      expires = expires - now % rule.interval
+    end
+    save(c.key, encode(STATE, FORMAT, expires, c.cost, 0, c.epoch), expires)
   end
 
   local function refund(c, reset)
@@ -32,9 +39,9 @@ local function fixedWindow()
     elseif c.used <= c.cost then
       delete(c.key)
     else
-      save(c.key, encode(STATE, FORMAT, c.expires, c.used - c.cost, 0, c.epoch), c.expires)
+      setUsed(c, c.used - c.cost)
     end
   end
 
-  return { load = load, fallsTo = fallsTo, charge = charge, refund = refund }
+  fixedWindow = { load = load, fallsTo = fallsTo, charge = charge, refund = refund }
 end
