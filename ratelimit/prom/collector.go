@@ -21,7 +21,7 @@ type Options struct {
 type Collector struct {
 	engine      *ratelimit.Engine
 	unsubscribe func()
-	commands    commandLabels
+	commands    commands
 
 	calls, shadowDenials, violations, queued, storeErrors, reloads *prometheus.CounterVec
 
@@ -71,6 +71,7 @@ func New(engine *ratelimit.Engine, opts Options) *Collector {
 		}),
 		readings: readings(),
 	}
+	c.commands.create = c.newCommand
 	c.commands.spare.Store(int64(cmp.Or(opts.MaxCommands, defaultMaxCommands)))
 	// Prometheus misses the first increase of a series that does not start at zero.
 	c.storeErrors.WithLabelValues("true")
@@ -139,9 +140,9 @@ func (c *Collector) receive(event ratelimit.Event) {
 	case ratelimit.EventAllowed, ratelimit.EventLimited, ratelimit.EventExempt:
 		c.countCall(&event)
 	case ratelimit.EventViolation:
-		c.violations.WithLabelValues(c.commands.of(event.Call.Command)).Inc()
+		c.commands.of(event.Call.Command).violations.Inc()
 	case ratelimit.EventQueued:
-		c.queued.WithLabelValues(c.commands.of(event.Call.Command)).Inc()
+		c.queued.WithLabelValues(c.commands.of(event.Call.Command).label).Inc()
 	case ratelimit.EventStoreError:
 		c.storeErrors.WithLabelValues(strconv.FormatBool(event.Fallback)).Inc()
 	case ratelimit.EventReload:
@@ -156,24 +157,37 @@ func (c *Collector) receive(event ratelimit.Event) {
 
 func (c *Collector) countCall(event *ratelimit.Event) {
 	command, d := c.commands.of(event.Call.Command), &event.Decision
-	c.calls.WithLabelValues(command, string(d.Outcome), cmp.Or(string(d.Reason), noReason)).Inc()
+	switch {
+	case d.Outcome == ratelimit.Allowed:
+		command.allowed.Inc()
+	case d.Reason == ratelimit.ReasonLimit:
+		command.limited.Inc()
+	default:
+		c.calls.WithLabelValues(command.label, string(d.Outcome), cmp.Or(string(d.Reason), noReason)).Inc()
+	}
 	if d.Shadow && d.Outcome == ratelimit.Denied {
-		c.shadowDenials.WithLabelValues(command, string(d.Reason)).Inc()
+		c.shadowDenials.WithLabelValues(command.label, string(d.Reason)).Inc()
 	}
 	if event.Waited > 0 {
-		c.queueWait.WithLabelValues(command).Observe(event.Waited.Seconds())
+		c.queueWait.WithLabelValues(command.label).Observe(event.Waited.Seconds())
 	}
 	if event.Latency > 0 { // else no counter applied, and the store was not asked
 		c.storeDuration.Observe(event.Latency.Seconds())
 	}
 }
 
-// admitCommands gives each path that has a policy its label, and starts its usual series at zero.
+// admitCommands gives each path that has a policy its label, and so starts its series at zero.
 func (c *Collector) admitCommands() {
 	for _, path := range c.engine.Commands() {
-		command := c.commands.admit(path)
-		c.calls.WithLabelValues(command, string(ratelimit.Allowed), noReason)
-		c.calls.WithLabelValues(command, string(ratelimit.Denied), string(ratelimit.ReasonLimit))
-		c.violations.WithLabelValues(command)
+		c.commands.admit(path)
+	}
+}
+
+func (c *Collector) newCommand(label string) *command {
+	return &command{
+		label:      label,
+		allowed:    c.calls.WithLabelValues(label, string(ratelimit.Allowed), noReason),
+		limited:    c.calls.WithLabelValues(label, string(ratelimit.Denied), string(ratelimit.ReasonLimit)),
+		violations: c.violations.WithLabelValues(label),
 	}
 }

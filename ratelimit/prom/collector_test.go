@@ -218,7 +218,7 @@ func TestJunkPathsNeitherGrowTheLabelsNorCrowdOutACommand(t *testing.T) {
 		})
 	}
 	calls.Wait()
-	if labels := testutil.CollectAndCount(r.collector, "breather_calls_total"); labels != 6 {
+	if labels := testutil.CollectAndCount(r.collector, "breather_violations_total"); labels != 6 {
 		t.Errorf("%d labels, want 5 and one for the others", labels)
 	}
 	if err := r.engine.Declare("late", ratelimit.MustParse("1/h")); err != nil {

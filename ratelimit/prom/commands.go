@@ -1,0 +1,55 @@
+package prom
+
+import (
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/prometheus/client_golang/prometheus"
+)
+
+const (
+	defaultMaxCommands = 200
+	longestPath        = 256 // bytes
+	otherCommands      = "(other)"
+)
+
+// A command is one value of the command label, with the series that nearly every call needs.
+type command struct {
+	label                        string
+	allowed, limited, violations prometheus.Counter
+}
+
+// commands bounds the values of the command label, as a path may come from anyone.
+type commands struct {
+	create func(label string) *command
+	byPath sync.Map
+	// spare is how many more paths without a policy may have a label.
+	spare  atomic.Int64
+	adding sync.Mutex
+}
+
+func (c *commands) of(path string) *command {
+	if known, ok := c.byPath.Load(path); ok {
+		return known.(*command)
+	}
+	if c.spare.Load() <= 0 || path == "" || len(path) > longestPath {
+		return c.admit(otherCommands)
+	}
+	c.adding.Lock()
+	defer c.adding.Unlock()
+	if _, known := c.byPath.Load(path); !known && c.spare.Add(-1) < 0 {
+		path = otherCommands
+	}
+	return c.admit(path)
+}
+
+// admit gives a path a label of its own, whatever the bound.
+func (c *commands) admit(path string) *command {
+	known, ok := c.byPath.Load(path)
+	if !ok {
+		path = strings.Clone(path) // which may be part of a long message
+		known, _ = c.byPath.LoadOrStore(path, c.create(strings.ToValidUTF8(path, "\uFFFD")))
+	}
+	return known.(*command)
+}
