@@ -2,7 +2,6 @@ package directives
 
 import (
 	"fmt"
-	"go/build"
 	"net/url"
 	"reflect"
 	"regexp"
@@ -31,19 +30,9 @@ func qualifiedName(fn reflect.Value) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("directives: cannot read the name %s (give it one with WrapAs): %w", symbol, err)
 	}
-	if isMainUnderTest(pkg) {
+	// go test builds a package main under its import path.
+	if info, ok := debug.ReadBuildInfo(); ok && info.Path == pkg {
 		pkg = "main"
 	}
 	return pkg + "." + parts[2], nil
-}
-
-// isMainUnderTest reports whether pkg is a package main that go test has built
-// under its import path, so that a program's tests see the program's names. Tests
-// run in their package's directory.
-func isMainUnderTest(pkg string) bool {
-	if info, ok := debug.ReadBuildInfo(); !ok || info.Path != pkg+".test" {
-		return false
-	}
-	here, _ := build.ImportDir(".", 0) // whatever is wrong with it, only the name matters
-	return here.IsCommand()
 }

@@ -10,6 +10,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/suggest"
 )
@@ -47,6 +48,11 @@ type Command struct {
 	// Text means that a slash command also answers as a text command.
 	Text    bool
 	Aliases []string
+
+	GuildOnly bool
+	// Permissions are those that a member needs, and PermissionNames the same as written.
+	Permissions     exemptions.Permissions
+	PermissionNames string
 }
 
 // Path is what the engine knows the command by.

@@ -21,11 +21,13 @@ const (
 	verbDescription verb = "description"
 	verbOption      verb = "option"
 	verbAlias       verb = "alias"
+	verbGuildOnly   verb = "guild-only"
+	verbPermissions verb = "permissions"
 )
 
 var verbs = []string{
 	string(Slash), string(verbLimit), string(verbDescription), string(verbOption), string(Text), string(verbAlias),
-	string(UserMenu), string(MessageMenu), string(Button), string(Select), string(Modal),
+	string(UserMenu), string(MessageMenu), string(Button), string(Select), string(Modal), string(verbGuildOnly), string(verbPermissions),
 }
 
 // A line is one annotation.

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit"
@@ -87,7 +88,7 @@ func (r *reader) distinct(lines []line) (kept []line) {
 
 func (l line) namesCommand() bool {
 	switch l.verb {
-	case verbLimit, verbDescription, verbOption, verbAlias:
+	case verbLimit, verbDescription, verbOption, verbAlias, verbGuildOnly, verbPermissions:
 		return false
 	case verb(Text):
 		return l.args != ""
@@ -114,25 +115,45 @@ func (f *Func) setCommand(l line) error {
 
 // add applies one of the function's annotations, which may come in any order.
 func (c *Command) add(l line, all []line) error {
-	if l.verb == verbAlias {
-		if !slices.ContainsFunc(all, func(other line) bool { return other.verb == verb(Text) }) {
-			return fmt.Errorf("only text commands have aliases: add %s%s", prefix, Text)
-		}
-		return c.addAliases(l.args)
-	}
 	switch {
-	case c.Kind != Slash:
-		return fmt.Errorf("it is for slash commands, not for %s%s", prefix, c.Kind)
-	case l.verb == verbOption:
-		return c.addOption(l.args)
-	case l.verb == verb(Text):
+	case l.verb == verbGuildOnly && l.args != "":
+		return errors.New("nothing may follow it")
+	case l.verb == verbGuildOnly:
+		c.GuildOnly = true
+	case l.verb == verb(Text) && c.Kind == Slash:
 		c.Text = true
-		return nil
+	case l.verb == verbOption && (c.Kind == Slash || c.Kind == Text):
+		return c.addOption(l.args)
+	case l.verb == verbPermissions:
+		return c.setPermissions(l.args)
+	case l.verb == verbAlias && slices.ContainsFunc(all, func(other line) bool { return other.verb == verb(Text) }):
+		return c.addAliases(l.args)
+	case l.verb == verbAlias:
+		return fmt.Errorf("only text commands have aliases: add %s%s", prefix, Text)
+	case c.Kind != Slash:
+		return fmt.Errorf("it does not go with %s%s", prefix, c.Kind)
 	case l.args == "":
 		return errors.New("it needs some text")
+	default:
+		c.Description = l.args
+		return checkLength("the description", l.args, longestDescription)
 	}
-	c.Description = l.args
-	return checkLength("the description", l.args, longestDescription)
+	return nil
+}
+
+func (c *Command) setPermissions(list string) error {
+	for name := range strings.SplitSeq(list, ",") {
+		if name = strings.TrimSpace(name); name == "" {
+			return errors.New(`a name is missing: write them as in "kick_members, ban_members"`)
+		}
+		permission, err := exemptions.ParsePermission(name)
+		if err != nil {
+			return err
+		}
+		c.Permissions |= permission
+	}
+	c.PermissionNames = strings.Join(strings.Fields(list), " ")
+	return nil
 }
 
 func (c *Command) addAliases(list string) error {

@@ -99,7 +99,12 @@ var mistakes = []struct {
 	{"//breather:text buy\n//breather:alias b," + handler, 4, "a name is missing"},
 	{"//breather:text buy\n//breather:alias b, B" + handler, 4, "given twice"},
 	{"//breather:description Buy" + handler, 3, "needs a command"},
-	{"//breather:button buy\n//breather:description Buy" + handler, 4, "for slash commands"},
+	{"//breather:button buy\n//breather:description Buy" + handler, 4, "does not go with //breather:button"},
+	{"//breather:modal buy\n//breather:option a string" + handler, 4, "does not go with"},
+	{"//breather:modal buy\n//breather:text" + handler, 4, "does not go with"},
+	{command + "//breather:guild-only false" + handler, 4, "nothing may follow"},
+	{command + "//breather:permissions" + handler, 4, "a name is missing"},
+	{command + "//breather:permissions ban_membrs" + handler, 4, `did you mean "ban_members"?`},
 	{command + "//breather:description" + handler, 4, "needs some text"},
 	{command + "//breather:description " + strings.Repeat("a", 101) + handler, 4, "has 101 characters"},
 

@@ -76,6 +76,12 @@ func (f *file) command(fn annotation.Func, handler string) {
 		}
 		f.printf("Aliases: []string{%s},\n", strings.Join(quoted, ", "))
 	}
+	if c.GuildOnly {
+		f.printf("GuildOnly: true,\n")
+	}
+	if c.Permissions != 0 {
+		f.printf("Permissions: %#x, // %s\n", int64(c.Permissions), c.PermissionNames)
+	}
 	f.printf("Handler: %s,\n", handler)
 	if len(c.Options) > 0 {
 		f.printf("Options: []*%s.ApplicationCommandOption{\n", f.use(discordgoPath))

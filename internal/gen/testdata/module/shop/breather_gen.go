@@ -13,7 +13,7 @@ func Commands() []bot.Command {
 		{
 			Name:        "ping",
 			Description: "Checks that the bot is there",
-			Limit:       "3/10s",
+			Limit:       "2/h",
 			Text:        true,
 			Aliases:     []string{"p", "pong"},
 			Handler:     ping,
@@ -23,12 +23,21 @@ func Commands() []bot.Command {
 			Name:    "roll dice",
 			Aliases: []string{"r"},
 			Handler: roll,
+			Options: []*discordgo.ApplicationCommandOption{
+				{
+					Type:        discordgo.ApplicationCommandOptionInteger,
+					Name:        "sides",
+					Description: "sides",
+					MinValue:    new(float64(2)),
+				},
+			},
 		},
 		{
-			Kind:    bot.KindUserMenu,
-			Name:    "Report User",
-			Limit:   "1/min",
-			Handler: report,
+			Kind:        bot.KindUserMenu,
+			Name:        "Report User",
+			Limit:       "1/min",
+			Permissions: 0x2002, // kick_members, Manage Messages
+			Handler:     report,
 		},
 		{
 			Kind:    bot.KindMessageMenu,
@@ -60,6 +69,7 @@ func (s *Shop) Commands() []bot.Command {
 		{
 			Name:        "shop sell",
 			Description: "shop sell",
+			GuildOnly:   true,
 			Handler:     s.sell,
 		},
 		{

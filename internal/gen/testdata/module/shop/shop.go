@@ -8,15 +8,17 @@ import discord "github.com/breather/breather/bot"
 //breather:command ping
 //breather:text
 //breather:alias p, pong
-//breather:limit 3/10s
-func ping(c *discord.Context) error { return nil }
+//breather:limit 2/h
+func ping(c *discord.Context) error { return c.Reply("Pong") }
 
 //breather:text roll dice
 //breather:alias r
+//breather:option sides? integer(2..)
 func roll(*discord.Context) error { return nil }
 
 //breather:user-menu Report User
 //breather:limit 1/min
+//breather:permissions kick_members, Manage Messages
 func report(*discord.Context) error { return nil }
 
 //breather:message-menu Quote "this"
@@ -33,9 +35,10 @@ func pick(*discord.Context) error { return nil }
 func feedback(*discord.Context) error { return nil }
 
 // A Shop has handlers that are methods.
-type Shop struct{}
+type Shop struct{ Name string }
 
 //breather:command shop sell
+//breather:guild-only
 func (s Shop) sell(*discord.Context) error { return nil }
 
 //breather:command shop buy
@@ -51,4 +54,6 @@ func (s Shop) sell(*discord.Context) error { return nil }
 //breather:option tell? mentionable
 //breather:option photo? attachment
 //breather:limit 3/10s per member queue
-func (s *Shop) buy(*discord.Context) error { return nil }
+func (s *Shop) buy(c *discord.Context) error {
+	return c.Reply(s.Name + " sold a " + c.Option("item").String())
+}
