@@ -14,6 +14,9 @@
 //	}
 //	return work()
 //
+// A waiter that finds itself held by something else can [Ticket.Move] to the lane
+// for that, and so let those behind it go on.
+//
 // Each caller waits on its own goroutine. The queue starts none, and a lane
 // that is empty takes no memory.
 package queue

@@ -3,6 +3,7 @@ package queue
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"sync"
 )
 
@@ -111,6 +112,7 @@ func (q *Queue[K, V]) Len() int {
 }
 
 // Wake makes the waiters of a group try again now, or all waiters if group is empty.
+// Those of one lane try one after another, and so keep their order.
 func (q *Queue[K, V]) Wake(group string) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -119,10 +121,9 @@ func (q *Queue[K, V]) Wake(group string) {
 	}
 	for _, l := range q.lanes {
 		for _, t := range l.waiting {
-			if group == "" || group == t.entry.Group {
-				t.wake()
-			}
+			t.woken = t.woken || group == "" || group == t.entry.Group
 		}
+		l.wakeNext()
 	}
 }
 
@@ -138,6 +139,13 @@ func (q *Queue[K, V]) WakeLane(key K) {
 func (l *lane[K, V]) wakeHead() {
 	if len(l.waiting) > 0 {
 		l.waiting[0].wake()
+	}
+}
+
+// wakeNext passes a [Queue.Wake] on to the first waiter that has yet to act on it.
+func (l *lane[K, V]) wakeNext() {
+	if i := slices.IndexFunc(l.waiting, func(t *Ticket[K, V]) bool { return t.woken }); i >= 0 {
+		l.waiting[i].wake()
 	}
 }
 

@@ -19,6 +19,8 @@ type Ticket[K comparable, V any] struct {
 	lane          *lane[K, V]
 	entry         Entry[K, V]
 	running, left bool
+	// woken means that it owes an attempt, even out of turn.
+	woken bool
 }
 
 // An Attempt tries whatever a caller is waiting for. It returns done to end the
@@ -32,7 +34,7 @@ type Attempt func(turn bool) (sleep time.Duration, done bool)
 // Wait blocks until an attempt is done, after which the caller counts as running.
 // It gives up with the context's cause, or with [ErrClosed].
 func (t *Ticket[K, V]) Wait(ctx context.Context, attempt Attempt) error {
-	var overdue, woken bool
+	var overdue bool
 	for {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
@@ -41,25 +43,24 @@ func (t *Ticket[K, V]) Wait(ctx context.Context, attempt Attempt) error {
 			return ErrClosed
 		}
 		var alarm <-chan time.Time
-		if turn := t.hasTurn(); turn || woken {
+		if turn, woken := t.due(); turn || woken {
 			sleep, done := attempt(turn)
 			if done {
 				t.start()
 				return nil
 			}
-			if overdue {
+			if t.passOn(); overdue {
 				sleep = max(sleep, backoff)
 			}
 			if turn {
 				alarm = time.After(sleep)
 			}
 		}
-		overdue, woken = false, false
+		overdue = false
 		select {
 		case <-alarm:
 			overdue = true
 		case <-t.nudge:
-			woken = true
 		case <-ctx.Done():
 		case <-t.queue.closed:
 		}
@@ -103,11 +104,19 @@ func (t *Ticket[K, V]) wake() {
 	}
 }
 
-func (t *Ticket[K, V]) hasTurn() bool {
+// due reports the reasons for an attempt now.
+func (t *Ticket[K, V]) due() (turn, woken bool) {
 	t.queue.mu.Lock()
 	defer t.queue.mu.Unlock()
 	l := t.lane
-	return len(l.waiting) > 0 && l.waiting[0] == t && l.running < max(t.entry.Concurrency, 1)
+	woken, t.woken = t.woken, false
+	return len(l.waiting) > 0 && l.waiting[0] == t && l.running < max(t.entry.Concurrency, 1), woken
+}
+
+func (t *Ticket[K, V]) passOn() {
+	t.queue.mu.Lock()
+	defer t.queue.mu.Unlock()
+	t.lane.wakeNext()
 }
 
 func (t *Ticket[K, V]) start() {
@@ -126,6 +135,7 @@ func (t *Ticket[K, V]) stopWaiting() {
 	if l.waiting = slices.Delete(l.waiting, i, i+1); i == 0 {
 		l.wakeHead()
 	}
+	l.wakeNext()
 }
 
 // Leave gives up the place, whether the caller ran or not. Leaving twice is harmless.

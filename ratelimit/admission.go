@@ -236,7 +236,7 @@ func (a *admission) attempt(ctx context.Context, deadline time.Time, turn bool) 
 	}
 	if l, held := a.op.slowest(nobody); held && l.queue == nil {
 		return 0, true, nil
-	} else if held && turn && d.Reason != ReasonPenalty {
+	} else if held && d.Reason != ReasonPenalty {
 		a.follow(l)
 	}
 	if d.Reason == ReasonBusy {

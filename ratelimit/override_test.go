@@ -129,6 +129,10 @@ func TestExplainAnOverride(t *testing.T) {
 	equal(t, "fields", fieldsSet(x.ServerFields),
 		"max=5 (server), interval=2s (server), algorithm=sliding-window (server), scope=member (code), queue=true (server), refund=true (code)")
 	equal(t, "exemption", []any{x.Exemption.Reach, x.Exemption.Grant.Reason}, []any{exemptions.InServer, "party"})
+	for limit, want := range map[string]string{"off": "off", "1/1s per user, 9/1h per guild": "1/1s per member, 9/1h per guild"} {
+		r.set("", limit)
+		equal(t, "server", r.Explain(r.ctx, by(ann)).Server, want)
+	}
 }
 
 func TestBadOverrides(t *testing.T) {

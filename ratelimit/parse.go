@@ -202,14 +202,14 @@ func (p *lineParser) rate(w *Window, amount string) (err error) {
 
 // period reads "10s", "1h 30m", "2 days", or a unit alone.
 func (p *lineParser) period() (time.Duration, error) {
-	var text string
+	var text []byte
 	for {
 		ahead := *p
 		count, unit := ahead.digits(), ahead.span(unicode.IsLetter)
 		length, isUnit := duration.Unit(unit)
 		switch {
-		case text != "" && (count == "" || !isUnit):
-			return duration.Parse(text)
+		case text != nil && (count == "" || !isUnit):
+			return duration.Parse(string(text))
 		case count == "" && isUnit:
 			*p = ahead
 			return length, nil
@@ -221,9 +221,9 @@ func (p *lineParser) period() (time.Duration, error) {
 		case count == "":
 			return 0, fmt.Errorf("%s is not a period%s: %s", suggest.Quote(unit), unitHint(unit), exampleLines)
 		}
-		*p, text = ahead, text+count+unit
+		*p, text = ahead, append(text, count+unit...)
 		if !isUnit {
-			return duration.Parse(text)
+			return duration.Parse(string(text))
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package ratelimit_test
 
 import (
+	"encoding/json"
 	"reflect"
 	"testing"
 
@@ -89,6 +90,12 @@ func TestParseNamesTheMistake(t *testing.T) {
 		_, err := ratelimit.Parse(text)
 		wantError(t, err, want)
 	}
+}
+
+func TestNamesReadInAnySpelling(t *testing.T) {
+	var p Policy
+	err := json.Unmarshal([]byte(`{"Algorithm": "TokenBucket", "Scope": ["Server"], "MissingScope": "SKIP", "OnStoreError": "Deny"}`), &p)
+	equal(t, "policy", []any{p, err}, "[per guild token (missing_scope skip; on_store_error deny) <nil>]")
 }
 
 func TestMustParsePanics(t *testing.T) {

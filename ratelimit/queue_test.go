@@ -288,6 +288,27 @@ func TestGrantFreesAWaiterOutOfTurn(t *testing.T) {
 	})
 }
 
+func TestFreedWaiterWaitsOnlyForWhatIsLeft(t *testing.T) {
+	timeline(t, ping(queued("1/25s per guild, 1/2s per global", Queue{Timeout: minute})), func(r *rig) {
+		r.take(by(ann), "allowed")
+		jobs := []*job{r.do(by(bob), 0), r.do(by(cyd), 0)}
+		r.grant(exemptions.Grant{Guild: home, Kind: exemptions.User, ID: cyd})
+		r.at(minute)
+		r.stories(jobs, "queued, ran at 25s", "queued, ran at 2s")
+	})
+}
+
+func TestWaitersKeepTheirOrderUnderANewLimit(t *testing.T) {
+	timeline(t, ping(queued("1/10s per guild", Queue{Size: 8, Timeout: 2 * minute})), func(r *rig) {
+		jobs := r.burst(9, by(ann))[1:]
+		r.set("", "1/1s per channel")
+		r.at(minute)
+		for i, j := range jobs {
+			r.story(j, fmt.Sprint("queued, ran at ", time.Duration(i)*sec))
+		}
+	})
+}
+
 func TestWaiterBacksOffWhenAnotherProcessTookTheRoom(t *testing.T) {
 	opts := ping(line("1/100ms queue"))
 	onStore(t, opts, func(a *rig, s *flakyStore) {

@@ -61,6 +61,14 @@ func (e *Engine) Declared() []string {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(t.entries)), func(path string) bool { return t.declared(path) == nil })
 }
 
+// Declaration returns the policy that the code has declared at exactly this path.
+func (e *Engine) Declaration(path string) (Policy, bool) {
+	if l := e.table.Load().declared(cmdpath.Normalize(path)); l != nil {
+		return *l.policy, true
+	}
+	return Policy{}, false
+}
+
 func (e *Engine) swap(update Update) (before, after *table, err error) {
 	e.reloading.Lock()
 	defer e.reloading.Unlock()

@@ -35,6 +35,9 @@ func TestReloadSaysWhatChanged(t *testing.T) {
 		equal(r.t, "events, none for no change", len(r.heard(ratelimit.EventReload)), 7)
 		r.reload(Update{Config: &Config{KeyPrefix: "b:", Commands: policies{"filed": {}, "ping": {}}}})
 		equal(r.t, "declared, and all", []any{r.Declared(), r.Commands()}, "[[ping] [filed ping]]")
+		declared, _ := r.Declaration("/Ping")
+		_, found := r.Declaration("filed")
+		equal(r.t, "declarations", []any{declared, found}, "[6/10s false]")
 		equal(r.t, "the configuration in force", r.Config().KeyPrefix, "b:")
 	})
 }

@@ -23,6 +23,9 @@ type layer struct {
 type resolver struct {
 	*setup
 	findings
+	// hints holds those given for unknown limiters. Silent means that nobody reads them.
+	hints  map[string]string
+	silent bool
 }
 
 // setup is what a configuration gives every command to build on. It never changes.
@@ -65,7 +68,7 @@ func (r *resolver) limitersUnder(l layer) []layer {
 		limiter, known := r.limiters[name]
 		switch start := slices.Index(names, name); {
 		case !known:
-			r.add(at, "unknown limiter %s%s", suggest.Quote(l.policy.Use), suggest.Hint(name, slices.Sorted(maps.Keys(r.limiters))))
+			r.add(at, "unknown limiter %s%s", suggest.Quote(l.policy.Use), r.limiterHint(name))
 			return nil
 		case start >= 0:
 			// Whichever limiter it is entered from, a cycle is told once, from its first name.
@@ -82,6 +85,19 @@ func (r *resolver) limitersUnder(l layer) []layer {
 	}
 	slices.Reverse(chain)
 	return chain
+}
+
+// limiterHint suggests a limiter's name. That compares with them all, so it is done
+// for no more names than an error can show.
+func (r *resolver) limiterHint(name string) string {
+	const most = 100
+	if _, known := r.hints[name]; !known && !r.silent && len(r.hints) < most {
+		if r.hints == nil {
+			r.hints = map[string]string{}
+		}
+		r.hints[name] = suggest.Hint(name, slices.Sorted(maps.Keys(r.limiters)))
+	}
+	return r.hints[name]
 }
 
 // checkApplied looks for fields that the layer just applied gives in vain. The
@@ -124,7 +140,7 @@ func (role roleLayer) layer() layer {
 // withRole applies a role's policy. That was checked against the layer which
 // listed it; to the layers since, it is inherited.
 func (s *setup) withRole(d draft, role roleLayer) draft {
-	return (&resolver{setup: s}).stack(d, role.layer())
+	return (&resolver{setup: s, silent: true}).stack(d, role.layer())
 }
 
 // checkWindow looks for numbers that do not go together in a finished window.
