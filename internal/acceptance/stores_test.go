@@ -20,6 +20,7 @@ import (
 	"github.com/breather/breather/ratelimit/store/kvstore"
 	"github.com/breather/breather/ratelimit/store/memstore"
 	"github.com/breather/breather/ratelimit/store/redisstore"
+	"github.com/breather/breather/ratelimit/store/replicated"
 )
 
 // patience keeps a busy machine from looking like an outage.
@@ -79,6 +80,15 @@ func TestFallback(t *testing.T) {
 	client := redistest.Client(t, redistest.Single(t))
 	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
 		return opened(t)(fallback.New(emptyRedis(t, client, now), fallback.Options{Now: now, Timeout: 2 * patience}), nil)
+	})
+}
+
+func TestReplicated(t *testing.T) {
+	client := redistest.Client(t, redistest.Single(t))
+	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
+		flush(t, client)
+		// Exchanges come often, so that some fall between the steps.
+		return opened(t)(replicated.New(client, replicated.Options{Now: now, Interval: time.Millisecond, Timeout: patience}))
 	})
 }
 

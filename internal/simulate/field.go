@@ -141,11 +141,14 @@ func (f field) time(start time.Time) (time.Time, error) {
 
 // ParseTime reads an RFC 3339 time that the virtual clock can show.
 func ParseTime(text string) (time.Time, error) {
-	at, err := time.Parse(time.RFC3339, strings.Replace(strings.ToUpper(strings.TrimSpace(text)), " ", "T", 1))
-	if err != nil {
-		return time.Time{}, fmt.Errorf(`%s is not a time with a zone, such as "2026-01-01T12:00:00Z" or "2026-01-01T13:00:00+01:00"`, suggest.Quote(text))
+	tidy := strings.Replace(strings.ToUpper(strings.TrimSpace(text)), " ", "T", 1)
+	// strftime and databases write offsets in the other two ways.
+	for _, offset := range []string{"Z07:00", "Z0700", "Z07"} {
+		if at, err := time.Parse("2006-01-02T15:04:05"+offset, tidy); err == nil {
+			return inRange(at)
+		}
 	}
-	return inRange(at)
+	return time.Time{}, fmt.Errorf(`%s is not a time with a zone, such as "2026-01-01T12:00:00Z" or "2026-01-01T13:00:00+01:00"`, suggest.Quote(text))
 }
 
 var errOutOfRange = errors.New("the time must lie in the years 1970 to 2199")

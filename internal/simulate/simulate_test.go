@@ -62,6 +62,7 @@ func TestTraces(t *testing.T) {
 		"spelling is free": {
 			{ping, lastOne},
 			{"\uFEFF" + `{"AT": "2026-01-01 01:00:00+01:00", "Op": "Peek", "command": "/Ping", "user": " 1", "guild": null, "channel": ""}` + "\r", tenSecs},
+			{`{"at": "2025-12-31t19:00:00.0004-0500", "command": "ping", "user": 1}`, tenSecs},
 		},
 		"a step back gives nothing": {
 			{`{"at": 5000, "command": "ping", "user": "1"}`, lastOne},
@@ -124,7 +125,8 @@ var badLines = map[string]string{
 	`{"line": 0}`:                              "line: expected a line number",
 	`{"at": 0,`:                                "the line ends before its object does",
 	`{“at”: 0}`:                                "not valid JSON: it has curly quotes",
-	`[{"at": 0}]`:                              "expected one JSON object on each line",
+	`[{"at": 0}]`:                              "a trace is not an array",
+	"# a comment":                              "expected one JSON object on each line",
 	ping + ",":                                 `"," follows the object`,
 	"{\"command\": \"caf\xe9\"}":               "byte 0xE9 is not UTF-8",
 

@@ -144,7 +144,9 @@ func (s *step) set(f field, start time.Time) (err error) {
 func splitObject(line []byte) (fields []field, err error) {
 	decoder := json.NewDecoder(bytes.NewReader(line))
 	decoder.UseNumber()
-	if open, _ := decoder.Token(); open != json.Delim('{') {
+	if open, _ := decoder.Token(); open == json.Delim('[') {
+		return nil, errors.New(`a trace is not an array, but one object on each line (jq -c ".[]" converts it)`)
+	} else if open != json.Delim('{') {
 		return nil, errors.New(`expected one JSON object on each line, such as {"at": 0, "command": "ping", "user": "1"}`)
 	}
 	for decoder.More() {

@@ -24,6 +24,7 @@ var mistakes = []struct{ text, want string }{
 	{"default: 1/s\n\x00\x00", "f:2: control character U+0000"},
 
 	// Syntax.
+	{"```yaml\ndefault: 1/s\n```", "f:1: a Markdown code fence"},
 	{"commands:\n\ta: 1/s", "f:2: the line is indented with a tab"},
 	{"commands:\n  a: 1/s\n\tb: 1/s\n  c: 1/s", "f:3: the line is indented with a tab"},
 	{"commands:\n\u00a0\u00a0a: 1/s", "f:2: a no-break space"},
@@ -78,6 +79,7 @@ var mistakes = []struct{ text, want string }{
 	{entry("escalate: {after: 1.5}"), "f:3: commands.a.escalate.after: must be a whole number"},
 	{entry("max: .inf"), "f:3: commands.a.max: expected a number"},
 	{entry("max: 1,000"), `f:3: commands.a.max: "1,000" has a comma`},
+	{entry("max: 3/10s"), `f:3: commands.a.max: expected a number, not "3/10s" (a whole rate goes under "limit")`},
 	{entry("max:"), "f:3: commands.a.max: has no value"},
 	{entry(""), "f:2: commands.a: has no value"},
 	{entry("interval: 60"), `f:3: commands.a.interval: duration "60" needs a unit`},

@@ -132,7 +132,7 @@ func (d *decoder) amount(v value) float64 {
 	switch {
 	case commaNumber.MatchString(text):
 		d.fail(v.at, "%s has a comma: write a number like 1000 or 1.5", suggest.Quote(text))
-	case strings.Contains(text, "/"):
+	case strings.Contains(text, "/") && isLine(v.Node):
 		d.fail(v.at, `expected a number, not %s (a whole rate goes under "limit")`, suggest.Quote(text))
 	case !decimal.MatchString(text):
 		d.mismatch(v, wanted)

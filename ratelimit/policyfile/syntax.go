@@ -41,6 +41,7 @@ type habit struct {
 }
 
 var habits = []habit{
+	{regexp.MustCompile("^\\s*```"), "a Markdown code fence was copied with the text (delete the line)"},
 	{regexp.MustCompile(`(:\s|[\[{,]|^\s*-\s)\s*\*([\s/,]|$)`), `a value that starts with "*" needs quotes, as in "*/5 * * * *"`},
 	{regexp.MustCompile(`(:\s|[\[{,]|^\s*-\s|^)\s*@`), `a value that starts with "@" needs quotes, as in "@daily"`},
 	{regexp.MustCompile(`:\s+\{\w+\}`), startsWithBrace},
