@@ -31,8 +31,8 @@ type WatchOptions struct {
 // second, and clears the counters and violations of what it changed. A mistake is
 // logged, and the last good limits stay.
 //
-// The source wins over what the program declares for the same paths, before or
-// after, so Watch can start at any time and generated code may be stale.
+// The source wins over stale generated code, whether Watch starts before or after
+// the program declares its limits. Fields that the program adds in Go stay.
 //
 // It returns nil once ctx ends, and an error at once if dir cannot be read or holds
 // no annotations, as when the program runs away from its source.
@@ -114,11 +114,7 @@ func (w *watcher) start(ctx context.Context) error {
 		}
 	}
 
-	// The program may have declared nothing yet. Doing it first is no news, and
-	// must not clear what a durable store remembers from the last run.
-	changes, err := w.apply(ctx, w.wanted.update(), w.wanted)
-	w.report(err)
-	w.announce(slices.DeleteFunc(changes, func(c ratelimit.Change) bool { return w.wanted[c.Name] == w.built[c.Name] }))
+	w.report(w.enforce(ctx, w.wanted))
 	w.logger.Info("watching annotations", "dir", w.sources.root)
 	return nil
 }
@@ -138,42 +134,25 @@ func (w *watcher) refused() bool { return !maps.Equal(w.wanted, w.accepted) }
 
 // retry applies refused limits once the configuration has what they lacked.
 func (w *watcher) retry(ctx context.Context) {
-	if w.engine.Config().Check(w.wanted.update().Declare) == nil {
+	if w.engine.Config().Check(w.update(w.wanted).Declare) == nil {
 		_ = w.enforce(ctx, w.wanted) // the refusal has been reported
 	}
 }
 
 func (w *watcher) enforce(ctx context.Context, l limits) error {
-	update := l.update()
-	update.ClearChanged = true
-	changes, err := w.apply(ctx, update, l)
-	w.announce(changes)
-	return err
-}
-
-func (w *watcher) apply(ctx context.Context, update ratelimit.Update, l limits) ([]ratelimit.Change, error) {
-	changes, err := w.engine.Reload(ctx, update)
+	changes, err := w.engine.Reload(ctx, w.update(l))
 	var problems ratelimit.Problems
 	if errors.As(err, &problems) {
-		return nil, w.locate(problems)
+		return w.locate(problems)
 	}
 	w.accepted = l
+	for _, change := range changes {
+		w.logger.Info("annotation applied", "change", change.String())
+	}
 	if err != nil && ctx.Err() == nil && !errors.Is(err, ratelimit.ErrClosed) {
 		w.logger.Warn("could not clear the counters of a changed limit", "error", err)
 	}
-	return changes, nil
-}
-
-func (l limits) update() ratelimit.Update {
-	update := ratelimit.Update{Declare: map[string]ratelimit.Policy{}}
-	for path, limit := range l {
-		if limit == "" {
-			update.Withdraw = append(update.Withdraw, path)
-		} else if policy, err := ratelimit.Parse(limit); err == nil { // only a damaged generated file fails
-			update.Declare[path] = policy
-		}
-	}
-	return update
+	return nil
 }
 
 // read works out the wanted limits. A path that has left the source keeps its limit,
@@ -220,12 +199,6 @@ func (w *watcher) noteRemoval(path string) {
 
 func (w *watcher) needsRebuild(what string) {
 	w.logger.Warn(what + ": run go generate and restart")
-}
-
-func (w *watcher) announce(changes []ratelimit.Change) {
-	for _, change := range changes {
-		w.logger.Info("annotation applied", "change", change.String())
-	}
 }
 
 // report logs each mistake on a line of its own.

@@ -216,6 +216,35 @@ func TestARemovedLimitIsWithdrawnButNotOneDeclaredInGo(t *testing.T) {
 	p.awaitLog("free has changed in more than its limit: run go generate and restart")
 }
 
+func TestFieldsAddedInGoOutlastEdits(t *testing.T) {
+	p := newProject(t, ratelimit.Config{})
+	p.watch()
+	policy := ratelimit.MustParse("3/1h")
+	policy.CostFunc = func(context.Context, ratelimit.Call) float64 { return 2 }
+	check(t, p.engine.Declare("ping", policy))
+	for _, c := range []struct {
+		old, limit string
+		left       float64
+	}{{"3/1h", "5/1h sliding", 3}, {"5/1h sliding", "9/1h", 7}} {
+		p.edit(c.old, c.limit)
+		p.awaitLog("-> " + c.limit)
+		if left := p.take("ping"); left != c.left {
+			t.Errorf("%s: %v left, want %v", c.limit, left, c.left)
+		}
+	}
+	if limit := p.limit("ping"); strings.Contains(limit, "sliding") {
+		t.Errorf("an earlier annotation lingers in %s", limit)
+	}
+}
+
+func TestALimitThatIsPutBackAppliesAgain(t *testing.T) {
+	p := running(t)
+	p.edit("//breather:limit 3/1h", "// //breather:limit 3/1h")
+	p.awaitLimit("ping", "off")
+	p.edit("// //", "//")
+	p.awaitLimit("ping", "3/1h")
+}
+
 func TestARenamedCommandNeedsARestartAndStaysLimited(t *testing.T) {
 	p := running(t)
 	p.edit("command ping", "command pong", "func render", "func draw", "2/1h", "6/1h")
