@@ -39,7 +39,7 @@ type Context struct {
 	// event is the interaction's JSON, where the bot has it.
 	event   []byte
 	values  args.Values
-	created time.Time
+	arrived time.Time
 	// hook is set for an interaction and post for a message; replier is that one.
 	hook    *reply.Interaction
 	post    *reply.Message

@@ -2,7 +2,9 @@ package bot
 
 import (
 	"cmp"
+	"maps"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -76,8 +78,8 @@ func (c *Context) denialEmbed(d ratelimit.Decision) *discordgo.MessageEmbed {
 	}
 }
 
-// localMessage returns the text for the user's locale, or else for its language.
-// A message has no locale, so there the server's counts.
+// localMessage returns the text for the user's locale, or else for another
+// region of its language. A message has no locale, so there the server's counts.
 func (c *Context) localMessage() ratelimit.Message {
 	messages := c.bot.engine.Config().Messages
 	if len(messages) == 0 {
@@ -91,16 +93,16 @@ func (c *Context) localMessage() ratelimit.Message {
 		locale = guild.PreferredLocale
 		state.RUnlock()
 	}
+	if m, exact := messages[locale]; exact {
+		return m
+	}
 	language, _, _ := strings.Cut(locale, "-")
-	var exact, general ratelimit.Message
-	for name, m := range messages {
-		if strings.EqualFold(name, locale) {
-			exact = m
-		} else if strings.EqualFold(name, language) {
-			general = m
+	for _, name := range slices.Sorted(maps.Keys(messages)) {
+		if strings.HasPrefix(name, language+"-") {
+			return messages[name]
 		}
 	}
-	return ratelimit.Message{Title: cmp.Or(exact.Title, general.Title), Text: cmp.Or(exact.Text, general.Text)}
+	return ratelimit.Message{}
 }
 
 // label names the command as the user used it.

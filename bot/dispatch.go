@@ -188,10 +188,7 @@ func (b *Bot) prefix(m *discordgo.Message) string {
 }
 
 func (b *Bot) interactionContext(i *discordgo.Interaction, r *route, path string) *Context {
-	c := &Context{Session: b.session, Interaction: i, User: payload.User(i), bot: b, route: r, path: path, created: b.discordNow()}
-	if created, known := payload.Created(i.ID); known && created.Before(c.created) {
-		c.created = created
-	}
+	c := &Context{Session: b.session, Interaction: i, User: payload.User(i), bot: b, route: r, path: path, arrived: b.now()}
 	c.Call = ratelimit.Call{Guild: i.GuildID, Channel: i.ChannelID}
 	if i.Member != nil {
 		c.Call.Roles = i.Member.Roles
@@ -206,7 +203,7 @@ func (b *Bot) interactionContext(i *discordgo.Interaction, r *route, path string
 }
 
 func (b *Bot) messageContext(m *discordgo.Message, r *route, path string) *Context {
-	c := &Context{Session: b.session, Message: m, User: m.Author, bot: b, route: r, path: path, created: b.discordNow(), deferrable: true}
+	c := &Context{Session: b.session, Message: m, User: m.Author, bot: b, route: r, path: path, arrived: b.now(), deferrable: true}
 	c.Call = ratelimit.Call{Guild: m.GuildID, Channel: m.ChannelID}
 	if m.Member != nil {
 		c.Call.Roles = m.Member.Roles
@@ -216,16 +213,26 @@ func (b *Bot) messageContext(m *discordgo.Message, r *route, path string) *Conte
 	return c
 }
 
-// discordNow is the time on the clock that makes IDs. Were this machine's taken
-// for it, a few seconds of drift would make every interaction look too old.
-func (b *Bot) discordNow() time.Time {
-	if b.opts.Now != nil {
-		return b.now()
+// age is how long ago Discord made the event. It allows for a clock here that is
+// ahead: a few seconds of drift would otherwise make every interaction too old.
+func (c *Context) age() time.Duration {
+	now := c.bot.now()
+	age := now.Sub(c.arrived)
+	if created, known := payload.Created(c.eventID()); known && c.Interaction != nil {
+		if c.bot.opts.Now == nil {
+			now = now.Add(min(c.bot.rest.Skew(), 0))
+		}
+		age = max(age, now.Sub(created))
 	}
-	return time.Now().Add(b.rest.Skew())
+	return age
 }
 
-func (c *Context) age() time.Duration { return c.bot.discordNow().Sub(c.created) }
+func (c *Context) eventID() string {
+	if c.Message != nil {
+		return c.Message.ID
+	}
+	return c.Interaction.ID
+}
 
 // when returns the moment, for timers, at which the event reaches an age.
 func (c *Context) when(age time.Duration) time.Time { return time.Now().Add(age - c.age()) }

@@ -51,9 +51,7 @@ func (n *notices) permit(channel string, about *noticeKey, silence time.Duration
 	}
 	if about != nil {
 		if _, told := n.told.Get(*about); told {
-			if silence != briefSilence { // a penalty may have made the wait longer
-				n.told.Put(*about, struct{}{}, silence)
-			}
+			n.told.Put(*about, struct{}{}, silence) // a penalty may have made the wait longer
 			return false
 		}
 	}

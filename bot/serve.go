@@ -93,11 +93,12 @@ func (c *Context) isTooOld() bool {
 	if c.hook == nil || c.age() < tooOld || c.hook.Acknowledged() {
 		return false
 	}
-	c.bot.late.Warn("dropping interactions that are too old to answer",
-		fmt.Errorf("%s is %v old by this machine's clock", c.path, c.age().Round(time.Millisecond)))
 	if c.bot.opts.Now == nil {
-		c.bot.rest.CheckClock(c.bot.sending)
+		if c.bot.rest.CheckClock(c.bot.sending); c.age() < tooOld {
+			return false
+		}
 	}
+	c.bot.late.Warn("dropping interactions that are too old to answer", fmt.Errorf("%s is %v old", c.path, c.age().Round(time.Millisecond)))
 	return true
 }
 
@@ -121,7 +122,9 @@ func (c *Context) run() error {
 		return errTooOld
 	}
 	handle := func(_ context.Context, d ratelimit.Decision) error {
-		c.decision, c.ran = d, true
+		if c.decision, c.ran = d, true; c.isTooOld() { // the store was slow
+			return errors.Join(errTooOld, c.Refund())
+		}
 		if err := c.route.Handler(c); err != nil {
 			return err
 		}

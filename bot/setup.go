@@ -2,6 +2,7 @@ package bot
 
 import (
 	"errors"
+	"io/fs"
 	"maps"
 	"slices"
 	"strings"
@@ -51,8 +52,8 @@ func (b *Bot) start() error {
 	var config *ratelimit.Config
 	if b.opts.PolicyFile != "" {
 		loaded, err := policyfile.Load(b.opts.PolicyFile)
-		if err != nil && len(loaded.Source.Problems) == 0 {
-			return err
+		if errors.Is(err, fs.ErrNotExist) || err != nil && len(loaded.Source.Problems) == 0 {
+			return err // other problems wait for the engine, which adds its own
 		}
 		config = &loaded
 	}

@@ -62,13 +62,6 @@ func (c *Context) admit(handle func(context.Context, ratelimit.Decision) error) 
 	return d, err
 }
 
-func (c *Context) eventID() string {
-	if c.Message != nil {
-		return c.Message.ID
-	}
-	return c.Interaction.ID
-}
-
 // showPlace tells the user where they stand. If an interaction cannot be
 // deferred, its result could never be shown, so the error ends the wait.
 func (c *Context) showPlace(w ratelimit.Waiting) error {

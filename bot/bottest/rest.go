@@ -124,6 +124,7 @@ func (d *Discord) serve(h handler) http.HandlerFunc {
 			fail = d.applyFault(r)
 		}
 		var result any
+		w.Header().Set("Date", d.Now().UTC().Format(http.TimeFormat))
 		d.mu.Lock()
 		if fail == nil {
 			result, fail = h(r)

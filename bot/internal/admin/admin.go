@@ -115,18 +115,26 @@ func embed(color int, title string, lines ...string) *reply.Data {
 // show turns an outcome into the private answer. A store's error goes only to the
 // log, as it may name the owner's servers.
 func (c *Commands) show(data *reply.Data, err error) *reply.Data {
-	text, refused := errors.AsType[refusal](err)
+	text, isRefusal := errors.AsType[refusal](err)
 	switch {
-	case refused:
-		data = embed(amber, "Nothing was changed", markup.Cut(string(text), markup.MaxContent))
-	case errors.Is(err, ratelimit.ErrInvalid):
-		data = embed(amber, "Nothing was changed", sentence(err))
+	case isRefusal:
+		data = refused(markup.Cut(string(text), markup.MaxContent))
+	case isInvalid(err):
+		data = refused(sentence(err))
 	case err != nil:
 		c.Logger.Error("an admin command failed", "error", err)
 		data = embed(red, "That failed", "The bot could not reach its storage, so do not count on any change. Try again shortly, and tell the bot's owner if it goes on.")
 	}
 	return reply.As(data, reply.Private)
 }
+
+func refused(why string) *reply.Data {
+	data := embed(amber, "That did not work", why)
+	data.Embeds[0].Footer = &discordgo.MessageEmbedFooter{Text: "Nothing was changed."}
+	return data
+}
+
+func isInvalid(err error) bool { return errors.Is(err, ratelimit.ErrInvalid) }
 
 // sentence makes an error that was worded for admins into safe markdown.
 func sentence(err error) string {

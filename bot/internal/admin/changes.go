@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -32,7 +31,7 @@ func (t *task) exempt() (*reply.Data, error) {
 	if g.Reason != "" {
 		lines = append(lines, "Reason: "+markup.Cut(markup.Escape(g.Reason), 500))
 	}
-	if i := slices.IndexFunc(t.Engine.Grants(t.guild), func(old exemptions.Grant) bool { return sameTarget(old, g) && old.Command == g.Command }); i >= 0 {
+	if slices.ContainsFunc(t.Engine.Grants(t.guild), func(old exemptions.Grant) bool { return sameTarget(old, g) && old.Command == g.Command }) {
 		lines = append(lines, "It replaces the exemption that they had for this.")
 	}
 	lines = append(lines, t.beyondReach(g.Command, "This does not lift")...)
@@ -145,7 +144,7 @@ func (t *task) set() (*reply.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := t.Engine.SetOverride(t.Detached, o); errors.Is(err, ratelimit.ErrInvalid) {
+	if err := t.Engine.SetOverride(t.Detached, o); isInvalid(err) {
 		return nil, refuse("%s\nA limit looks like `3/10s`, `20/h per channel` or `off`.", sentence(err))
 	} else if err != nil {
 		return nil, err

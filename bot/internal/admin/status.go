@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -24,8 +23,6 @@ type standing struct {
 	path string
 	why  ratelimit.Explanation
 }
-
-func isInvalid(err error) bool { return errors.Is(err, ratelimit.ErrInvalid) }
 
 func (t *task) contextFor(call ratelimit.Call) context.Context {
 	if call.User == t.Caller.User {

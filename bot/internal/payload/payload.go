@@ -86,6 +86,9 @@ func salvage(raw []byte, into any) error {
 // keepTextInputs cuts every list of components down to a row for each text input.
 func keepTextInputs(node any) {
 	walk(node, func(o object) bool {
+		if o["type"] == discordgo.ActionsRowComponent {
+			return false // a row made below: decoded ones have a json.Number
+		}
 		if components, has := o["components"]; has {
 			var rows []any
 			walk(components, func(c object) bool {
@@ -96,7 +99,7 @@ func keepTextInputs(node any) {
 			})
 			o["components"] = rows
 		}
-		return o["type"] != discordgo.ActionsRowComponent // a row made above
+		return true
 	})
 }
 
