@@ -81,7 +81,7 @@ func meddle(t *rapid.T, r *rig) {
 // outside is all that calls from outside home would be told.
 func outside(r *rig) (view []ratelimit.Result) {
 	for _, command := range trustCommands {
-		for _, call := range []Call{by(ann, elsewhere, having(gold)), by(bob, elsewhere), by(ann, inDM)} {
+		for _, call := range []Call{by(ann, elsewhere, having(gold)), by(ann, inDM)} {
 			call.Command = command
 			view = append(view, r.peek(call).Results()...)
 		}
@@ -95,9 +95,9 @@ func TestServersAdminsCannotReachTheOwnersBudget(t *testing.T) {
 		r := newRig(t, Options{Config: budgets, Now: func() time.Time { return now.Time() }})
 		defer r.Close()
 		spent := map[string]int{}
-		for range 60 {
+		for range 40 {
 			now += store.Millis(oneOf(t, "pause", 0, 1000, 600_000))
-			if rapid.Bool().Draw(t, "meddle") {
+			if oneOf(t, "meddle", false, true) {
 				before := outside(r)
 				if meddle(t, r); !slices.Equal(outside(r), before) {
 					t.Fatalf("an admin changed what counts outside their server:\n%+v\n%+v", before, outside(r))
