@@ -20,6 +20,7 @@ type Config struct {
 	LimitAll bool
 	// Ceiling limits each user over all limited commands together, at one per
 	// call. It takes only a window's fields, and does not build on Default.
+	// It leaves out limited functions: paths with a dot and no colon.
 	Ceiling *Policy
 	// Limiters are presets that a policy names in Use.
 	Limiters map[string]Policy

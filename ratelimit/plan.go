@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/cron"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/roles"
@@ -124,9 +125,12 @@ func (r *resolver) plan(path string, d draft, origin store.Origin) *plan {
 	if origin != store.FromPolicy {
 		return p
 	}
-	for _, m := range r.ceiling {
-		m.queue = queue
-		p.add(m)
+	// A function is called from a command, which has paid the ceiling already.
+	if !cmdpath.IsFunction(path) {
+		for _, m := range r.ceiling {
+			m.queue = queue
+			p.add(m)
+		}
 	}
 	if count := d.concurrent.value; count > 0 {
 		series.Scope = store.Scope(d.firstScope())

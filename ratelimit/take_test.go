@@ -114,6 +114,14 @@ func TestCeilingCountsOnePerCall(t *testing.T) {
 	})
 }
 
+func TestCeilingLeavesOutFunctions(t *testing.T) {
+	timeline(t, Options{Config: Config{LimitAll: true, Default: line("2/1m"), Ceiling: new(line("1/1h"))}}, func(r *rig) {
+		r.take(by(ann, of("example.com/art.Render")), "allowed")
+		r.take(by(ann, of("button:art.render")), "allowed", "limit 1h0m0s")
+		r.take(by(ann, of("example.com/art.Render")), "allowed", "limit 1m0s")
+	})
+}
+
 func TestPeekWritesNothing(t *testing.T) {
 	timeline(t, ping(edit("1/10s", func(p *Policy) { p.Escalate = &ratelimit.Escalation{Base: minute} })), func(r *rig) {
 		equal(r.t, "balance", r.peek(by(ann)).Remaining, 1)
