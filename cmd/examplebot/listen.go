@@ -1,0 +1,33 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+)
+
+// A server answers HTTP until it is closed.
+type server struct {
+	*http.Server
+	url string
+}
+
+func listen(address string, handler http.Handler) (*server, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("-listen needs a free address, such as 127.0.0.1:8080: %w", err)
+	}
+	s := &server{
+		Server: &http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute},
+		url:    "http://" + listener.Addr().String(),
+	}
+	go func() {
+		if err := s.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			slog.Error("the HTTP server has stopped", "error", err)
+		}
+	}()
+	return s, nil
+}

@@ -1,0 +1,83 @@
+// Examplebot is a small Discord bot that shows what Breather can do. With no token
+// it runs on a local Discord, in the terminal and in a browser:
+//
+//	go run ./cmd/examplebot
+//
+// Read basics.go first, then shop.go, slow.go, widgets.go and limits.yaml. The
+// other files are the wiring, and docs/playground.md has the flags.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/ratelimit/storeurl"
+)
+
+const usage = `Usage: examplebot [-policy FILE] [-store URL] [-api URL] [-dev] [-listen ADDR]
+
+With DISCORD_TOKEN it connects to Discord. Without, it opens a playground and
+contacts nobody. BOT_OWNERS lists its owners' user IDs, with commas between.
+
+`
+
+// settings are the flags and the environment.
+type settings struct {
+	policy, store, api, listen string
+	dev                        bool
+
+	token  string
+	owners []string
+}
+
+func main() {
+	s := settings{
+		token:  strings.TrimPrefix(strings.TrimSpace(os.Getenv("DISCORD_TOKEN")), "Bot "),
+		owners: strings.Fields(strings.ReplaceAll(os.Getenv("BOT_OWNERS"), ",", " ")),
+	}
+	flag.StringVar(&s.policy, "policy", "", "the policy `FILE`, which applies again whenever it is saved (default: a built-in one)")
+	flag.StringVar(&s.store, "store", "", "the `URL` of the store: memory, file:PATH, redis://, rediss://, redis-sentinel:// or\nredis-cluster:// (default: "+defaultStore+" with a token, otherwise memory)")
+	flag.StringVar(&s.api, "api", "", "a `URL` in place of https://discord.com, such as a REST proxy's")
+	flag.BoolVar(&s.dev, "dev", false, "apply the limits in the source's annotations as they are edited")
+	flag.StringVar(&s.listen, "listen", "", "the `ADDR` of /metrics and /healthz or, with no token, of the playground's page")
+	flag.Usage = func() {
+		fmt.Fprint(flag.CommandLine.Output(), usage)
+		flag.PrintDefaults()
+	}
+	if flag.Parse(); flag.NArg() > 0 {
+		fmt.Fprintf(os.Stderr, "examplebot: unexpected argument %q; -h lists the flags\n", flag.Arg(0))
+		os.Exit(2)
+	}
+	if err := run(s); err != nil {
+		fmt.Fprintln(os.Stderr, "examplebot:", err)
+		os.Exit(1)
+	}
+}
+
+func run(s settings) error {
+	// These libraries have logs of their own, which mostly repeat what the bot reports.
+	storeurl.RouteRedisLog(slog.Default())
+	discordgo.Logger = func(_, _ int, format string, a ...any) { slog.Warn("discordgo", "says", fmt.Sprintf(format, a...)) }
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
+
+	switch {
+	case s.token != "":
+		return connect(ctx, s)
+	case s.api != "":
+		return errors.New("-api needs DISCORD_TOKEN: set it, or leave -api out to open the playground")
+	default:
+		return play(ctx, s)
+	}
+}

@@ -1,0 +1,58 @@
+package main
+
+import (
+	_ "embed"
+	"log/slog"
+
+	"github.com/breather/breather/bot"
+	"github.com/breather/breather/internal/policies"
+	"github.com/breather/breather/ratelimit"
+	"github.com/breather/breather/ratelimit/policyfile"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+const builtInName = "limits.yaml"
+
+//go:embed limits.yaml
+var builtIn []byte
+
+func loadPolicies(path string) (ratelimit.Config, error) {
+	if path == "" {
+		return policyfile.Parse(builtInName, builtIn)
+	}
+	return policyfile.Load(path)
+}
+
+// The rest of this file lets you try a file that was written for another bot. A
+// bot of your own needs none of it, and is better off with the errors.
+
+// fit returns the commands' limits by path. A command whose own cannot hold under
+// a valid file, as "1/day" cannot where every call costs 2, gets the file's default.
+func fit(commands []bot.Command, config ratelimit.Config) map[string]ratelimit.Policy {
+	declared, isValid := map[string]ratelimit.Policy{}, config.Check(nil) == nil
+	for i, c := range commands {
+		policy, err := ratelimit.Parse(c.Limit)
+		if err != nil {
+			continue // it has no limit
+		}
+		path := map[bot.Kind]string{bot.KindButton: "button:", bot.KindUserMenu: "user:"}[c.Kind] + c.Name
+		declared[path] = policy
+		if err := config.Check(declared); err != nil && isValid {
+			slog.Warn("a command's own limit does not fit the policy file, and is set aside", "command", path, "limit", c.Limit, "why", err)
+			commands[i].Limit, declared[path] = "default", ratelimit.Policy{}
+		}
+	}
+	return declared
+}
+
+// namedStores lets the one store stand in for each that the file names.
+func namedStores(config ratelimit.Config, only store.Store) map[string]store.Store {
+	named := map[string]store.Store{}
+	for policy := range policies.All(config) {
+		if policy.Store != "" && named[policy.Store] == nil {
+			slog.Warn("the example has only the store of -store, and uses it for this one too", "store", policy.Store)
+			named[policy.Store] = only
+		}
+	}
+	return named
+}

@@ -1,0 +1,85 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot"
+	"github.com/breather/breather/ratelimit"
+	"github.com/breather/breather/ratelimit/storeurl"
+)
+
+// An example is the bot with all that it runs on.
+type example struct {
+	*bot.Bot
+	parts []io.Closer
+}
+
+// setUp makes the bot, which is the same on Discord and in the playground. It
+// reports any mistake in the policies, and does not yet connect.
+func setUp(ctx context.Context, session *discordgo.Session, s settings) (_ *example, err error) {
+	e := new(example)
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, e.Close())
+		}
+	}()
+
+	var source string
+	if s.dev {
+		if source, s.policy, err = findSource(s.policy); err != nil {
+			return nil, err
+		}
+	}
+	config, err := loadPolicies(s.policy)
+	if err != nil {
+		return nil, err
+	}
+
+	// The store keeps the counters. While Redis is down, they go on in memory.
+	counters, err := storeurl.Open(s.store, storeurl.Options{Fallback: true})
+	if err != nil {
+		return nil, err
+	}
+	e.parts = append(e.parts, counters)
+
+	// The engine decides each call.
+	commands := Commands()
+	engine, err := ratelimit.New(ratelimit.Options{
+		Config: config, Declared: fit(commands, config), Store: counters, Stores: namedStores(config, counters),
+	})
+	if err != nil {
+		return nil, err
+	}
+	e.parts = append(e.parts, engine)
+
+	// The bot brings it Discord's events, answers denials, and watches the file.
+	e.Bot, err = bot.New(session, bot.Options{Engine: engine, PolicyFile: s.policy, ClearChanged: s.dev, Admin: true, Owners: s.owners})
+	if err != nil {
+		return nil, err
+	}
+	e.parts = append(e.parts, e.Bot)
+	for _, command := range commands {
+		e.Add(command)
+	}
+	if err := e.Start(); err != nil {
+		return nil, err
+	}
+
+	if s.dev {
+		go watchSource(ctx, engine, source)
+	}
+	return e, nil
+}
+
+// Close lets running commands finish before their engine and store go.
+func (e *example) Close() (err error) {
+	for _, part := range slices.Backward(e.parts) {
+		err = errors.Join(err, part.Close())
+	}
+	return err
+}

@@ -1,0 +1,164 @@
+package playground
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/breather/breather/bot/bottest"
+)
+
+// longestLine is Discord's limit on a user's message.
+const longestLine = 2000
+
+var errClosed = errors.New("the playground has closed")
+
+// An Action is one thing that a user does: a line, a click or a menu entry.
+type Action struct {
+	// Line is a slash command, a text command or any other message.
+	Line string `json:"line"`
+	// Button is the custom ID of a button on Message.
+	Message string `json:"message"`
+	Button  string `json:"button"`
+	// Menu is an entry in the context menu of the user Target.
+	Menu   string `json:"menu"`
+	Target string `json:"target"`
+}
+
+// Do acts from a seat, and returns once the transcript has the first answer, be
+// that only a spinner or a place in a queue. It gives the command that was used,
+// if any. An error is worded for the person who acted.
+func (p *Playground) Do(ctx context.Context, seat Seat, a Action) (Command, error) {
+	if err := seat.Check(); err != nil {
+		return Command{}, err
+	}
+	p.turn.Lock()
+	defer p.turn.Unlock()
+	c, err := p.begin(seat, a)
+	if c == nil {
+		return Command{}, plain(err)
+	}
+	if err = await(ctx, c.taken); err == nil && c.cancels != nil {
+		err = await(ctx, c.cancels.done)
+	}
+	return c.command, err
+}
+
+func await(ctx context.Context, done <-chan struct{}) error {
+	select {
+	case <-done:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Settle waits until every action so far has its last answer.
+func (p *Playground) Settle(ctx context.Context) error {
+	p.mu.Lock()
+	calls := slices.Clone(p.calls)
+	p.mu.Unlock()
+	for _, c := range calls {
+		if err := await(ctx, c.done); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// begin sends an action. It gives no call if there is no answer to wait for.
+func (p *Playground) begin(seat Seat, a Action) (*call, error) {
+	isAdmin := slices.Contains(p.RolesOf(seat.User), AdminRole)
+	// The lock keeps the bot's answer waiting until the call is known.
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.open.Err() != nil {
+		return nil, errClosed
+	}
+	defer p.catchUp()
+	c := &call{seat: seat, taken: make(chan struct{}), done: make(chan struct{})}
+	actor, line := p.actor(seat), strings.TrimSpace(a.Line)
+	var err error
+	switch {
+	case a.Button != "":
+		c.command, c.used = p.buttonCommand(a.Button), "a button"
+		c.interaction = actor.Click(bottest.Message{ID: a.Message}, a.Button)
+		if i := slices.IndexFunc(p.calls, func(w *call) bool { return w.waiting && w.notice == a.Message && w.seat.User == seat.User }); i >= 0 {
+			c.cancels = p.calls[i]
+		}
+	case a.Menu != "":
+		err = p.pickMenu(c, a)
+	case line == "":
+		err = errors.New("type a command, such as /ping")
+	case utf8.RuneCountInString(line) > longestLine:
+		err = fmt.Errorf("a message has at most %d characters", longestLine)
+	case line[0] == '/' || line[0] == '!':
+		var rest string
+		if c.command, rest, err = p.FindCommand(line); err == nil {
+			err = c.command.checkUse(line, seat.Channel == DM || isAdmin)
+		}
+		if err == nil {
+			err = c.send(actor, line, rest)
+		}
+	default:
+		return nil, actor.Say(line).Err()
+	}
+	if err == nil && c.interaction != nil {
+		err = c.interaction.Err()
+	}
+	if err != nil {
+		return nil, err
+	}
+	p.calls = append(p.calls, c)
+	p.background.Go(func() { p.follow(c) })
+	return c, nil
+}
+
+func (p *Playground) pickMenu(c *call, a Action) error {
+	target, err := FindUser(a.Target)
+	if err != nil {
+		return err
+	}
+	if c.command, err = p.findMenu(a.Menu); err != nil {
+		return err
+	}
+	c.used = c.command.Label
+	c.interaction = p.actor(c.seat).UserCommand(c.command.Label, target)
+	return nil
+}
+
+// checkUse explains what Discord or the bot would pass over in silence.
+func (c Command) checkUse(line string, seesAdminCommands bool) error {
+	switch {
+	case c.Form != Slash:
+		return fmt.Errorf("%q cannot be typed: it is a %s", c.Label, c.Form)
+	case line[0] == '!' && !c.Text:
+		return fmt.Errorf("%s has no text form: type it with its slash", c.Label)
+	case c.AdminOnly && !seesAdminCommands:
+		return fmt.Errorf("only an admin can use %s: switch admin on first", c.Label)
+	default:
+		return nil
+	}
+}
+
+func (c *call) send(actor bottest.Actor, line, rest string) error {
+	if line[0] == '/' {
+		c.used = c.command.slashLine(rest)
+		c.interaction = actor.Slash(c.used)
+		return nil
+	}
+	post := actor.Say(line)
+	c.used, c.post = line, post.Message().ID
+	return post.Err()
+}
+
+// plain drops the package's name from one of bottest's errors.
+func plain(err error) error {
+	if err == nil {
+		return nil
+	}
+	return errors.New(strings.TrimPrefix(err.Error(), "bottest: "))
+}

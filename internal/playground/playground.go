@@ -1,0 +1,120 @@
+// Package playground lets a person use a real bot on a local Discord. It is the
+// core that packages terminal and web draw: a small server with users and roles,
+// a transcript of what is said there, and a view of the limits as they stand.
+package playground
+
+import (
+	"context"
+	"net/http"
+	"sync"
+	"sync/atomic"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot"
+	"github.com/breather/breather/bot/bottest"
+	"github.com/breather/breather/internal/discordapi"
+	"github.com/breather/breather/ratelimit"
+)
+
+// A Playground is a local Discord and what has happened on it. Its methods are
+// safe for concurrent use.
+type Playground struct {
+	discord *bottest.Discord
+	session *discordgo.Session
+	feed    *bottest.Feed
+	// requests counts the bot's requests that are under way.
+	requests atomic.Int64
+
+	// Attach sets these.
+	engine   *ratelimit.Engine
+	commands []Command
+
+	open       context.Context
+	stop       context.CancelFunc
+	background sync.WaitGroup
+
+	// turn is held until an action has its first answer, so that the engine's
+	// events, which name no interaction, can be told apart.
+	turn sync.Mutex
+
+	mu        sync.Mutex
+	guild     bottest.Guild
+	entries   []Entry
+	notes     int
+	calls     []*call
+	listeners map[*func(Entry)]struct{}
+}
+
+// Start opens a playground. Run a bot on its [Playground.Session], and then call
+// [Playground.Attach].
+func Start() (*Playground, error) {
+	p := &Playground{guild: newGuild(), listeners: map[*func(Entry)]struct{}{}}
+	var err error
+	if p.discord, err = bottest.Start(discordOptions(newGuild())); err != nil {
+		return nil, err
+	}
+	if p.session, err = discordgo.New("Bot " + bottest.Token); err == nil {
+		err = discordapi.Redirect(p.session, p.discord.URL())
+	}
+	if err != nil {
+		p.discord.Close()
+		return nil, err
+	}
+	p.session.ShouldReconnectOnError = false // this Discord never comes back
+	p.session.Client.Transport = counted{p.session.Client.Transport, &p.requests}
+	p.feed = p.discord.Watch()
+	p.open, p.stop = context.WithCancel(context.Background())
+	return p, nil
+}
+
+// Session is the bot's session, which is not yet open.
+func (p *Playground) Session() *discordgo.Session { return p.session }
+
+// Attach waits until the bot has connected and registered its commands, which are
+// those given and any admin commands. Only then can anyone act.
+func (p *Playground) Attach(ctx context.Context, b *bot.Bot, commands []bot.Command) error {
+	definitions := b.ApplicationCommands()
+	var names []string
+	for _, d := range definitions {
+		names = append(names, d.Name)
+	}
+	if err := p.discord.WaitReady(ctx, names...); err != nil {
+		return err
+	}
+	p.engine, p.commands = b.Engine(), catalog(commands, definitions)
+	unsubscribe := p.engine.Subscribe(p.onEvent)
+	p.background.Go(func() {
+		defer unsubscribe()
+		_ = p.discord.Wait(p.open, func() bool { // it ends only by Close
+			p.mu.Lock()
+			defer p.mu.Unlock()
+			p.catchUp()
+			return false
+		})
+	})
+	return nil
+}
+
+// Close shuts the local Discord down. Close the bot first, so that its last
+// answers arrive.
+func (p *Playground) Close() {
+	p.mu.Lock()
+	p.catchUp()
+	p.stop()
+	p.mu.Unlock()
+	p.background.Wait()
+	p.discord.Close()
+}
+
+// counted is a transport that keeps count of its requests.
+type counted struct {
+	next     http.RoundTripper
+	underWay *atomic.Int64
+}
+
+func (c counted) RoundTrip(r *http.Request) (*http.Response, error) {
+	c.underWay.Add(1)
+	defer c.underWay.Add(-1)
+	return c.next.RoundTrip(r)
+}

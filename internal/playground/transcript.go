@@ -1,0 +1,193 @@
+package playground
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/bottest"
+	"github.com/breather/breather/ratelimit"
+)
+
+// keptEntries bounds the transcript.
+const keptEntries = 300
+
+// Kind says who an entry is from.
+type Kind string
+
+// The kinds of entry.
+const (
+	FromUser Kind = "user"
+	FromBot  Kind = "bot"
+	// Remark is the playground's own word on a call, which Discord would not show.
+	Remark Kind = "remark"
+	// Reload and Refusal tell of a change of policies, in every channel.
+	Reload  Kind = "reload"
+	Refusal Kind = "refusal"
+)
+
+// An Entry is one item of the transcript, ready to be drawn.
+type Entry struct {
+	ID     string    `json:"id"`
+	Kind   Kind      `json:"kind"`
+	Author string    `json:"author"`
+	Sent   time.Time `json:"sent"`
+	// Caller is the name of the user whom the bot answers, and Used what they did.
+	Caller string `json:"caller"`
+	Used   string `json:"used"`
+
+	Content Text      `json:"content"`
+	Embeds  []Embed   `json:"embeds"`
+	Buttons []Control `json:"buttons"`
+
+	// VisibleTo is the ID of the only user who can see it, if there is just one.
+	VisibleTo string `json:"visibleTo"`
+	// Loading marks the spinner of a deferred reply.
+	Loading bool `json:"loading"`
+	Edited  bool `json:"edited"`
+	// Deleted is set only in what a listener is told.
+	Deleted bool `json:"-"`
+
+	channel string
+}
+
+// An Embed is a message's card.
+type Embed struct {
+	Color       int          `json:"color"`
+	Title       Text         `json:"title"`
+	Description Text         `json:"description"`
+	Fields      []EmbedField `json:"fields"`
+	Footer      Text         `json:"footer"`
+}
+
+// An EmbedField is a heading with its text.
+type EmbedField struct {
+	Name  Text `json:"name"`
+	Value Text `json:"value"`
+}
+
+// A Control is a button on a message.
+type Control struct {
+	ID       string `json:"id"`
+	Label    string `json:"label"`
+	Primary  bool   `json:"primary"`
+	Disabled bool   `json:"disabled"`
+}
+
+// Listen calls tell with each entry that is added, edited or deleted, in order,
+// until stop is called. tell must not call the playground.
+func (p *Playground) Listen(tell func(Entry)) (stop func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.listeners[&tell] = struct{}{}
+	return func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		delete(p.listeners, &tell)
+	}
+}
+
+// Transcript lists what can be seen from a seat, oldest first.
+func (p *Playground) Transcript(s Seat) []Entry {
+	channel := p.actor(s).ChannelID
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(p.entries), func(e Entry) bool {
+		return e.channel != "" && e.channel != channel || e.VisibleTo != "" && e.VisibleTo != s.User
+	})
+}
+
+// catchUp records what has changed on Discord. Its caller holds p.mu.
+func (p *Playground) catchUp() {
+	noWait, cancel := context.WithCancel(context.Background())
+	cancel()
+	for {
+		change, err := p.feed.Next(noWait)
+		if err != nil {
+			return
+		}
+		if change.Kind == bottest.CommandsChanged {
+			continue
+		}
+		e := p.entryOf(change.Message)
+		e.Deleted = change.Kind == bottest.MessageDeleted
+		for _, c := range p.calls {
+			if c.owns(change.Message) {
+				e.Caller, e.Used = NameOf(Users(), c.seat.User), Harmless(c.used)
+				c.see(e)
+			}
+		}
+		p.record(e)
+	}
+}
+
+func (p *Playground) record(e Entry) {
+	if i := slices.IndexFunc(p.entries, func(old Entry) bool { return old.ID == e.ID }); i >= 0 {
+		e.Caller, e.Used, e.Edited = p.entries[i].Caller, p.entries[i].Used, true
+		if p.entries[i] = e; e.Deleted {
+			p.entries = slices.Delete(p.entries, i, i+1)
+		}
+	} else if !e.Deleted {
+		p.entries = append(p.entries[max(len(p.entries)+1-keptEntries, 0):], e)
+	}
+	for tell := range p.listeners {
+		(*tell)(e)
+	}
+}
+
+func (p *Playground) remark(s Seat, text string) {
+	p.note(Entry{Kind: Remark, VisibleTo: s.User, channel: p.actor(s).ChannelID}, text)
+}
+
+func (p *Playground) announce(reload ratelimit.Event) {
+	if reload.Err != nil {
+		p.note(Entry{Kind: Refusal}, "Refused, so the last good limits stay:\n"+reload.Err.Error())
+	}
+	for _, change := range reload.Changes {
+		p.note(Entry{Kind: Reload}, "Reloaded "+change.String())
+	}
+}
+
+func (p *Playground) note(e Entry, text string) {
+	p.notes++
+	e.ID, e.Sent, e.Content = fmt.Sprint("note-", p.notes), time.Now(), Text{{Text: Harmless(text)}}
+	p.record(e)
+}
+
+func (p *Playground) entryOf(m bottest.Message) Entry {
+	read := markup{roles: p.guildRoles()}.parse
+	e := Entry{
+		ID: m.ID, Kind: FromUser, Author: NameOf(Users(), m.Author.ID), Sent: m.Sent, Content: read(m.Content),
+		VisibleTo: m.VisibleTo, Loading: m.Loading, channel: m.ChannelID,
+	}
+	if m.Author.Bot {
+		e.Kind, e.Author = FromBot, botName
+	}
+	for _, embed := range m.Embeds {
+		card := Embed{Color: embed.Color, Title: read(embed.Title), Description: read(embed.Description)}
+		for _, f := range embed.Fields {
+			card.Fields = append(card.Fields, EmbedField{read(f.Name), read(f.Value)})
+		}
+		if embed.Footer != nil { // which has no markup
+			card.Footer = Text{{Text: Harmless(embed.Footer.Text)}}
+		}
+		e.Embeds = append(e.Embeds, card)
+	}
+	e.Buttons = buttons(m.Components)
+	return e
+}
+
+func buttons(components []discordgo.MessageComponent) (all []Control) {
+	for _, component := range components {
+		switch c := component.(type) {
+		case *discordgo.ActionsRow:
+			all = append(all, buttons(c.Components)...)
+		case *discordgo.Button:
+			all = append(all, Control{ID: c.CustomID, Label: Harmless(c.Label), Primary: c.Style == discordgo.PrimaryButton, Disabled: c.Disabled})
+		}
+	}
+	return all
+}

@@ -1,0 +1,80 @@
+import { $, countdown, drawList, el } from "./dom.js";
+
+// The chat follows new messages until the reader scrolls up.
+const chat = $("chat");
+let following = true;
+const toEnd = () => { if (following) chat.scrollTop = chat.scrollHeight; };
+let lastTop = 0;
+chat.addEventListener("scroll", () => {
+  const atEnd = chat.scrollHeight - chat.scrollTop - chat.clientHeight < 40;
+  following = atEnd || (following && chat.scrollTop >= lastTop);
+  lastTop = chat.scrollTop;
+});
+new ResizeObserver(toEnd).observe(chat);
+
+export function followChat() {
+  following = true;
+  toEnd();
+}
+
+// drawChat draws the entries. click is told of a pressed button.
+export function drawChat(entries, click) {
+  $("welcome").hidden = entries?.length > 0;
+  drawList($("entries"), entries, (e) => e.id, (e) => (e.author ? message(e, click) : note(e)));
+  toEnd();
+}
+
+export function avatar(name) {
+  const node = el("span.avatar", { ariaHidden: "true" }, name[0].toUpperCase());
+  node.style.setProperty("--hue", [...name].reduce((sum, letter) => sum * 7 + letter.codePointAt(0), 0) % 360);
+  return node;
+}
+
+function note(entry) {
+  return el(`li.note.${entry.kind}`, {}, text(entry.content));
+}
+
+function message(entry, click) {
+  const isBot = entry.kind === "bot";
+  const sent = new Date(entry.sent).toLocaleTimeString([], { timeStyle: "medium" });
+  const buttons = entry.buttons?.map((b) =>
+    el(b.primary ? "button.primary" : "button", { type: "button", disabled: b.disabled, onclick: () => click(entry.id, b.id) }, b.label));
+  return el(`li.message.${entry.visibleTo ? "private" : ""}`, {},
+    isBot ? el("img.avatar", { src: "icon.svg", alt: "" }) : avatar(entry.author),
+    el("div.body", {},
+      el("p.byline", {},
+        el("b", {}, entry.author),
+        entry.caller && el("span.used", {}, `${entry.caller} used `, el("code", {}, entry.used)),
+        el("time", { dateTime: entry.sent }, sent),
+        entry.edited && el("span", {}, "edited")),
+      entry.loading && el("p.thinking", {}, el("i"), el("i"), el("i"), `${entry.author} is thinking…`),
+      entry.content && el("p.text", {}, text(entry.content)),
+      entry.embeds?.map(embed),
+      buttons && el("p.buttons", {}, buttons),
+      entry.visibleTo && el("p.only-you", {}, "Only you can see this")));
+}
+
+function embed(card) {
+  const node = el("div.embed", {},
+    card.title && el("p.heading", {}, text(card.title)),
+    card.description && el("p.text", {}, text(card.description)),
+    card.fields?.flatMap((f) => [el("p.heading.field", {}, text(f.name)), el("p.text", {}, text(f.value))]),
+    card.footer && el("p.footer", {}, text(card.footer)));
+  if (card.color) node.style.setProperty("--edge", `#${card.color.toString(16).padStart(6, "0")}`);
+  return node;
+}
+
+function text(runs) {
+  return (runs ?? []).map((run) => {
+    let node = run.text;
+    if (run.time) {
+      const moment = new Date(run.time).toLocaleString([], { dateStyle: "long", timeStyle: "short" });
+      node = run.relative ? countdown(run.time) : el("time", { dateTime: run.time }, moment);
+    }
+    if (run.mention) node = el("span.mention", {}, node);
+    if (run.code) node = el("code", {}, node);
+    if (run.italic) node = el("em", {}, node);
+    if (run.bold) node = el("strong", {}, node);
+    return node;
+  });
+}

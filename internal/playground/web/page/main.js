@@ -1,0 +1,166 @@
+import { avatar, drawChat, followChat } from "./chat.js";
+import { $, drawList, el, setText } from "./dom.js";
+import { drawLimits, gauge, tone } from "./limits.js";
+
+const line = $("line");
+
+// The server keeps the world. The page keeps only where it sits and what it points at.
+let view, seat, stream;
+let picked;
+const history = [];
+let recalled = 0;
+
+function connect() {
+  stream?.close();
+  stream = new EventSource(seat ? `view?${new URLSearchParams(seat)}` : "view");
+  stream.onmessage = (event) => {
+    view = JSON.parse(event.data);
+    seat = view.seat;
+    showLink("Live, on this machine only", "up");
+    draw();
+  };
+  stream.onerror = () => showLink("The bot has stopped", "down");
+}
+
+// A browser allows few connections to one address, so a hidden tab gives its own up.
+document.addEventListener("visibilitychange", () => (document.hidden ? stream.close() : connect()));
+
+function showLink(text, state) {
+  setText($("link"), text);
+  $("link").className = state;
+}
+
+// Requests go one at a time, so that they happen in the order in which they were made.
+let latest = Promise.resolve();
+
+function post(path, request) {
+  const body = JSON.stringify({ seat, ...request });
+  latest = latest.then(async () => {
+    const mistake = await fetch(path, { method: "POST", headers: { "Content-Type": "application/json" }, body })
+      .then((response) => (response.ok ? "" : response.text()), () => "the bot cannot be reached");
+    setText($("mistake"), mistake.trim());
+    return !mistake;
+  });
+  return latest;
+}
+
+function draw() {
+  picked ??= view.commands[0];
+  drawSeat();
+  drawCommands();
+  drawChat(view.entries, click);
+  drawLimits(view, picked.path);
+  drawUsage();
+}
+
+function drawSeat() {
+  const choice = (type, name, onchange, label) => (item) =>
+    el("label", {}, el("input", { type, name, value: item.id, onchange }), label(item));
+  const sit = (event) => {
+    seat = { ...seat, [event.target.name]: event.target.value };
+    followChat();
+    connect();
+  };
+  const setRoles = () => post("roles", { roles: [...$("roles").querySelectorAll(":checked")].map((box) => box.value) });
+  const id = (item) => item.id;
+  drawList($("users"), view.users, id, choice("radio", "user", sit, (u) => [avatar(u.name), u.name]));
+  drawList($("roles"), view.roles, id, choice("checkbox", "role", setRoles, (r) => r.name));
+  drawList($("channels"), view.channels, id, choice("radio", "channel", sit, (c) => (c.id === "dm" ? c.name : `#${c.name}`)));
+
+  const chosen = { user: [seat.user], channel: [seat.channel], role: view.held ?? [] };
+  for (const input of $("seat").querySelectorAll("input")) input.checked = chosen[input.name].includes(input.value);
+  $("role-switches").disabled = seat.channel === "dm";
+}
+
+function drawCommands() {
+  const item = (command) => {
+    const limit = view.limits.find((l) => l.path === command.path);
+    const { remaining, limit: most } = limit?.windows?.find((w) => !w.ceiling) ?? {};
+    return { command, current: command.path === picked.path, status: limit?.status, tone: limit && tone(limit), remaining, limit: most };
+  };
+  const draw = (i) => el("li", {},
+    el(`button.${i.tone ?? ""}`, { type: "button", title: i.command.description, ariaCurrent: `${i.current}`, onclick: () => pick(i.command) },
+      el("span", {}, i.command.label),
+      i.status && el("span.unseen", {}, `: ${i.status}`),
+      i.limit && gauge(i)));
+  const path = (i) => i.command.path;
+  drawList($("commands"), view.commands.filter((c) => !c.builtIn).map(item), path, draw);
+  drawList($("admin-commands"), view.commands.filter((c) => c.builtIn).map(item), path, draw);
+}
+
+// usual is what Send does when nothing is typed.
+function usual() {
+  if (picked.form === "menu") {
+    const target = view.users.find((u) => u.id !== seat.user);
+    return { words: `${picked.label}, from ${target.name}'s context menu`, action: { menu: picked.label, target: target.id } };
+  }
+  if (picked.form === "button") {
+    const handles = (b) => commandOfButton(b.id)?.path === picked.path;
+    const entry = view.entries?.findLast((e) => e.buttons?.some(handles));
+    return entry
+      ? { words: `Press the ${picked.label}`, action: { message: entry.id, button: entry.buttons.find(handles).id } }
+      : { words: `No ${picked.label} has been posted here` };
+  }
+  return { words: picked.label, action: { line: picked.label } };
+}
+
+function drawUsage() {
+  line.placeholder = usual().words;
+  const options = picked.options?.map((name) => `${name}:`).join(" ");
+  const parts = [picked.description, options && `Options: ${options}`, picked.text && `Also !${picked.path}`];
+  setText($("usage"), parts.filter(Boolean).join("  ·  "));
+}
+
+function pick(command) {
+  picked = command;
+  line.value = "";
+  setText($("mistake"), "");
+  draw();
+  if (command.options) line.value = `${command.label} `;
+  line.focus();
+}
+
+const commandOfButton = (id) => view.commands.find((c) => c.form === "button" && `button:${id}`.startsWith(c.path));
+
+// followLine points the page at the command that is being typed.
+function followLine() {
+  const typed = `${line.value.trim().toLowerCase().replace(/^!/, "/").replace(/\s+/g, " ")} `;
+  picked = view?.commands.find((c) => typed.startsWith(`${c.label} `)) ?? picked;
+  if (view) draw();
+}
+
+function click(message, button) {
+  picked = commandOfButton(button) ?? picked;
+  draw();
+  post("act", { action: { message, button }, times: 1 });
+}
+
+async function send(times) {
+  if (!view) return;
+  followLine();
+  followChat();
+  const typed = line.value.trim();
+  const { words, action } = typed ? { action: { line: typed } } : usual();
+  if (!action) return setText($("mistake"), words);
+  if (typed && typed !== history.at(-1)) history.push(typed);
+  recalled = history.length;
+  line.value = "";
+  if (!(await post("act", { action, times }))) line.value ||= typed;
+}
+
+$("composer").onsubmit = (event) => {
+  event.preventDefault();
+  send(1);
+};
+$("send-ten").onclick = () => send(10);
+line.oninput = followLine;
+line.onkeydown = (event) => {
+  const step = { ArrowUp: -1, ArrowDown: 1 }[event.key];
+  if (!step) return;
+  event.preventDefault();
+  recalled = Math.min(Math.max(recalled + step, 0), history.length);
+  line.value = history[recalled] ?? "";
+  followLine();
+};
+
+connect();
