@@ -162,7 +162,7 @@ func TestATypoGetsAHintAndChangesNothing(t *testing.T) {
 func TestAServersLimitStaysInThatServer(t *testing.T) {
 	t.Parallel()
 	r := adminRig(t, setup{})
-	r.manage("set command:ping limit:3/min", "/ping in this server is now `3/1m`")
+	r.manage("set command:ping limit:3/min", "/ping in this server to `3/1m`")
 	r.manage("set command:ping limit:off role:151", "for <@&151>")
 	r.manage("set command:daily limit:9/min", "has locked", "`1/1d", "still holds")
 	r.manage("set command:free limit:1/min")
@@ -172,8 +172,9 @@ func TestAServersLimitStaysInThatServer(t *testing.T) {
 	r.uses(r.as(alice), "/free", "yn")
 	r.uses(r.as(alice).In(awayChannel), "/ping", "yn")
 	r.uses(r.as(alice).In(awayChannel), "/free", "yy")
-	r.manage("status user:1 command:ping", "is blocked", stamp(time.Minute), "0 of 3 left", "This server: `max 3`")
-	r.manage("list", "4 limits", "/ping for <@&151> is `off`, by <@10>")
+	r.manage("status user:1 command:ping", "is blocked", stamp(time.Minute), "Per 1m: 0 of 3 left", "This server: `max 3`")
+	r.manage("set command:shop limit:queue", "each subcommand", "NOT comes to")
+	r.manage("list", "5 limits", "/ping for <@&151> is `off`, by <@10>")
 	r.manage("unset command:ping role:100", "back to the owner's `1/1m", "still set on /ping for <@&151>")
 	r.uses(r.as(bob), "/ping", "yn")
 }
@@ -255,7 +256,7 @@ func TestAThousandHostileGrantsList(t *testing.T) {
 	r.manage(`exempt user:1 reason:"`+hostile+`"`, "Exempted", "NOT @everyone", "NOT ```", "NOT [x]", "NOT \u202e")
 	for n := range 999 {
 		r.must(r.Engine().Grant(r.ctx, exemptions.Grant{
-			Guild: home, Kind: exemptions.Category, ID: fmt.Sprint(int64(1e18) + int64(n)), Command: "shop sell", Reason: hostile, By: bottest.OwnerID, Expires: epoch.Add(time.Hour),
+			Guild: home, Kind: exemptions.Category, ID: fmt.Sprint(int64(1e18) + int64(n)), Command: "shop sell", Reason: hostile[:400], By: bottest.OwnerID, Expires: epoch.Add(time.Hour),
 		}))
 	}
 	r.manage("exempt user:2", "at most 1000", unchanged)

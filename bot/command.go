@@ -72,11 +72,13 @@ type Command struct {
 	Handler Handler
 }
 
-// Add adds a command. Any mistake in it is reported by [Bot.Run] or [Bot.Start],
+// Add adds commands. Any mistake in one is reported by [Bot.Run] or [Bot.Start],
 // together with all others; after those, it is logged and the command is left out.
-func (b *Bot) Add(c Command) {
-	c.Options, c.Aliases = slices.Clone(c.Options), slices.Clone(c.Aliases)
-	b.declare(&route{Command: c, path: c.path()})
+func (b *Bot) Add(commands ...Command) {
+	for _, c := range commands {
+		c.Options, c.Aliases = slices.Clone(c.Options), slices.Clone(c.Aliases)
+		b.declare(&route{Command: c, path: c.path()})
+	}
 }
 
 // Slash adds a slash command. The name is its full path, and limit may be empty.

@@ -79,7 +79,7 @@ func (c *Context) denialEmbed(d ratelimit.Decision) *discordgo.MessageEmbed {
 }
 
 // localMessage returns the text for the user's locale, or else for another
-// region of its language. A message has no locale, so there the server's counts.
+// region of its language. For a message, which has none, the server's counts.
 func (c *Context) localMessage() ratelimit.Message {
 	messages := c.bot.engine.Config().Messages
 	if len(messages) == 0 {
@@ -153,14 +153,12 @@ func (c *Context) customDenial(d ratelimit.Decision) (data *reply.Data) {
 }
 
 func (c *Context) denyMessage(d ratelimit.Decision) error {
-	_ = c.post.Finish() // never fails
 	held, _ := d.Tightest()
-	about, silence := noticeKey{c.User.ID, held.Key}, d.RetryAfter
+	topic, silence := held.Key, d.RetryAfter
 	if silence <= 0 {
-		about.topic, silence = c.path+" "+string(d.Reason), briefSilence
+		topic, silence = c.path+" "+string(d.Reason), briefSilence
 	}
-	notices, channel := c.bot.notices, c.Message.ChannelID
-	if c.bot.opts.SilentMessages || !notices.permit(channel, &about, silence) {
+	if c.bot.opts.SilentMessages || !c.mayTell(topic, silence) {
 		return nil
 	}
 	data := c.customDenial(d)
@@ -170,17 +168,17 @@ func (c *Context) denyMessage(d ratelimit.Decision) error {
 			data = reply.Text(markup.Cut("**"+embed.Title+"**\n"+embed.Description, markup.MaxContent), reply.Public)
 		}
 	}
-	return notices.heed(channel, c.post.Tell(data))
+	return c.tell(data)
 }
 
-// notify answers a message that cost its author nothing, and so could be sent without end.
-func (c *Context) notify(data *reply.Data) error {
-	_ = c.post.Finish() // never fails
-	notices, channel := c.bot.notices, c.Message.ChannelID
-	if !notices.permit(channel, &noticeKey{c.User.ID, c.path + " " + data.Content}, briefSilence) {
-		return nil
-	}
-	return notices.heed(channel, c.post.Tell(data))
+// mayTell rations the answers to messages that cost their author nothing. One who
+// was told that they are queued is always told how that ended.
+func (c *Context) mayTell(topic string, silence time.Duration) bool {
+	return c.post.Held() || c.bot.notices.permit(c.Message.ChannelID, &noticeKey{c.User.ID, topic}, silence)
+}
+
+func (c *Context) tell(data *reply.Data) error {
+	return c.bot.notices.heed(c.Message.ChannelID, c.post.Tell(data))
 }
 
 // mayEmbed is false only if the bot is known to lack Embed Links in the channel.

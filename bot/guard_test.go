@@ -160,3 +160,19 @@ func TestGuardsCanBeMadeWhileTheBotRuns(t *testing.T) {
 	r.must(r.Close())
 	r.private(a.Slash("/shop buy"), "restarting")
 }
+
+func TestTheDropInAnswersAfterItsHandlerHasReturned(t *testing.T) {
+	r := newRig(t, setup{})
+	later := make(chan *discordgo.Interaction, 1)
+	r.session.AddHandler(r.GuardDeferred("job", "", func(_ *discordgo.Session, i *discordgo.InteractionCreate) {
+		_ = r.InteractionRespond(i.Interaction, &discordgo.InteractionResponse{Type: discordgo.InteractionResponseDeferredChannelMessageWithSource})
+		later <- i.Interaction
+	}))
+	r.open()
+	call := r.unchecked(alice).Slash("/job")
+	r.settle()
+	r.discord.Advance(time.Minute)
+	r.must(r.InteractionRespond(<-later, response("ran")))
+	equal(t, "the spinner became", call.State().Original.Content, "ran")
+	r.nothingRejected()
+}

@@ -230,3 +230,20 @@ func TestABusyCallIsUnchargedAndTheSlotComesBack(t *testing.T) {
 		r.discord.Advance(time.Second)
 	}
 }
+
+func TestEveryQueuedMessageHearsOfAShutdown(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{})
+	r.Add(both("job", "1/10s queue"))
+	r.open()
+	r.answer(r.as(alice).Say("!job"), "ran")
+	for range 3 { // all the notices that the channel is allowed
+		r.answer(r.as(alice).Say("!job"), "in the queue")
+	}
+	r.must(r.Close())
+	said := r.said(general)
+	equal(t, "messages", len(said), 4)
+	for _, m := range said[1:] {
+		r.holds(m, "restarting")
+	}
+}

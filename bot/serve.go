@@ -226,11 +226,10 @@ func (c *Context) explain(text string) error {
 	}
 	data := reply.Text(markup.Cut(text, markup.MaxContent), reply.Private)
 	switch {
-	case c.post != nil && c.ran:
-		_ = c.post.Finish() // never fails
-		return c.post.Tell(data)
+	case c.post != nil && (c.ran || c.mayTell(c.path+" "+text, briefSilence)):
+		return c.tell(data)
 	case c.post != nil:
-		return c.notify(data)
+		return nil
 	case c.Interaction.Type == discordgo.InteractionApplicationCommandAutocomplete:
 		return c.hook.Finish()
 	default:

@@ -2,7 +2,6 @@ package bot
 
 import (
 	"errors"
-	"io/fs"
 	"maps"
 	"slices"
 	"strings"
@@ -52,8 +51,8 @@ func (b *Bot) start() error {
 	var config *ratelimit.Config
 	if b.opts.PolicyFile != "" {
 		loaded, err := policyfile.Load(b.opts.PolicyFile)
-		if errors.Is(err, fs.ErrNotExist) || err != nil && len(loaded.Source.Problems) == 0 {
-			return err // other problems wait for the engine, which adds its own
+		if err != nil && loaded.Source.Locate == nil {
+			return err // nothing could be read; lesser problems wait for the engine, which adds its own
 		}
 		config = &loaded
 	}

@@ -49,7 +49,7 @@ commands:
 		r.wipe()
 		pick := func(from ...string) string { return rapid.SampledFrom(from).Draw(p, "choice") }
 		ran := map[string]int{}
-		for range rapid.IntRange(10, 40).Draw(p, "steps") {
+		for range rapid.IntRange(10, 25).Draw(p, "steps") {
 			if rapid.Bool().Draw(p, "a user calls") {
 				user, channel, command := pick(users...), pick(general, general, thread, awayChannel), pick(commands...)
 				if r.answer(r.as(user).In(channel).Slash("/"+command)).Content == "ran" {

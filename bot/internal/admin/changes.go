@@ -155,12 +155,14 @@ func (t *task) set() (*reply.Data, error) {
 		inForce = x.Policy
 	}
 	policy, _ := ratelimit.Parse(o.Limit) // the engine has read it
-	lines := []string{fmt.Sprintf("The limit on %s %s is now %s, until it is unset.", t.subject(o.Command, o.Role), t.where(), markup.Code(policy.String()))}
-	if inForce != "" && inForce != policy.String() {
+	lines := []string{fmt.Sprintf("Set the limit on %s %s to %s, until it is unset.", t.subject(o.Command, o.Role), t.where(), markup.Code(policy.String()))}
+	if t.isGroup(o.Command) {
+		lines = append(lines, "It covers each subcommand that has none set for itself, and they count separately.")
+	} else if inForce != "" && inForce != policy.String() {
 		lines = append(lines, "With what it inherits, that comes to "+markup.Code(inForce)+".")
 	}
 	lines = append(lines, t.beyondReach(o.Command, "This does not loosen")...)
-	if x.Kept != "" {
+	if x.Kept != "" && !t.isGroup(o.Command) {
 		lines = append(lines, "The owner's "+markup.Code(x.Kept)+" still holds as well.")
 	}
 	return embed(green, "Limit set", lines...), nil
@@ -190,7 +192,9 @@ func (t *task) unset() (*reply.Data, error) {
 	}
 	x := t.explain(o)
 	now := "It is not limited now."
-	if x.Server != "" {
+	if t.isGroup(o.Command) {
+		now = "Its subcommands have their own limits again."
+	} else if x.Server != "" {
 		now = "Its limit is now " + markup.Code(x.Server) + "."
 	} else if x.Limited {
 		now = "It is back to the owner's " + markup.Code(x.Policy) + "."

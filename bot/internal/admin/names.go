@@ -117,6 +117,8 @@ func (t *task) under(path string) (paths []string) {
 	return paths
 }
 
+func (t *task) isGroup(path string) bool { return t.under(path)[0] != path }
+
 // Complete suggests commands, to those who may use the subcommand.
 func (c *Commands) Complete(r *Request) []*discordgo.ApplicationCommandOptionChoice {
 	// An owner may not have come to the everywhere option yet.

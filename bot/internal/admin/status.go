@@ -14,6 +14,7 @@ import (
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/bot/internal/wording"
 	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/duration"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -153,7 +154,11 @@ func (t *task) statusOf(member ratelimit.Call, path string) (*reply.Data, error)
 	data := embed(color, "Status", verdict)
 	var balances []string
 	for _, r := range s.Results() {
-		balances = append(balances, t.balance(r, "their"))
+		window := "Scheduled"
+		if r.Interval > 0 {
+			window = "Per " + duration.Format(r.Interval)
+		}
+		balances = append(balances, window+": "+t.balance(r, "their"))
 	}
 	addField(data, "Balances", balances)
 	if s.why.Limited && s.why.Exemption.Reach != exemptions.None {

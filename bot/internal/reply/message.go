@@ -87,7 +87,15 @@ func (r *Message) Tell(data *Data) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	_, err := r.post(r.event.ChannelID, data)
+	r.dropNotice()
 	return err
+}
+
+// Held reports whether a notice is showing.
+func (r *Message) Held() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.notice.ID != ""
 }
 
 // Edit implements [Replier].
