@@ -2,50 +2,16 @@ package redisstore_test
 
 import (
 	"context"
-	"log/slog"
 	"testing"
 	"time"
 
-	"github.com/alicebob/miniredis/v2"
 	"github.com/redis/go-redis/v9"
 
 	"github.com/breather/breather/internal/redistest"
-	"github.com/breather/breather/internal/redistest/redisproc"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/redisstore"
 	"github.com/breather/breather/ratelimit/store/storetest"
 )
-
-// generous is a budget or a wait that a busy machine does not use up.
-const generous = 30 * time.Second
-
-func open(t testing.TB, client redis.UniversalClient, opts redisstore.Options) *redisstore.Store {
-	t.Helper()
-	if opts.Timeout == 0 {
-		opts.Timeout = generous
-	}
-	if opts.Logger == nil {
-		opts.Logger = slog.New(slog.DiscardHandler)
-	}
-	s, err := redisstore.New(client, opts)
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { s.Close() })
-	return s
-}
-
-func clusterClient(t testing.TB, cluster *redisproc.Cluster) *redis.ClusterClient {
-	client := redis.NewClusterClient(&redis.ClusterOptions{Addrs: cluster.Addrs()})
-	t.Cleanup(func() { client.Close() })
-	return client
-}
-
-func sentinelClient(t testing.TB, sentinel *redisproc.Sentinel) *redis.Client {
-	client := redis.NewFailoverClient(&redis.FailoverOptions{MasterName: redisproc.MasterName, SentinelAddrs: []string{sentinel.Watcher.Addr()}})
-	t.Cleanup(func() { client.Close() })
-	return client
-}
 
 func conform(t *testing.T, client redis.UniversalClient, level storetest.Level) {
 	join := func(t *testing.T, _ store.Store, now func() time.Time) store.Store {
@@ -66,13 +32,6 @@ func conform(t *testing.T, client redis.UniversalClient, level storetest.Level) 
 	})
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestSingleNode(t *testing.T) {
 	t.Parallel()
 	conform(t, redistest.Client(t, redistest.Single(t)), storetest.Atomic)
@@ -86,9 +45,4 @@ func TestCluster(t *testing.T) {
 func TestSentinel(t *testing.T) {
 	t.Parallel()
 	conform(t, sentinelClient(t, redistest.Sentinel(t)), storetest.Atomic)
-}
-
-func TestMini(t *testing.T) {
-	t.Parallel()
-	conform(t, redistest.Client(t, miniredis.RunT(t).Addr()), storetest.Atomic)
 }

@@ -61,7 +61,10 @@ type Store struct {
 
 var _ store.Store = (*Store)(nil)
 
-var errClosed = errors.New("redisstore: the store is closed")
+var (
+	errClosed    = errors.New("redisstore: the store is closed")
+	errNilClient = errors.New("redisstore: the client is nil")
+)
 
 // New returns a store on a client for a single node, Sentinel or Cluster. It
 // does not contact Redis. Add any hooks to the client first.
@@ -82,12 +85,15 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 	}
 	switch client := client.(type) {
 	case nil:
-		return nil, errors.New("redisstore: the client is nil")
+		return nil, errNilClient
 	case *redis.Ring:
 		return nil, errors.New("redisstore: a Ring moves keys when a shard fails, which would restart their limits; use a single node, Sentinel or Cluster")
 	case clusterClient:
 		s.cluster = client
 	case *redis.Client:
+		if client == nil {
+			return nil, errNilClient
+		}
 		// A copy with options of its own and the same pool, which heeds deadlines
 		// and soon gives up a connection that has gone silent.
 		prompt := client.WithTimeout(max(s.timeout, time.Second))

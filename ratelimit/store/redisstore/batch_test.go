@@ -1,0 +1,169 @@
+package redisstore_test
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/breather/breather/internal/redistest"
+	"github.com/breather/breather/ratelimit/store"
+	"github.com/breather/breather/ratelimit/store/redisstore"
+)
+
+func escalating(n store.Amount) store.Limit {
+	limit := per(n)
+	limit.Escalation = &store.Escalation{After: 2, Steps: 5, Base: hour, Multiplier: 2, Longest: 24 * hour, ForgetAfter: hour}
+	return limit
+}
+
+func TestAWholeCallIsOneRoundTrip(t *testing.T) {
+	t.Parallel()
+	client := redistest.Client(t, redistest.Single(t))
+	tap := newTap(client)
+	s, req := open(t, client, redisstore.Options{}), &store.Request{User: alice, Lease: lease("a")}
+	for _, algorithm := range algorithms {
+		c := counter("ping", algorithm, escalating(5))
+		req.Counters = append(req.Counters, c, of(c, store.Subject{Guild: home}), of(c, store.Subject{}))
+	}
+	warm(t, s, req)
+	before := tap.count("evalsha")
+	expect(t, s, req, store.Allowed)
+	if got := tap.count("evalsha") - before; got != 1 || tap.count("eval") != 1 {
+		t.Errorf("the call took %d round trips, and the script was sent %d times", got, tap.count("eval"))
+	}
+}
+
+func TestWaitingCallsShareAScriptAndNoFailure(t *testing.T) {
+	t.Parallel()
+	for _, algorithm := range algorithms[:3] {
+		client := redistest.Client(t, redistest.Single(t))
+		tap, c := newTap(client), counter("ping", algorithm, per(30))
+		bad := of(c, store.Subject{User: "bad"})
+		expect(t, open(t, client, redisstore.Options{}), taking(bad), store.Allowed)
+		must(t, client.Set(t.Context(), keyWith(t, client, "{ubad}"), "not a counter", 0).Err())
+
+		s, release := open(t, client, redisstore.Options{}), tap.hold()
+		var allowed, failed atomic.Int32
+		var all sync.WaitGroup
+		call := func(c store.Counter) {
+			all.Go(func() {
+				if req := taking(c); s.Decide(t.Context(), req) != nil {
+					failed.Add(1)
+				} else if req.Charged() {
+					allowed.Add(1)
+				}
+			})
+		}
+		for busy := range int32(2) {
+			call(c)
+			eventually(t, "a sender to be busy", func() bool { return tap.held.Load() > busy })
+		}
+		for i := range 51 {
+			if i == 10 {
+				call(bad)
+			} else {
+				call(c)
+			}
+			eventually(t, "the call to wait", func() bool { return s.Waiting() > i })
+		}
+		before := tap.count("evalsha")
+		release()
+		all.Wait()
+		if runs := tap.count("evalsha") - before; runs > 2 || allowed.Load() != 30 || failed.Load() != 1 {
+			t.Errorf("%s: %d script runs allowed %d calls and failed %d, want at most 2, 30 and 1", algorithm, runs, allowed.Load(), failed.Load())
+		}
+	}
+}
+
+func TestNonsenseIsRefusedBeforeItIsSent(t *testing.T) {
+	t.Parallel()
+	s := open(t, redistest.Client(t, redistest.Single(t)), redisstore.Options{})
+	free := counter("ping", store.FixedWindow, per(1))
+	free.Cost = 0
+	for _, c := range []store.Counter{
+		free,
+		counter("ping", store.SlidingWindow, store.Limit{Capacity: one}),
+		counter("ping", store.TokenBucket, store.Limit{Capacity: one, Interval: hour}),
+	} {
+		if err := s.Decide(t.Context(), taking(c)); err == nil || !strings.Contains(err.Error(), "needs a positive") {
+			t.Errorf("%+v gives %v", c.Rule.Limit, err)
+		}
+	}
+}
+
+const racerVariable = "REDISSTORE_TEST_RACER"
+
+// TestProcessesAdmitExactlyTheLimit runs itself as each of the racers.
+func TestProcessesAdmitExactlyTheLimit(t *testing.T) {
+	const processes, limit = 3, 100
+	if addrs := os.Getenv(racerVariable); addrs != "" {
+		race(t, redis.NewUniversalClient(&redis.UniversalOptions{Addrs: strings.Split(addrs, ",")}), processes, limit)
+		return
+	}
+	t.Parallel()
+	for name, start := range map[string]func(*testing.T) []string{
+		"single node": func(t *testing.T) []string { return []string{redistest.Single(t)} },
+		"cluster":     func(t *testing.T) []string { return redistest.Cluster(t).Addrs() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			self, err := os.Executable()
+			must(t, err)
+			addrs := strings.Join(start(t), ",")
+			var racers []*exec.Cmd
+			for range processes {
+				racer := exec.CommandContext(t.Context(), self, "-test.run=^TestProcessesAdmitExactlyTheLimit$")
+				racer.Env, racer.Stdout = append(os.Environ(), racerVariable+"="+addrs), &bytes.Buffer{}
+				must(t, racer.Start())
+				racers = append(racers, racer)
+			}
+			admitted := map[store.Algorithm]int{}
+			for _, racer := range racers {
+				if err := racer.Wait(); err != nil {
+					t.Fatalf("%v: %s", err, racer.Stdout)
+				}
+				for _, algorithm := range algorithms {
+					admitted[algorithm] += strings.Count(fmt.Sprint(racer.Stdout), string(algorithm))
+				}
+			}
+			for algorithm, n := range admitted {
+				if n != limit {
+					t.Errorf("%s admitted %d calls under a limit of %d", algorithm, n, limit)
+				}
+			}
+		})
+	}
+}
+
+// race prints a line for each call that is admitted.
+func race(t *testing.T, client redis.UniversalClient, processes int, limit store.Amount) {
+	defer client.Close()
+	s := open(t, client, redisstore.Options{})
+	must(t, client.Incr(t.Context(), "ready").Err())
+	eventually(t, "the other racers", func() bool { return client.Get(t.Context(), "ready").Val() == strconv.Itoa(processes) })
+	var all sync.WaitGroup
+	for _, algorithm := range algorithms {
+		shared := of(counter("ping", algorithm, per(limit)), store.Subject{Guild: home})
+		for range 4 {
+			all.Go(func() {
+				for range 15 {
+					req := taking(shared, counter("ping", algorithm, per(1000)))
+					if err := s.Decide(t.Context(), req); err != nil {
+						t.Error(err)
+					} else if req.Charged() {
+						fmt.Println(algorithm)
+					}
+				}
+			})
+		}
+	}
+	all.Wait()
+}
