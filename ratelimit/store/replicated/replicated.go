@@ -1,0 +1,145 @@
+package replicated
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/ratelimit/store"
+	"github.com/breather/breather/ratelimit/store/redisstore"
+)
+
+// Options configure a store. The zero value works.
+type Options struct {
+	// Interval is the pause between exchanges. The default is a second. After a
+	// failure it doubles, up to 30 seconds.
+	Interval time.Duration
+	// Timeout is how long a round trip may take, and how long [New] and a strict
+	// call wait. It holds whatever timeouts the client has. The default is 2 seconds.
+	Timeout time.Duration
+	// Name keeps bots that share a Redis apart. Each process holds the counters of
+	// all that have its name, whatever their key prefixes.
+	Name string
+	// Logger hears of outages. The default is [slog.Default].
+	Logger *slog.Logger
+	// Now replaces Redis's clock, for tests. All processes must be given the same.
+	Now func() time.Time
+}
+
+// A Store is a [store.Store] in memory that keeps in step with others through Redis.
+type Store struct {
+	table     *table
+	exchanger *exchanger
+	records   *redisstore.Store
+	timeout   time.Duration
+	close     func() error
+}
+
+var (
+	_ store.Store    = (*Store)(nil)
+	_ store.Reporter = (*Store)(nil)
+)
+
+// New returns a store on a client for a single node, Sentinel or Cluster. It
+// waits up to the timeout to catch up with other processes. If Redis is out of
+// reach that is no error: the store starts degraded, and catches up when it can.
+func New(client redis.UniversalClient, opts Options) (*Store, error) {
+	if opts.Interval < 0 {
+		return nil, fmt.Errorf("replicated: Interval is %v, and must not be negative", opts.Interval)
+	}
+	timeout := cmp.Or(opts.Timeout, 2*time.Second)
+	records, err := redisstore.New(client, redisstore.Options{Timeout: timeout, Logger: opts.Logger, Now: opts.Now})
+	if err != nil {
+		return nil, fmt.Errorf("replicated: %w", err)
+	}
+	clock := newClock(opts.Now)
+	s := &Store{table: newTable(rand.Int64(), clock.now), records: records, timeout: timeout}
+	s.exchanger = &exchanger{
+		table:    s.table,
+		hub:      newHub(client, opts.Name, timeout),
+		clock:    clock,
+		log:      quiet.New(opts.Logger, opts.Now),
+		interval: cmp.Or(opts.Interval, time.Second),
+	}
+	stop := s.exchanger.start()
+	s.close = sync.OnceValue(func() error { return errors.Join(stop(), records.Close()) })
+
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
+	defer cancel()
+	_ = s.exchanger.await(ctx) // a failure is logged, and shows in every answer
+	return s, nil
+}
+
+// Close sends Redis what it lacks, and stops the background work. An error means
+// that other processes may never learn of the last charges. It leaves the client open.
+func (s *Store) Close() error { return s.close() }
+
+// Decide implements [store.Store]. While the store is degraded, the answer has
+// Outage set. It fails only a strict request.
+func (s *Store) Decide(ctx context.Context, req *store.Request) error {
+	if req.Strict {
+		return s.decideStrictly(ctx, req)
+	}
+	s.table.decide(req)
+	req.Outage = s.exchanger.outage()
+	return nil
+}
+
+// Refund implements [store.Store], for charges that this store made. It never fails.
+func (s *Store) Refund(_ context.Context, charged []store.Counter) error {
+	s.table.refund(charged)
+	return nil
+}
+
+// Renew implements [store.Store]. It never fails.
+func (s *Store) Renew(_ context.Context, lease store.Lease) error {
+	s.table.leases.Renew(lease, s.table.now())
+	return nil
+}
+
+// Release implements [store.Store]. It never fails.
+func (s *Store) Release(_ context.Context, lease store.Lease) error {
+	s.table.leases.Release(lease)
+	return nil
+}
+
+// Reset implements [store.Store]. It exchanges first, to learn what there is to
+// clear, and again before it returns. If only the second exchange fails, the reset
+// holds here and reaches the others later.
+func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
+	if err := s.exchanger.await(ctx); err != nil {
+		return store.Cleared{}, err
+	}
+	return s.table.reset(filter), s.exchanger.await(ctx)
+}
+
+// Put implements [store.Records]. Records go straight to Redis.
+func (s *Store) Put(ctx context.Context, record store.Record) error {
+	return s.records.Put(ctx, record)
+}
+
+// List implements [store.Records].
+func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
+	return s.records.List(ctx, table, group)
+}
+
+// Watch implements [store.Records]. It does not depend on the interval.
+func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
+	return s.records.Watch(table, apply)
+}
+
+// Report implements [store.Reporter]. The store is Degraded until it has caught
+// up, and from a failed exchange until the next that succeeds.
+func (s *Store) Report() store.Report {
+	report := s.table.report()
+	report.Degraded = s.exchanger.outage() != nil
+	return report
+}
