@@ -22,7 +22,7 @@ import (
 const (
 	longestLine = 1 << 20
 	// A long trace sheds what has expired, but keeps enough for a clock that steps back.
-	forgetEvery = 1 << 15 // lines
+	forgetEvery = 1 << 12 // lines
 	forgetAfter = time.Minute
 )
 

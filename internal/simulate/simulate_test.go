@@ -203,6 +203,7 @@ func FuzzRun(f *testing.F) {
 		{"at": "2026-03-01T00:00:00Z", "op": "grant", "kind": "role", "id": 3, "duration": "1h", "guild": 2}
 		{"at": 1, "op": "refund", "line": 1}
 		{"at": 2, "op": "reset", "user": 1}`)
+	f.Add("\x00\x00")
 	f.Fuzz(func(t *testing.T, trace string) {
 		results, err := replayed(t, trace)
 		if _, located := errors.AsType[*LineError](err); err != nil && !located {

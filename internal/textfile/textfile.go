@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -40,7 +41,7 @@ func (f failed) Read([]byte) (int, error) { return 0, f.err }
 // the first character, which in our formats is ASCII.
 func wideEncoding(start []byte) encoding.Encoding {
 	switch s := string(start); {
-	case len(s) < 2 || s == "\x00\x00\x00\x00":
+	case len(s) < 4 && !strings.HasPrefix(s, "\xFF\xFE") && !strings.HasPrefix(s, "\xFE\xFF") || s == "\x00\x00\x00\x00":
 		return nil
 	case s == "\xFF\xFE\x00\x00" || s[1:] == "\x00\x00\x00":
 		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)

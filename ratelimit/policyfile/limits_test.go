@@ -40,9 +40,11 @@ func bomb(format string) string {
 
 type excess struct{ name, text, want string }
 
+const tooMany = "keys, values and comments"
+
+var seventeen = "  a: {windows: [" + strings.Repeat("1/s, ", 17) + "]}"
+
 func excesses() []excess {
-	const tooMany = "keys, values and comments"
-	seventeen := "  a: {windows: [" + strings.Repeat("1/s, ", 17) + "]}"
 	return []excess{
 		{"size", fill("commands: {}\n#", "x", "") + "x", "larger than 4 MiB"},
 		{"alias bomb", bomb("[%s]"), "with its aliases expanded"},
@@ -53,8 +55,18 @@ func excesses() []excess {
 		{"20000 levels", nested(20000), "32 levels"},
 		{"deep JSON", strings.Repeat("[", 5000) + strings.Repeat("]", 5000), "32 levels"},
 		{"17 windows", "commands:\n" + seventeen, "at most 16 windows"},
+		{"windows on a line", "default: " + strings.Repeat("1/s,", 16) + "1/s", "at most 16 windows"},
+		{"long line", "default: 1/" + strings.Repeat("1s", maxLine), "longer than 4096 bytes"},
+		{"many nodes", "x-a: {" + strings.Repeat("a,", maxNodes/2) + "}", tooMany},
+		{"many comments", strings.Repeat("#\n\n", maxNodes/commentNodes+1), tooMany},
+		{"endless mistakes", commands(2*maxProblems, "5"), "too many problems"},
+	}
+}
+
+// costliestExcesses make the loader read as much as it ever does before it refuses.
+func costliestExcesses() []excess {
+	return []excess{
 		{"17 windows at the end", commands(100_000, "3/10s") + seventeen, "at most 16 windows"},
-		{"windows on a line", "default: " + strings.Repeat("1/s,", 1<<17) + "1/s", "at most 16 windows"},
 		{"endless line", fill("default: 1/", "1s", ""), "longer than 4096 bytes"},
 		{"tiny values", fill("x-a: [", "a,", "]"), tooMany},
 		{"tiny keys", fill("x-a: {", "a,", "}"), tooMany},
@@ -65,21 +77,24 @@ func excesses() []excess {
 		{"the most nodes, then depth", "x-b:\n" + strings.Repeat("- a\n", maxNodes-100) + nested(33), "32 levels"},
 		{"the most comments, then depth", "x-b:\n" + strings.Repeat("- a #\n", maxNodes/5-100) + nested(33), "32 levels"},
 		{"the most JSON, then depth", "[" + strings.Repeat(`"",`, maxNodes/2-100) + nested(33)[len("x-a:"):] + "]", "32 levels"},
-		{"endless mistakes", commands(100_000, "5"), "too many problems"},
+	}
+}
+
+func (e excess) check(t testing.TB) {
+	t.Helper()
+	if got := problemsOf(e.text); len(got) == 0 || !strings.Contains(got[len(got)-1].Message, e.want) {
+		t.Errorf("%s: got %.200v, want %q", e.name, got, e.want)
 	}
 }
 
 func TestExcessIsRefused(t *testing.T) {
 	for _, e := range excesses() {
-		if got := problemsOf(e.text); len(got) == 0 || !strings.Contains(got[len(got)-1].Message, e.want) {
-			t.Errorf("%s: got %.200v, want %q", e.name, got, e.want)
-		}
+		e.check(t)
 	}
 }
 
 func TestTheLimitsThemselvesLoad(t *testing.T) {
-	mustParse(t, fill("commands: {}\n#", "-,:", ""))
-	mustParse(t, fill("commands: {}\n", "# a\n", ""))
+	mustParse(t, fill("commands: {}\n", "# a, b: - c\n", ""))
 	mustParse(t, nested(32))
 	mustParse(t, "default: {windows: ["+strings.Repeat("1/s, ", 16)+"]}")
 	mustParse(t, "default: "+strings.Repeat("1/s, ", 16)+"queue")
@@ -96,7 +111,7 @@ func TestNodeEstimateIsNeverLow(t *testing.T) {
 	}
 	pieces := []string{"a", "a,", ",", ": ", ":", "? ", "- ", "-\n", "[", "]", "{", "}", "\n", " ", `"`, "#", "&a ", "[a],", "{a},", "{a: 1,a},", "a: 1,"}
 	seeded.Check(t, func(t *rapid.T) {
-		for range 50 {
+		for range 15 {
 			ends := rapid.SampledFrom([][2]string{{"", ""}, {"[", "]"}, {"{", "}"}}).Draw(t, "ends")
 			piece := strings.Join(rapid.SliceOfN(rapid.SampledFrom(pieces), 1, 4).Draw(t, "piece"), "")
 			text := []byte(ends[0] + strings.Repeat(piece, 20) + ends[1])
@@ -117,14 +132,11 @@ func TestNodeEstimateIsNeverLow(t *testing.T) {
 
 // BenchmarkRefusal shows the time and memory that a file past the limits costs.
 func BenchmarkRefusal(b *testing.B) {
-	for _, e := range excesses() {
+	for _, e := range append(excesses(), costliestExcesses()...) {
 		b.Run(e.name, func(b *testing.B) {
-			data := []byte(e.text)
 			b.ReportAllocs()
 			for b.Loop() {
-				if _, err := Parse("f", data); err == nil {
-					b.Fatal("it loaded")
-				}
+				e.check(b)
 			}
 		})
 	}

@@ -1,13 +1,11 @@
 package policyfile
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
-	"slices"
 
 	"github.com/breather/breather/ratelimit"
 )
@@ -28,7 +26,8 @@ func Load(path string) (ratelimit.Config, error) {
 // If the file cannot be read as written, the error is a [ratelimit.Problems] that
 // also holds what [ratelimit.Config.Check] finds in the rest. The Config is returned
 // all the same: an engine refuses it, and reports the problems in the light of
-// what the code declares.
+// what the code declares. That is worth asking only if Source.Locate is set; without
+// it, as after a syntax error, the Config holds nothing but the problems.
 func Parse(name string, data []byte) (ratelimit.Config, error) {
 	config, fatal := decode(name, data)
 	if fatal != nil {
@@ -37,7 +36,7 @@ func Parse(name string, data []byte) (ratelimit.Config, error) {
 	if len(config.Source.Problems) == 0 {
 		return config, nil
 	}
-	return config, byLine(config.Check(nil))
+	return config, config.Check(nil)
 }
 
 // decode returns either a configuration, which may have problems of its own, or
@@ -49,7 +48,6 @@ func decode(name string, data []byte) (_ ratelimit.Config, fatal ratelimit.Probl
 	}
 	d := &decoder{places: newPlaces(name)}
 	config := d.config(value{root, d.places.root})
-	slices.SortStableFunc(d.problems, compareLines)
 	if d.stopped {
 		return ratelimit.Config{}, d.problems
 	}
@@ -84,16 +82,3 @@ type readError struct {
 }
 
 func (e readError) Unwrap() []error { return []error{e.Problems, e.cause} }
-
-// byLine puts the problems of one file in the order of their lines.
-func byLine(err error) error {
-	if problems, ok := errors.AsType[ratelimit.Problems](err); ok {
-		return ratelimit.Problems(slices.SortedStableFunc(slices.Values(problems), compareLines))
-	}
-	return err
-}
-
-// Positions in one file differ only in their number, so the shorter comes first.
-func compareLines(a, b ratelimit.Problem) int {
-	return cmp.Or(cmp.Compare(len(a.Position), len(b.Position)), cmp.Compare(a.Position, b.Position))
-}

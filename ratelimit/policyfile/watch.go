@@ -42,7 +42,7 @@ func Watch(ctx context.Context, engine *ratelimit.Engine, path string, opts Watc
 		switch {
 		case errors.Is(err, ratelimit.ErrClosed):
 		case wasRefused:
-			logger.ErrorContext(ctx, "policy file refused; the last good one stays", "problems", byLine(err).Error())
+			logger.ErrorContext(ctx, "policy file refused; the last good one stays", "problems", err.Error())
 		case err != nil:
 			logger.WarnContext(ctx, "policy file reloaded, but counters were not cleared", "changes", describe(changes), "error", err)
 		case !first || len(changes) > 0:
