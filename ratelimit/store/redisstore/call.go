@@ -50,6 +50,9 @@ type call struct {
 	texts  []string
 	// request is a copy of the one to decide. For a refund it holds the counters.
 	request store.Request
+	// The usual call fits these, and so is one allocation.
+	keyRoom     [1]key
+	counterRoom [1]store.Counter
 
 	started time.Time
 	// Redis does not run the call after runBy, and the store stops asking what

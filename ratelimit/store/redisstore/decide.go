@@ -137,8 +137,9 @@ func check(counters []store.Counter) error {
 
 // newCall lists each counter's key, followed by that of its violations.
 func (s *Store) newCall(o op, req *store.Request) *call {
-	c := &call{op: o, request: *req, keys: make([]key, 0, len(req.Counters))}
-	c.request.Counters, c.request.Answer = slices.Clone(req.Counters), store.Answer{}
+	c := &call{op: o, request: *req}
+	c.keys = slices.Grow(c.keyRoom[:0], len(req.Counters))
+	c.request.Counters, c.request.Answer = append(c.counterRoom[:0], req.Counters...), store.Answer{}
 	for i := range req.Counters {
 		counter := &req.Counters[i]
 		k := counter.Key()

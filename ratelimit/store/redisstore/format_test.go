@@ -18,11 +18,11 @@ import (
 
 func allKeys(t testing.TB, client *redis.Client) []string {
 	var keys []string
-	scan := client.Scan(t.Context(), 0, "*", 1000).Iterator()
-	for scan.Next(t.Context()) {
-		keys = append(keys, scan.Val())
+	for cursor, first := uint64(0), true; first || cursor != 0; first = false {
+		found, next, err := client.Scan(t.Context(), cursor, "*", 1000).Result()
+		must(t, err)
+		keys, cursor = append(keys, found...), next
 	}
-	must(t, scan.Err())
 	slices.Sort(keys)
 	return keys
 }

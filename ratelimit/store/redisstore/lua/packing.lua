@@ -1,8 +1,10 @@
 -- Numbers travel and rest in binary, which Redis reads far faster than text.
 
--- imitateStruct stands in for the struct library where a server lacks it. It
--- knows little-endian B, H, I<n> and d, and no negative numbers.
-local function imitateStruct()
+local packing = rawget(_G, 'struct')
+
+-- Where a server lacks the library, this stands in. It knows little-endian B, H,
+-- I<n> and d, and no negative numbers.
+if not packing then
   local function size(code, width)
     return ({ B = 1, H = 2, d = 8 })[code] or tonumber(width)
   end
@@ -56,8 +58,7 @@ local function imitateStruct()
     return unpack(values)
   end
 
-  return { pack = pack, unpack = unpackFrom }
+  packing = { pack = pack, unpack = unpackFrom }
 end
 
-local packing = rawget(_G, 'struct') or imitateStruct()
 local encode, decode = packing.pack, packing.unpack
