@@ -50,7 +50,7 @@ func connect(ctx context.Context, s settings) (err error) {
 			return err
 		}
 		defer server.Close()
-		slog.Info("serving /metrics and /healthz", "url", server.url)
+		slog.Info("serving /metrics and /healthz", "url", server.url())
 	}
 	return b.Run(ctx)
 }

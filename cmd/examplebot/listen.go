@@ -12,8 +12,10 @@ import (
 // A server answers HTTP until it is closed.
 type server struct {
 	*http.Server
-	url string
+	address *net.TCPAddr
 }
+
+func (s *server) url() string { return "http://" + s.address.String() }
 
 func listen(address string, handler http.Handler) (*server, error) {
 	listener, err := net.Listen("tcp", address)
@@ -21,8 +23,8 @@ func listen(address string, handler http.Handler) (*server, error) {
 		return nil, fmt.Errorf("-listen needs a free address, such as 127.0.0.1:8080: %w", err)
 	}
 	s := &server{
-		Server: &http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute},
-		url:    "http://" + listener.Addr().String(),
+		Server:  &http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute},
+		address: listener.Addr().(*net.TCPAddr),
 	}
 	go func() {
 		if err := s.Serve(listener); !errors.Is(err, http.ErrServerClosed) {

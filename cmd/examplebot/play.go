@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log"
+	"log/slog"
 	"os"
 	"strings"
 
@@ -54,8 +55,11 @@ func show(ctx context.Context, p *playground.Playground, address string) error {
 		return err
 	}
 	defer page.Close()
+	if !page.address.IP.IsLoopback() {
+		slog.Warn("anyone who can reach the playground's page can use it, as any user", "address", page.address)
+	}
 
-	t := terminal.New(p, terminal.Options{In: os.Stdin, Out: os.Stdout, Page: page.url})
+	t := terminal.New(p, terminal.Options{In: os.Stdin, Out: os.Stdout, Page: page.url()})
 	log.SetOutput(t.Aside(os.Stderr)) // where slog writes, by default
 	return t.Run(ctx)
 }

@@ -63,9 +63,7 @@ func setUp(ctx context.Context, session *discordgo.Session, s settings) (_ *exam
 		return nil, err
 	}
 	e.parts = append(e.parts, e.Bot)
-	for _, command := range commands {
-		e.Add(command)
-	}
+	e.Add(commands...)
 	if err := e.Start(); err != nil {
 		return nil, err
 	}

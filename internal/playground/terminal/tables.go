@@ -12,7 +12,7 @@ import (
 
 func (t *Terminal) banner() {
 	paint := t.screen.paint
-	lines := []string{paint(bold, "Breather playground") + paint(dim, ": a real bot on a local Discord. Nothing leaves this machine.")}
+	lines := []string{paint(bold, "Breather playground") + paint(dim, ": a real bot on a local Discord.")}
 	if t.opts.Page != "" {
 		lines = append(lines, "In a browser: "+paint(cyan, t.opts.Page))
 	}

@@ -47,7 +47,8 @@ function fromNow(moment) {
   const seconds = (new Date(moment) - Date.now()) / 1000;
   if (seconds <= 0 && seconds > -1) return "now";
   const [unit, size] = units.find(([, size]) => Math.abs(seconds) >= 2 * size) ?? ["second", 1];
-  return relative.format(size > 1 ? Math.round(seconds / size) : Math.ceil(seconds), unit);
+  // The bot has rounded its times up already, and doing it twice would overstate a wait.
+  return relative.format(size > 1 ? Math.round(seconds / size) : Math.trunc(seconds) || 1, unit);
 }
 
 // countdown is a time that keeps itself current, without being read out each second.

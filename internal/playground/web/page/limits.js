@@ -60,6 +60,6 @@ function penalty(p) {
 function field(f) {
   return el(`tr.${f.layer}`, {},
     el("th", { scope: "row" }, f.name),
-    el("td", {}, f.value),
+    el(f.value.length <= 14 ? "td.short" : "td", {}, f.value),
     el("td", {}, el("span.pill.layer", {}, f.from ? `${f.layer} ${f.from}` : f.layer)));
 }

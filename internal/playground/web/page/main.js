@@ -7,7 +7,7 @@ const line = $("line");
 // The server keeps the world. The page keeps only where it sits and what it points at.
 let view, seat, stream;
 let picked;
-const history = [];
+const sent = [];
 let recalled = 0;
 
 function connect() {
@@ -16,7 +16,7 @@ function connect() {
   stream.onmessage = (event) => {
     view = JSON.parse(event.data);
     seat = view.seat;
-    showLink("Live, on this machine only", "up");
+    showLink("Connected", "up");
     draw();
   };
   stream.onerror = () => showLink("The bot has stopped", "down");
@@ -142,8 +142,8 @@ async function send(times) {
   const typed = line.value.trim();
   const { words, action } = typed ? { action: { line: typed } } : usual();
   if (!action) return setText($("mistake"), words);
-  if (typed && typed !== history.at(-1)) history.push(typed);
-  recalled = history.length;
+  if (typed && typed !== sent.at(-1)) sent.push(typed);
+  recalled = sent.length;
   line.value = "";
   if (!(await post("act", { action, times }))) line.value ||= typed;
 }
@@ -158,8 +158,8 @@ line.onkeydown = (event) => {
   const step = { ArrowUp: -1, ArrowDown: 1 }[event.key];
   if (!step) return;
   event.preventDefault();
-  recalled = Math.min(Math.max(recalled + step, 0), history.length);
-  line.value = history[recalled] ?? "";
+  recalled = Math.min(Math.max(recalled + step, 0), sent.length);
+  line.value = sent[recalled] ?? "";
   followLine();
 };
 

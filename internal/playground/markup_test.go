@@ -1,0 +1,61 @@
+package playground
+
+import (
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+	"unicode"
+)
+
+func TestMarkup(t *testing.T) {
+	for source, want := range map[string]Text{
+		"":                                  nil,
+		"2 * 3 * 4, snake_case_name, 1:2:3": {{Text: "2 * 3 * 4, snake_case_name, 1:2:3"}},
+		":warning: and :unheard_of:":        {{Text: "⚠️ and :unheard_of:"}},
+		"a **b *c* d** *e*":                 {{Text: "a "}, {Text: "b ", Bold: true}, {Text: "c", Bold: true, Italic: true}, {Text: " d", Bold: true}, {Text: " "}, {Text: "e", Italic: true}},
+		`\*\*a\*\* \<@101\> \\`:             {{Text: `**a** <@101> \`}},
+		`**a\*\*b**`:                        {{Text: "a**b", Bold: true}},
+		"`0 0 * * * <@101>`":                {{Text: "0 0 * * * <@101>", Code: true}},
+		"```yaml\na: b\n```":                {{Text: "a: b", Code: true}},
+		"<@101><@&201><@&1><#302><@!9>": {
+			{Text: "@alice", Mention: true}, {Text: "@premium", Mention: true}, {Text: "@everyone", Mention: true},
+			{Text: "#games", Mention: true}, {Text: "@9", Mention: true},
+		},
+		"<t:5:R><t:6>":       {{Time: time.Unix(5, 0), Relative: true}, {Time: time.Unix(6, 0)}},
+		"a\x1b[2J\r\n\u202e": {{Text: "a\ufffd[2J\ufffd\n\ufffd"}},
+	} {
+		if got := (markup{roles: []Named{{"201", "premium"}}}).parse(source); !reflect.DeepEqual(got, want) {
+			t.Errorf("%q reads as\n%+v, want\n%+v", source, got, want)
+		}
+	}
+}
+
+func TestRelativeTimes(t *testing.T) {
+	now := time.Unix(1_000_000, 0)
+	for offset, want := range map[time.Duration]string{
+		200 * time.Millisecond:    "in 1 second",
+		10_900 * time.Millisecond: "in 10 seconds",
+		119 * time.Second:         "in 119 seconds",
+		30 * time.Minute:          "in 30 minutes",
+		17 * time.Hour:            "in 17 hours",
+		-72 * time.Hour:           "3 days ago",
+	} {
+		if got := (Run{Time: now.Add(offset), Relative: true}).At(now); got != want {
+			t.Errorf("%v reads %q, want %q", offset, got, want)
+		}
+	}
+}
+
+func FuzzMarkupIsHarmless(f *testing.F) {
+	for _, seed := range []string{"**`\x1b`**", "*\\\x07*", "```\n\u009b```", "<t:99999999999:R>\xff"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, source string) {
+		for _, run := range (markup{}).parse(source) {
+			if text := run.At(time.Now()); strings.ContainsFunc(text, func(r rune) bool { return r != '\n' && unicode.IsControl(r) }) {
+				t.Errorf("%q leaves a control character in %q", source, text)
+			}
+		}
+	})
+}
