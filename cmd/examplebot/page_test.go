@@ -148,8 +148,7 @@ func TestScreenshot(t *testing.T) {
 	}
 	page := chromium.Open(t)
 	visit(t, page, launch{})
-	page.Show(chromium.Screen{Width: 1280, Height: 840, Scale: 1, Dark: true})
-	for _, line := range []string{"/roll", "/roll", "/roll", "/roll", "/shop sell", "/ping", "/ping", "/ping", "/ping"} {
+	for _, line := range []string{"/roll", "/roll", "/roll", "/roll", "/ping", "/ping", "/ping", "/ping"} {
 		enter(page, line)
 	}
 	page.Sees(".embed", "limit for /ping")

@@ -28,13 +28,16 @@ func play(ctx context.Context, s settings) (err error) {
 		return err
 	}
 	defer func() { err = cmp.Or(err, b.Close()) }()
+	if err := p.Attach(b.Bot, Commands()); err != nil {
+		return err
+	}
 
 	// Closing the bot ends Run. Nothing waits for that, as discordgo takes a second
 	// to say goodbye to a Discord that is about to go.
 	playing, fail := context.WithCancelCause(ctx)
 	go func() { fail(b.Run(context.Background())) }()
 
-	if err = p.Attach(playing, b.Bot, Commands()); err == nil {
+	if err = p.WaitReady(playing); err == nil {
 		err = show(playing, p, s.listen)
 	}
 	if cause := context.Cause(playing); ctx.Err() != nil {

@@ -27,7 +27,8 @@ func loadPolicies(path string) (ratelimit.Config, error) {
 // bot of your own needs none of it, and is better off with the errors.
 
 // fit returns the commands' limits by path. A command whose own cannot hold under
-// a valid file, as "1/day" cannot where every call costs 2, gets the file's default.
+// a valid file, as "1/day" cannot where every call costs 2, gets the file's default,
+// or failing that no limit.
 func fit(commands []bot.Command, config ratelimit.Config) map[string]ratelimit.Policy {
 	declared, isValid := map[string]ratelimit.Policy{}, config.Check(nil) == nil
 	for i, c := range commands {
@@ -40,6 +41,10 @@ func fit(commands []bot.Command, config ratelimit.Config) map[string]ratelimit.P
 		if err := config.Check(declared); err != nil && isValid {
 			slog.Warn("a command's own limit does not fit the policy file, and is set aside", "command", path, "limit", c.Limit, "why", err)
 			commands[i].Limit, declared[path] = "default", ratelimit.Policy{}
+			if config.Check(declared) != nil {
+				commands[i].Limit = ""
+				delete(declared, path)
+			}
 		}
 	}
 	return declared

@@ -24,8 +24,8 @@ func TestBuiltInFileLeavesPingAlone(t *testing.T) {
 	p.send(":limits ping")
 	out := p.finish()
 	wantInOrder(t, out, "/ping 3/10s: ready", "max ", "code", "interval ", "code")
-	if strings.Contains(out, " file") || strings.Contains(out, " default") || strings.Contains(p.log.String(), "WARN") {
-		t.Error("the built-in file sets a field of /ping, or draws a warning")
+	if strings.Contains(out, " file") || strings.Contains(out, " default") || p.log.String() != "" {
+		t.Error("the built-in file sets a field of /ping, or something is logged")
 	}
 }
 
@@ -40,6 +40,7 @@ func TestAnyValidFile(t *testing.T) {
 		"default: {max: 100, burst_factor: 0.25}":                "set aside",
 		"default: 10/1m bucket everything":                       "set aside",
 		"commands: {ping: {store: elsewhere}}":                   "store=elsewhere",
+		"{default: bucket all, commands: {daily: 1/day}}":        "set aside",
 		"commands: {pign: 1/1s}":                                 "did you mean",
 	} {
 		t.Run(policy, func(t *testing.T) {

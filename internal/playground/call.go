@@ -126,7 +126,7 @@ func (p *Playground) remarkOn(c *call) {
 	case c.interaction == nil && silent && c.waiting:
 		p.remark(c.seat, "Queued without a notice: the bot sends only a few to each channel.")
 	case c.interaction == nil && silent:
-		p.remark(c.seat, "No reply: the bot does not repeat itself to a refused text command.")
+		p.remark(c.seat, "No reply: the bot rations its answers to text commands that it refuses.")
 	}
 	if c.decision == nil || c.decision.Outcome != ratelimit.Denied {
 		return

@@ -46,8 +46,8 @@ type Playground struct {
 	listeners map[*func(Entry)]struct{}
 }
 
-// Start opens a playground. Run a bot on its [Playground.Session], and then call
-// [Playground.Attach].
+// Start opens a playground. Make a bot on its [Playground.Session], attach it,
+// and then run it.
 func Start() (*Playground, error) {
 	p := &Playground{guild: newGuild(), listeners: map[*func(Entry)]struct{}{}}
 	var err error
@@ -71,15 +71,12 @@ func Start() (*Playground, error) {
 // Session is the bot's session, which is not yet open.
 func (p *Playground) Session() *discordgo.Session { return p.session }
 
-// Attach waits until the bot has connected and registered its commands, which are
-// those given and any admin commands. Only then can anyone act.
-func (p *Playground) Attach(ctx context.Context, b *bot.Bot, commands []bot.Command) error {
+// Attach puts a bot that has started, and not yet connected, into the playground.
+// Its commands are those given and any admin commands.
+func (p *Playground) Attach(b *bot.Bot, commands []bot.Command) error {
+	// The bot then finds nothing to register, and has nothing to log over the banner.
 	definitions := b.ApplicationCommands()
-	var names []string
-	for _, d := range definitions {
-		names = append(names, d.Name)
-	}
-	if err := p.discord.WaitReady(ctx, names...); err != nil {
+	if _, err := p.session.ApplicationCommandBulkOverwrite(bottest.BotID, "", definitions); err != nil {
 		return err
 	}
 	p.engine, p.commands = b.Engine(), catalog(commands, definitions)
@@ -95,6 +92,9 @@ func (p *Playground) Attach(ctx context.Context, b *bot.Bot, commands []bot.Comm
 	})
 	return nil
 }
+
+// WaitReady waits for the bot to connect. Only then can anyone act.
+func (p *Playground) WaitReady(ctx context.Context) error { return p.discord.WaitReady(ctx) }
 
 // Close shuts the local Discord down. Close the bot first, so that its last
 // answers arrive.

@@ -2,6 +2,7 @@ package web_test
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -25,6 +26,9 @@ func open(t *testing.T) *playground.Playground {
 	}
 	ping := bot.Command{Name: "ping", Description: "Ping", Limit: "100/1m", Handler: func(c *bot.Context) error { return c.Reply("Pong") }}
 	b.Add(ping)
+	if err := errors.Join(b.Start(), p.Attach(b, []bot.Command{ping})); err != nil {
+		t.Fatal(err)
+	}
 	ctx, stop := context.WithCancel(t.Context())
 	ended := make(chan error, 1)
 	go func() {
@@ -36,7 +40,7 @@ func open(t *testing.T) *playground.Playground {
 			t.Error(err)
 		}
 	})
-	if err := p.Attach(ctx, b, []bot.Command{ping}); err != nil {
+	if err := p.WaitReady(ctx); err != nil {
 		t.Fatal(err)
 	}
 	return p
