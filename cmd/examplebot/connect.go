@@ -36,7 +36,7 @@ func connect(ctx context.Context, s settings) (err error) {
 	session.AddHandlerOnce(logInvite)
 
 	s.store = cmp.Or(s.store, defaultStore)
-	b, err := setUp(ctx, session, s)
+	b, err := setUp(ctx, session, Commands(), s)
 	if err != nil {
 		return err
 	}

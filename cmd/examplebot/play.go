@@ -23,7 +23,7 @@ func play(ctx context.Context, s settings) (err error) {
 	defer p.Close()
 
 	s.store, s.owners = cmp.Or(s.store, "memory"), append(s.owners, playground.OwnerID)
-	b, err := setUp(ctx, p.Session(), s)
+	b, err := setUp(ctx, p.Session(), p.Observe(Commands()), s)
 	if err != nil {
 		return err
 	}

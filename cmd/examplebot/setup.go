@@ -21,7 +21,7 @@ type example struct {
 
 // setUp makes the bot, which is the same on Discord and in the playground. It
 // reports any mistake in the policies, and does not yet connect.
-func setUp(ctx context.Context, session *discordgo.Session, s settings) (_ *example, err error) {
+func setUp(ctx context.Context, session *discordgo.Session, commands []bot.Command, s settings) (_ *example, err error) {
 	e := new(example)
 	defer func() {
 		if err != nil {
@@ -48,7 +48,6 @@ func setUp(ctx context.Context, session *discordgo.Session, s settings) (_ *exam
 	e.parts = append(e.parts, counters)
 
 	// The engine decides each call.
-	commands := Commands()
 	engine, err := ratelimit.New(ratelimit.Options{
 		Config: config, Declared: fit(commands, config), Store: counters, Stores: namedStores(config, counters),
 	})

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/breather/breather/bot"
 	"github.com/breather/breather/bot/bottest"
 	"github.com/breather/breather/ratelimit"
 )
@@ -36,8 +37,8 @@ type call struct {
 	// cancels is the waiting call whose Cancel button this one presses.
 	cancels *call
 
-	waiting  bool
-	decision *ratelimit.Decision
+	waiting, running bool
+	decision         *ratelimit.Decision
 	// notice is the ID of its queue notice while that stands, and replied means
 	// that some other message has come.
 	notice    string
@@ -67,6 +68,38 @@ func (c *call) see(e Entry) {
 		c.notice, c.waiting, c.silence = "", false, 0
 	}
 	c.replied = c.replied || !e.Deleted && !e.Loading
+}
+
+// Observe returns the commands for the bot to add. Their handlers tell the
+// playground when they run, as a message does not say whether it is the last.
+func (p *Playground) Observe(commands []bot.Command) []bot.Command {
+	commands = slices.Clone(commands)
+	for i, command := range commands {
+		if command.Handler == nil {
+			continue
+		}
+		commands[i].Handler = func(use *bot.Context) (err error) {
+			p.update(use, func(c *call) { c.running = true })
+			defer p.update(use, func(c *call) {
+				// After an error, the bot has the last word.
+				c.running, c.replied, c.silence = false, c.replied && err == nil, 0
+			})
+			return command.Handler(use)
+		}
+	}
+	return commands
+}
+
+func (p *Playground) update(use *bot.Context, change func(*call)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.catchUp()
+	for _, c := range p.calls {
+		if use.Message != nil && use.Message.ID == c.post ||
+			use.Interaction != nil && c.interaction != nil && use.Interaction.ID == c.interaction.ID() {
+			change(c)
+		}
+	}
 }
 
 // follow watches a call until its last answer.
@@ -102,18 +135,18 @@ func (p *Playground) progress(c *call) (taken, done bool) {
 		c.silence = 0
 	}
 	p.catchUp()
-	queued := c.waiting || c.notice != ""
+	unfinished := c.waiting || c.running || c.notice != ""
 	if c.interaction != nil {
 		// A notice that is removed may be followed by an answer in another message.
 		complete := state.Answered() && (c.replied || !c.hadNotice || c.silence >= shortSilence)
-		return state.Acknowledged() && (!c.waiting || c.notice != ""), state.Expired || complete && !queued
+		return state.Acknowledged() && (!c.waiting || c.notice != ""), state.Expired || complete && !unfinished
 	}
 	patience := longSilence
 	if c.waiting || c.hadNotice || c.decision != nil && !c.decision.Allowed() {
 		patience = shortSilence
 	}
 	silent := c.silence >= patience
-	return silent || c.notice != "", c.replied || silent && !queued
+	return silent || c.replied || c.notice != "", (c.replied || silent) && !unfinished
 }
 
 // remarkOn says what the bot's first answer leaves out.
@@ -125,7 +158,7 @@ func (p *Playground) remarkOn(c *call) {
 		p.remark(c.seat, "The bot did not answer within Discord's 3 seconds.")
 	case c.interaction == nil && silent && c.waiting:
 		p.remark(c.seat, "Queued without a notice: the bot sends only a few to each channel.")
-	case c.interaction == nil && silent:
+	case c.interaction == nil && silent && !c.running:
 		p.remark(c.seat, "No reply: the bot rations its answers to text commands that it refuses.")
 	}
 	if c.decision == nil || c.decision.Outcome != ratelimit.Denied {

@@ -85,20 +85,11 @@ func (p *Playground) Jobs() (all []Job) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, c := range p.calls {
-		if c.waiting || c.decision != nil && c.decision.Allowed() && c.isTaken() {
+		if c.waiting || c.running {
 			all = append(all, Job{User: NameOf(Users(), c.seat.User), Used: Harmless(c.used), Waiting: c.waiting})
 		}
 	}
 	return all
-}
-
-func (c *call) isTaken() bool {
-	select {
-	case <-c.taken:
-		return true
-	default:
-		return false
-	}
 }
 
 // policyOf leaves out what the one-line form puts in parentheses: the fields have that.

@@ -109,7 +109,7 @@ func (t *Terminal) showLimit(l playground.Limit) {
 	for _, f := range l.Fields {
 		fields = append(fields, []string{f.Name, f.Value, strings.TrimSpace(string(f.Layer) + " " + f.From)})
 	}
-	t.screen.print("  "+t.screen.paint(bold, l.Label)+" "+oneLine(l.Policy)+": "+l.Status)
+	t.screen.print("  " + t.screen.paint(bold, l.Label) + " " + oneLine(l.Policy) + ": " + l.Status)
 	if windows != nil {
 		t.screen.print(table(windows), "")
 	}
