@@ -31,6 +31,7 @@ func (b *Bot) knownCommands() (known []admin.Command) {
 		for _, r := range c.routes {
 			if r.path == path {
 				command.Aliases, forms[r.Kind] = append(command.Aliases, r.names()[1:]...), true
+				command.Permissions |= r.Permissions
 			}
 		}
 		if forms[KindText] && !forms[KindSlash] {
@@ -49,10 +50,8 @@ func (c *catalog) addAdmin(b *Bot) {
 		return b.admin.Complete(c.adminRequest()), nil
 	}
 	for _, definition := range b.admin.Definitions() {
-		if slices.ContainsFunc(c.definitions, func(d *discordgo.ApplicationCommand) bool {
-			return d.Type == definition.Type && d.Name == definition.Name
-		}) ||
-			slices.ContainsFunc(c.routes, func(r *route) bool { return r.guard && r.Kind == KindSlash && r.path == definition.Name }) {
+		guarded := slices.ContainsFunc(c.routes, func(r *route) bool { return r.guard && r.Kind == KindSlash && r.path == definition.Name })
+		if guarded || c.defines(definition.Name) {
 			c.report(definition.Name, "an admin command has the same name: change Options.AdminName or CooldownsName")
 		}
 		c.definitions = append(c.definitions, definition)
@@ -61,14 +60,16 @@ func (c *catalog) addAdmin(b *Bot) {
 		c.byPath[path] = &route{Command: Command{Handler: answer, Autocomplete: complete}, path: path, unlimited: true}
 	}
 	turnPage := func(c *Context) error {
-		page, refusal := b.admin.TurnPage(c.adminRequest(), c.Args)
+		page, refusal := b.admin.TurnPage(c.adminRequest(), c.Args, c.Selected())
 		if refusal != nil {
 			return c.Send(refusal)
 		}
 		return c.Update(page)
 	}
-	paging := Command{Kind: KindButton, Name: admin.PagePrefix, Handler: turnPage}
-	c.components = slices.Insert(c.components, 0, &route{Command: paging, path: paging.path(), unlimited: true})
+	for _, kind := range []Kind{KindButton, KindSelect} {
+		paging := Command{Kind: kind, Name: admin.PagePrefix, Handler: turnPage}
+		c.components = slices.Insert(c.components, 0, &route{Command: paging, path: paging.path(), unlimited: true})
+	}
 }
 
 func (c *Context) adminRequest() *admin.Request {

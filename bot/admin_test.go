@@ -79,7 +79,7 @@ func TestAnExemptionSaysWhatItReachesAndEnds(t *testing.T) {
 	t.Parallel()
 	r := adminRig(t, setup{policy: "ceiling: 50/min"})
 	r.manage(`exempt user:1 duration:"2 hours" reason:streaming`, "<@1>", "all commands in this server", stamp(2*time.Hour), "streaming",
-		"This does not lift /daily, which the bot's owner has locked", "all servers share on /art", "ceiling")
+		"This does not lift /daily, which the bot's owner has locked", "all servers share on /art", "overall limit")
 	r.uses(r.as(alice), "/ping", "yyy")
 	r.uses(r.as(alice), "/daily", "yn")
 	r.uses(r.as(alice), "/art", "yyn")
@@ -175,7 +175,7 @@ func TestAServersLimitStaysInThatServer(t *testing.T) {
 	r.manage("status user:1 command:ping", "is blocked", stamp(time.Minute), "Per 1m: 0 of 3 left", "This server: `max 3`")
 	r.manage("set command:shop limit:queue", "each subcommand", "NOT comes to")
 	r.manage("list", "5 limits", "/ping for <@&151> is `off`, by <@10>")
-	r.manage("unset command:ping role:100", "back to the owner's `1/1m", "still set on /ping for <@&151>")
+	r.manage("unset command:ping role:100", "back to the bot's own limit, `1/1m", "still set on /ping for <@&151>")
 	r.uses(r.as(bob), "/ping", "yn")
 }
 
@@ -189,7 +189,7 @@ func TestAResetClearsOnlyWhatIsTheServers(t *testing.T) {
 	r.uses(there, "/shop buy", "yn")
 	r.manage("status user:1 command:\"shop buy\"", "by a penalty", "1 violation", "The bot's code")
 	r.discord.Advance(10 * time.Second)
-	r.manage("reset user:1", "Cleared 1 counter and 1 violation record",
+	r.manage("reset user:1", "Cleared 1 cooldown and 1 violation record",
 		"/ping counts in other servers too", "exempt from it here until", stamp(time.Minute),
 		"/daily is still held by a limit that the bot's owner has locked", "/shop sell is still held by this server's limit")
 	r.uses(here, "/ping", "yy")
@@ -197,7 +197,7 @@ func TestAResetClearsOnlyWhatIsTheServers(t *testing.T) {
 	r.uses(here, "/daily", "n")
 	r.uses(there, "/ping", "n")
 	r.uses(there, "/shop buy", "n")
-	r.manage(`reset command:"shop sell"`, "Cleared 1 counter for everyone")
+	r.manage(`reset command:"shop sell"`, "Cleared 1 cooldown for everyone")
 	r.uses(here, "/shop sell", "y")
 	r.discord.Advance(50 * time.Second)
 	r.uses(here, "/ping", "yn")
@@ -211,7 +211,7 @@ func TestOwnersActEverywhereAndAdminsSeeNoneOfIt(t *testing.T) {
 		r.private(r.as(owner).InDM().Slash("/ratelimit "+line+" everywhere:true"), texts...)
 	}
 	r.uses(r.as(bob), "/daily", "yn")
-	own("reset user:2", "Cleared 1 counter", "everywhere")
+	own("reset user:2", "Cleared 1 cooldown", "everywhere")
 	r.uses(r.as(bob), "/daily", "yn")
 	own("set command:ping limit:2/min", "everywhere")
 	r.uses(r.as(bob).In(awayChannel), "/ping", "yyn")

@@ -88,13 +88,16 @@ type Bot struct {
 	// catalog is nil until the bot has started.
 	catalog atomic.Pointer[catalog]
 	setup   setup
-	// seen holds the events that were served lately.
-	seen *expiring.Map[eventKey, struct{}]
+	// seen holds the IDs of the events that were served lately, and passages those
+	// that guards have had.
+	seen     *expiring.Map[string, struct{}]
+	passages *expiring.Map[passageKey, *passage]
 	// subcommands holds the paths that guards have come across.
 	subcommands memo.Map[string, struct{}]
-	// guarded maps the event that a guarded handler was given to its *Context, and
-	// waiting maps a queued call's event ID to its *waiter.
-	guarded, waiting sync.Map
+	// guarded holds the calls whose guarded handlers are running, by the event that each was given.
+	guarded syncMap[event, *Context]
+	// waiting holds the queued calls, by their events' IDs.
+	waiting syncMap[string, *waiter]
 
 	calls calls
 	// Close ends these in turn: waits and watches, then handlers, then replies.
@@ -135,9 +138,9 @@ func New(session *discordgo.Session, opts Options) (*Bot, error) {
 	if opts.Admin {
 		b.admin = b.newAdmin()
 	}
-	b.places = place.New(session, b.rest, b.now)
+	b.places = place.New(b.rest, b.now)
 	b.notices = newNotices(b.now)
-	b.seen = expiring.New[eventKey, struct{}](b.now)
+	b.seen, b.passages = expiring.New[string, struct{}](b.now), expiring.New[passageKey, *passage](b.now)
 	b.undelivered, b.late = quiet.New(b.logger, nil), quiet.New(b.logger, nil)
 	b.close = sync.OnceValue(b.shutDown)
 	b.detach = session.AddHandler(b.onEvent)
@@ -177,4 +180,16 @@ type phase struct {
 func newPhase() (p phase) {
 	p.Context, p.end = context.WithCancel(context.Background())
 	return p
+}
+
+// A syncMap is a [sync.Map] with types.
+type syncMap[K comparable, V any] struct{ entries sync.Map }
+
+func (m *syncMap[K, V]) store(key K, value V) { m.entries.Store(key, value) }
+func (m *syncMap[K, V]) delete(key K)         { m.entries.Delete(key) }
+
+func (m *syncMap[K, V]) load(key K) (value V, ok bool) {
+	found, _ := m.entries.Load(key)
+	value, ok = found.(V)
+	return value, ok
 }

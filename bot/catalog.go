@@ -57,7 +57,7 @@ func (b *Bot) compile(routes []*route) *catalog {
 		if r.guard && r.Kind == KindText && r.path == "" {
 			c.report("", "GuardMessage needs the command's name")
 		}
-		if r.guard && r.Kind == KindSlash && c.byPath[r.path] != nil {
+		if r.guard && (r.Kind == KindSlash && c.byPath[r.path] != nil || r.Kind == KindText && c.byWords[r.path] != nil) {
 			c.report(r.path, "it is both added and guarded")
 		}
 	}
@@ -192,6 +192,13 @@ func (c *catalog) component(kind Kind, customID string) *route {
 		}
 	}
 	return nil
+}
+
+// defines reports whether the bot gives Discord a slash command of that name.
+func (c *catalog) defines(name string) bool {
+	return slices.ContainsFunc(c.definitions, func(d *discordgo.ApplicationCommand) bool {
+		return d.Type == discordgo.ChatApplicationCommand && d.Name == name
+	})
 }
 
 // intents are those that the commands need.

@@ -36,8 +36,8 @@ type Context struct {
 	bot   *Bot
 	route *route
 	path  string
-	// event is the interaction's JSON, where the bot has it.
-	event   []byte
+	// raw is the interaction's JSON, where the bot has it.
+	raw     []byte
 	values  args.Values
 	arrived time.Time
 	// hook is set for an interaction and post for a message; replier is that one.
@@ -48,7 +48,9 @@ type Context struct {
 	deferrable bool
 
 	decision ratelimit.Decision
-	ran      bool
+	// claimed is set by whichever comes first: the handler's start, or giving up on the call.
+	claimed atomic.Bool
+	ran     bool
 	// unsent is the error of the handler's latest reply.
 	unsent atomic.Pointer[error]
 	// delegated means that a guarded handler has deferred, and will answer in its own way.

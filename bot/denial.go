@@ -132,14 +132,23 @@ func (c *Context) deny(d ratelimit.Decision) error {
 	if c.Interaction.Type == discordgo.InteractionApplicationCommandAutocomplete {
 		return c.hook.Finish()
 	}
+	return c.sendDenial(d, func(data *reply.Data) error { return c.hook.Respond(reply.New(reply.As(data, reply.Private))) })
+}
+
+// sendDenial sends the owner's own answer or, if there is none or Discord refuses it, the embed.
+func (c *Context) sendDenial(d ratelimit.Decision, send func(*reply.Data) error) error {
 	if custom := c.customDenial(d); custom != nil {
-		err := c.hook.Respond(reply.New(reply.As(custom, reply.Private)))
+		err := send(custom)
 		if rest.Status(err) != http.StatusBadRequest {
 			return err
 		}
 		c.deliver(err)
 	}
-	return c.hook.Respond(reply.New(reply.As(&reply.Data{Embeds: []*discordgo.MessageEmbed{c.denialEmbed(d)}}, reply.Private)))
+	embed := c.denialEmbed(d)
+	if c.post != nil && !c.mayEmbed() {
+		return send(reply.Text(markup.Cut("**"+embed.Title+"**\n"+embed.Description, markup.MaxContent), reply.Public))
+	}
+	return send(&reply.Data{Embeds: []*discordgo.MessageEmbed{embed}})
 }
 
 func (c *Context) customDenial(d ratelimit.Decision) (data *reply.Data) {
@@ -161,14 +170,7 @@ func (c *Context) denyMessage(d ratelimit.Decision) error {
 	if c.bot.opts.SilentMessages || !c.mayTell(topic, silence) {
 		return nil
 	}
-	data := c.customDenial(d)
-	if data == nil {
-		embed := c.denialEmbed(d)
-		if data = (&reply.Data{Embeds: []*discordgo.MessageEmbed{embed}}); !c.mayEmbed() {
-			data = reply.Text(markup.Cut("**"+embed.Title+"**\n"+embed.Description, markup.MaxContent), reply.Public)
-		}
-	}
-	return c.tell(data)
+	return c.sendDenial(d, c.tell)
 }
 
 // mayTell rations the answers to messages that cost their author nothing. One who
@@ -192,6 +194,6 @@ func (c *Context) mayEmbed() bool {
 	state.RLock()
 	self := place.Member{ID: id, Roles: member.Roles}
 	state.RUnlock()
-	has := c.bot.places.Permissions(place.Query{Guild: c.Call.Guild, Channel: c.Call.Channel}, self)
+	has := c.bot.places.Permissions(place.Query{Session: c.Session, Guild: c.Call.Guild, Channel: c.Call.Channel}, self)
 	return has == 0 || has&discordgo.PermissionEmbedLinks != 0
 }

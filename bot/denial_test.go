@@ -39,6 +39,28 @@ func TestADenialSaysWhoseLimitItIs(t *testing.T) {
 	r.answer(r.as(bob).InDM().Slash("/guild"), "ran")
 }
 
+func TestADenialByTheCeilingSaysSo(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{policy: "ceiling: 1/min"})
+	r.Add(both("one", "5/min"), both("two", "5/min"), both("free", "off"))
+	r.open()
+	r.answer(r.as(alice).Slash("/one"), "ran")
+	r.private(r.as(alice).Slash("/two"), "your limit for all commands together", stamp(time.Minute))
+	r.answer(r.as(alice).Slash("/free"), "ran")
+}
+
+func TestRolesChooseTheLimitInBothForms(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{policy: "commands: {ping: {roles: {100: 2/min, 151: 3/min}}}"})
+	r.Add(both("ping", "1/min"))
+	r.open()
+	for user, then := range map[string]string{alice: "n", carol: "yn"} {
+		r.uses(r.as(user), "/ping", "y")
+		r.answer(r.as(user).Say("!ping"), "ran")
+		r.uses(r.as(user), "/ping", then)
+	}
+}
+
 func TestDenialTextsComeFromThePolicyAndTheLocale(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, setup{policy: `
@@ -82,6 +104,9 @@ func TestADenialFunctionCannotLeaveAUserUnanswered(t *testing.T) {
 	for name, want := range answers {
 		r.answer(r.as(alice).Slash("/"+name), "ran")
 		r.private(r.as(alice).Slash("/"+name), want)
+		r.answer(r.as(bob).Say("!"+name), "ran")
+		r.answer(r.as(bob).Say("!"+name), want)
+		r.discord.Advance(10 * time.Second) // for the channel's ration of notices
 	}
 }
 
@@ -196,8 +221,10 @@ func TestASlowLookUpDoesNotCostTheAnswer(t *testing.T) {
 // A flakyStore is a memory store that can be made to fail or to stall.
 type flakyStore struct {
 	store.Store
-	down  atomic.Bool
-	stall atomic.Pointer[chan struct{}]
+	down atomic.Bool
+	// stall holds up changes, and hang decisions, until it is closed.
+	stall, hang atomic.Pointer[chan struct{}]
+	hanging     atomic.Int32
 }
 
 var errDown = errors.New("dial tcp 10.0.0.7:6379: refused")
@@ -209,6 +236,10 @@ func newFlakyStore(t *testing.T) *flakyStore {
 }
 
 func (s *flakyStore) Decide(ctx context.Context, req *store.Request) error {
+	if hang := s.hang.Load(); hang != nil {
+		s.hanging.Add(1)
+		<-*hang
+	}
 	if s.down.Load() {
 		return errDown
 	}

@@ -14,6 +14,13 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
+// How long an event is known again.
+const (
+	// interactionMemory is enough, as an interaction is too old by then anyway.
+	interactionMemory = 5 * time.Second
+	longMemory        = 5 * time.Minute
+)
+
 // onEvent takes raw events, as only they hold what discordgo drops or cannot decode.
 func (b *Bot) onEvent(_ *discordgo.Session, e *discordgo.Event) {
 	var handle func()
@@ -40,18 +47,19 @@ func (b *Bot) onEvent(_ *discordgo.Session, e *discordgo.Event) {
 // survive runs code that belongs to no call, and logs its panic.
 func (b *Bot) survive(run func()) {
 	if err := protect(func() error { run(); return nil }); err != nil {
-		b.logger.Error("an event could not be handled", "error", b.redact(err, nil))
+		b.logger.Error("an event could not be handled", "error", b.redact(err.Error()))
 	}
 }
 
-// current returns the routes to serve by, and whether their limits are in force.
-func (b *Bot) current() (c *catalog, inForce bool) {
+// current returns the routes to serve by, and the refusal that they get if their
+// limits are not in force.
+func (b *Bot) current() (c *catalog, refusal error) {
 	if c := b.started(); c != nil {
-		return c, true
+		return c, nil
 	}
 	b.setup.Lock()
 	defer b.setup.Unlock()
-	return b.compile(b.setup.routes), false
+	return b.compile(b.setup.routes), errMisconfigured
 }
 
 // A use is what an interaction asks for.
@@ -87,37 +95,54 @@ func useOf(i *discordgo.Interaction) (u use) {
 
 func (u *use) isComponent() bool { return u.kind >= KindButton }
 
-func (b *Bot) onInteraction(i *discordgo.Interaction, event []byte) {
+func (b *Bot) onInteraction(i *discordgo.Interaction, raw []byte) {
 	if i == nil || payload.User(i).Bot {
 		return
 	}
-	catalog, inForce := b.current()
+	catalog, refusal := b.current()
 	u := useOf(i)
-	r := catalog.byPath[u.Path]
-	if u.kind == KindButton && strings.HasPrefix(u.name, cancelPrefix) {
-		r = b.cancelRoute()
-	} else if u.isComponent() {
-		r = catalog.component(u.kind, u.name)
-	}
-	if r == nil || r.Handler == nil {
+	r := b.routeOf(catalog, u)
+	if r == nil || !b.seen.Add(i.ID, struct{}{}, interactionMemory) {
 		return
 	}
 	if i.Type == discordgo.InteractionApplicationCommandAutocomplete {
 		r = r.completing(u.Focused)
 	}
-	c := b.interactionContext(i, r, r.path)
-	c.event, c.values, c.deferrable = event, u.Values, true
+	c := b.interactionContext(i, r)
+	c.raw, c.values, c.deferrable = raw, u.Values, true
 	if u.isComponent() {
 		c.Args = u.name[len(r.Name):]
 	}
-	c.serve(unless(inForce, errMisconfigured))
+	c.serve(refusal)
 }
 
-func unless(ok bool, err error) error {
-	if ok {
+// routeOf returns nil for a use that is not the bot's to answer.
+func (b *Bot) routeOf(c *catalog, u use) *route {
+	r := c.byPath[u.Path]
+	if u.isComponent() {
+		r = c.component(u.kind, u.name)
+	}
+	switch {
+	case u.kind == KindButton && strings.HasPrefix(u.name, cancelPrefix):
+		return b.cancelRoute()
+	case r != nil && r.Handler != nil:
+		return r
+	case b.isLeftOver(c, u):
+		return &route{Command: Command{Handler: func(*Context) error { return errLeftOver }}, path: u.Path, unlimited: true}
+	default:
 		return nil
 	}
-	return err
+}
+
+// isLeftOver reports whether a use that has no route is the bot's all the same:
+// clients go on offering a dropped subcommand for a while, and an old button for ever.
+func (b *Bot) isLeftOver(c *catalog, u use) bool {
+	if u.isComponent() {
+		return strings.HasPrefix(u.name, ownPrefix)
+	}
+	// One who registers the commands themselves may serve other subcommands too.
+	root, _, _ := strings.Cut(u.Path, " ")
+	return u.kind == KindSlash && !b.opts.SkipRegistration && !c.guards(u.Path) && c.defines(root)
 }
 
 // completing returns the route of the command's autocomplete.
@@ -152,14 +177,14 @@ func (b *Bot) onMessage(m *discordgo.Message) {
 	if !prefixed {
 		return
 	}
-	catalog, inForce := b.current()
+	catalog, refusal := b.current()
 	r, rest := catalog.textCommand(line)
-	if r == nil {
+	if r == nil || !b.seen.Add(m.ID, struct{}{}, longMemory) {
 		return
 	}
-	c := b.messageContext(m, r, r.path)
+	c := b.messageContext(m, r)
 	c.Args = rest
-	c.serve(unless(inForce, errMisconfigured))
+	c.serve(refusal)
 }
 
 // cutPrefix returns a message without its prefix, or false if it has none.
@@ -187,23 +212,28 @@ func (b *Bot) prefix(m *discordgo.Message) string {
 	return b.opts.Prefix
 }
 
-func (b *Bot) interactionContext(i *discordgo.Interaction, r *route, path string) *Context {
-	c := &Context{Session: b.session, Interaction: i, User: payload.User(i), bot: b, route: r, path: path, arrived: b.now()}
+func (b *Bot) interactionContext(i *discordgo.Interaction, r *route) *Context {
+	c := &Context{Session: b.session, Interaction: i, User: payload.User(i), bot: b, route: r, path: r.path, arrived: b.now()}
 	c.Call = ratelimit.Call{Guild: i.GuildID, Channel: i.ChannelID}
 	if i.Member != nil {
 		c.Call.Roles = i.Member.Roles
 	}
-	var sending context.Context = b.sending
-	if b.accepting.Err() != nil { // even a closed bot answers
-		sending = context.Background()
+	c.answerBy(reply.NewInteraction(b.sending, b.rest, i, c.age))
+	if b.accepting.Err() != nil {
+		c.outliveBot()
 	}
-	c.hook = reply.NewInteraction(sending, b.rest, i, c.age)
-	c.replier = c.hook
 	return c
 }
 
-func (b *Bot) messageContext(m *discordgo.Message, r *route, path string) *Context {
-	c := &Context{Session: b.session, Message: m, User: m.Author, bot: b, route: r, path: path, arrived: b.now(), deferrable: true}
+func (c *Context) answerBy(hook *reply.Interaction) { c.hook, c.replier = hook, hook }
+
+// outliveBot lets an interaction be answered even though the bot closes.
+func (c *Context) outliveBot() {
+	c.answerBy(reply.NewInteraction(context.Background(), c.bot.rest, c.Interaction, c.age))
+}
+
+func (b *Bot) messageContext(m *discordgo.Message, r *route) *Context {
+	c := &Context{Session: b.session, Message: m, User: m.Author, bot: b, route: r, path: r.path, arrived: b.now(), deferrable: true}
 	c.Call = ratelimit.Call{Guild: m.GuildID, Channel: m.ChannelID}
 	if m.Member != nil {
 		c.Call.Roles = m.Member.Roles

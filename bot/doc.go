@@ -22,7 +22,8 @@
 // [Bot.Run] reports every mistake in the commands and the file at once, before it
 // connects. Shard 0 then registers the commands that are missing or differ. It never
 // deletes one, so remove a command that you have dropped yourself. Events for
-// commands that the bot was not given are left alone.
+// commands that the bot was not given are left alone, but a subcommand that was dropped
+// from one that it registers is answered with a word that it has gone.
 //
 // # An existing bot
 //
@@ -35,6 +36,7 @@
 //
 // [Bot.GuardMessage] wraps a message handler, and [Bot.GuardDeferred] one that may
 // wait in a queue. The policy file and the admin commands work as they do under Run.
+// A guard works behind a router that defers first, and on the session of any shard.
 //
 // # Handlers
 //
@@ -52,14 +54,15 @@
 //	outlasts a shutdown, or 15 min  a private apology
 //
 // A handler that fails keeps its charge unless the policy has refund, or it calls
-// [Context.Refund]. A guarded handler is answered for only if it panics.
+// [Context.Refund]. A guarded handler is answered for only if it panics, or if the
+// store leaves it no time to run.
 //
 // # What costs nothing
 //
 // Autocomplete, bots, webhooks, an event that Discord repeats, and an interaction
 // that arrives too late to be answered are never charged. Nor is a call that lacks
 // [Command.Permissions], has wrong options in its text form, or is refused by
-// [Command.Precondition].
+// [Command.Precondition]. One whose decision comes too late for it to run is refunded.
 //
 // # Denials
 //

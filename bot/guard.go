@@ -1,8 +1,11 @@
 package bot
 
 import (
+	"cmp"
 	"errors"
 	"strings"
+	"sync"
+	"weak"
 
 	"github.com/bwmarrin/discordgo"
 
@@ -20,11 +23,14 @@ import (
 // many commands can be guarded once for each. An empty name and limit guard every
 // slash command and menu, by the policy file alone.
 //
-// The handler is never deferred, so a queue can hold it for only 2 seconds; see
+// A call is charged once, however many guards it meets under the same path. The
+// handler is never deferred, so a queue can hold it for only 2 seconds; see
 // [Bot.GuardDeferred]. Registering the command remains up to you.
 func (b *Bot) Guard(name, limit string, handler func(*discordgo.Session, *discordgo.InteractionCreate)) func(*discordgo.Session, *discordgo.InteractionCreate) {
 	g := b.newGuard(Command{Name: name, Limit: limit})
-	return func(s *discordgo.Session, i *discordgo.InteractionCreate) { g.interaction(s, i, handler) }
+	return func(s *discordgo.Session, i *discordgo.InteractionCreate) {
+		b.survive(func() { g.interaction(s, i, handler) })
+	}
 }
 
 // GuardDeferred is [Bot.Guard] for a handler that answers through
@@ -33,7 +39,9 @@ func (b *Bot) Guard(name, limit string, handler func(*discordgo.Session, *discor
 func (b *Bot) GuardDeferred(name, limit string, handler func(*discordgo.Session, *discordgo.InteractionCreate)) func(*discordgo.Session, *discordgo.InteractionCreate) {
 	g := b.newGuard(Command{Name: name, Limit: limit})
 	g.deferrable = true
-	return func(s *discordgo.Session, i *discordgo.InteractionCreate) { g.interaction(s, i, handler) }
+	return func(s *discordgo.Session, i *discordgo.InteractionCreate) {
+		b.survive(func() { g.interaction(s, i, handler) })
+	}
 }
 
 // GuardMessage limits a discordgo message handler. A message counts if it starts
@@ -55,13 +63,9 @@ func (b *Bot) InteractionRespond(i *discordgo.Interaction, resp *discordgo.Inter
 	if i == nil || resp == nil {
 		return errors.New("bot: InteractionRespond needs an interaction and a response")
 	}
-	found, _ := b.guarded.Load(i)
-	c, running := found.(*Context)
+	c, running := b.guarded.load(event{interaction: i})
 	if !running {
-		c = b.interactionContext(i, nil, "")
-		if c.age() >= discordgo.InteractionDeadline {
-			c.hook.CatchUp()
-		}
+		c = b.interactionContext(i, &route{})
 	}
 	err := c.note(c.hook.Respond(resp))
 	if resp.Type == discordgo.InteractionResponseDeferredChannelMessageWithSource {
@@ -95,61 +99,104 @@ func (g *guard) pathOf(u use) (string, bool) {
 	}
 }
 
-func (g *guard) interaction(s *discordgo.Session, event *discordgo.InteractionCreate, handler func(*discordgo.Session, *discordgo.InteractionCreate)) {
+func (g *guard) interaction(s *discordgo.Session, e *discordgo.InteractionCreate, handler func(*discordgo.Session, *discordgo.InteractionCreate)) {
 	b := g.bot
-	b.survive(func() {
-		if event == nil || !payload.Answerable(event.Interaction) || payload.User(event.Interaction).Bot ||
-			event.Type == discordgo.InteractionApplicationCommandAutocomplete {
-			handler(s, event)
-			return
-		}
-		u := useOf(event.Interaction)
-		path, mine := g.pathOf(u)
-		if !mine || b.isCharged(event.Interaction, path) || b.servesItself(u) {
-			handler(s, event)
-			return
-		}
-		b.subcommands.Store(path, struct{}{})
-		own := *event.Interaction
-		c := b.interactionContext(&own, nil, path)
-		c.values, c.deferrable = u.Values, g.deferrable
-		g.serve(c, &own, func() { handler(s, &discordgo.InteractionCreate{Interaction: &own}) })
-	})
+	if e == nil || !payload.Answerable(e.Interaction) || payload.User(e.Interaction).Bot || e.Type == discordgo.InteractionApplicationCommandAutocomplete {
+		handler(s, e)
+		return
+	}
+	u, given := useOf(e.Interaction), event{interaction: e.Interaction}
+	path, mine := g.pathOf(u)
+	if !mine || b.isCharged(given, path) || b.servesItself(u) {
+		handler(s, e)
+		return
+	}
+	b.subcommands.Store(path, struct{}{})
+	c := b.interactionContext(new(*e.Interaction), &route{path: path, guard: true})
+	c.Session, c.values, c.deferrable = cmp.Or(s, c.Session), u.Values, g.deferrable
+	if outer, nested := b.guarded.load(given); nested {
+		c.answerBy(outer.hook)
+	}
+	g.serve(c, given, func(e event) { handler(s, &discordgo.InteractionCreate{Interaction: e.interaction}) })
 }
 
-func (g *guard) message(s *discordgo.Session, event *discordgo.MessageCreate, names *catalog, handler func(*discordgo.Session, *discordgo.MessageCreate)) {
+func (g *guard) message(s *discordgo.Session, e *discordgo.MessageCreate, names *catalog, handler func(*discordgo.Session, *discordgo.MessageCreate)) {
 	b := g.bot
-	if event != nil && payload.FromPerson(event.Message) && !b.isCharged(event.Message, g.route.path) {
-		if line, prefixed := b.cutPrefix(event.Message); prefixed {
+	if e != nil && payload.FromPerson(e.Message) && !b.isCharged(event{message: e.Message}, g.route.path) {
+		if line, prefixed := b.cutPrefix(e.Message); prefixed {
 			if r, rest := names.textCommand(line); r != nil {
-				own := *event.Message
-				c := b.messageContext(&own, nil, r.path)
-				c.Args = rest
-				g.serve(c, &own, func() { handler(s, &discordgo.MessageCreate{Message: &own}) })
+				c := b.messageContext(new(*e.Message), &route{path: r.path, guard: true})
+				c.Session, c.Args = cmp.Or(s, c.Session), rest
+				g.serve(c, event{message: e.Message}, func(e event) { handler(s, &discordgo.MessageCreate{Message: e.message}) })
 				return
 			}
 		}
 	}
-	handler(s, event)
+	handler(s, e)
 }
 
-// serve runs a guarded handler on its own copy of an event, by which
+// An event is an interaction or a message, known by its address: discordgo gives
+// all handlers the same one, and a repeat from Discord a new one.
+type event struct {
+	interaction *discordgo.Interaction
+	message     *discordgo.Message
+}
+
+// A weakEvent knows an event again without keeping it in memory.
+type weakEvent struct {
+	interaction weak.Pointer[discordgo.Interaction]
+	message     weak.Pointer[discordgo.Message]
+}
+
+func (e event) weak() weakEvent { return weakEvent{weak.Make(e.interaction), weak.Make(e.message)} }
+
+// A passage is the verdict of the first guard that had an event. Any guards
+// beside it, on other handlers, follow that.
+type passage struct {
+	event   weakEvent
+	decided sync.WaitGroup
+	allowed bool
+}
+
+type passageKey struct{ eventID, path string }
+
+// serve runs a guarded handler on the call's own copy of the event, by which
 // InteractionRespond and any guards further in know the call again.
-func (g *guard) serve(c *Context, event any, handle func()) {
+func (g *guard) serve(c *Context, given event, handle func(event)) {
 	b := g.bot
-	c.route = &route{path: c.path, guard: true, Command: Command{Handler: func(*Context) error {
-		b.guarded.Store(event, c)
-		defer b.guarded.Delete(event)
-		handle()
+	key, p := passageKey{c.eventID(), c.path}, &passage{event: given.weak()}
+	p.decided.Add(1)
+	if !b.passages.Add(key, p, longMemory) {
+		if first, known := b.passages.Get(key); known && first.event == p.event {
+			if first.decided.Wait(); first.allowed {
+				handle(given)
+			}
+		}
+		return
+	}
+	announce := sync.OnceFunc(p.decided.Done)
+	defer announce()
+
+	own := event{c.Interaction, c.Message}
+	c.route.Handler = func(*Context) error {
+		p.allowed = true
+		announce()
+		b.guarded.store(own, c)
+		defer b.guarded.delete(own)
+		handle(own)
 		return nil
-	}}}
-	c.serve(unless(g.accepted && b.started() != nil, errMisconfigured))
+	}
+	var refusal error
+	if !g.accepted || b.started() == nil {
+		refusal = errMisconfigured
+	}
+	c.serve(refusal)
 }
 
 // isCharged reports whether an outer guard has let the event through for the same path.
-func (b *Bot) isCharged(event any, path string) bool {
-	outer, guarded := b.guarded.Load(event)
-	return guarded && outer.(*Context).path == path
+func (b *Bot) isCharged(e event, path string) bool {
+	outer, guarded := b.guarded.load(e)
+	return guarded && outer.path == path
 }
 
 // servesItself reports whether a use is one of the bot's own commands, which a

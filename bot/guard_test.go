@@ -1,6 +1,7 @@
 package bot_test
 
 import (
+	"errors"
 	"fmt"
 	"sync/atomic"
 	"testing"
@@ -175,4 +176,66 @@ func TestTheDropInAnswersAfterItsHandlerHasReturned(t *testing.T) {
 	r.must(r.InteractionRespond(<-later, response("ran")))
 	equal(t, "the spinner became", call.State().Original.Content, "ran")
 	r.nothingRejected()
+}
+
+func TestAGuardWorksBehindARouterThatDefersFirst(t *testing.T) {
+	r := newRig(t, setup{})
+	guarded := r.Guard("roll", "1/h", func(s *discordgo.Session, i *discordgo.InteractionCreate) {
+		_, _ = s.InteractionResponseEdit(i.Interaction, &discordgo.WebhookEdit{Content: new("ran")})
+	})
+	r.session.AddHandler(func(s *discordgo.Session, i *discordgo.InteractionCreate) {
+		_ = s.InteractionRespond(i.Interaction, deferral())
+		r.discord.Advance(10 * time.Second)
+		guarded(s, i)
+	})
+	r.open()
+	a := r.unchecked(alice)
+	first := a.Slash("/roll")
+	r.answer(first, "ran")
+	r.must(first.Redeliver())
+	r.settle()
+	equal(t, "messages after a repeat", len(visible(first.State())), 1)
+	equal(t, "private", r.shows(a.Slash("/roll"), cooldown).Ephemeral(), true)
+
+	late := r.unchecked(bob)
+	late.Age = 4 * time.Second
+	r.must(late.Slash("/roll").Err())
+	r.settle()
+	equal(t, "remaining after one that nobody could defer", r.remaining(bob, "roll"), 1)
+}
+
+func TestGuardsSideBySideChargeOnceAndAllRun(t *testing.T) {
+	r := newRig(t, setup{policy: "commands: {roll: 2/min}"})
+	var heard atomic.Int32
+	for range 3 {
+		r.session.AddHandler(r.Guard("", "", func(*discordgo.Session, *discordgo.InteractionCreate) { heard.Add(1) }))
+		r.session.AddHandler(r.GuardMessage("roll", "", func(_ *discordgo.Session, m *discordgo.MessageCreate) {
+			if !m.Author.Bot {
+				heard.Add(10)
+			}
+		}))
+	}
+	r.open()
+	a := r.unchecked(alice)
+	r.must(errors.Join(a.Slash("/roll").Redeliver(), a.Say("!roll").Redeliver()))
+	r.settle()
+	r.private(a.Slash("/roll"), cooldown)
+	r.answer(a.Say("!roll"), cooldown)
+	r.settle()
+	equal(t, "runs", heard.Load(), 33)
+	r.nothingRejected()
+}
+
+func TestAGuardInsideAQueuedOneIsNotTooOld(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{policy: "default: {queue: {timeout: 14m}}"})
+	r.session.AddHandler(r.GuardDeferred("button:vote", "1/10m", r.GuardDeferred("button:vote:up", "9/min", func(_ *discordgo.Session, i *discordgo.InteractionCreate) {
+		_ = r.InteractionRespond(i.Interaction, response("ran"))
+	})))
+	r.open()
+	r.answer(r.unchecked(alice).Click(bottest.Message{}, "vote:up"), "ran")
+	queued := r.unchecked(alice).Click(bottest.Message{}, "vote:up")
+	r.shows(queued, "number 1")
+	r.advance(10 * time.Minute)
+	r.shows(queued, "ran")
 }

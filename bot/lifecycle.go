@@ -96,6 +96,7 @@ func (b *Bot) shutDown() (err error) {
 	b.places.Close()
 	b.notices.close()
 	b.seen.Close()
+	b.passages.Close()
 	if b.opts.Engine == nil {
 		err = errors.Join(err, b.engine.Close())
 	}

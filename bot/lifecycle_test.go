@@ -53,7 +53,8 @@ func TestAllMistakesComeBackAtOnceBeforeConnecting(t *testing.T) {
 	errorHas(t, err, `limits.yaml:3: commands.ping: unknown key "maxx"`, "ping: it is added twice", `"10"`, `did you mean "heavy"`,
 		"bare: Discord needs a description", `the name "a$b"`, "shop: Discord cannot run a command that has subcommands",
 		"shop buy: option b: required options must come", "empty: it has no handler", "nil: an option or a choice is nil",
-		"cooldowns: an admin command has the same name", `two: the text command "one" is taken`, "one: it has two limits")
+		"cooldowns: an admin command has the same name", `two: the text command "one" is taken`, "one: it has two limits",
+		"one: it is both added and guarded")
 	if _, ok := errors.AsType[ratelimit.Problems](err); !ok || r.session.State.User != nil {
 		t.Errorf("the error is a %T, and the session's user %v", err, r.session.State.User)
 	}

@@ -2,10 +2,8 @@ package bot
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"runtime/debug"
-	"strings"
 	"time"
 
 	"github.com/bwmarrin/discordgo"
@@ -26,67 +24,40 @@ const (
 	queueUntil = 2100 * time.Millisecond
 	// keepAliveAt is when the bot acknowledges for a handler that has not.
 	keepAliveAt = 2400 * time.Millisecond
+	// decideUntil ends the wait for the store, where the handler may not be deferred.
+	decideUntil = 2600 * time.Millisecond
 	// tooOld leaves an answer no time to arrive.
 	tooOld = 2900 * time.Millisecond
 	// giveUpAt is the last good moment to answer a deferred interaction.
 	giveUpAt = reply.TokenLife - 15*time.Second
 )
 
-// How long an event is known again. An interaction is too old by then anyway.
-const (
-	interactionMemory = 5 * time.Second
-	messageMemory     = 5 * time.Minute
-)
-
-// What users are told.
-const failedText = "Something went wrong, and the command did not finish."
-
-var (
-	errRestarting    = Errorf("The bot is restarting. Try again in a moment.")
-	errMisconfigured = Errorf("This command is not available: the bot's limits have a mistake that its owner must mend.")
-	errOverdue       = Errorf("This is taking longer than Discord lets a command take.")
-	errGuildOnly     = Errorf("This command works only in a server.")
-	errPermissions   = Errorf("You do not have the permissions that this command needs.")
-	errRefused       = Errorf("You cannot use this command right now.")
-)
-
-var (
-	errTooOld = errors.New("the interaction is too old to answer")
-	errExited = errors.New("the handler's goroutine exited")
-)
-
-type eventKey struct{ id, path string }
-
 // serve takes a call from its event to its answer. If refusal is set, that is the answer.
 func (c *Context) serve(refusal error) {
 	b := c.bot
 	c.Context = context.WithValue(b.running, contextKey{}, c)
-	if !c.isNew() {
+	if c.isTooOld() {
 		return
 	}
 	entry := b.calls.enter(c)
 	if entry == nil {
+		if c.hook != nil {
+			c.outliveBot() // the shutdown does not wait for this answer
+		}
 		c.conclude(errRestarting)
 		return
 	}
 	defer b.calls.leave(entry)
-	if c.hook != nil && c.deferrable {
-		defer c.watchDeadlines()()
-	}
-	err := errExited
-	defer func() { c.conclude(err) }()
 	if refusal != nil {
-		err = refusal
+		c.conclude(refusal)
 		return
 	}
-	err = protect(c.run)
-}
-
-func (c *Context) isNew() bool {
-	if c.Message != nil {
-		return c.bot.seen.Add(eventKey{c.Message.ID, c.path}, struct{}{}, messageMemory)
+	for _, timer := range c.watchDeadlines() {
+		defer timer.Stop()
 	}
-	return !c.isTooOld() && c.bot.seen.Add(eventKey{c.Interaction.ID, c.path}, struct{}{}, interactionMemory)
+	err := errExited // stands if the handler calls runtime.Goexit
+	defer func() { c.conclude(err) }()
+	err = protect(c.run)
 }
 
 func (c *Context) isTooOld() bool {
@@ -98,17 +69,29 @@ func (c *Context) isTooOld() bool {
 			return false
 		}
 	}
+	// A guard's caller may have deferred. Past the guards' memory, it could be a repeat.
+	if c.route.guard && c.age() < longMemory && c.hook.CatchUp() {
+		return false
+	}
 	c.bot.late.Warn("dropping interactions that are too old to answer", fmt.Errorf("%s is %v old", c.path, c.age().Round(time.Millisecond)))
 	return true
 }
 
-// watchDeadlines acts for a handler that would let Discord's deadlines pass.
-func (c *Context) watchDeadlines() (stop func()) {
-	keepAlive := time.AfterFunc(keepAliveAt-c.age(), func() { c.deliver(c.hook.KeepAlive()) })
-	giveUp := time.AfterFunc(giveUpAt-c.age(), func() { c.abandon(errOverdue) })
-	return func() {
-		keepAlive.Stop()
-		giveUp.Stop()
+// watchDeadlines acts for a handler or a store that would let Discord's deadlines pass.
+func (c *Context) watchDeadlines() []*time.Timer {
+	at := func(age time.Duration, act func()) *time.Timer { return time.AfterFunc(age-c.age(), act) }
+	switch {
+	case c.hook == nil:
+		return nil
+	case c.deferrable:
+		return []*time.Timer{
+			at(keepAliveAt, func() { c.deliver(c.hook.KeepAlive()) }),
+			at(giveUpAt, func() { c.abandon(errOverdue) }),
+		}
+	case c.age() < decideUntil:
+		return []*time.Timer{at(decideUntil, func() { c.abandon(errUndecided) })}
+	default:
+		return nil
 	}
 }
 
@@ -121,32 +104,47 @@ func (c *Context) run() error {
 	if c.isTooOld() {
 		return errTooOld
 	}
-	handle := func(_ context.Context, d ratelimit.Decision) error {
-		if c.decision, c.ran = d, true; c.isTooOld() { // the store was slow
-			return errors.Join(errTooOld, c.Refund())
-		}
-		if err := c.route.Handler(c); err != nil {
-			return err
-		}
-		if unsent := c.unsent.Load(); unsent != nil && *unsent != nil && c.replier.Owed() {
-			return *unsent
-		}
-		return nil
-	}
 	if c.route.unlimited {
-		return handle(c, ratelimit.Decision{})
+		return c.handle(ratelimit.Decision{})
 	}
-	d, err := c.admit(handle)
+	d, err := c.admit()
 	if err == nil && !d.Allowed() {
 		err = &ratelimit.DeniedError{Decision: d}
 	}
 	return err
 }
 
+// handle runs the handler, unless the decision came too late to be of use.
+func (c *Context) handle(d ratelimit.Decision) error {
+	c.decision = d
+	switch {
+	case c.claimed.Swap(true):
+		return c.withdraw(errUndecided)
+	case c.isTooOld():
+		return c.withdraw(errTooOld)
+	}
+	c.ran = true
+	if err := c.route.Handler(c); err != nil {
+		return err
+	}
+	if unsent := c.unsent.Load(); unsent != nil && *unsent != nil && c.replier.Owed() {
+		return *unsent
+	}
+	return nil
+}
+
+// withdraw refunds a call that was allowed and will not run, and returns why.
+func (c *Context) withdraw(why error) error {
+	if err := c.Refund(); err != nil {
+		c.bot.logger.Warn("could not refund a call that did not run", "command", c.path, "error", err)
+	}
+	return why
+}
+
 // locate completes the call with all that the event leaves out.
 func (c *Context) locate() {
 	call := &c.Call
-	q := place.Query{Guild: call.Guild, Channel: call.Channel, Event: c.event, Deadline: c.when(lookUpUntil)}
+	q := place.Query{Session: c.Session, Guild: call.Guild, Channel: call.Channel, Event: c.raw, Deadline: c.when(lookUpUntil)}
 	where := c.bot.places.Find(q)
 	call.Command, call.User = c.path, c.User.ID
 	call.Channel, call.Thread, call.Category = where.Channel, where.Thread, where.Category
@@ -176,72 +174,11 @@ func (c *Context) check() (err error) {
 	if r.Precondition == nil {
 		return nil
 	}
-	err = r.Precondition(c)
-	_, shown := errors.AsType[shownError](err)
-	_, denied := errors.AsType[*ratelimit.DeniedError](err)
-	if err != nil && !shown && !denied {
-		c.bot.logger.Info("a precondition refused a call", "command", c.path, "error", c.bot.redact(err, c.Interaction))
+	if err = r.Precondition(c); err != nil && !isForUser(err) {
+		c.bot.logger.Info("a precondition refused a call", "command", c.path, "error", c.redact(err.Error()))
 		return errRefused
 	}
 	return err
-}
-
-// conclude gives the user the last word on a call.
-func (c *Context) conclude(err error) {
-	denial, denied := errors.AsType[*ratelimit.DeniedError](err)
-	shown, isShown := errors.AsType[shownError](err)
-	if errors.Is(err, ratelimit.ErrClosed) || errors.Is(err, context.Canceled) && c.bot.running.Err() != nil {
-		shown, isShown = errors.AsType[shownError](errRestarting)
-	}
-	if err != nil && !denied && !isShown && !errors.Is(err, errTooOld) {
-		c.bot.logger.Error("a command failed", "command", c.path, "error", c.bot.redact(err, c.Interaction))
-	}
-	switch {
-	case c.concluded.Swap(true) || errors.Is(err, errTooOld):
-	case err == nil && (!c.deferrable || c.delegated.Load()):
-	case err == nil && c.route.guard && c.hook != nil && !c.hook.Acknowledged():
-		// A guarded handler may answer from a goroutine of its own.
-	case err == nil:
-		c.deliver(c.replier.Finish())
-	case denied:
-		c.deliver(c.deny(denial.Decision))
-	case !isShown:
-		c.deliver(c.explain(failedText))
-	case c.ran || c.replier.Owed(): // a precondition may have answered by itself
-		c.deliver(c.explain(shown.Error()))
-	}
-}
-
-// abandon answers for a handler that is still running.
-func (c *Context) abandon(why error) {
-	if c.hook != nil && c.deferrable && !c.delegated.Load() && c.hook.Owed() && !c.concluded.Swap(true) {
-		c.deliver(c.explain(why.Error()))
-	}
-}
-
-// explain tells the user why a call came to nothing.
-func (c *Context) explain(text string) error {
-	if strings.TrimSpace(text) == "" {
-		text = failedText
-	}
-	data := reply.Text(markup.Cut(text, markup.MaxContent), reply.Private)
-	switch {
-	case c.post != nil && (c.ran || c.mayTell(c.path+" "+text, briefSilence)):
-		return c.tell(data)
-	case c.post != nil:
-		return nil
-	case c.Interaction.Type == discordgo.InteractionApplicationCommandAutocomplete:
-		return c.hook.Finish()
-	default:
-		return c.hook.Respond(reply.New(data))
-	}
-}
-
-// deliver logs the failure of an answer that is the bot's own.
-func (c *Context) deliver(err error) {
-	if err != nil {
-		c.bot.undelivered.Warn("could not answer a user", fmt.Errorf("%s: %w", c.path, err))
-	}
 }
 
 // protect turns a panic into an error.
@@ -252,18 +189,4 @@ func protect(run func() error) (err error) {
 		}
 	}()
 	return run()
-}
-
-// redact returns an error's text without tokens, which discordgo's errors hold.
-func (b *Bot) redact(err error, i *discordgo.Interaction) string {
-	text, tokens := err.Error(), []string{strings.TrimPrefix(b.session.Token, "Bot ")}
-	if i != nil {
-		tokens = append(tokens, i.Token)
-	}
-	for _, token := range tokens {
-		if token != "" {
-			text = strings.ReplaceAll(text, token, "[token]")
-		}
-	}
-	return text
 }

@@ -13,7 +13,11 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-const cancelPrefix = "breather:cancel:"
+const (
+	// ownPrefix starts the custom ID of every component that the bot makes itself.
+	ownPrefix    = "breather:"
+	cancelPrefix = ownPrefix + "cancel:"
+)
 
 var errCancelled = Errorf("Cancelled. It did not run, and did not count against any limit.")
 
@@ -25,32 +29,32 @@ type waiter struct {
 
 // admit puts the call to the engine. Only a wait in a queue can be cancelled: a
 // decision that is under way must not be cut off with its charge half made.
-func (c *Context) admit(handle func(context.Context, ratelimit.Decision) error) (ratelimit.Decision, error) {
+func (c *Context) admit() (ratelimit.Decision, error) {
 	b := c.bot
 	ctx, cancel := context.WithCancelCause(context.WithoutCancel(c.Context))
 	defer cancel(nil)
 	leaveQueue := func() {}
 	defer func() { leaveQueue() }()
 
-	job := ratelimit.Job{Run: func(ctx context.Context, d ratelimit.Decision) error {
+	job := ratelimit.Job{Run: func(_ context.Context, d ratelimit.Decision) error {
 		leaveQueue()
 		if c.post != nil {
 			b.notices.forget(c.User.ID, d)
 		}
-		return handle(ctx, d)
+		return c.handle(d)
 	}}
 	if c.hook != nil {
 		job.AnswerBy = c.when(queueUntil)
 	}
-	if c.route.guard && b.session.SyncEvents {
+	if c.route.guard && c.Session.SyncEvents {
 		job.AnswerBy = time.Now() // a wait would hold up the gateway
 	} else if c.deferrable {
 		job.Queued = func(w ratelimit.Waiting) error {
-			b.waiting.Store(c.eventID(), &waiter{c.User.ID, cancel})
+			b.waiting.store(c.eventID(), &waiter{c.User.ID, cancel})
 			stop := context.AfterFunc(b.accepting, func() { cancel(errRestarting) })
 			leaveQueue = func() {
 				stop()
-				b.waiting.Delete(c.eventID())
+				b.waiting.delete(c.eventID())
 			}
 			return c.showPlace(w)
 		}
@@ -86,8 +90,7 @@ func (c *Context) showPlace(w ratelimit.Waiting) error {
 
 func (b *Bot) cancelRoute() *route {
 	cancel := func(c *Context) error {
-		found, _ := b.waiting.Load(c.Args)
-		switch w, waiting := found.(*waiter); {
+		switch w, waiting := b.waiting.load(c.Args); {
 		case !waiting:
 			return Errorf("That is no longer waiting, so it cannot be cancelled.")
 		case w.user != c.User.ID:

@@ -51,7 +51,9 @@ type task struct {
 	*Request
 	// guild is the server to act on, or empty to act bot-wide.
 	guild string
-	known []Command
+	// botWide tells an owner's request from /cooldowns in a DM, which has no guild either.
+	botWide bool
+	known   []Command
 }
 
 // A refusal is the user's own mistake. Its text is markdown, ready to be shown.
@@ -86,7 +88,7 @@ func (c *Commands) authorize(r *Request, everywhere bool) (*task, error) {
 	owner := slices.Contains(c.Owners, r.Caller.User)
 	switch {
 	case everywhere && owner:
-		return &task{Commands: c, Request: r, known: c.Known()}, nil
+		return &task{Commands: c, Request: r, botWide: true, known: c.Known()}, nil
 	case everywhere:
 		return nil, refuse("Only the bot's owners can act everywhere.")
 	case r.Caller.Guild == "" && owner:

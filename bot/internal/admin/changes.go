@@ -73,7 +73,7 @@ func (t *task) beyondReach(path, lead string) (lines []string) {
 		lines = append(lines, fmt.Sprintf("%s the limit that all servers share on %s.", lead, series(global)))
 	}
 	if ceiling != "" {
-		lines = append(lines, fmt.Sprintf("%s the owner's ceiling on all commands together, %s.", lead, markup.Code(ceiling)))
+		lines = append(lines, fmt.Sprintf("%s the bot's overall limit on all commands together, %s.", lead, markup.Code(ceiling)))
 	}
 	return lines
 }
@@ -97,9 +97,9 @@ func (t *task) revoke() (*reply.Data, error) {
 			others = append(others, t.label(other.Command))
 		}
 	}
-	what, rest := fmt.Sprintf("exemption of %s from %s %s", t.mention(g.Kind, g.ID), t.label(g.Command), t.where()), ""
+	what, rest := fmt.Sprintf("exemption for %s on %s %s", t.mention(g.Kind, g.ID), t.label(g.Command), t.where()), ""
 	if others != nil {
-		rest = fmt.Sprintf("\nThey are still exempt from %s. To end that, revoke it with the same `command` that it was given with.", series(others))
+		rest = fmt.Sprintf("\nThey are still exempt from %s. To end that, give the same `command` here, or remove it in /%s list.", series(others), markup.Escape(t.Name))
 	}
 	if !existed {
 		return nil, refuse("There is no %s.%s", what, rest)
@@ -159,11 +159,11 @@ func (t *task) set() (*reply.Data, error) {
 	if t.isGroup(o.Command) {
 		lines = append(lines, "It covers each subcommand that has none set for itself, and they count separately.")
 	} else if inForce != "" && inForce != policy.String() {
-		lines = append(lines, "With what it inherits, that comes to "+markup.Code(inForce)+".")
+		lines = append(lines, "What you left out stays as it was, so that comes to "+markup.Code(inForce)+".")
 	}
 	lines = append(lines, t.beyondReach(o.Command, "This does not loosen")...)
 	if x.Kept != "" && !t.isGroup(o.Command) {
-		lines = append(lines, "The owner's "+markup.Code(x.Kept)+" still holds as well.")
+		lines = append(lines, "The bot's own limit, "+markup.Code(x.Kept)+", still holds as well.")
 	}
 	return embed(green, "Limit set", lines...), nil
 }
@@ -197,7 +197,7 @@ func (t *task) unset() (*reply.Data, error) {
 	} else if x.Server != "" {
 		now = "Its limit is now " + markup.Code(x.Server) + "."
 	} else if x.Limited {
-		now = "It is back to the owner's " + markup.Code(x.Policy) + "."
+		now = "It is back to the bot's own limit, " + markup.Code(x.Policy) + "."
 	}
 	return embed(green, "Limit removed", fmt.Sprintf("Removed the limit that was set on %s %s. %s%s", t.subject(o.Command, o.Role), t.where(), now, rest)), nil
 }

@@ -46,7 +46,7 @@ func subcommands() []subcommand {
 			user("The member who is exempt"), role("The role that is exempt"), channel("The channel or category that is exempt"),
 			command("The command that the exemption is for, if it is for one"),
 		}},
-		{"list", "Show the exemptions and limits that admins have set", (*task).list, nil},
+		{"list", "Show the exemptions and limits that admins have set, and remove any", (*task).list, nil},
 		{"reset", "Clear cooldowns and penalties", (*task).reset, []*option{
 			user("The member to clear; everyone if left out"), command("Only this command; all commands if left out"),
 		}},

@@ -20,6 +20,8 @@ type Command struct {
 	// Prefix is set for a command that exists only as text.
 	Prefix  string
 	Aliases []string
+	// Permissions are those that a member needs to use it.
+	Permissions int64
 }
 
 // typed is the command as a user would type it.
@@ -30,6 +32,10 @@ func (c Command) typed() string {
 	return cmp.Or(c.Prefix, "/") + c.Path
 }
 
+func (c Command) permits(has exemptions.Permissions) bool {
+	return int64(has)&c.Permissions == c.Permissions || has&discordgo.PermissionAdministrator != 0
+}
+
 func (t *task) find(path string) Command {
 	if i := slices.IndexFunc(t.known, func(c Command) bool { return c.Path == path }); i >= 0 {
 		return t.known[i]
@@ -37,12 +43,17 @@ func (t *task) find(path string) Command {
 	return Command{Path: path}
 }
 
-// label names a command in markdown; the empty path is all of them.
-func (t *task) label(path string) string {
+// plainLabel names a command; the empty path is all of them.
+func (t *task) plainLabel(path string) string {
 	if path == "" {
 		return "all commands"
 	}
-	return markup.Cut(markup.Escape(t.find(path).typed()), markup.MaxChoice)
+	return t.find(path).typed()
+}
+
+// label is plainLabel in markdown.
+func (t *task) label(path string) string {
+	return markup.Cut(markup.Escape(t.plainLabel(path)), markup.MaxChoice)
 }
 
 // nameable lists what the command option may name. That includes what the bot no

@@ -13,8 +13,8 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// PagePrefix starts the custom ID of a paging button. What follows is the listing,
-// "here" or "everywhere", and the page. None of that is trusted.
+// PagePrefix starts the custom ID of a paging button or of a page's menu. What
+// follows is the listing, "here" or "everywhere", and the page. None of that is trusted.
 const PagePrefix = "breather:page:"
 
 const (
@@ -24,16 +24,20 @@ const (
 	longestReason = 120
 )
 
-// TurnPage answers a paging button with the page to show or, apart from the
-// listing, with a refusal.
-func (c *Commands) TurnPage(r *Request, button string) (page, refusal *reply.Data) {
-	listing, rest, _ := strings.Cut(button, ":")
+// TurnPage answers a paging button, or the picks in a page's menu, with the page
+// to show or, apart from the listing, with a refusal.
+func (c *Commands) TurnPage(r *Request, control string, picked []string) (page, refusal *reply.Data) {
+	listing, rest, _ := strings.Cut(control, ":")
 	reach, number, _ := strings.Cut(rest, ":")
 	n, _ := strconv.Atoi(number) // anything else is the first page
 	t, err := c.authorize(r, reach == "everywhere")
-	if err == nil && listing == "log" {
+	switch {
+	case err != nil:
+	case listing == "log":
 		page, err = t.logPage(n)
-	} else if err == nil {
+	case listing == "remove":
+		page, err = t.remove(picked, n)
+	default:
 		page = t.listPage(n)
 	}
 	if err != nil {
@@ -42,21 +46,7 @@ func (c *Commands) TurnPage(r *Request, button string) (page, refusal *reply.Dat
 	return page, nil
 }
 
-func (t *task) list() (*reply.Data, error) { return t.listPage(0), nil }
-
 func (t *task) log() (*reply.Data, error) { return t.logPage(0) }
-
-func (t *task) listPage(n int) *reply.Data {
-	overrides, grants := t.Engine.Overrides(t.guild), t.Engine.Grants(t.guild)
-	title := fmt.Sprintf("%s and %s %s", count(len(overrides), "limit"), count(len(grants), "exemption"), t.where())
-	return t.page(listing{"list", title, "Admins have set no limits and given no exemptions.", len(overrides) + len(grants), func(i int) string {
-		if i >= len(overrides) {
-			return "**Exempt:** " + t.describeGrant(grants[i-len(overrides)])
-		}
-		o := overrides[i]
-		return fmt.Sprintf("**Limit:** %s is %s%s", t.subject(o.Command, o.Role), markup.Code(o.Limit), by(o.By))
-	}}, n)
-}
 
 func (t *task) describeGrant(g exemptions.Grant) string {
 	text := fmt.Sprintf("%s from %s", t.mention(g.Kind, g.ID), t.label(g.Command))
@@ -79,7 +69,8 @@ func by(user string) string {
 func (t *task) logPage(n int) (*reply.Data, error) {
 	entries, err := t.Engine.Log(t.Detached, t.guild)
 	return t.page(listing{"log", "Changes " + t.where(), "Nothing has been changed.", len(entries), func(i int) string {
-		return fmt.Sprintf("%s %s %s", markup.Absolute(entries[i].At), markup.User(entries[i].By), t.describeChange(entries[i]))
+		e := entries[i]
+		return fmt.Sprintf("%s: %s %s", markup.Absolute(e.At), markup.User(e.By), t.describeChange(e))
 	}}, n), err
 }
 
@@ -111,12 +102,29 @@ type listing struct {
 	line                 func(int) string
 }
 
-// page shows the page nearest to the nth, as the listing may have shrunk.
+// span returns the page nearest to the nth, as the listing may have shrunk, and
+// where its lines start and end.
+func (l listing) span(n int) (page, from, to int) {
+	page = min(max(n, 0), l.lastPage())
+	return page, page * perPage, min(l.length, (page+1)*perPage)
+}
+
+func (l listing) lastPage() int { return max(l.length-1, 0) / perPage }
+
+// controlID is the custom ID that [Commands.TurnPage] reads.
+func (t *task) controlID(name string, page int) string {
+	reach := "here"
+	if t.guild == "" {
+		reach = "everywhere"
+	}
+	return fmt.Sprintf("%s%s:%s:%d", PagePrefix, name, reach, page)
+}
+
 func (t *task) page(l listing, n int) *reply.Data {
-	last := max(l.length-1, 0) / perPage
-	n = min(max(n, 0), last)
+	n, from, to := l.span(n)
+	last := l.lastPage()
 	var lines []string
-	for i := n * perPage; i < min(l.length, (n+1)*perPage); i++ {
+	for i := from; i < to; i++ {
 		lines = append(lines, markup.Cut(l.line(i), longestLine))
 	}
 	if lines == nil {
@@ -126,15 +134,8 @@ func (t *task) page(l listing, n int) *reply.Data {
 	if data.Components = []discordgo.MessageComponent{}; last == 0 {
 		return data
 	}
-	reach := "here"
-	if t.guild == "" {
-		reach = "everywhere"
-	}
 	button := func(label string, to int) discordgo.MessageComponent {
-		return discordgo.Button{
-			Label: label, Style: discordgo.SecondaryButton, Disabled: to < 0 || to > last,
-			CustomID: fmt.Sprintf("%s%s:%s:%d", PagePrefix, l.name, reach, to),
-		}
+		return discordgo.Button{Label: label, Style: discordgo.SecondaryButton, Disabled: to < 0 || to > last, CustomID: t.controlID(l.name, to)}
 	}
 	data.Embeds[0].Footer = &discordgo.MessageEmbedFooter{Text: fmt.Sprintf("Page %d of %d", n+1, last+1)}
 	data.Components = append(data.Components, discordgo.ActionsRow{Components: []discordgo.MessageComponent{button("Previous", n-1), button("Next", n+1)}})

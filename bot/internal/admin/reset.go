@@ -32,7 +32,7 @@ func (t *task) reset() (*reply.Data, error) {
 	lines := []string{fmt.Sprintf("Cleared %s for %s on %s %s.", amount(cleared), whom, t.label(path), t.where())}
 	if user == "" {
 		if t.guild != "" {
-			lines = append(lines, "A cooldown that follows a member across servers is not this server's to clear. Reset that `user` to let them past it.")
+			lines = append(lines, "If a member is still held back, their cooldown also counts in other servers. Reset them by `user` to let them past it here.")
 		}
 		return embed(green, "Reset", append(lines, t.beyondReach(path, "This does not reset")...)...), nil
 	}
@@ -48,9 +48,9 @@ func (t *task) reset() (*reply.Data, error) {
 
 func amount(c ratelimit.Cleared) string {
 	if c.Violations == 0 {
-		return count(c.Counters, "counter")
+		return count(c.Counters, "cooldown")
 	}
-	return count(c.Counters, "counter") + " and " + count(c.Violations, "violation record")
+	return count(c.Counters, "cooldown") + " and " + count(c.Violations, "violation record")
 }
 
 // letPast deals with what a reset has left holding a member. A counter that other

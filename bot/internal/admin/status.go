@@ -51,10 +51,14 @@ func isNumber(text string) bool {
 	return err == nil
 }
 
-// survey returns a line for each limited command under a path, the waits first.
+// survey returns a line for each limited command under a path that the caller has
+// the permissions for, the waits first.
 func (t *task) survey(call ratelimit.Call, path, own string) (lines []string, exempt []exemptions.Exemption, err error) {
 	var ready []string
 	for _, path := range t.under(path) {
+		if !t.botWide && !t.find(path).permits(call.Permissions) {
+			continue
+		}
 		s, err := t.standingOf(call, path)
 		if err != nil {
 			return nil, nil, err
@@ -64,6 +68,8 @@ func (t *task) survey(call ratelimit.Call, path, own string) (lines []string, ex
 		}
 		switch tightest, counted := s.Tightest(); {
 		case !s.why.Limited || s.Shadow:
+		case s.Outcome == ratelimit.Exempt:
+			ready = append(ready, fmt.Sprintf(":white_check_mark: %s: exempt", t.label(path)))
 		case !counted:
 			ready = append(ready, fmt.Sprintf(":white_check_mark: %s: no limit applies", t.label(path)))
 		case s.Allowed():
@@ -102,13 +108,13 @@ func (t *task) balance(r ratelimit.Result, own string) string {
 func holder(s standing, r ratelimit.Result) string {
 	switch {
 	case r.Ceiling:
-		return "the owner's ceiling on all commands together"
+		return "the bot's overall limit on all commands together"
 	case r.Scope == ratelimit.ScopeGlobal:
 		return "a limit that all servers share"
 	case s.why.Locked && !r.Override:
 		return "a limit that the bot's owner has locked"
 	default:
-		return wording.Whose(r, "their own") + " limit"
+		return wording.Whose(r, "their personal") + " limit"
 	}
 }
 
@@ -212,16 +218,16 @@ func (t *task) whyExempt(e exemptions.Exemption) string {
 
 func (t *task) limits(x ratelimit.Explanation) (lines []string) {
 	if x.Server != "" {
-		lines = append(lines, "This server's: "+markup.Code(x.Server))
+		lines = append(lines, "Set in this server: "+markup.Code(x.Server))
 	}
 	owners := x.Kept
 	if x.Server == "" && x.Limited {
 		owners = x.Policy
 	}
 	if owners != "" && x.Locked {
-		lines = append(lines, "The owner's, locked: "+markup.Code(owners))
+		lines = append(lines, "The bot's own, locked by its owner: "+markup.Code(owners))
 	} else if owners != "" {
-		lines = append(lines, "The owner's: "+markup.Code(owners))
+		lines = append(lines, "The bot's own: "+markup.Code(owners))
 	}
 	if x.Ceiling != "" {
 		lines = append(lines, "All commands together: "+markup.Code(x.Ceiling))

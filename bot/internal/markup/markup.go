@@ -19,7 +19,7 @@ const (
 )
 
 // Escape returns text as one line that Discord shows as written, with no
-// formatting, masked link or mention.
+// formatting, link or mention.
 func Escape(text string) string {
 	var out strings.Builder
 	for i, r := range oneLine(text) {
@@ -30,7 +30,7 @@ func Escape(text string) string {
 			out.WriteRune('\u200b')
 		}
 	}
-	return out.String()
+	return strings.ReplaceAll(out.String(), "://", `\://`)
 }
 
 // Code returns text as inline code.

@@ -31,7 +31,6 @@ type Place struct{ Channel, Thread, Category string }
 // whose answers and refusals it remembers. Where nobody knows, a channel is
 // taken to stand alone and a member to have no permissions.
 type Finder struct {
-	session  *discordgo.Session
 	client   *rest.Client
 	channels *expiring.Map[string, *lookup[channel]]
 	guilds   *expiring.Map[string, *lookup[guild]]
@@ -45,9 +44,9 @@ type Finder struct {
 }
 
 // New returns a finder, which must be closed.
-func New(session *discordgo.Session, client *rest.Client, now func() time.Time) *Finder {
+func New(client *rest.Client, now func() time.Time) *Finder {
 	f := &Finder{
-		session: session, client: client,
+		client:   client,
 		channels: expiring.New[string, *lookup[channel]](now), guilds: expiring.New[string, *lookup[guild]](now),
 	}
 	f.ctx, f.cancel = context.WithCancel(context.Background())
@@ -66,6 +65,8 @@ func (f *Finder) Close() {
 
 // A Query names a channel.
 type Query struct {
+	// Session is the one that the event came by: each shard has a state of its own.
+	Session        *discordgo.Session
 	Guild, Channel string
 	// Event is an interaction's JSON, if at hand. It has a channel that discordgo drops.
 	Event []byte
@@ -99,7 +100,7 @@ func (f *Finder) Find(q Query) Place {
 }
 
 func (f *Finder) channel(q Query, id string) channel {
-	state := f.session.State
+	state := q.Session.State
 	if known, err := state.Channel(id); err == nil {
 		state.RLock()
 		defer state.RUnlock()
@@ -109,7 +110,7 @@ func (f *Finder) channel(q Query, id string) channel {
 	if id == q.Channel && json.Unmarshal(q.Event, &event) == nil && event.Channel.ID == id && event.Channel.Parent != "" {
 		return event.Channel
 	}
-	if _, err := state.Guild(q.Guild); err != nil && f.session.StateEnabled {
+	if _, err := state.Guild(q.Guild); err != nil && q.Session.StateEnabled {
 		return event.Channel // the bot is not in that server, and may look up nothing there
 	}
 	return fetch(f, f.channels, discordgo.EndpointChannel(id), q.Deadline)
@@ -201,12 +202,16 @@ func (f *Finder) Permissions(q Query, m Member) (granted int64) {
 	if m.ID == g.Owner || granted&discordgo.PermissionAdministrator != 0 {
 		return everything
 	}
-	if q.Channel == "" {
-		return granted
+	var c channel
+	if q.Channel != "" {
+		c = f.channel(q, q.Channel)
+	}
+	if c.ID == "" {
+		return 0 // its overwrites may take anything away
 	}
 	// Those for @everyone apply first, then all roles' together, then the member's.
 	var layers [3]struct{ allow, deny int64 }
-	for _, o := range f.channel(q, q.Channel).Overwrites {
+	for _, o := range c.Overwrites {
 		for i, applies := range [...]bool{o.ID == q.Guild, slices.Contains(m.Roles, o.ID), o.ID == m.ID} {
 			if applies && (o.Type == discordgo.PermissionOverwriteTypeMember) == (i == 2) {
 				layers[i].allow |= o.Allow
@@ -221,7 +226,7 @@ func (f *Finder) Permissions(q Query, m Member) (granted int64) {
 }
 
 func (f *Finder) guild(q Query) (g guild) {
-	state := f.session.State
+	state := q.Session.State
 	if known, err := state.Guild(q.Guild); err == nil {
 		state.RLock()
 		g.Owner = known.OwnerID

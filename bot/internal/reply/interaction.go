@@ -39,6 +39,8 @@ type Interaction struct {
 	standIn  *standIn
 	// last is the ID of the last reply.
 	last string
+	// dead is Discord's refusal of the token. Asking again would count against the bot.
+	dead error
 }
 
 // A standIn is a spinner or a notice that keeps the place of a reply.
@@ -46,6 +48,8 @@ type standIn struct {
 	id         string
 	visibility Visibility
 	spinner    bool
+	// text is what a notice says.
+	text string
 	// guessed means that nobody chose the visibility, so a reply need not keep to it.
 	guessed bool
 }
@@ -69,11 +73,9 @@ func (r *Interaction) Respond(resp *discordgo.InteractionResponse) error {
 
 func (r *Interaction) respond(resp *discordgo.InteractionResponse) error {
 	if r.callback == 0 {
-		err := r.acknowledge(resp)
-		if !acknowledgedElsewhere(err) {
+		if err := r.acknowledge(resp); !r.recovers(err) {
 			return err
 		}
-		r.catchUp()
 	}
 	switch resp.Type {
 	case discordgo.InteractionResponseChannelMessageWithSource:
@@ -87,10 +89,6 @@ func (r *Interaction) respond(resp *discordgo.InteractionResponse) error {
 	default:
 		return errAcknowledged
 	}
-}
-
-func acknowledgedElsewhere(err error) bool {
-	return rest.Code(err) == discordgo.ErrCodeInteractionHasAlreadyBeenAcknowledged
 }
 
 func (r *Interaction) acknowledge(resp *discordgo.InteractionResponse) error {
@@ -112,26 +110,6 @@ func (r *Interaction) acknowledge(resp *discordgo.InteractionResponse) error {
 	return nil
 }
 
-// CatchUp is for an interaction that other code has acknowledged: it finds out how.
-func (r *Interaction) CatchUp() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.catchUp()
-}
-
-// catchUp assumes a public spinner if Discord cannot be asked.
-func (r *Interaction) catchUp() {
-	r.callback = discordgo.InteractionResponseChannelMessageWithSource
-	switch m, err := r.fetchOriginal(); {
-	case err != nil && !rest.Lasting(err):
-		r.standIn = &standIn{id: original, spinner: true}
-	case m.Flags&discordgo.MessageFlagsLoading != 0:
-		r.standIn = &standIn{id: original, spinner: true, visibility: m.Flags&discordgo.MessageFlagsEphemeral != 0}
-	case r.event.Message != nil && m.ID == r.event.Message.ID:
-		r.callback = discordgo.InteractionResponseDeferredMessageUpdate
-	}
-}
-
 func (r *Interaction) send(data *Data) error {
 	s := r.standIn
 	if s != nil && s.takes(visibilityOf(data)) {
@@ -146,10 +124,11 @@ func (r *Interaction) send(data *Data) error {
 	}
 	if s = r.standIn; s != nil && s.spinner {
 		// Discord would put a follow-up into the spinner, whatever its flags.
-		if err := r.patch(s.id, replacing(&Data{Content: "…"})); err != nil {
+		const pause = "…"
+		if err := r.patch(s.id, replacing(&Data{Content: pause})); err != nil {
 			return err
 		}
-		s.spinner = false
+		s.spinner, s.text = false, pause
 	}
 	var m sent
 	data = As(data, visibilityOf(data))
@@ -162,18 +141,21 @@ func (r *Interaction) send(data *Data) error {
 	return nil
 }
 
-// deferAgain makes sure that what follows a private deferral is private, even
-// though the interaction was acknowledged before.
+// deferAgain is a deferral of an interaction that was acknowledged before. What
+// follows a private one is private, and a queue's notice has had its day.
 func (r *Interaction) deferAgain(v Visibility) error {
+	const working = "Working on it…"
+	s := r.standIn
 	switch {
-	case v == Public:
-		return nil
-	case r.standIn != nil && r.standIn.visibility == Private:
-		r.standIn.guessed = false
-		return nil
-	default:
-		return r.hold(Text("Working on it…", Private))
+	case v == Private && (s == nil || s.visibility == Public):
+		return r.hold(Text(working, Private))
+	case s != nil && !s.spinner && s.text != working:
+		_ = r.hold(Text(working, s.visibility)) // a courtesy
 	}
+	if v == Private && r.standIn != nil {
+		r.standIn.guessed = false
+	}
+	return nil
 }
 
 // update edits the message that a component is on.
@@ -189,7 +171,7 @@ func (r *Interaction) update(data *Data) (err error) {
 	default:
 		err = r.do(TokenLife, rest.Request{
 			Method: http.MethodPatch, URL: discordgo.EndpointChannelMessage(source.ChannelID, source.ID),
-			Bucket: discordgo.EndpointChannelMessage(source.ChannelID, ""), Body: data, Files: data.Files,
+			Bucket: discordgo.EndpointChannelMessage(source.ChannelID, ""), Body: editOf(data), Files: data.Files,
 		})
 	}
 	if err == nil {
@@ -233,7 +215,7 @@ func (r *Interaction) hold(notice *Data) error {
 	if err := r.send(notice); err != nil {
 		return err
 	}
-	r.standIn, r.last = &standIn{id: r.last, visibility: v}, last
+	r.standIn, r.last = &standIn{id: r.last, visibility: v, text: notice.Content}, last
 	return nil
 }
 
@@ -287,23 +269,25 @@ func (r *Interaction) Finish() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	const done = "Done."
-	switch s := r.standIn; {
-	case r.callback == 0:
+	if r.callback == 0 {
 		resp := r.deferral(Private)
 		if resp.Type == discordgo.InteractionResponseDeferredChannelMessageWithSource {
 			resp = New(Text(done, Private))
 		}
-		if err := r.acknowledge(resp); !acknowledgedElsewhere(err) {
+		// It makes no guess, as it must not overwrite a reply.
+		switch err := r.acknowledge(resp); {
+		case r.mayBeAcknowledged(err) && r.catchUp() == nil:
+		case acknowledgedElsewhere(err):
+			return nil
+		default:
 			return err
 		}
-	case s != nil && r.originalIsSource():
+	}
+	switch s := r.standIn; {
+	case s == nil:
+	case r.originalIsSource():
 		r.dropStandIn()
-	case s != nil:
-		if s.spinner {
-			if m, err := r.fetchOriginal(); err == nil && m.Flags&discordgo.MessageFlagsLoading == 0 {
-				return nil
-			}
-		}
+	case !r.wasReplaced(s):
 		return r.send(Text(done, s.visibility))
 	}
 	return nil
@@ -317,13 +301,13 @@ func (r *Interaction) dropStandIn() {
 	}
 }
 
-func (r *Interaction) fetchOriginal() (m sent, err error) {
-	err = r.do(TokenLife, rest.Request{Method: http.MethodGet, URL: r.messageURL(original), Into: &m})
+func (r *Interaction) fetch(id string) (m sent, err error) {
+	err = r.do(TokenLife, rest.Request{Method: http.MethodGet, URL: r.messageURL(id), Into: &m})
 	return m, err
 }
 
 func (r *Interaction) patch(id string, data *Data) error {
-	return r.do(TokenLife, rest.Request{Method: http.MethodPatch, URL: r.messageURL(id), Body: data, Files: data.Files})
+	return r.do(TokenLife, rest.Request{Method: http.MethodPatch, URL: r.messageURL(id), Body: editOf(data), Files: data.Files})
 }
 
 func (r *Interaction) messageURL(id string) string {
@@ -338,5 +322,6 @@ func (r *Interaction) do(until time.Duration, request rest.Request) error {
 	}
 	ctx, cancel := context.WithTimeout(r.ctx, left+returnTrip)
 	defer cancel()
+	request.Answer = true
 	return r.client.Do(ctx, request)
 }

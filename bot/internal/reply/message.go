@@ -105,8 +105,8 @@ func (r *Message) Edit(data *Data) error {
 	if r.last.ID == "" {
 		return r.send(data)
 	}
-	request := r.last.request(http.MethodPatch)
-	request.Body, request.Files = replacing(data), data.Files
+	request, whole := r.last.request(http.MethodPatch), replacing(data)
+	request.Body, request.Files = whole, whole.Files
 	return r.client.Do(r.ctx, request)
 }
 

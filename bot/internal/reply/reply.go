@@ -75,9 +75,24 @@ func replacing(data *Data) *Data {
 	return out
 }
 
+// An edit leaves out the lists that are nil, as Discord may take a null for "clear".
+type edit struct {
+	*Data
+	Embeds     []*discordgo.MessageEmbed    `json:"embeds,omitzero"`
+	Components []discordgo.MessageComponent `json:"components,omitzero"`
+}
+
+func editOf(data *Data) edit { return edit{data, data.Embeds, data.Components} }
+
 // sent is what is needed of a message. discordgo's type refuses newer components.
 type sent struct {
 	ID        string                 `json:"id"`
 	ChannelID string                 `json:"channel_id"`
 	Flags     discordgo.MessageFlags `json:"flags"`
+	Content   string                 `json:"content"`
+	// Embeds and Attachments are only counted.
+	Embeds      []struct{} `json:"embeds"`
+	Attachments []struct{} `json:"attachments"`
 }
+
+func (m sent) isSpinner() bool { return m.Flags&discordgo.MessageFlagsLoading != 0 }

@@ -21,11 +21,16 @@ import (
 )
 
 const (
-	attempts   = 4
-	firstPause = 50 * time.Millisecond
+	attempts = 4
+	// answerAttempts span about 6 seconds of faults.
+	answerAttempts = 8
+	firstPause     = 50 * time.Millisecond
 	// longest bounds a request, with its waits, whose context has no deadline.
 	longest = 2 * time.Minute
 )
+
+// errBadURL leaves out the URL, which may hold a token.
+var errBadURL = errors.New("an ID or a token does not fit into a URL")
 
 // A Client is safe for concurrent use.
 type Client struct {
@@ -51,6 +56,8 @@ type Request struct {
 	// Callback marks an interaction's callback: the one POST that is safe to
 	// repeat, since Discord accepts only the first.
 	Callback bool
+	// Answer marks a request that a user is waiting for, which is tried more often.
+	Answer bool
 }
 
 // Do makes the request. It waits out a 429 if ctx leaves the time, and repeats
@@ -65,6 +72,10 @@ func (c *Client) Do(ctx context.Context, r Request) error {
 		ctx, cancel = context.WithTimeout(ctx, longest)
 		defer cancel()
 	}
+	last := attempts
+	if r.Answer {
+		last = answerAttempts
+	}
 	mayHaveArrived := false
 	for attempt := 1; ; attempt++ {
 		err := c.send(ctx, &r, contentType, body)
@@ -74,12 +85,12 @@ func (c *Client) Do(ctx context.Context, r Request) error {
 			return nil
 		case status == http.StatusTooManyRequests:
 			pause = max(pause, retryAfter(err))
-		case Lasting(err), r.Method == http.MethodPost && !r.Callback:
+		case Lasting(err), errors.Is(err, errBadURL), r.Method == http.MethodPost && !r.Callback:
 			return err
 		default:
 			mayHaveArrived = true
 		}
-		if attempt == attempts || !sleep(ctx, pause) {
+		if attempt == last || !sleep(ctx, pause) {
 			return err
 		}
 	}
@@ -109,7 +120,7 @@ func (r *Request) encode() (contentType string, body []byte, err error) {
 func (c *Client) send(ctx context.Context, r *Request, contentType string, body []byte) error {
 	req, err := http.NewRequestWithContext(ctx, r.Method, r.URL, bytes.NewReader(body))
 	if err != nil {
-		return errors.New("an ID or a token does not fit into a URL")
+		return errBadURL
 	}
 	req.Header.Set("Authorization", c.session.Token)
 	req.Header.Set("User-Agent", c.session.UserAgent)

@@ -1,0 +1,118 @@
+package admin
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/markup"
+	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/ratelimit"
+)
+
+// An entry is an override or a grant, as the list shows it. Each can be removed from
+// the list's menu, which is the only way to name a role or channel that was deleted.
+type entry struct {
+	// key names it in the menu, and still does when the list has changed.
+	key string
+	// line is markdown, and label plain text.
+	line, label string
+	remove      func() (existed bool, err error)
+}
+
+// keyOf is a hash, as a path may be longer than a menu's value can be.
+func keyOf(identity ...string) string {
+	return fmt.Sprintf("%.16x", sha256.Sum256(fmt.Appendf(nil, "%q", identity)))
+}
+
+func (t *task) overrideEntry(o ratelimit.Override) entry {
+	return entry{
+		key:   keyOf("limit", o.Role, o.Command),
+		line:  fmt.Sprintf("**Limit:** %s is %s%s", t.subject(o.Command, o.Role), markup.Code(o.Limit), by(o.By)),
+		label: fmt.Sprintf("Limit on %s: %s", t.plainLabel(o.Command), o.Limit),
+		remove: func() (bool, error) {
+			o.By = t.Caller.User
+			return t.Engine.UnsetOverride(t.Detached, o)
+		},
+	}
+}
+
+func (t *task) grantEntry(g exemptions.Grant) entry {
+	return entry{
+		key:   keyOf(string(g.Kind), g.ID, g.Command),
+		line:  "**Exempt:** " + t.describeGrant(g),
+		label: fmt.Sprintf("Exemption of a %s from %s", strings.Replace(string(g.Kind), "guild", "server", 1), t.plainLabel(g.Command)),
+		remove: func() (bool, error) {
+			g.By = t.Caller.User
+			return t.Engine.Revoke(t.Detached, g)
+		},
+	}
+}
+
+// A register is what admins have set, the overrides first.
+type register struct {
+	task      *task
+	overrides []ratelimit.Override
+	grants    []exemptions.Grant
+}
+
+func (t *task) register() register {
+	return register{t, t.Engine.Overrides(t.guild), t.Engine.Grants(t.guild)}
+}
+
+func (r register) length() int { return len(r.overrides) + len(r.grants) }
+
+func (r register) entry(i int) entry {
+	if i < len(r.overrides) {
+		return r.task.overrideEntry(r.overrides[i])
+	}
+	return r.task.grantEntry(r.grants[i-len(r.overrides)])
+}
+
+func (t *task) list() (*reply.Data, error) { return t.listPage(0), nil }
+
+func (t *task) listPage(n int) *reply.Data {
+	all := t.register()
+	l := listing{
+		name:    "list",
+		title:   fmt.Sprintf("%s and %s %s", count(len(all.overrides), "limit"), count(len(all.grants), "exemption"), t.where()),
+		ifEmpty: "Admins have set no limits and given no exemptions.",
+		length:  all.length(),
+		line:    func(i int) string { return fmt.Sprintf("`%d` %s", i+1, all.entry(i).line) },
+	}
+	data := t.page(l, n)
+	n, from, to := l.span(n)
+	menu := discordgo.SelectMenu{CustomID: t.controlID("remove", n), Placeholder: "Remove one, by its number"}
+	for i := from; i < to; i++ {
+		e := all.entry(i)
+		menu.Options = append(menu.Options, discordgo.SelectMenuOption{Value: e.key, Label: markup.Cut(fmt.Sprintf("%d: %s", i+1, e.label), markup.MaxChoice)})
+	}
+	if menu.Options != nil {
+		data.Components = append(data.Components, discordgo.ActionsRow{Components: []discordgo.MessageComponent{menu}})
+	}
+	return data
+}
+
+// remove takes out the entry that was picked, and shows the nth page as it then is.
+func (t *task) remove(picked []string, n int) (*reply.Data, error) {
+	all, outcome := t.register(), "That one had gone already."
+	for i := range all.length() {
+		if e := all.entry(i); slices.Contains(picked, e.key) {
+			existed, err := e.remove()
+			if err != nil {
+				return nil, err
+			}
+			if existed {
+				outcome = "You removed this one:\n" + markup.Cut(e.line, longestLine)
+			}
+			break
+		}
+	}
+	page := t.listPage(n)
+	page.Content = outcome
+	return page, nil
+}
