@@ -1,0 +1,136 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/ratelimit"
+	"github.com/breather/breather/ratelimit/store/redisstore"
+)
+
+const command = "imagine"
+
+// A setup is one way to configure Breather. The zero value is an engine in memory
+// with 20 commands, of which the one that is called has a token bucket per user.
+type setup struct {
+	algorithm ratelimit.Algorithm
+	commands  int
+	// grants is how many to store, beside a bypass list. None covers a caller, so
+	// each call looks in every place and is then charged.
+	grants int
+	// roles is how many the caller has, each with a policy of its own.
+	roles int
+	// elaborate gives the command two scopes, two windows and escalation.
+	elaborate bool
+	// connect, if set, puts the counters in Redis.
+	connect func() *redis.Client
+	// adjust has the last word on the options.
+	adjust func(*ratelimit.Options)
+}
+
+// An engine is Breather, ready to be called.
+type engine struct {
+	*ratelimit.Engine
+	// call lacks only its user.
+	call    ratelimit.Call
+	closers []func() error
+}
+
+func (s setup) as(name string) contender {
+	return contender{name: name, open: func(q quota) (limiter, error) {
+		e, err := s.open(q)
+		if err != nil {
+			return limiter{}, err
+		}
+		return limiter{e.taker(), e.close}, nil
+	}}
+}
+
+func (s setup) open(q quota) (e *engine, err error) {
+	places := snowflakes(2, placeSeed)
+	e = &engine{call: ratelimit.Call{Command: command, Guild: places[0], Channel: places[1], Roles: snowflakes(s.roles, roleSeed)}}
+	opts := s.options(q, e.call.Roles)
+	if s.connect != nil {
+		client := s.connect()
+		e.closers = append(e.closers, client.Close)
+		// The budget is generous so that a busy machine cannot fail a call.
+		in, err := redisstore.New(client, redisstore.Options{Timeout: 10 * time.Second})
+		if err != nil {
+			e.close()
+			return nil, err
+		}
+		opts.Store, e.closers = in, append(e.closers, in.Close)
+	}
+	if e.Engine, err = ratelimit.New(opts); err == nil {
+		e.closers = append(e.closers, e.Close)
+		err = e.grant(s.grants)
+	}
+	if err != nil {
+		e.close()
+		return nil, err
+	}
+	return e, nil
+}
+
+func (s setup) options(q quota, roles []string) ratelimit.Options {
+	policy := ratelimit.Policy{Max: float64(q.calls), Interval: q.per, Algorithm: cmp.Or(s.algorithm, ratelimit.TokenBucket)}
+	if s.elaborate {
+		policy = ratelimit.MustParse(fmt.Sprintf("%d/%[2]v per user+member token, %d/%[4]v per user+member, escalate", q.calls, q.per, 5*q.calls, 7*q.per))
+	}
+	for i, role := range roles {
+		policy.Roles = append(policy.Roles, ratelimit.Role{ID: role, Policy: ratelimit.Policy{Max: float64(q.calls + i)}})
+	}
+	opts := ratelimit.Options{Declared: map[string]ratelimit.Policy{command: policy}}
+	for i := 1; i < cmp.Or(s.commands, 20); i++ {
+		opts.Declared["other"+strconv.Itoa(i)] = ratelimit.Policy{Max: 3, Interval: 10 * time.Second}
+	}
+	if s.grants > 0 {
+		ids := snowflakes(40, exemptSeed)
+		opts.Config.Bypass = exemptions.Bypass{Users: ids[:10], Guilds: ids[10:20], Roles: ids[20:30], Channels: ids[30:]}
+	}
+	if s.adjust != nil {
+		s.adjust(&opts)
+	}
+	return opts
+}
+
+// grant stores grants for users, roles and channels. Up to 500 of them are the
+// callers' own server's, and the rest bot-wide.
+func (e *engine) grant(n int) error {
+	kinds := []exemptions.Kind{exemptions.User, exemptions.Role, exemptions.Channel}
+	for i, id := range snowflakes(n, exemptSeed) {
+		g := exemptions.Grant{Kind: kinds[i%len(kinds)], ID: id}
+		if i%2 == 0 && i < 1000 {
+			g.Guild = e.call.Guild
+		}
+		if err := e.Grant(context.Background(), g); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// taker counts a call as allowed only if it was charged: not if it was exempt, or
+// let through because the store failed.
+func (e *engine) taker() take {
+	ctx := context.Background()
+	return func(user string) (bool, error) {
+		d, err := e.Take(ctx, ratelimit.Call{Command: command, User: user, Guild: e.call.Guild, Channel: e.call.Channel, Roles: e.call.Roles})
+		if err == nil {
+			err = d.Outage
+		}
+		return d.Outcome == ratelimit.Allowed, err
+	}
+}
+
+func (e *engine) close() {
+	for i := len(e.closers) - 1; i >= 0; i-- {
+		_ = e.closers[i]() // the figures have been taken by now
+	}
+}

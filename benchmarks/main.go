@@ -1,0 +1,155 @@
+// Command benchmarks runs Breather and other Go limiters on the same work, turn
+// by turn, and prints medians and ratios. It starts its own redis-server.
+//
+//	go run -C benchmarks .                all of it, in a few minutes
+//	go run -C benchmarks . -quick -json   the seven headline figures, as one object
+//	go run -C benchmarks . -only memory   some parts
+//
+// The method and the latest figures are in docs/performance.md.
+package main
+
+import (
+	"encoding/json"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+	"runtime/pprof"
+	"slices"
+	"strings"
+	"time"
+)
+
+// headline holds the figures that Breather has targets for. One that was not
+// measured is nil.
+type headline struct {
+	MemorySpeedup     *float64 `json:"memory_speedup,omitempty"`
+	MemoryAllocs      *float64 `json:"memory_allocs,omitempty"`
+	BytesPerCounter   *float64 `json:"bytes_per_counter,omitempty"`
+	RedisSpeedup      *float64 `json:"redis_speedup,omitempty"`
+	RedisLatencyRatio *float64 `json:"redis_latency_ratio,omitempty"`
+	RedisRoundTrips   *float64 `json:"redis_round_trips,omitempty"`
+	FloodStoreShare   *float64 `json:"flood_store_share,omitempty"`
+}
+
+// A size says how much work a run does.
+type size struct {
+	users, counters, interactions int
+	// Each contender gets rounds turns of this length.
+	rounds int
+	turn   time.Duration
+	// extras adds the rows that no headline figure needs.
+	extras bool
+}
+
+// A suite is one run.
+type suite struct {
+	size
+	out      io.Writer
+	headline headline
+}
+
+type part struct {
+	name    string
+	measure func(*suite) error
+	// extra means that it gives no headline figure.
+	extra bool
+}
+
+func parts() []part {
+	return []part{
+		{name: "memory", measure: (*suite).memorySpeed},
+		{name: "allocs", measure: (*suite).allocations},
+		{name: "heap", measure: (*suite).heapPerCounter},
+		{name: "redis", measure: (*suite).redisSpeed},
+		{name: "wire", measure: (*suite).roundTrips},
+		{name: "growth", measure: (*suite).growth, extra: true},
+		{name: "pauses", measure: (*suite).pauses, extra: true},
+		{name: "sizing", measure: (*suite).sizing, extra: true},
+		{name: "bot", measure: (*suite).wholeBot, extra: true},
+	}
+}
+
+func main() {
+	if err := run(); err != nil {
+		fmt.Fprintln(os.Stderr, "benchmarks:", err)
+		os.Exit(1)
+	}
+}
+
+func run() error {
+	quick := flag.Bool("quick", false, "measure only the headline figures, in fewer rounds")
+	asJSON := flag.Bool("json", false, "print the headline figures as one object, and the tables on standard error")
+	only := flag.String("only", "", "run only these `parts`, separated by commas: "+strings.Join(partNames(), ", "))
+	profile := flag.String("cpuprofile", "", "write a CPU profile to this `file`")
+	flag.Parse()
+	if flag.NArg() > 0 {
+		return fmt.Errorf("unexpected argument %q", flag.Arg(0))
+	}
+
+	s := &suite{out: os.Stdout, size: size{
+		users: 100_000, counters: 1_000_000, interactions: 200_000, rounds: 21, turn: 100 * time.Millisecond, extras: true,
+	}}
+	if *quick {
+		s.rounds, s.turn, s.extras = 15, 60*time.Millisecond, false
+	}
+	if *asJSON {
+		s.out = os.Stderr
+	}
+	chosen, err := s.choose(*only)
+	if err != nil {
+		return err
+	}
+	if *profile != "" {
+		file, err := os.Create(*profile)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		if err := pprof.StartCPUProfile(file); err != nil {
+			return err
+		}
+		defer pprof.StopCPUProfile()
+	}
+	if err := s.measure(chosen); err != nil {
+		return err
+	}
+	encoder := json.NewEncoder(os.Stdout)
+	if !*asJSON {
+		fmt.Println("\nHeadline")
+		encoder.SetIndent("", "  ")
+	}
+	return encoder.Encode(s.headline)
+}
+
+func partNames() (names []string) {
+	for _, p := range parts() {
+		names = append(names, p.name)
+	}
+	return names
+}
+
+func (s *suite) choose(only string) (chosen []part, err error) {
+	if only == "" {
+		return slices.DeleteFunc(parts(), func(p part) bool { return p.extra && !s.extras }), nil
+	}
+	for name := range strings.SplitSeq(only, ",") {
+		i := slices.Index(partNames(), strings.TrimSpace(name))
+		if i < 0 {
+			return nil, fmt.Errorf("there is no part %q: choose from %s", name, strings.Join(partNames(), ", "))
+		}
+		chosen = append(chosen, parts()[i])
+	}
+	return chosen, nil
+}
+
+func (s *suite) measure(chosen []part) error {
+	fmt.Fprintf(s.out, "%s on %s/%s, %d cores\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0))
+	for _, p := range chosen {
+		if err := p.measure(s); err != nil {
+			return fmt.Errorf("%s: %w", p.name, err)
+		}
+	}
+	return nil
+}
