@@ -13,7 +13,7 @@ func ExampleSources_Find() {
 	sources := exemptions.Sources{Grants: &grants}
 
 	for _, guild := range []string{"900", "901"} {
-		found := sources.Find(&exemptions.Caller{Command: "shop buy", User: "101", Guild: guild})
+		found := sources.Find(&exemptions.Caller{Command: "shop buy", User: "101", Guild: guild}, nil)
 		fmt.Printf("in %s: %t %q\n", guild, found.Reach == exemptions.InServer, found.Grant.Reason)
 	}
 	// Output:

@@ -94,27 +94,34 @@ func (c *Caller) targets() iter.Seq[target] {
 type Sources struct {
 	Rules  *Rules
 	Grants *Grants
-	// Check is the developer's own test of the caller.
-	Check func() bool
 	// Now replaces the system clock. It is read only if the time matters.
 	Now func() time.Time
 }
 
-// Find returns the first of the exemptions that reach furthest.
-func (s Sources) Find(caller *Caller) Exemption {
+// Find returns the first of the exemptions that reach furthest. check is the
+// developer's own test of the caller, or nil.
+func (s Sources) Find(caller *Caller, check func() bool) Exemption {
 	if s.Now == nil {
 		s.Now = time.Now
 	}
-	if t, ok := s.Rules.listed(caller); ok {
-		return Exemption{Everywhere, FromBypass, Grant{Kind: t.kind, ID: t.id}}
+	mayBeNamed := s.Rules != nil && s.Rules.ids.mayCover(caller)
+	mayBeGranted := s.Grants != nil && s.Grants.ids.Load().mayCover(caller)
+	if mayBeNamed {
+		if t, ok := s.Rules.listed(caller); ok {
+			return Exemption{Everywhere, FromBypass, Grant{Kind: t.kind, ID: t.id}}
+		}
 	}
-	if grant := s.Grants.match("", caller, s.Now); grant != nil {
-		return Exemption{Everywhere, FromGrant, *grant}
+	if mayBeGranted {
+		if grant := s.Grants.match("", caller, s.Now); grant != nil {
+			return Exemption{Everywhere, FromGrant, *grant}
+		}
 	}
-	if grant, ok := s.Rules.scheduled(caller, s.Now); ok {
-		return Exemption{Everywhere, FromSchedule, grant}
+	if mayBeNamed {
+		if grant, ok := s.Rules.scheduled(caller, s.Now); ok {
+			return Exemption{Everywhere, FromSchedule, grant}
+		}
 	}
-	if s.Check != nil && s.Check() {
+	if check != nil && check() {
 		return Exemption{Reach: Everywhere, Source: FromCheck}
 	}
 	if caller.Guild == "" {
@@ -123,8 +130,10 @@ func (s Sources) Find(caller *Caller) Exemption {
 	if s.Rules != nil && caller.Permissions.hasAny(s.Rules.permissions) {
 		return Exemption{Reach: InServer, Source: FromPermission}
 	}
-	if grant := s.Grants.match(caller.Guild, caller, s.Now); grant != nil {
-		return Exemption{InServer, FromGrant, *grant}
+	if mayBeGranted {
+		if grant := s.Grants.match(caller.Guild, caller, s.Now); grant != nil {
+			return Exemption{InServer, FromGrant, *grant}
+		}
 	}
 	return Exemption{}
 }

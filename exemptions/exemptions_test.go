@@ -64,7 +64,7 @@ func TestWhomAGrantCovers(t *testing.T) {
 		{Kind: "user", ID: "1", Expires: noon.Add(time.Millisecond)}: exemptions.Everywhere,
 		{Kind: "user", ID: "1", Expires: noon}:                       exemptions.None,
 	} {
-		found := exemptions.Sources{Grants: index(grant), Now: at(noon)}.Find(&caller)
+		found := exemptions.Sources{Grants: index(grant), Now: at(noon)}.Find(&caller, nil)
 		if found.Reach != want || want != exemptions.None && found.Grant != grant {
 			t.Errorf("%+v: found %+v, want reach %d", grant, found, want)
 		}
@@ -86,7 +86,7 @@ func TestBypassLists(t *testing.T) {
 		{Bypass{Permissions: manageGuild | 1}, exemptions.InServer},
 		{Bypass{Permissions: 1}, exemptions.None},
 	} {
-		if found := (exemptions.Sources{Rules: newRules(t, test.bypass)}).Find(&caller); found.Reach != test.want {
+		if found := (exemptions.Sources{Rules: newRules(t, test.bypass)}).Find(&caller, nil); found.Reach != test.want {
 			t.Errorf("%+v: found %+v, want reach %d", test.bypass, found, test.want)
 		}
 	}
@@ -95,7 +95,7 @@ func TestBypassLists(t *testing.T) {
 func TestAdministratorHasEveryPermissionInAServer(t *testing.T) {
 	admin, inDM := exemptions.Caller{Guild: "9", Permissions: 1 << 3}, exemptions.Caller{Permissions: 1 << 3}
 	wanting, wantingNone := exemptions.Sources{Rules: newRules(t, Bypass{Permissions: 1})}, exemptions.Sources{Rules: newRules(t, Bypass{})}
-	if got := fmt.Sprint(wanting.Find(&admin).Reach, wanting.Find(&inDM).Reach, wantingNone.Find(&admin).Reach); got != "1 0 0" {
+	if got := fmt.Sprint(wanting.Find(&admin, nil).Reach, wanting.Find(&inDM, nil).Reach, wantingNone.Find(&admin, nil).Reach); got != "1 0 0" {
 		t.Errorf("reach in a server, in a DM, and with no permission listed: %s", got)
 	}
 }
@@ -104,20 +104,21 @@ func TestOrderOfSources(t *testing.T) {
 	always := exemptions.Schedule{Kind: "user", ID: "1", Start: "* * * * *", Duration: time.Hour}
 	local, everywhere := Grant{Guild: "9", Kind: "user", ID: "1"}, Grant{Kind: "user", ID: "1"}
 	s := exemptions.Sources{
-		Rules: newRules(t, Bypass{Users: []string{"1"}}, always), Grants: index(local, everywhere), Check: func() bool { return true },
+		Rules: newRules(t, Bypass{Users: []string{"1"}}, always), Grants: index(local, everywhere),
 	}
+	check := func() bool { return true }
 	var got []exemptions.Source
 	for _, remove := range []func(){
 		func() {},
 		func() { s.Rules = newRules(t, Bypass{}, always) },
 		func() { s.Grants.Remove(everywhere) },
 		func() { s.Rules = newRules(t, Bypass{Permissions: manageGuild}) },
-		func() { s.Check = nil },
+		func() { check = nil },
 		func() { s.Rules = nil },
 		func() { s.Grants = nil },
 	} {
 		remove()
-		got = append(got, s.Find(&caller).Source)
+		got = append(got, s.Find(&caller, check).Source)
 	}
 	if fmt.Sprint(got) != "[bypass grant schedule check permission grant ]" {
 		t.Errorf("sources as each is taken away: %v", got)
@@ -130,7 +131,7 @@ func TestSchedule(t *testing.T) {
 		exemptions.Schedule{Kind: "guild", ID: "9", Command: "ping", Start: "* * * * *", Duration: time.Hour})
 	start := noon.Add(10 * time.Hour)
 	for offset, want := range map[time.Duration]bool{-time.Millisecond: false, 0: true, 2*time.Hour - time.Millisecond: true, 2 * time.Hour: false} {
-		found := exemptions.Sources{Rules: rules, Now: at(start.Add(offset))}.Find(&caller)
+		found := exemptions.Sources{Rules: rules, Now: at(start.Add(offset))}.Find(&caller, nil)
 		if exempt := found.Reach == exemptions.Everywhere; exempt != want || exempt && !found.Grant.Expires.Equal(start.Add(2*time.Hour)) {
 			t.Errorf("%v after the start: %+v", offset, found)
 		}
@@ -186,7 +187,7 @@ func TestGrantHoldsWhileOthersChange(t *testing.T) {
 		}
 	})
 	for range 1000 {
-		if (exemptions.Sources{Grants: grants}).Find(&caller).Reach != exemptions.InServer {
+		if (exemptions.Sources{Grants: grants}).Find(&caller, nil).Reach != exemptions.InServer {
 			t.Fatal("the grant was missed")
 		}
 	}

@@ -57,6 +57,8 @@ type Grants struct {
 	writing sync.Mutex
 	shelves sync.Map // server ID, or "" for bot-wide, to *shelf
 	count   atomic.Int64
+	// ids has those of all servers' grants, and of some that are gone.
+	ids atomic.Pointer[sieve]
 }
 
 // A shelf holds one server's grants. Its slices are replaced, never changed.
@@ -76,7 +78,26 @@ func (g *Grants) Len() int { return int(g.count.Load()) }
 
 // Put adds a grant, or replaces the one with the same identity.
 func (g *Grants) Put(grant Grant) {
-	g.edit(grant, func(others []Grant) []Grant { return append(others, grant) })
+	g.edit(grant, func(others []Grant) []Grant {
+		g.sieveWithRoom().add(grant.ID)
+		return append(others, grant)
+	})
+}
+
+// sieveWithRoom replaces a sieve that is full by one of the IDs that still matter.
+func (g *Grants) sieveWithRoom() *sieve {
+	ids := g.ids.Load()
+	if ids != nil && ids.room > 0 {
+		return ids
+	}
+	ids = newSieve(2*g.Len() + 64)
+	for _, found := range g.shelves.Range {
+		for t := range found.(*shelf).grants {
+			ids.add(t.id)
+		}
+	}
+	g.ids.Store(ids)
+	return ids
 }
 
 // Remove removes the grant with the same identity, if there is one.
@@ -159,9 +180,6 @@ func (g *Grants) Get(like Grant, now time.Time) (Grant, bool) {
 }
 
 func (g *Grants) match(guild string, caller *Caller, now func() time.Time) *Grant {
-	if g == nil || g.Len() == 0 {
-		return nil
-	}
 	s := g.shelf(guild)
 	if s == nil {
 		return nil

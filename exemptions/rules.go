@@ -66,6 +66,8 @@ type Rules struct {
 	bypass      map[target]struct{}
 	permissions Permissions
 	schedules   map[target][]recurrence
+	// ids has those of the lists and of the schedules.
+	ids *sieve
 }
 
 // NewRules indexes the lists and schedules.
@@ -91,24 +93,26 @@ func NewRules(bypass Bypass, schedules []Schedule) (*Rules, error) {
 		t := target{s.Kind, s.ID}
 		r.schedules[t] = append(r.schedules[t], compiled)
 	}
+	r.ids = newSieve(len(r.bypass) + len(r.schedules))
+	for t := range r.bypass {
+		r.ids.add(t.id)
+	}
+	for t := range r.schedules {
+		r.ids.add(t.id)
+	}
 	return r, nil
 }
 
 func (r *Rules) listed(caller *Caller) (target, bool) {
-	if r != nil && len(r.bypass) > 0 {
-		for t := range caller.targets() {
-			if _, ok := r.bypass[t]; ok {
-				return t, true
-			}
+	for t := range caller.targets() {
+		if _, ok := r.bypass[t]; ok {
+			return t, true
 		}
 	}
 	return target{}, false
 }
 
 func (r *Rules) scheduled(caller *Caller, now func() time.Time) (Grant, bool) {
-	if r == nil || len(r.schedules) == 0 {
-		return Grant{}, false
-	}
 	for t := range caller.targets() {
 		for _, s := range r.schedules[t] {
 			if !cmdpath.Covers(s.command, caller.Command) {

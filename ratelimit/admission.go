@@ -71,7 +71,7 @@ func (a *admission) prepare(ctx context.Context) error {
 }
 
 func (a *admission) decide(ctx context.Context, mode store.Mode, patience store.Millis) error {
-	a.op.req.Mode, a.op.req.Patience = mode, patience
+	a.op.req.Mode, a.op.req.Patience, a.decision = mode, patience, Decision{}
 	err := a.op.decide(ctx, a.call, &a.decision)
 	a.decidedAt = time.Now()
 	return err

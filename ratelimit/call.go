@@ -35,29 +35,30 @@ type Call struct {
 	Key string
 }
 
-// subject says whom a series counts for this call, or false if it skips the call.
-func (c *Call) subject(series *store.Series, key string, p *plan) (s store.Subject, counts bool) {
+// subject fills in an empty subject with whom a series counts for this call. It
+// returns false if the series skips the call.
+func (c *Call) subject(s *store.Subject, series *store.Series, key string, p *plan) (counts bool) {
 	switch Scope(series.Scope) {
 	case ScopeUser:
-		if c.User != "" {
-			return store.Subject{User: c.User}, true
-		}
-		return s, !p.skipMissing && series.Origin != store.FromCeiling
+		s.User = c.User
+		return c.User != "" || !p.skipMissing && series.Origin != store.FromCeiling
 	case ScopeGlobal:
-		return s, true
+		return true
 	case ScopeCustom:
 		if series.Origin == store.FromOverride {
 			s.Guild = c.Guild
 		}
 		s.ID = key
-		return s, key != ""
+		return key != ""
 	case ScopeMember:
 		if c.Guild != "" && c.User != "" {
-			return store.Subject{Guild: c.Guild, User: c.User}, true
+			s.Guild, s.User = c.Guild, c.User
+			return true
 		}
 	case ScopeGuild:
 		if c.Guild != "" {
-			return store.Subject{Guild: c.Guild}, true
+			s.Guild = c.Guild
+			return true
 		}
 	case ScopeChannel:
 		s.ID = cmp.Or(c.Channel, c.Thread)
@@ -70,10 +71,10 @@ func (c *Call) subject(series *store.Series, key string, p *plan) (s store.Subje
 		s.Guild = c.Guild
 	}
 	if s.ID != "" {
-		return s, true
+		return true
 	}
 	s.User = c.User
-	return s, !p.skipMissing
+	return !p.skipMissing
 }
 
 // boundedKey shortens a long custom key to a digest. The result is itself too

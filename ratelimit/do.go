@@ -65,7 +65,8 @@ func (o *op) addLease(call *Call) {
 	if slots == nil || o.lifts(slots.liftable) {
 		return
 	}
-	if subject, counts := call.subject(&slots.series, o.key, o.plan); counts {
+	var subject store.Subject
+	if call.subject(&subject, &slots.series, o.key, o.plan) {
 		o.req.Lease = &store.Lease{
 			Key:    store.Key{Series: slots.series, Subject: subject},
 			Slots:  slots.count,

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/breather/breather/exemptions"
@@ -79,16 +80,11 @@ func (o *op) mayExempt() bool {
 func (o *op) exemption(ctx context.Context, call *Call) exemptions.Exemption {
 	e := o.engine
 	sources := exemptions.Sources{Rules: o.table.rules, Grants: &e.mirror.Load().grants, Now: e.now}
-	found := sources.Find(&exemptions.Caller{
+	return sources.Find(&exemptions.Caller{
 		Command: o.plan.path, User: call.User, Guild: call.Guild,
 		Channel: call.Channel, Thread: call.Thread, Category: call.Category,
 		Roles: call.Roles, Permissions: call.Permissions,
-	})
-	// As sources.Check, the function would make every call escape to the heap.
-	if found.Reach != exemptions.Everywhere && e.opts.Exempt != nil && e.opts.Exempt(ctx, *call) {
-		return exemptions.Exemption{Reach: exemptions.Everywhere, Source: exemptions.FromCheck}
-	}
-	return found
+	}, func() bool { return e.opts.Exempt != nil && e.opts.Exempt(ctx, *call) })
 }
 
 // lifts reports whether the caller's exemption reaches a counter or a cap.
@@ -111,17 +107,20 @@ func (o *op) request(ctx context.Context, call *Call) error {
 	if o.key = ""; p.custom {
 		o.key = boundedKey(o.customKey(ctx, call))
 	}
-	counters := o.req.Counters[:0]
+	// Filled in place: building these aside and copying them is a tenth of a call.
+	counters, n := slices.Grow(o.req.Counters[:0], len(p.meters))[:len(p.meters)], 0
 	for i := range p.meters {
-		m := &p.meters[i]
-		if subject, counts := call.subject(&m.rule.Series, o.key, p); counts && !o.lifts(m.liftable) {
-			counters = append(counters, store.Counter{Rule: m.rule, Subject: subject, Cost: cost})
-			if c := &counters[len(counters)-1]; !c.Divisible() {
-				c.Cost = store.One
-			}
+		m, c := &p.meters[i], &counters[n]
+		*c = store.Counter{}
+		if c.Rule, c.Cost = m.rule, cost; !c.Divisible() {
+			c.Cost = store.One
+		}
+		if !o.lifts(m.liftable) && call.subject(&c.Subject, &m.rule.Series, o.key, p) {
+			n++
 		}
 	}
-	o.req = store.Request{Counters: counters, User: call.User, Strict: p.strict}
+	o.req = store.Request{}
+	o.req.Counters, o.req.User, o.req.Strict = counters[:n], call.User, p.strict
 	return nil
 }
 
@@ -165,9 +164,10 @@ func (o *op) take(ctx context.Context, call *Call, d *Decision) error {
 	return nil
 }
 
-// decide is the one decision function: every verb and every waiter ends here.
+// decide is the one decision function: every verb and every waiter ends here. It
+// fills in a zero decision.
 func (o *op) decide(ctx context.Context, call *Call, d *Decision) error {
-	*d = Decision{Remaining: math.Inf(1), Shadow: o.plan.shadow, plan: o.plan}
+	d.Remaining, d.Shadow, d.plan = math.Inf(1), o.plan.shadow, o.plan
 	o.serial++
 	o.latency = 0
 	if len(o.req.Counters) == 0 && o.req.Lease == nil {

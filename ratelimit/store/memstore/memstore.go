@@ -50,6 +50,40 @@ func New(opts Options) *Store {
 
 // Decide implements [store.Store]. It never fails.
 func (s *Store) Decide(_ context.Context, req *store.Request) error {
+	if len(req.Counters) == 1 && req.Lease == nil && req.Counters[0].Rule.Escalation == nil {
+		if at := addressOf(&req.Counters[0]); at.packed {
+			s.decideSlot(req, at)
+			return nil
+		}
+	}
+	s.decideAny(req)
+	return nil
+}
+
+// decideSlot is decideAny for the commonest call, which needs one slot and no more.
+func (s *Store) decideSlot(req *store.Request, at address) {
+	rule, shard := req.Counters[0].Rule, &s.shards[at.shard()]
+	var held [1]store.Held
+	shard.mu.Lock()
+	shard.table.prefetch(at)
+	now := s.clock.Now()
+	slot := shard.table.find(at, rule)
+	known := slot != nil
+	if known {
+		slot.read(&held[0].State)
+	}
+	store.Decide(req, store.Situation{Now: now, Held: held[:], Epoch: uint32((shard.epoch + 1) & epochMask)})
+	if req.Charged() {
+		shard.epoch++
+		shard.saveSlot(slot, at, rule, &held[0].State)
+	}
+	shard.mu.Unlock()
+	if req.Charged() && !known {
+		s.grew(1)
+	}
+}
+
+func (s *Store) decideAny(req *store.Request) {
 	// The usual call fits these arrays, and so allocates nothing.
 	const usual = 4
 	var (
@@ -72,6 +106,9 @@ func (s *Store) Decide(_ context.Context, req *store.Request) error {
 	for _, i := range locks {
 		s.shards[i].mu.Lock()
 	}
+	for _, at := range addresses {
+		s.shards[at.shard()].table.prefetch(at)
+	}
 	added := s.decideLocked(req, addresses, held[:len(addresses)])
 	for _, i := range locks {
 		s.shards[i].mu.Unlock()
@@ -79,11 +116,11 @@ func (s *Store) Decide(_ context.Context, req *store.Request) error {
 	if added > 0 {
 		s.grew(added)
 	}
-	return nil
 }
 
 func (s *Store) decideLocked(req *store.Request, addresses []address, held []store.Held) (added int) {
 	var epoch uint64
+	now := s.clock.Now()
 	for i, at := range addresses {
 		c, shard := &req.Counters[i], &s.shards[at.shard()]
 		shard.load(at, c, &held[i].State)
@@ -92,7 +129,7 @@ func (s *Store) decideLocked(req *store.Request, addresses []address, held []sto
 		}
 		epoch = max(epoch, shard.epoch+1) // new to every shard of the call
 	}
-	s.leases.Decide(req, store.Situation{Now: s.clock.Now(), Held: held, Epoch: uint32(epoch & epochMask)})
+	s.leases.Decide(req, store.Situation{Now: now, Held: held, Epoch: uint32(epoch & epochMask)})
 	for i, at := range addresses {
 		c, shard := &req.Counters[i], &s.shards[at.shard()]
 		switch {

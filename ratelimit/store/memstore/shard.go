@@ -34,15 +34,20 @@ func (s *shard) load(at address, c *store.Counter, state *store.State) {
 
 // save stores a state that has just been charged, and returns 1 if it is new.
 func (s *shard) save(at address, c *store.Counter, state *store.State) (added int) {
+	if at.packed {
+		return s.saveSlot(s.table.find(at, c.Rule), at, c.Rule, state)
+	}
 	s.noteExpiry(state.Expires)
-	if !at.packed {
-		return put(&s.loose, looseKeyOf(c, ""), *state)
-	}
-	slot := s.table.find(at, c.Rule)
+	return put(&s.loose, looseKeyOf(c, ""), *state)
+}
+
+// saveSlot is save, given the counter's slot or nil if it has none yet.
+func (s *shard) saveSlot(slot *slot, at address, rule *store.Rule, state *store.State) (added int) {
+	s.noteExpiry(state.Expires)
 	if slot == nil {
-		slot, added = s.table.add(at, c.Rule), 1
+		slot, added = s.table.add(at, rule), 1
 	}
-	slot.rule = c.Rule
+	slot.rule = rule
 	slot.write(state)
 	return added
 }

@@ -2,7 +2,9 @@ package memstore
 
 import (
 	"math/bits"
+	"unsafe"
 
+	"github.com/breather/breather/internal/prefetch"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -52,6 +54,14 @@ func (t *table) next(i int) int {
 		return 0
 	}
 	return i
+}
+
+// prefetch starts loading the slots that a search will look at. With many
+// counters, waiting for them is the longest part of a decision.
+func (t *table) prefetch(at address) {
+	if len(t.slots) > 0 {
+		prefetch.Lines(unsafe.Pointer(&t.slots[t.home(at.hash)]))
+	}
 }
 
 // probe returns the counter's slot, or the free one where it would go.
