@@ -28,7 +28,7 @@ var subjectSeed = maphash.MakeSeed()
 
 func addressOf(c *store.Counter) address {
 	if subject, ok := pack(&c.Subject); ok && c.Rule.Algorithm != store.SlidingWindow {
-		return address{hash: subject.hash(c.Rule), packed: true, subject: subject}
+		return subject.address(c.Rule)
 	}
 	return address{hash: c.Rule.Hash() ^ maphash.Comparable(subjectSeed, c.Subject)}
 }
@@ -58,9 +58,9 @@ func (n numbers) unpack() store.Subject {
 	return store.Subject{Guild: digits(n.guild), User: digits(n.who)}
 }
 
-// hash folds the subject into the rule's hash, which is seeded per process.
-func (n numbers) hash(rule *store.Rule) uint64 {
-	return fold(fold(rule.Hash()^n.guild) ^ n.who)
+// address folds the subject into the rule's hash, which is seeded per process.
+func (n numbers) address(rule *store.Rule) address {
+	return address{hash: fold(fold(rule.Hash()^n.guild) ^ n.who), packed: true, subject: n}
 }
 
 func fold(x uint64) uint64 {
@@ -123,13 +123,15 @@ func looseKeyOf(c *store.Counter, offender string) looseKey {
 }
 
 // An entry is a counter or a history of violations, as sweeps and resets see it.
+// One in a table has a rule and numbers in place of a key, which is costly to spell out.
 type entry struct {
-	key looseKey
-	// numbers stands in for key.subject, which is costly to spell out, if packed.
+	key     looseKey
+	rule    *store.Rule
 	numbers numbers
-	packed  bool
 	expires store.Millis
 }
+
+func (e *entry) address() address { return e.numbers.address(e.rule) }
 
 // selector returns filter.Matches for entries. It rules out most packed ones
 // by their numbers alone.
@@ -137,14 +139,12 @@ func selector(filter store.Filter) func(*entry) bool {
 	user, userPacks := snowflake(filter.User)
 	guild, guildPacks := snowflake(filter.Guild)
 	return func(e *entry) bool {
-		key := store.Key{Subject: e.key.subject, Offender: e.key.offender}
-		if e.packed {
-			if !userPacks || !guildPacks || user != 0 && user != e.numbers.who || guild != 0 && guild != e.numbers.guild {
-				return false
-			}
-			key.Subject = e.numbers.unpack()
+		if e.rule == nil {
+			return filter.Matches(store.Key{Series: e.key.series.Value(), Subject: e.key.subject, Offender: e.key.offender})
 		}
-		key.Series = e.key.series.Value()
-		return filter.Matches(key)
+		if !userPacks || !guildPacks || user != 0 && user != e.numbers.who || guild != 0 && guild != e.numbers.guild {
+			return false
+		}
+		return filter.Matches(store.Key{Series: e.rule.Series, Subject: e.numbers.unpack()})
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -30,6 +31,8 @@ type Store struct {
 	leases  lease.Table
 	records records
 	sweeper sweeper
+	// evicting lets one caller evict at a time, lest two make the same room.
+	evicting sync.Mutex
 
 	counters  atomic.Int64
 	evictions atomic.Uint64

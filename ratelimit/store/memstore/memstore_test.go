@@ -166,3 +166,37 @@ func TestExpiredRecordsAreDropped(t *testing.T) {
 		t.Errorf("%d groups are kept for 10 live records", groups)
 	}
 }
+
+// The store is large enough for shortlists of several entries, which further
+// charges then put out of date.
+func TestEvictionKeepsItsOrderAsExpiriesMove(t *testing.T) {
+	const limit = 100_000
+	s, random := open(t, Options{MaxCounters: limit, Now: frozen}), rand.New(rand.NewPCG(1, 2))
+	rule := storecalls.Rule(store.TokenBucket, 1_000_000, 1_000_000*time.Millisecond)
+	expiries := map[string]store.Millis{}
+	for n := range limit * 3 / 2 {
+		who := n
+		if n%8 == 0 {
+			who = random.IntN(n + 1)
+		}
+		user := []string{"", "text"}[who%2] + strconv.Itoa(1+who)
+		req := storecalls.Call(user, rule)
+		req.Counters[0].Cost = store.Amount(1+random.IntN(100_000)) * store.One
+		if err := s.Decide(t.Context(), &req); err != nil {
+			t.Fatal(err)
+		}
+		expiries[user] = req.Counters[0].Reset
+	}
+	// Whatever had gone was the soonest then, and the soonest of a full store never falls.
+	var latestGone, soonestKept store.Millis = 0, store.Forever
+	for user, expires := range expiries {
+		if storecalls.Used(t, s, user, rule) == 0 {
+			latestGone = max(latestGone, expires)
+		} else {
+			soonestKept = min(soonestKept, expires)
+		}
+	}
+	if got := s.Report().Counters; got != limit || latestGone == 0 || latestGone > soonestKept {
+		t.Errorf("%d counters are kept, of which one expires at %d; one that expires at %d is gone", got, soonestKept, latestGone)
+	}
+}

@@ -20,8 +20,9 @@ type shard struct {
 	strikes map[looseKey]store.Strikes
 	// soonest is no later than any expiry in the shard, and zero if it is empty.
 	// It may be read without the lock.
-	soonest atomic.Int64
-	_       [56]byte
+	soonest   atomic.Int64
+	shortlist shortlist
+	_         [24]byte
 }
 
 func (s *shard) load(at address, c *store.Counter, state *store.State) {
@@ -37,13 +38,15 @@ func (s *shard) save(at address, c *store.Counter, state *store.State) (added in
 	if at.packed {
 		return s.saveSlot(s.table.find(at, c.Rule), at, c.Rule, state)
 	}
-	s.noteExpiry(state.Expires)
+	s.noteExpiry(entry{key: looseKeyOf(c, ""), expires: state.Expires})
 	return put(&s.loose, looseKeyOf(c, ""), *state)
 }
 
 // saveSlot is save, given the counter's slot or nil if it has none yet.
 func (s *shard) saveSlot(slot *slot, at address, rule *store.Rule, state *store.State) (added int) {
-	s.noteExpiry(state.Expires)
+	if s.isEarly(state.Expires) {
+		s.noteExpiry(entry{rule: rule, numbers: at.subject, expires: state.Expires})
+	}
 	if slot == nil {
 		slot, added = s.table.add(at, rule), 1
 	}
@@ -53,7 +56,7 @@ func (s *shard) saveSlot(slot *slot, at address, rule *store.Rule, state *store.
 }
 
 func (s *shard) saveStrikes(key looseKey, strikes store.Strikes) (added int) {
-	s.noteExpiry(strikes.Expires)
+	s.noteExpiry(entry{key: key, expires: strikes.Expires})
 	return put(&s.strikes, key, strikes)
 }
 
@@ -73,17 +76,26 @@ func (s *shard) refund(at address, c *store.Counter, now store.Millis) {
 	if !store.Refund(&state, c, now) {
 		return
 	}
-	s.noteExpiry(state.Expires)
 	if at.packed {
-		s.table.find(at, c.Rule).write(&state)
+		slot := s.table.find(at, c.Rule)
+		s.saveSlot(slot, at, slot.rule, &state) // a bucket keeps the rate of its last charge
 	} else {
-		s.loose[looseKeyOf(c, "")] = state
+		s.save(at, c, &state)
 	}
 }
 
-func (s *shard) noteExpiry(expires store.Millis) {
-	if soonest := s.soonest.Load(); soonest == 0 || int64(expires) < soonest {
-		s.soonest.Store(max(int64(expires), 1))
+// isEarly reports whether noteExpiry would have anything to do.
+func (s *shard) isEarly(expires store.Millis) bool {
+	soonest := s.soonest.Load()
+	return soonest == 0 || int64(expires) < soonest || s.shortlist.wants(expires)
+}
+
+func (s *shard) noteExpiry(e entry) {
+	if soonest := s.soonest.Load(); soonest == 0 || int64(e.expires) < soonest {
+		s.soonest.Store(max(int64(e.expires), 1))
+	}
+	if s.shortlist.wants(e.expires) {
+		s.shortlist.add(e)
 	}
 }
 
@@ -92,6 +104,11 @@ func (s *shard) noteExpiry(expires store.Millis) {
 func (s *shard) remove(doomed func(*entry) bool) (removed int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.shortlist = shortlist{} // the store may be below its cap for good
+	return s.removeLocked(doomed)
+}
+
+func (s *shard) removeLocked(doomed func(*entry) bool) (removed int) {
 	var e entry
 	soonest := store.Forever
 	goes := func() bool {
@@ -102,12 +119,11 @@ func (s *shard) remove(doomed func(*entry) bool) (removed int) {
 		soonest = min(soonest, max(e.expires, 1))
 		return false
 	}
-	e.packed = true
 	s.table.removeFunc(func(slot *slot) bool {
-		e.key.series, e.numbers, e.expires = slot.rule.Handle(), slot.subject, slot.expires()
+		e.rule, e.numbers, e.expires = slot.rule, slot.subject, slot.expires()
 		return goes()
 	})
-	e.packed = false
+	e.rule = nil
 	s.loose = without(s.loose, func(key looseKey, state store.State) bool {
 		e.key, e.expires = key, state.Expires
 		return goes()

@@ -16,8 +16,6 @@ type sweeper struct {
 	mu      sync.Mutex
 	timer   *time.Timer
 	stopped bool
-	// evicting lets one caller evict at a time, lest two make the same room.
-	evicting sync.Mutex
 }
 
 func (w *sweeper) stop() {
@@ -65,37 +63,4 @@ func (s *Store) sweep() {
 
 func (s *Store) remove(shard *shard, doomed func(*entry) bool) {
 	s.counters.Add(-int64(shard.remove(doomed)))
-}
-
-// evict brings the store back to its cap. Each pass over the shard with the
-// soonest expiry drops what has expired there, or else the entry that expires
-// first, or else corrects a soonest that was too early.
-func (s *Store) evict() {
-	s.sweeper.evicting.Lock()
-	defer s.sweeper.evicting.Unlock()
-	for s.counters.Load() > s.maxCounters {
-		shard, soonest := s.soonestShard()
-		if shard == nil {
-			return
-		}
-		now := s.clock.Now()
-		mayEvict := soonest > now
-		s.remove(shard, func(e *entry) bool {
-			if mayEvict && e.expires == soonest {
-				mayEvict = false
-				s.evictions.Add(1)
-				return true
-			}
-			return e.expires <= now
-		})
-	}
-}
-
-func (s *Store) soonestShard() (found *shard, soonest store.Millis) {
-	for i := range s.shards {
-		if t := store.Millis(s.shards[i].soonest.Load()); t != 0 && (found == nil || t < soonest) {
-			found, soonest = &s.shards[i], t
-		}
-	}
-	return found, soonest
 }

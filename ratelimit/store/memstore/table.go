@@ -64,12 +64,12 @@ func (t *table) prefetch(at address) {
 	}
 }
 
-// probe returns the counter's slot, or the free one where it would go.
-func (t *table) probe(at address, rule *store.Rule) *slot {
+// probe returns the index of the counter's slot, or of the free one where it would go.
+func (t *table) probe(at address, rule *store.Rule) int {
 	for i := t.home(at.hash); ; i = t.next(i) {
 		s := &t.slots[i]
 		if s.rule == nil || s.subject == at.subject && s.rule.Handle() == rule.Handle() {
-			return s
+			return i
 		}
 	}
 }
@@ -77,7 +77,7 @@ func (t *table) probe(at address, rule *store.Rule) *slot {
 // find returns the counter's slot, or nil.
 func (t *table) find(at address, rule *store.Rule) *slot {
 	if t.count > 0 {
-		if s := t.probe(at, rule); s.rule != nil {
+		if s := &t.slots[t.probe(at, rule)]; s.rule != nil {
 			return s
 		}
 	}
@@ -89,7 +89,7 @@ func (t *table) add(at address, rule *store.Rule) *slot {
 	if t.count++; t.count*6 > len(t.slots)*5 {
 		t.resize()
 	}
-	s := t.probe(at, rule)
+	s := &t.slots[t.probe(at, rule)]
 	s.rule, s.subject = rule, at.subject
 	return s
 }
@@ -103,7 +103,7 @@ func (t *table) resize() {
 	}
 	for _, s := range old {
 		if s.rule != nil {
-			*t.probe(address{hash: s.subject.hash(s.rule), subject: s.subject}, s.rule) = s
+			t.slots[t.probe(s.subject.address(s.rule), s.rule)] = s
 		}
 	}
 }
@@ -126,7 +126,7 @@ func (t *table) free(gap int) {
 	distance := func(from, to int) int { return (to - from + len(t.slots)) % len(t.slots) }
 	for i := t.next(gap); t.slots[i].rule != nil; i = t.next(i) {
 		s := t.slots[i]
-		if distance(t.home(s.subject.hash(s.rule)), i) >= distance(gap, i) {
+		if distance(t.home(s.subject.address(s.rule).hash), i) >= distance(gap, i) {
 			t.slots[gap], gap = s, i
 		}
 	}

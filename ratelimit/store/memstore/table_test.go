@@ -15,7 +15,7 @@ func TestTheTableAgreesWithAMapUnderChurn(t *testing.T) {
 		subject numbers
 	}
 	rules := []*store.Rule{storecalls.Rule(store.FixedWindow, 1, time.Second), storecalls.Rule(store.TokenBucket, 1, time.Second)}
-	at := func(k key) address { return address{hash: k.subject.hash(k.rule), packed: true, subject: k.subject} }
+	at := func(k key) address { return k.subject.address(k.rule) }
 	random := rand.New(rand.NewPCG(1, 2))
 	var (
 		got  table
