@@ -7,6 +7,7 @@
 package split
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -40,14 +41,17 @@ func Decide(ctx context.Context, req *store.Request, parts []Part) error {
 		req.LowerCosts()
 	}
 	r := newRound(req, parts)
-	asked := 0
+	var (
+		asked int
+		err   error
+	)
 	if req.Mode == store.Take {
-		var err error
-		if asked, err = r.take(ctx); err != nil || req.Verdict == store.Allowed {
-			return err
+		if asked, err = r.take(ctx); err == nil && req.Verdict == store.Allowed {
+			return nil
 		}
 	}
-	err := r.peek(ctx, asked)
+	// After a failure too: an error may let the call run, though another part denies it.
+	err = cmp.Or(err, r.peek(ctx, asked))
 	if err == nil && req.Verdict == store.Limited && req.Mode != store.Peek {
 		err = r.recordViolations(ctx)
 	}
@@ -80,14 +84,14 @@ func newRound(req *store.Request, parts []Part) round {
 	return round{req, parts, subs}
 }
 
-// take charges part after part until one denies, and says how many it asked.
+// take charges part after part until one denies or fails, and says how many it asked.
 // Its patience is endless because a penalty in a later part would mean that the
 // denial is no violation.
 func (r round) take(ctx context.Context) (int, error) {
 	for i := range r.parts {
 		err := r.ask(ctx, i, store.Take, store.Forever)
 		if err != nil {
-			return 0, errors.Join(err, r.giveBack(ctx, i))
+			return i + 1, errors.Join(err, r.giveBack(ctx, i))
 		}
 		if r.req.Verdict != store.Allowed {
 			// The denial stands even if a charge stays: an error would let the call run.
@@ -111,17 +115,15 @@ func (r round) giveBack(ctx context.Context, n int) error {
 	return failed
 }
 
-// peek reads the parts, all but number skip (from 1), whose denial is at hand.
-func (r round) peek(ctx context.Context, skip int) error {
+// peek reads the parts, all but number skip (from 1), whose answer is at hand. It
+// returns the first error.
+func (r round) peek(ctx context.Context, skip int) (failed error) {
 	for i := range r.parts {
-		if i+1 == skip {
-			continue
-		}
-		if err := r.ask(ctx, i, store.Peek, 0); err != nil {
-			return err
+		if i+1 != skip {
+			failed = cmp.Or(failed, r.ask(ctx, i, store.Peek, 0))
 		}
 	}
-	return nil
+	return failed
 }
 
 func (r round) recordViolations(ctx context.Context) error {

@@ -192,6 +192,7 @@ func TestADenialStandsWhateverElseFails(t *testing.T) {
 		"giving back":     {func(r *trio) { r.places[0].failsRefund = true }, [3]float64{1, 1, 0}},
 		"a later place":   {func(r *trio) { r.places[2].failsIn = []store.Mode{store.Peek} }, [3]float64{0, 1, 0}},
 		"an earlier one":  {func(r *trio) { r.places[0].failsIn = []store.Mode{store.Peek} }, [3]float64{0, 1, 0}},
+		"an earlier take": {func(r *trio) { r.places[0].failsIn = []store.Mode{store.Take, store.Peek} }, [3]float64{0, 1, 0}},
 		"the violation's": {func(r *trio) { r.places[1].failsIn = []store.Mode{store.Refuse} }, [3]float64{0, 1, 0}},
 	} {
 		t.Run(name, func(t *testing.T) {
