@@ -6,10 +6,16 @@
 package redistest
 
 import (
+	"context"
+	"flag"
 	"fmt"
+	"io"
 	"os"
+	"runtime"
+	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/alicebob/miniredis/v2"
 	"github.com/redis/go-redis/v9"
@@ -50,9 +56,54 @@ func Sentinel(t testing.TB) *redisproc.Sentinel {
 
 // Client returns a client with default options, closed when the test ends.
 func Client(t testing.TB, addr string) *redis.Client {
-	client := redis.NewClient(&redis.Options{Addr: addr})
+	return closing(t, redis.NewClient(&redis.Options{Addr: addr}))
+}
+
+// ClusterClient is [Client] for a Cluster.
+func ClusterClient(t testing.TB, cluster *redisproc.Cluster) *redis.ClusterClient {
+	return closing(t, redis.NewClusterClient(&redis.ClusterOptions{Addrs: cluster.Addrs()}))
+}
+
+// SentinelClient is [Client] for whichever server the Sentinel calls master.
+func SentinelClient(t testing.TB, sentinel *redisproc.Sentinel) *redis.Client {
+	return closing(t, redis.NewFailoverClient(&redis.FailoverOptions{
+		MasterName: redisproc.MasterName, SentinelAddrs: []string{sentinel.Watcher.Addr()},
+	}))
+}
+
+func closing[C io.Closer](t testing.TB, client C) C {
 	t.Cleanup(func() { _ = client.Close() })
 	return client
+}
+
+// Flush empties every master.
+func Flush(t testing.TB, client redis.UniversalClient) {
+	t.Helper()
+	var err error
+	if cluster, ok := client.(*redis.ClusterClient); ok {
+		err = cluster.ForEachMaster(t.Context(), func(ctx context.Context, master *redis.Client) error { return master.FlushAll(ctx).Err() })
+	} else {
+		err = client.FlushAll(t.Context()).Err()
+	}
+	if err != nil {
+		t.Fatalf("emptying Redis: %v", err)
+	}
+}
+
+// Overlap, called from TestMain, lets more tests run at once than a small machine
+// has cores: tests of servers mostly wait. The -parallel flag still has the last word.
+func Overlap() {
+	_ = flag.Set("test.parallel", strconv.Itoa(max(6, runtime.GOMAXPROCS(0)))) // every test binary has the flag
+}
+
+// Eventually waits for a condition, for longer than a busy machine needs.
+func Eventually(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("waited in vain for %s", what)
+		}
+	}
 }
 
 func run[S interface{ Close() }](t testing.TB, start func() (S, error)) S {

@@ -1,0 +1,12 @@
+package redisstore_test
+
+import (
+	"testing"
+
+	"github.com/breather/breather/internal/redistest"
+)
+
+func TestMain(m *testing.M) {
+	redistest.Overlap()
+	m.Run()
+}
