@@ -33,7 +33,8 @@
 // that has never reached Redis goes by its own.
 //
 // Leases are not shared: a policy's concurrent is a cap for each process. Grants
-// and overrides are kept by package redisstore, and are as prompt as they are there.
+// and overrides are kept by package redisstore, and are as prompt as they are there
+// but for one round trip. So is a reset made through an engine.
 //
 // # Outages
 //

@@ -137,10 +137,14 @@ func TestAnOutageIsReportedAndMadeUpFor(t *testing.T) {
 			patient := redis.NewClient(&redis.Options{Addr: proxy.Addr(), ReadTimeout: -1})
 			t.Cleanup(func() { patient.Close() })
 			var log strings.Builder
-			a := open(t, patient, Options{Name: name, Interval: 5 * time.Millisecond, Timeout: time.Second, Logger: slog.New(slog.NewTextHandler(&log, nil))})
-			b := open(t, redistest.Client(t, addr), Options{Name: name, Interval: 5 * time.Millisecond})
+			now := new(testClock).now // standing still, it allows one warning however slow the machine
+			a := open(t, patient, Options{Name: name, Interval: 5 * time.Millisecond, Timeout: time.Second, Now: now, Logger: slog.New(slog.NewTextHandler(&log, nil))})
+			b := open(t, redistest.Client(t, addr), Options{Name: name, Interval: 5 * time.Millisecond, Now: now})
 			proxy.Set(fault)
-			eventually(t, "the outage to show", func() bool { return a.Report().Degraded })
+			redistest.Eventually(t, "an exchange to fail", func() bool { return a.exchanger.await(t.Context()) != nil })
+			if !a.Report().Degraded {
+				t.Fatal("the outage does not show")
+			}
 
 			req := request(store.Take, c)
 			if err := a.Decide(t.Context(), req); err != nil || !req.Charged() || req.Outage == nil {
@@ -151,7 +155,7 @@ func TestAnOutageIsReportedAndMadeUpFor(t *testing.T) {
 			}
 			b.table.take(c)
 			proxy.Set(redistest.Healthy)
-			eventually(t, "both to know both charges", func() bool {
+			redistest.Eventually(t, "both to know both charges", func() bool {
 				return a.table.peek(c).Remaining == one && b.table.peek(c).Remaining == one && !a.Report().Degraded
 			})
 			a.Close()
@@ -240,14 +244,13 @@ func TestARedisThatLosesDataIsFilledAgain(t *testing.T) {
 func TestAFailoverNeedsNoRestart(t *testing.T) {
 	t.Parallel()
 	sentinel, c := redistest.Sentinel(t), counter(store.SlidingWindow, 10*one, day)
-	client := redis.NewFailoverClient(&redis.FailoverOptions{MasterName: redisproc.MasterName, SentinelAddrs: []string{sentinel.Watcher.Addr()}})
-	t.Cleanup(func() { client.Close() })
+	client := redistest.SentinelClient(t, sentinel)
 	a, b := open(t, client, Options{}), open(t, client, Options{})
 	a.table.take(c)
 	exchange(t, a)
 	sentinel.Master.Kill()
 	b.table.take(c)
-	eventually(t, "both to know both charges", func() bool {
+	redistest.Eventually(t, "both to know both charges", func() bool {
 		return a.exchanger.await(t.Context()) == nil && b.exchanger.await(t.Context()) == nil &&
 			a.table.peek(c).Remaining == 8*one && b.table.peek(c).Remaining == 8*one
 	})

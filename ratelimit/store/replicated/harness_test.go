@@ -11,10 +11,14 @@ import (
 	"github.com/redis/go-redis/v9"
 	"go.uber.org/goleak"
 
+	"github.com/breather/breather/internal/redistest"
 	"github.com/breather/breather/ratelimit/store"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	redistest.Overlap()
+	goleak.VerifyTestMain(m)
+}
 
 const (
 	one = store.One
@@ -128,15 +132,6 @@ func exchange(t testing.TB, stores ...*Store) {
 	t.Helper()
 	for _, s := range stores {
 		must(t, s.exchanger.await(t.Context()))
-	}
-}
-
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(generous); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("waited %v for %s", generous, what)
-		}
 	}
 }
 

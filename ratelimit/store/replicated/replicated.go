@@ -71,11 +71,15 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 	}
 	stop := s.exchanger.start()
 	s.close = sync.OnceValue(func() error { return errors.Join(stop(), records.Close()) })
+	s.catchUp()
+	return s, nil
+}
 
-	ctx, cancel := context.WithTimeout(context.Background(), timeout)
+// catchUp exchanges now, and waits for that up to the timeout.
+func (s *Store) catchUp() {
+	ctx, cancel := context.WithTimeout(context.Background(), s.timeout)
 	defer cancel()
 	_ = s.exchanger.await(ctx) // a failure is logged, and shows in every answer
-	return s, nil
 }
 
 // Close sends Redis what it lacks, and stops the background work. An error means
@@ -132,8 +136,14 @@ func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, 
 }
 
 // Watch implements [store.Records]. It does not depend on the interval.
+//
+// An exchange goes before each update. An engine announces a reset by a record,
+// and the waiters that this wakes must find the counters cleared.
 func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
-	return s.records.Watch(table, apply)
+	return s.records.Watch(table, func(update store.Update) {
+		s.catchUp()
+		apply(update)
+	})
 }
 
 // Report implements [store.Reporter]. The store is Degraded until it has caught

@@ -114,7 +114,7 @@ func TestAProcessThatStartsDuringAnOutageGivesNoSecondReward(t *testing.T) {
 		t.Fatalf("before catching up the error is %v and the report %+v", err, s.Report())
 	}
 	proxy.Set(redistest.Healthy)
-	eventually(t, "a denial", func() bool {
+	redistest.Eventually(t, "a denial", func() bool {
 		req, err := claim(t, s, daily)
 		if err == nil && req.Charged() {
 			t.Fatal("the reward was given twice")
