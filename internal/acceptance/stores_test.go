@@ -3,7 +3,6 @@ package acceptance_test
 import (
 	"bytes"
 	"context"
-	"io"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -23,60 +22,41 @@ import (
 	"github.com/breather/breather/ratelimit/store/replicated"
 )
 
-// patience keeps a busy machine from looking like an outage.
-const patience = 15 * time.Second
-
-type closableStore interface {
-	store.Store
-	io.Closer
-}
-
-// opened takes what a constructor returns, and has the test close the store.
-func opened(t *testing.T) func(closableStore, error) store.Store {
-	return func(s closableStore, err error) store.Store {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-		t.Cleanup(func() {
-			if err := s.Close(); err != nil {
-				t.Error(err)
-			}
-		})
-		return s
-	}
-}
-
 func TestMemory(t *testing.T) {
+	t.Parallel()
 	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
 		return opened(t)(memstore.New(memstore.Options{Now: now}), nil)
 	})
 }
 
 func TestFile(t *testing.T) {
+	t.Parallel()
 	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
 		return opened(t)(filestore.Open(filepath.Join(t.TempDir(), "limits.db"), filestore.Options{Now: now}))
 	})
 }
 
 func TestKeyValue(t *testing.T) {
+	t.Parallel()
 	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
 		return opened(t)(kvstore.Open(t.Context(), &mapBackend{}, kvstore.Options{Now: now}))
 	})
 }
 
 func TestRedis(t *testing.T) {
+	t.Parallel()
 	client := redistest.Client(t, redistest.Single(t))
 	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store { return emptyRedis(t, client, now) })
 }
 
 func TestRedisCluster(t *testing.T) {
-	client := redis.NewClusterClient(&redis.ClusterOptions{Addrs: redistest.Cluster(t).Addrs()})
-	t.Cleanup(func() { _ = client.Close() })
+	t.Parallel()
+	client := redistest.ClusterClient(t, redistest.Cluster(t))
 	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store { return emptyRedis(t, client, now) })
 }
 
 func TestFallback(t *testing.T) {
+	t.Parallel()
 	client := redistest.Client(t, redistest.Single(t))
 	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
 		return opened(t)(fallback.New(emptyRedis(t, client, now), fallback.Options{Now: now, Timeout: 2 * patience}), nil)
@@ -84,30 +64,21 @@ func TestFallback(t *testing.T) {
 }
 
 func TestReplicated(t *testing.T) {
-	client := redistest.Client(t, redistest.Single(t))
-	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
-		flush(t, client)
-		// Exchanges come often, so that some fall between the steps.
-		return opened(t)(replicated.New(client, replicated.Options{Now: now, Interval: time.Millisecond, Timeout: patience}))
-	})
+	t.Parallel()
+	run := func(t *testing.T, client redis.UniversalClient) {
+		acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
+			redistest.Flush(t, client)
+			// Exchanges come often, so that some fall between the steps.
+			return opened(t)(replicated.New(client, replicated.Options{Now: now, Interval: time.Millisecond, Timeout: patience}))
+		})
+	}
+	t.Run("single node", func(t *testing.T) { run(t, redistest.Client(t, redistest.Single(t))) })
+	t.Run("cluster", func(t *testing.T) { run(t, redistest.ClusterClient(t, redistest.Cluster(t))) })
 }
 
 func emptyRedis(t *testing.T, client redis.UniversalClient, now func() time.Time) store.Store {
-	flush(t, client)
+	redistest.Flush(t, client)
 	return opened(t)(redisstore.New(client, redisstore.Options{Now: now, Timeout: patience}))
-}
-
-func flush(t *testing.T, client redis.UniversalClient) {
-	t.Helper()
-	var err error
-	if cluster, ok := client.(*redis.ClusterClient); ok {
-		err = cluster.ForEachMaster(t.Context(), func(ctx context.Context, master *redis.Client) error { return master.FlushAll(ctx).Err() })
-	} else {
-		err = client.FlushAll(t.Context()).Err()
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 type mapBackend struct{ values sync.Map }
