@@ -32,9 +32,13 @@ var (
 	ErrNewerFormat = persist.ErrNewerFormat
 )
 
-// A Store is a [store.Store] in a file.
+// contract gives a Store the methods of [store.Store], and no exported field.
+type contract = store.Store
+
+// A Store is a [store.Store] in a file, and has all its methods. After an error
+// from Decide the call is not charged. Renew and Release never fail.
 type Store struct {
-	core  *persist.Store
+	contract
 	cache *cache
 	file  *file
 	close func() error
@@ -57,11 +61,12 @@ func Open(path string, opts Options) (*Store, error) {
 	}
 	log := quiet.New(opts.Logger, opts.Now)
 	s := &Store{file: file, cache: newCache(entries, file.commit, log)}
-	s.core = persist.New(persist.Config{Entries: s.cache, Rows: file, Now: opts.Now, Log: log, SweepEvery: sweepEvery})
+	core := persist.New(persist.Config{Entries: s.cache, Rows: file, Now: opts.Now, Log: log, SweepEvery: sweepEvery})
+	s.contract = core
 	s.close = sync.OnceValue(func() error {
-		s.core.Close()
+		core.Close()
 		// A bot that never runs for a minute must not fill the file. If this fails, the next sweep catches up.
-		_ = s.core.Sweep(context.Background())
+		_ = core.Sweep(context.Background())
 		return errors.Join(s.cache.close(), s.file.close())
 	})
 	return s, nil
@@ -77,38 +82,4 @@ func (s *Store) Report() store.Report {
 	report := s.cache.report()
 	report.Bytes = s.file.size.Load()
 	return report
-}
-
-// Decide implements [store.Store]. After an error the call is not charged.
-func (s *Store) Decide(ctx context.Context, req *store.Request) error { return s.core.Decide(ctx, req) }
-
-// Refund implements [store.Store].
-func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
-	return s.core.Refund(ctx, charged)
-}
-
-// Renew implements [store.Store]. It never fails.
-func (s *Store) Renew(ctx context.Context, lease store.Lease) error { return s.core.Renew(ctx, lease) }
-
-// Release implements [store.Store]. It never fails.
-func (s *Store) Release(ctx context.Context, lease store.Lease) error {
-	return s.core.Release(ctx, lease)
-}
-
-// Reset implements [store.Store].
-func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
-	return s.core.Reset(ctx, filter)
-}
-
-// Put implements [store.Records].
-func (s *Store) Put(ctx context.Context, record store.Record) error { return s.core.Put(ctx, record) }
-
-// List implements [store.Records].
-func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
-	return s.core.List(ctx, table, group)
-}
-
-// Watch implements [store.Records].
-func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
-	return s.core.Watch(table, apply)
 }

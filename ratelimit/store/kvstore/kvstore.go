@@ -47,8 +47,15 @@ var (
 	ErrDamaged = persist.ErrDamaged
 )
 
-// A Store is a [store.Store] on a [Backend].
-type Store struct{ core *persist.Store }
+// contract gives a Store the methods of [store.Store], and no exported field.
+type contract = store.Store
+
+// A Store is a [store.Store] on a [Backend], and has all its methods. Renew and
+// Release never fail, and Watch tells only of the changes made through this store.
+type Store struct {
+	contract
+	core *persist.Store
+}
 
 var _ store.Store = (*Store)(nil)
 
@@ -66,48 +73,15 @@ func Open(ctx context.Context, backend Backend, opts Options) (*Store, error) {
 		return nil, err
 	}
 	log := quiet.New(opts.Logger, opts.Now)
-	return &Store{persist.New(persist.Config{
+	core := persist.New(persist.Config{
 		Entries: &entries{rows: rows, log: log}, Rows: rows,
 		Now: opts.Now, Log: log, SweepEvery: cmp.Or(opts.SweepEvery, 5*time.Minute),
-	})}, nil
+	})
+	return &Store{core, core}, nil
 }
 
 // Close stops the sweeping. It leaves the back end open.
 func (s *Store) Close() error {
 	s.core.Close()
 	return nil
-}
-
-// Decide implements [store.Store].
-func (s *Store) Decide(ctx context.Context, req *store.Request) error { return s.core.Decide(ctx, req) }
-
-// Refund implements [store.Store].
-func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
-	return s.core.Refund(ctx, charged)
-}
-
-// Renew implements [store.Store]. It never fails.
-func (s *Store) Renew(ctx context.Context, lease store.Lease) error { return s.core.Renew(ctx, lease) }
-
-// Release implements [store.Store]. It never fails.
-func (s *Store) Release(ctx context.Context, lease store.Lease) error {
-	return s.core.Release(ctx, lease)
-}
-
-// Reset implements [store.Store]. With an error it returns what it had cleared.
-func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
-	return s.core.Reset(ctx, filter)
-}
-
-// Put implements [store.Records].
-func (s *Store) Put(ctx context.Context, record store.Record) error { return s.core.Put(ctx, record) }
-
-// List implements [store.Records].
-func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
-	return s.core.List(ctx, table, group)
-}
-
-// Watch implements [store.Records], for the changes made through this store.
-func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
-	return s.core.Watch(table, apply)
 }
