@@ -11,6 +11,7 @@ import (
 
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/ratelimit"
+	"github.com/breather/breather/ratelimit/store/memstore"
 	"github.com/breather/breather/ratelimit/store/redisstore"
 )
 
@@ -30,8 +31,9 @@ type setup struct {
 	elaborate bool
 	// connect, if set, puts the counters in Redis.
 	connect func() *redis.Client
-	// adjust has the last word on the options.
-	adjust func(*ratelimit.Options)
+	// now replaces the clock, and maxCounters the cap on counters in memory.
+	now         func() time.Time
+	maxCounters int
 }
 
 // An engine is Breather, ready to be called.
@@ -60,11 +62,15 @@ func (s setup) open(q quota) (e *engine, err error) {
 		client := s.connect()
 		e.closers = append(e.closers, client.Close)
 		// The budget is generous so that a busy machine cannot fail a call.
-		in, err := redisstore.New(client, redisstore.Options{Timeout: 10 * time.Second})
+		in, err := redisstore.New(client, redisstore.Options{Timeout: 10 * time.Second, Now: s.now})
 		if err != nil {
 			e.close()
 			return nil, err
 		}
+		opts.Store, e.closers = in, append(e.closers, in.Close)
+	}
+	if s.maxCounters > 0 {
+		in := memstore.New(memstore.Options{MaxCounters: s.maxCounters, Now: s.now})
 		opts.Store, e.closers = in, append(e.closers, in.Close)
 	}
 	if e.Engine, err = ratelimit.New(opts); err == nil {
@@ -86,16 +92,13 @@ func (s setup) options(q quota, roles []string) ratelimit.Options {
 	for i, role := range roles {
 		policy.Roles = append(policy.Roles, ratelimit.Role{ID: role, Policy: ratelimit.Policy{Max: float64(q.calls + i)}})
 	}
-	opts := ratelimit.Options{Declared: map[string]ratelimit.Policy{command: policy}}
+	opts := ratelimit.Options{Now: s.now, Declared: map[string]ratelimit.Policy{command: policy}}
 	for i := 1; i < cmp.Or(s.commands, 20); i++ {
 		opts.Declared["other"+strconv.Itoa(i)] = ratelimit.Policy{Max: 3, Interval: 10 * time.Second}
 	}
 	if s.grants > 0 {
 		ids := snowflakes(40, exemptSeed)
 		opts.Config.Bypass = exemptions.Bypass{Users: ids[:10], Guilds: ids[10:20], Roles: ids[20:30], Channels: ids[30:]}
-	}
-	if s.adjust != nil {
-		s.adjust(&opts)
 	}
 	return opts
 }

@@ -39,6 +39,8 @@ type size struct {
 	// Each contender gets rounds turns of this length.
 	rounds int
 	turn   time.Duration
+	// sweeps is how long the bot and its store get to drop what has expired.
+	sweeps time.Duration
 	// extras adds the rows that no headline figure needs.
 	extras bool
 }
@@ -89,7 +91,8 @@ func run() error {
 	}
 
 	s := &suite{out: os.Stdout, size: size{
-		users: 100_000, counters: 1_000_000, interactions: 200_000, rounds: 21, turn: 100 * time.Millisecond, extras: true,
+		users: 100_000, counters: 1_000_000, interactions: 200_000,
+		rounds: 21, turn: 100 * time.Millisecond, sweeps: 6 * time.Second, extras: true,
 	}}
 	if *quick {
 		s.rounds, s.turn, s.extras = 15, 60*time.Millisecond, false

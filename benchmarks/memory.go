@@ -37,6 +37,7 @@ func (s *suite) memorySpeed() error {
 		users []string
 		load  load
 	}{
+		{"IDs freshly decoded, on all cores", ample(), users, onAllCores(decoded(traffic(users)))},
 		{"allowed calls on one core", ample(), users, oneCore},
 		{"denied calls on all cores", spent(), users, denied},
 		{"one denied user on all cores", spent(), users, spam},
@@ -56,6 +57,16 @@ func (s *suite) raceInMemory(title string, ours []contender, q quota, users []st
 	}
 	defer f.close()
 	return s.compare(fmt.Sprintf("In memory, %d users: %s", len(users), title), f.under(l))
+}
+
+// decoded copies each call's ID to the place after the last one's. As in a bot,
+// it is then in the processor's cache, and is not the string that a map has stored.
+func decoded(calls []string) []string {
+	all := strings.Join(calls, "")
+	for i, user := range calls {
+		calls[i], all = all[:len(user)], all[len(user):]
+	}
+	return calls
 }
 
 func textKeys(users []string) []string {

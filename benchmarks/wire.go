@@ -27,30 +27,25 @@ type countedConn struct {
 }
 
 func (c countedConn) Write(data []byte) (int, error) {
-	if bytes.Contains(data, []byte(":rl:table:")) {
+	switch {
+	case bytes.Contains(data, []byte("\r\nhello\r\n")), bytes.Contains(data, []byte("\r\nclient\r\n")):
+		// A new connection's handshake, which a call that meets a poll may need.
+	case bytes.Contains(data, []byte(":rl:table:")):
 		c.wire.polls.Add(1)
-	} else {
+	default:
 		c.wire.others.Add(1)
 	}
 	return c.Conn.Write(data)
 }
 
-// client returns a client on the wire. Some connections have shaken hands
-// already, so that a call that meets a poll does not pay for a new one.
 func (w *wire) client(addr string) *redis.Client {
-	client := redis.NewClient(&redis.Options{Addr: addr, Dialer: func(ctx context.Context, network, addr string) (net.Conn, error) {
+	return redis.NewClient(&redis.Options{Addr: addr, Dialer: func(ctx context.Context, network, addr string) (net.Conn, error) {
 		conn, err := new(net.Dialer).DialContext(ctx, network, addr)
 		if err != nil {
 			return nil, err
 		}
 		return countedConn{conn, w}, nil
 	}})
-	for range 4 {
-		conn := client.Conn()
-		defer conn.Close()
-		conn.Ping(context.Background()) // a failure shows in the first call
-	}
-	return client
 }
 
 // tripsPerCall plays a load and counts its round trips. Polls are left out only as

@@ -3,6 +3,7 @@ package main
 import (
 	"math/rand/v2"
 	"strconv"
+	"sync/atomic"
 	"time"
 )
 
@@ -59,3 +60,10 @@ func traffic(users []string) []string {
 	}
 	return calls
 }
+
+// A dial is a clock that moves only when it is turned.
+type dial struct{ elapsed atomic.Int64 }
+
+func (d *dial) turn(by time.Duration) { d.elapsed.Add(int64(by)) }
+
+func (d *dial) now() time.Time { return time.Unix(1_767_225_600, d.elapsed.Load()) }

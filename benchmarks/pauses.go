@@ -1,0 +1,146 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"runtime"
+	"time"
+
+	"github.com/breather/breather/ratelimit"
+)
+
+// A chore is work on a whole store, which a caller may have to wait for.
+type chore struct {
+	name string
+	do   func(e *engine, clock *dial, users []string) error
+}
+
+func chores() []chore {
+	reset := func(e *engine, s ratelimit.Selector, want int) error {
+		cleared, err := e.Reset(context.Background(), s)
+		if err == nil && cleared.Counters < want {
+			err = fmt.Errorf("it cleared %d counters, want %d", cleared.Counters, want)
+		}
+		return err
+	}
+	return []chore{
+		{"nothing, for comparison", func(*engine, *dial, []string) error {
+			for start := time.Now(); time.Since(start) < 50*time.Millisecond; { //nolint:revive // it keeps a core as busy as a chore does
+			}
+			return nil
+		}},
+		{"reset of one user", func(e *engine, _ *dial, users []string) error {
+			return reset(e, ratelimit.Selector{User: users[0]}, 1)
+		}},
+		{"reset of every counter", func(e *engine, _ *dial, users []string) error {
+			return reset(e, ratelimit.Selector{Command: command}, len(users))
+		}},
+		{"Stats", func(e *engine, _ *dial, users []string) error {
+			if live := e.Stats().Counters; live < len(users) {
+				return fmt.Errorf("%d counters are live, want %d", live, len(users))
+			}
+			return nil
+		}},
+		// Stats runs the sweep that a timer would.
+		{"sweep of every counter", func(e *engine, clock *dial, _ []string) error {
+			if clock.turn(day); e.Stats().Counters > bystanders {
+				return fmt.Errorf("%d counters are left", e.Stats().Counters)
+			}
+			return nil
+		}},
+	}
+}
+
+// bystanders is enough users to have a counter in every shard.
+const bystanders = 5000
+
+func (s *suite) pauses() error {
+	users := snowflakes(s.counters, userSeed)
+	t := s.table("The longest that a chore holds up a caller (median of 5)", "chore", "counters", "it takes", "longest call")
+	measure := func(c chore, where string, with setup, fill load) error {
+		var took, longest []time.Duration
+		for range 5 {
+			a, b, err := pauseOf(c, with, fill)
+			if err != nil {
+				return fmt.Errorf("%s: %w", c.name, err)
+			}
+			took, longest = append(took, a), append(longest, b)
+		}
+		t.row("%s%s\t%d\t%s\t%s", c.name, where, len(fill.calls), brief(quantile(took, 0.5)), brief(quantile(longest, 0.5)))
+		return nil
+	}
+	for _, c := range chores() {
+		if err := measure(c, "", setup{}, onAllCores(users)); err != nil {
+			return err
+		}
+	}
+	server, err := startRedis()
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+	for _, c := range chores()[:3] {
+		if err := measure(c, ", on Redis", setup{}.onRedis(server.Addr()), crowd(users[:s.users])); err != nil {
+			return err
+		}
+	}
+	t.print()
+	return s.eviction()
+}
+
+// pauseOf times each call of a bystander while a chore is done on a full store.
+func pauseOf(c chore, with setup, fill load) (took, longest time.Duration, err error) {
+	clock := new(dial)
+	with.now = clock.now
+	e, err := with.open(quota{1_000_000, day})
+	if err != nil {
+		return 0, 0, err
+	}
+	defer e.close()
+	take, others := e.taker(), snowflakes(bystanders, exemptSeed)
+	if err := fill.playAll(take); err != nil {
+		return 0, 0, err
+	}
+	runtime.GC()
+
+	done := make(chan error, 1)
+	go func() {
+		start := time.Now()
+		err := c.do(e, clock, fill.calls)
+		took = time.Since(start)
+		done <- err
+	}()
+	for i := 0; len(done) == 0; i++ {
+		user, start := others[i%len(others)], time.Now()
+		if allowed, err := take(user); err != nil || !allowed {
+			<-done
+			return 0, 0, wrongAnswer(user, allowed, err)
+		}
+		longest = max(longest, time.Since(start))
+	}
+	err = <-done
+	return took, longest, err
+}
+
+// eviction times the first call of new users, in a store that is full and one that is not.
+func (s *suite) eviction() error {
+	t := s.table("A new counter in memory, from one caller", "counters", "below the cap", "at the cap")
+	defer t.print()
+	for _, n := range []int{s.counters / 10, s.counters} {
+		users := snowflakes(n+n/10, userSeed)
+		var each [2]time.Duration
+		for i, most := range []int{len(users), n} {
+			f, err := enter([]contender{setup{maxCounters: most}.as("Breather")}, spent(), onAllCores(users[:n]))
+			if err != nil {
+				return err
+			}
+			made, took, err := load{calls: users[n:], callers: 1, stride: 512, allowed: true}.play(f[0].take, 0, day)
+			if f.close(); err != nil {
+				return err
+			}
+			each[i] = took / time.Duration(made)
+		}
+		t.row("%d\t%s\t%s", n, brief(each[0]), brief(each[1]))
+	}
+	return nil
+}
