@@ -139,7 +139,7 @@ func (o *op) event(kind EventKind, call *Call, d *Decision) Event {
 // report counts and announces a call's final decision.
 func (o *op) report(call *Call, d *Decision, waited time.Duration, violation bool) {
 	if o.tally.count(d); violation {
-		o.engine.stats.countViolation(d.plan.path)
+		o.tally.countViolation(d.plan.path)
 	}
 	if o.engine.subscribers.any() {
 		o.announce(call, d, waited, violation)

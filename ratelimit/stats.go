@@ -47,13 +47,13 @@ func (e *Engine) Stats() Stats {
 		s.Denied += t.denied.Load()
 		s.Exempt += t.exempt.Load()
 		s.ShadowDenied += t.shadowDenied.Load()
+		for path, count := range t.violations.All {
+			s.Violations[path] += count.Load()
+		}
 		samples, total = samples+t.samples.Load(), total+t.latency.Load()
 		s.MaxLatency = max(s.MaxLatency, time.Duration(t.slowest.Load()))
 	}
 	s.MeanLatency = time.Duration(total / max(samples, 1))
-	for path, count := range e.stats.violations.All {
-		s.Violations[path] = count.Load()
-	}
 	for _, in := range e.table.Load().stores {
 		if reporter, ok := in.(store.Reporter); ok {
 			report := reporter.Report()
@@ -70,13 +70,19 @@ type counts struct {
 	tallies     [32]tally
 	ops         atomic.Uint64
 	storeErrors atomic.Uint64
-	violations  memo.Map[string, *atomic.Uint64]
 }
 
 type tally struct {
 	_                                     [64]byte
 	allowed, denied, exempt, shadowDenied atomic.Uint64
 	samples, latency, slowest             atomic.Int64
+	violations                            memo.Map[string, *lineCount]
+}
+
+// A lineCount has a cache line to itself.
+type lineCount struct {
+	atomic.Uint64
+	_ [56]byte
 }
 
 func (t *tally) count(d *Decision) {
@@ -100,11 +106,11 @@ func (t *tally) addLatency(d time.Duration) {
 	}
 }
 
-func (c *counts) countViolation(path string) {
-	count, known := c.violations.Load(path)
+func (t *tally) countViolation(path string) {
+	count, known := t.violations.Load(path)
 	if !known {
-		c.violations.Store(path, new(atomic.Uint64))
-		count, known = c.violations.Load(path)
+		t.violations.Store(path, new(lineCount))
+		count, known = t.violations.Load(path)
 	}
 	if known {
 		count.Add(1)
