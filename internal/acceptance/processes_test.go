@@ -164,3 +164,30 @@ func TestARememberedDenialYieldsToEveryChange(t *testing.T) {
 		p.take(call, "allowed")
 	}
 }
+
+func TestTheLogIsBoundedAndEveryKeyExpires(t *testing.T) {
+	t.Parallel()
+	const policies = `{ceiling: 9/1h, commands: {ping: "1/10m per member sliding, 5/10m per guild token escalate concurrent 2"}}`
+	client := redistest.Client(t, redistest.Single(t))
+	p := start(t, policies, ratelimit.Options{Store: openRedis(t, client), LeaseTTL: time.Hour})
+	awaitEvent(t, "the job to run", p.do(by(ann, "ping")).running)
+	p.take(by(ann, "ping"), "limit", "penalty")
+	for range 55 {
+		must(t, p.Grant(t.Context(), grantFor(bob)))
+		_, err := p.Revoke(t.Context(), grantFor(bob))
+		must(t, err)
+	}
+	if entries, err := p.Log(t.Context(), home); err != nil || len(entries) != 100 || entries[0].Action != ratelimit.ActionRevoke {
+		t.Errorf("the log has %d entries (error %v), want the last 100", len(entries), err)
+	}
+	keys, err := client.Keys(t.Context(), "*").Result()
+	if err != nil || len(keys) == 0 {
+		t.Fatalf("found no keys (error %v)", err)
+	}
+	for _, key := range keys {
+		const never = -1
+		if client.PTTL(t.Context(), key).Val() == never {
+			t.Errorf("%s never expires", key)
+		}
+	}
+}
