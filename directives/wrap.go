@@ -63,7 +63,7 @@ func Do(ctx context.Context, engine *ratelimit.Engine, name string, fn func(cont
 		return err
 	}
 	call, _ := ratelimit.CallerFrom(ctx)
-	call.Command = name
+	call.Command, call.SkipCeiling = name, true
 	decision, err := engine.Do(ctx, call, ratelimit.Job{
 		Run: func(ctx context.Context, _ ratelimit.Decision) error { return fn(ctx) },
 	})

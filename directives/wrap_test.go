@@ -219,3 +219,14 @@ func BenchmarkWrapped(b *testing.B) {
 		_ = work()
 	}
 }
+
+func TestAFunctionLeavesTheCeilingToItsCommand(t *testing.T) {
+	engine := newEngine(t, ratelimit.Options{Config: ratelimit.Config{Ceiling: new(ratelimit.MustParse("1/h"))}})
+	work, err := directives.WrapAs(engine, "work", "2/h", func(context.Context) error { return nil })
+	check(t, err)
+	ctx := ratelimit.WithCaller(t.Context(), ratelimit.Call{User: "1"})
+	got := []ratelimit.Reason{reason(work(ctx)), reason(work(ctx)), reason(work(ctx))}
+	if want := []ratelimit.Reason{"", "", "limit"}; !slices.Equal(got, want) {
+		t.Errorf("reasons %q, want %q", got, want)
+	}
+}

@@ -185,7 +185,6 @@ func (a *admission) turnAway(ctx context.Context, l lane, reason Reason, turn ti
 }
 
 func (a *admission) wait(ctx context.Context, deadline time.Time) error {
-	// Attempts get ctx itself: a timeout must not cut off a charge halfway.
 	timed, cancel := context.WithDeadlineCause(ctx, deadline, errTimedOut)
 	defer cancel()
 	var failed error
@@ -218,7 +217,8 @@ func (a *admission) attempt(ctx context.Context, deadline time.Time, turn bool) 
 	if !turn && !freed {
 		return 0, false, nil
 	}
-	if err := a.decide(ctx, store.Take, store.Forever); err != nil {
+	// Cut off halfway, by a timeout or the caller, it might charge a call that never runs.
+	if err := a.decide(context.WithoutCancel(ctx), store.Take, store.Forever); err != nil {
 		return 0, true, err
 	}
 	d := &a.decision

@@ -33,6 +33,9 @@ type Call struct {
 	Cost float64
 	// Key, if set, is the key of [ScopeCustom] in place of any function's.
 	Key string
+	// SkipCeiling is for work done on behalf of a command, which has counted
+	// towards the ceiling already.
+	SkipCeiling bool
 }
 
 // subject fills in an empty subject with whom a series counts for this call. It

@@ -75,7 +75,7 @@ func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
 		Fields:    p.draft.fields(),
 		Exemption: op.exemption(ctx, &call),
 	}
-	if slices.ContainsFunc(p.meters, func(m meter) bool { return m.rule.Origin == store.FromCeiling }) {
+	if !call.SkipCeiling && slices.ContainsFunc(p.meters, func(m meter) bool { return m.rule.Origin == store.FromCeiling }) {
 		x.Ceiling = op.table.ceilingPlan.describe()
 	}
 	if p.override != nil {

@@ -13,10 +13,8 @@ import (
 // String gives the policy in the one-line form, which [Parse] reads back. Fields
 // that the form has no words for follow in parentheses, for people only.
 func (p Policy) String() string {
-	if p.Off {
-		return "off"
-	}
 	var l line
+	l.word(p.Off, "off")
 	l.windows(&p)
 	l.name("use", p.Use)
 	if p.Bucket != "" && (strings.HasSuffix(l.words, " token") || strings.HasSuffix(l.words, " leaky")) && p.Use == "" {

@@ -113,6 +113,9 @@ func (o *op) request(ctx context.Context, call *Call) error {
 		m, c := &p.meters[i], &counters[n]
 		*c = store.Counter{}
 		if c.Rule, c.Cost = m.rule, cost; !c.Divisible() {
+			if call.SkipCeiling {
+				continue
+			}
 			c.Cost = store.One
 		}
 		if !o.lifts(m.liftable) && call.subject(&c.Subject, &m.rule.Series, o.key, p) {

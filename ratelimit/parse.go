@@ -187,8 +187,8 @@ func (p *lineParser) policyClause(word string) (err error) {
 }
 
 func (p *lineParser) rate(w *Window, amount string) (err error) {
-	if !p.symbol("/") && p.word() != "per" {
-		return fmt.Errorf("%s is not a rate: %s", suggest.Quote(amount), exampleLines)
+	if after := *p; !p.symbol("/") && p.word() != "per" {
+		return after.notARate(amount)
 	}
 	if w.Max != 0 {
 		return errors.New("put a comma between two rates")
@@ -198,6 +198,18 @@ func (p *lineParser) rate(w *Window, amount string) (err error) {
 	}
 	w.Interval, err = p.period()
 	return err
+}
+
+// notARate explains a number that no period follows.
+func (p lineParser) notARate(amount string) error {
+	if p.symbol(",") && len(p.digits()) == 3 {
+		return errors.New("write the number without a comma, as that separates windows")
+	}
+	p.rest = amount + p.rest
+	if cooldown, err := p.period(); err == nil {
+		return fmt.Errorf(`a time alone is not a rate: for one call in that time, write "1/%s"`, duration.Format(cooldown))
+	}
+	return fmt.Errorf("%s is not a rate: %s", suggest.Quote(amount), exampleLines)
 }
 
 // period reads "10s", "1h 30m", "2 days", or a unit alone.

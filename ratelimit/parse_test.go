@@ -70,6 +70,8 @@ var badLines = map[string]string{
 	"fixed sliding":        "a window has one algorithm",
 	"burst 1 burst 2":      `"burst" is given twice`,
 	"queue queue":          `"queue" is given twice`,
+	"10s":                  `write "1/10s"`,
+	"1,000/day":            "without a comma",
 	"3/10s off":            `"off" stands alone`,
 	"use":                  "use needs a name",
 	"cost":                 "cost needs a number above zero",

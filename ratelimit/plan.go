@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/cron"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/roles"
@@ -125,12 +124,9 @@ func (r *resolver) plan(path string, d draft, origin store.Origin) *plan {
 	if origin != store.FromPolicy {
 		return p
 	}
-	// A function is called from a command, which has paid the ceiling already.
-	if !cmdpath.IsFunction(path) {
-		for _, m := range r.ceiling {
-			m.queue = queue
-			p.add(m)
-		}
+	for _, m := range r.ceiling {
+		m.queue = queue
+		p.add(m)
 	}
 	if count := d.concurrent.value; count > 0 {
 		series.Scope = store.Scope(d.firstScope())
@@ -175,8 +171,8 @@ type variant struct {
 func (r *resolver) command(path string, d draft, origin store.Origin) *command {
 	c := &command{path: path, base: r.plan(path, d, origin)}
 	for _, role := range d.roles {
-		// Off ignores the roles that it inherits, but not one set by command.
-		if by := role.from.layer; !d.off.value || by == LayerOverride || by == LayerServer {
+		// Off ignores the roles that it inherits, but not its own or one set by command.
+		if by := role.from.layer; !d.off.value || role.from == d.off.from || by == LayerOverride || by == LayerServer {
 			c.variants = append(c.variants, r.variant(path, d, role, origin))
 		}
 	}

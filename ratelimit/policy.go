@@ -13,7 +13,8 @@ import (
 //
 // Most policies fit on one line; see [Parse].
 type Policy struct {
-	// Off lifts the limit altogether, the ceiling too. It stands alone.
+	// Off lifts the limit altogether, the ceiling too. Only Roles and RoleStrategy
+	// may stand beside it, to limit nobody but those roles.
 	Off bool
 
 	// Max is the amount allowed per Interval. The defaults are 10 and a minute.

@@ -154,9 +154,10 @@ func (r *resolver) checkWindow(d *draft, w *windowDraft) {
 	case w.algorithm.value.isBucket() && refill > duration.Longest.Seconds():
 		r.add(blame.at, "the bucket would take more than ten years to refill")
 	case d.cost.value.function == nil && store.AmountOf(d.cost.value.amount) > capacity:
-		at := latest(blame, d.cost.from).at
-		if d.cost.rank() >= blame.rank {
-			at = at.dot("cost")
+		// Blame the cost if it came last, or if only it has a line to point at.
+		at := blame.at
+		if cost := d.cost.from; cost != nil && (cost.rank >= blame.rank || cost.at.inConfig && !at.inConfig) {
+			at = cost.at.dot("cost")
 		}
 		r.add(at, "the cost of %s is above the capacity of %s, so no call could pass", number(d.cost.value.amount), number(capacity.Float()))
 	}

@@ -114,11 +114,12 @@ func TestCeilingCountsOnePerCall(t *testing.T) {
 	})
 }
 
-func TestCeilingLeavesOutFunctions(t *testing.T) {
+func TestACallCanSkipTheCeiling(t *testing.T) {
 	timeline(t, Options{Config: Config{LimitAll: true, Default: line("2/1m"), Ceiling: new(line("1/1h"))}}, func(r *rig) {
-		r.take(by(ann, of("example.com/art.Render")), "allowed")
-		r.take(by(ann, of("button:art.render")), "allowed", "limit 1h0m0s")
-		r.take(by(ann, of("example.com/art.Render")), "allowed", "limit 1m0s")
+		inner := by(ann, of("render"), func(c *Call) { c.SkipCeiling = true })
+		r.take(inner, "allowed")
+		r.take(by(ann, of("api.search")), "allowed", "limit 1h0m0s")
+		r.take(inner, "allowed", "limit 1m0s")
 	})
 }
 
@@ -301,4 +302,13 @@ func TestDeniedError(t *testing.T) {
 		denied, _ := errors.AsType[*ratelimit.DeniedError](fmt.Errorf("wrapped: %w", &ratelimit.DeniedError{Decision: d}))
 		equal(t, "message", denied, want)
 	}
+}
+
+func TestOffLimitsOnlyItsOwnRoles(t *testing.T) {
+	options := ping(withRoles("off", "5", "1/10s"))
+	options.Config.Default = withRoles("9/1m", "6", "1/10s")
+	timeline(t, options, func(r *rig) {
+		r.take(by(ann, having("6")), "allowed", "allowed")
+		r.take(by(ann, having("5")), "allowed", "limit 10s")
+	})
 }

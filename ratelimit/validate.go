@@ -23,8 +23,9 @@ const (
 
 // policy checks what can be told from one layer alone.
 func (f *findings) policy(at place, p *Policy) {
-	if p.Off && !reflect.DeepEqual(*p, Policy{Off: true}) {
-		f.add(at, "off stands alone: it cannot be combined with other fields")
+	others := *p
+	if others.Roles, others.RoleStrategy = nil, ""; p.Off && !reflect.DeepEqual(others, Policy{Off: true}) {
+		f.add(at, "off stands alone: it can be combined only with roles, which are then limited")
 	}
 	f.window(at, p.window())
 	f.windows(at.dot("windows"), p.Windows)
@@ -87,6 +88,9 @@ func (f *findings) window(at place, w Window) {
 		if w.Interval != 0 {
 			f.add(at.dot("reset"), "give an interval or a reset, not both")
 		}
+	}
+	if w.Align != nil && *w.Align && w.Interval != 0 && w.Timezone != "" && err == nil && !strings.EqualFold(w.Timezone, "UTC") {
+		f.add(at.dot("timezone"), `aligned windows follow UTC; for local time, write reset: "0 0 * * *" in place of the interval and align`)
 	}
 	if w.Escalate != nil {
 		f.escalation(at.dot("escalate"), w.Escalate)

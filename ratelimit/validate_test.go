@@ -18,6 +18,8 @@ import (
 func TestBadPolicies(t *testing.T) {
 	for want, p := range map[string]Policy{
 		"ping: off stands alone":                                 {Off: true, Message: "no"},
+		"ping.timezone: aligned windows follow UTC":              {Interval: day, Align: new(true), Timezone: "Europe/Berlin"},
+		`"slidng" (did you mean "sliding-window"?)`:              {Algorithm: "slidng"},
 		"ping.max: must be above zero, not -1":                   {Max: -1},
 		"ping.max: must be above zero, not NaN":                  {Max: math.NaN()},
 		"ping.max: must be at least 0.000001":                    {Max: 1e-9},
@@ -139,5 +141,13 @@ func TestBadOptions(t *testing.T) {
 	} {
 		_, err := ratelimit.New(opts)
 		wantError(t, err, want)
+	}
+}
+
+func TestACostThatCannotFitIsBlamedOnTheFile(t *testing.T) {
+	config := Config{Default: Policy{Cost: 2}, Source: ratelimit.Source{Locate: func(field string) string { return "at " + field }}}
+	err := config.Check(policies{"daily": line("1/day")})
+	if want := "at default.cost: default.cost: the cost of 2 is above"; err == nil || !strings.HasPrefix(err.Error(), want) {
+		t.Errorf("got %v, want %s", err, want)
 	}
 }

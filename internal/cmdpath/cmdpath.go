@@ -12,10 +12,6 @@ import (
 
 func isName(path string) bool { return strings.ContainsAny(path, ":.") }
 
-// IsFunction reports whether the path is a function's qualified name: one with a
-// dot and no colon.
-func IsFunction(path string) bool { return strings.Contains(path, ".") && !strings.Contains(path, ":") }
-
 // Normalize returns the usual spelling of a path, so that "/Shop  Buy" is "shop buy".
 func Normalize(path string) string {
 	path = strings.TrimLeftFunc(strings.TrimSpace(path), func(r rune) bool { return r == '/' || unicode.IsSpace(r) })

@@ -3,6 +3,7 @@ package enum
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -62,6 +63,11 @@ func (s Set[T]) unknown(text string) error {
 	names := make([]string, len(s.Values))
 	for i, value := range s.Values {
 		names[i] = string(value)
+	}
+	if _, near := suggest.Nearest(text, names); !near {
+		if alias, near := suggest.Nearest(text, slices.Sorted(maps.Keys(s.Aliases))); near {
+			return fmt.Errorf("unknown %s %s (did you mean %q?)", s.Name, suggest.Quote(text), s.Aliases[alias])
+		}
 	}
 	return fmt.Errorf("unknown %s %s%s", s.Name, suggest.Quote(text), suggest.Hint(text, names))
 }
