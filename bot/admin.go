@@ -68,7 +68,7 @@ func (c *catalog) addAdmin(b *Bot) {
 	}
 	for _, kind := range []Kind{KindButton, KindSelect} {
 		paging := Command{Kind: kind, Name: admin.PagePrefix, Handler: turnPage}
-		c.components = slices.Insert(c.components, 0, &route{Command: paging, path: paging.path(), unlimited: true})
+		c.components = slices.Insert(c.components, 0, &route{Command: paging, path: paging.Path(), unlimited: true})
 	}
 }
 

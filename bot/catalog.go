@@ -20,6 +20,8 @@ type route struct {
 	path string
 	// guard means that other code finds and registers the command.
 	guard bool
+	// guardsNothing marks a guard that was given a nil handler.
+	guardsNothing bool
 	// unlimited keeps the command away from the engine.
 	unlimited bool
 }
@@ -53,6 +55,9 @@ func (b *Bot) compile(routes []*route) *catalog {
 	for _, r := range routes {
 		if r.Handler == nil && !r.guard && !slices.ContainsFunc(routes, r.isParentOf) {
 			c.report(r.path, "it has no handler, and no subcommands")
+		}
+		if r.guardsNothing {
+			c.report(r.path, "the guarded handler is nil")
 		}
 		if r.guard && r.Kind == KindText && r.path == "" {
 			c.report("", "GuardMessage needs the command's name")
@@ -107,6 +112,8 @@ func (c *catalog) checkFields(r *route) bool {
 	worded := r.Kind == KindSlash || r.Kind == KindText
 	refuse(r.Kind > KindModal, "its Kind is unknown")
 	refuse(r.path == r.Kind.pathPrefix(), "a command has no name")
+	refuse(!worded && strings.HasPrefix(r.Name, r.Kind.pathPrefix()), fmt.Sprintf("leave %q out of its Name: the Kind says that", r.Kind.pathPrefix()))
+	refuse(r.Limit == "" && r.Policy == nil && isRate(r.Description), "its description is a limit, and its limit is empty: are they the wrong way round?")
 	refuse(worded && strings.ContainsAny(r.path, ":."), "a command's name cannot hold a colon or a dot")
 	refuse(r.Kind == KindSlash && strings.Count(r.path, " ") > 2, "Discord allows three words: a command, a group and a subcommand")
 	refuse(r.Text && !worded, "only a slash command can have a text form")
@@ -127,6 +134,11 @@ func (c *catalog) checkFields(r *route) bool {
 	refuse(completes && r.Autocomplete == nil, "an option has autocomplete, but the command has no Autocomplete function")
 	refuse(!completes && r.Autocomplete != nil, "it has an Autocomplete function, but no option with Autocomplete set")
 	return sound
+}
+
+func isRate(text string) bool {
+	policy, err := ratelimit.Parse(text)
+	return err == nil && (policy.Max > 0 || len(policy.Windows) > 0)
 }
 
 func (c *catalog) index(r *route) {

@@ -77,7 +77,7 @@ type Command struct {
 func (b *Bot) Add(commands ...Command) {
 	for _, c := range commands {
 		c.Options, c.Aliases = slices.Clone(c.Options), slices.Clone(c.Aliases)
-		b.declare(&route{Command: c, path: c.path()})
+		b.declare(&route{Command: c, path: c.Path()})
 	}
 }
 
@@ -86,7 +86,8 @@ func (b *Bot) Slash(name, description, limit string, handler Handler, options ..
 	b.Add(Command{Name: name, Description: description, Limit: limit, Handler: handler, Options: options})
 }
 
-func (c *Command) path() string { return cmdpath.Normalize(c.Kind.pathPrefix() + c.Name) }
+// Path is the name by which the engine, the policy file and admins know the command.
+func (c Command) Path() string { return cmdpath.Normalize(c.Kind.pathPrefix() + c.Name) }
 
 func (c *Command) answersText() bool { return c.Kind == KindText || c.Kind == KindSlash && c.Text }
 

@@ -5,12 +5,14 @@ import (
 	"errors"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"weak"
 
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/suggest"
 )
 
 // Guard limits a discordgo handler, which needs no other change:
@@ -27,7 +29,7 @@ import (
 // handler is never deferred, so a queue can hold it for only 2 seconds; see
 // [Bot.GuardDeferred]. Registering the command remains up to you.
 func (b *Bot) Guard(name, limit string, handler func(*discordgo.Session, *discordgo.InteractionCreate)) func(*discordgo.Session, *discordgo.InteractionCreate) {
-	g := b.newGuard(Command{Name: name, Limit: limit})
+	g := b.newGuard(&route{Command: Command{Name: name, Limit: limit}, guardsNothing: handler == nil})
 	return func(s *discordgo.Session, i *discordgo.InteractionCreate) {
 		b.survive(func() { g.interaction(s, i, handler) })
 	}
@@ -37,7 +39,7 @@ func (b *Bot) Guard(name, limit string, handler func(*discordgo.Session, *discor
 // [Bot.InteractionRespond]. The bot may then defer it, to queue it for as long as
 // the policy says or to keep it alive when it is slow.
 func (b *Bot) GuardDeferred(name, limit string, handler func(*discordgo.Session, *discordgo.InteractionCreate)) func(*discordgo.Session, *discordgo.InteractionCreate) {
-	g := b.newGuard(Command{Name: name, Limit: limit})
+	g := b.newGuard(&route{Command: Command{Name: name, Limit: limit}, guardsNothing: handler == nil})
 	g.deferrable = true
 	return func(s *discordgo.Session, i *discordgo.InteractionCreate) {
 		b.survive(func() { g.interaction(s, i, handler) })
@@ -48,7 +50,8 @@ func (b *Bot) GuardDeferred(name, limit string, handler func(*discordgo.Session,
 // with [Options.Prefix] and then the name or an alias, as whole words. All other
 // messages go straight to the handler.
 func (b *Bot) GuardMessage(name, limit string, handler func(*discordgo.Session, *discordgo.MessageCreate), aliases ...string) func(*discordgo.Session, *discordgo.MessageCreate) {
-	g := b.newGuard(Command{Kind: KindText, Name: strings.TrimPrefix(name, b.opts.Prefix), Limit: limit, Aliases: aliases})
+	command := Command{Kind: KindText, Name: strings.TrimPrefix(name, b.opts.Prefix), Limit: limit, Aliases: aliases}
+	g := b.newGuard(&route{Command: command, guardsNothing: handler == nil})
 	names := &catalog{byWords: map[string]*route{}}
 	names.addWords(g.route)
 	return func(s *discordgo.Session, m *discordgo.MessageCreate) {
@@ -80,10 +83,12 @@ type guard struct {
 	route      *route
 	accepted   bool
 	deferrable bool
+	// matched means that the guard has had a call of its own, or has warned of a near one.
+	matched atomic.Bool
 }
 
-func (b *Bot) newGuard(c Command) *guard {
-	r := &route{Command: c, path: c.path(), guard: true}
+func (b *Bot) newGuard(r *route) *guard {
+	r.path, r.guard = r.Path(), true
 	return &guard{bot: b, route: r, accepted: b.declare(r)}
 }
 
@@ -99,6 +104,17 @@ func (g *guard) pathOf(u use) (string, bool) {
 	}
 }
 
+// isNearMiss reports whether the guard's name was probably meant for a use that it does not cover.
+func (g *guard) isNearMiss(u use) bool {
+	name := g.route.Name
+	if u.isComponent() {
+		return name != "" && strings.HasPrefix(u.name, name)
+	}
+	root, _, _ := strings.Cut(u.Path, " ")
+	near, found := suggest.Nearest(g.route.path, []string{u.Path, root})
+	return found && near != g.route.path
+}
+
 func (g *guard) interaction(s *discordgo.Session, e *discordgo.InteractionCreate, handler func(*discordgo.Session, *discordgo.InteractionCreate)) {
 	b := g.bot
 	if e == nil || !payload.Answerable(e.Interaction) || payload.User(e.Interaction).Bot || e.Type == discordgo.InteractionApplicationCommandAutocomplete {
@@ -107,6 +123,9 @@ func (g *guard) interaction(s *discordgo.Session, e *discordgo.InteractionCreate
 	}
 	u, given := useOf(e.Interaction), event{interaction: e.Interaction}
 	path, mine := g.pathOf(u)
+	if !g.matched.Load() && (mine || g.isNearMiss(u)) && !g.matched.Swap(true) && !mine {
+		b.logger.Warn("a guard let a call through unlimited; is its name right?", "guard", g.route.Name, "call", u.Path)
+	}
 	if !mine || b.isCharged(given, path) || b.servesItself(u) {
 		handler(s, e)
 		return

@@ -3,13 +3,11 @@ package bot
 import (
 	"errors"
 	"maps"
+	"reflect"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
-	"github.com/breather/breather/internal/cmdpath"
-	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/policyfile"
 )
@@ -53,6 +51,9 @@ func (b *Bot) start() error {
 		loaded, err := policyfile.Load(b.opts.PolicyFile)
 		if err != nil && loaded.Source.Locate == nil {
 			return err // nothing could be read; lesser problems wait for the engine, which adds its own
+		}
+		if own := b.engine.Config(); own.Source.Locate == nil && !reflect.ValueOf(own).IsZero() {
+			b.logger.Warn("the policy file replaces the Config that the engine was given; move those settings into the file", "file", b.opts.PolicyFile)
 		}
 		config = &loaded
 	}
@@ -150,34 +151,4 @@ func (b *Bot) declare(r *route) bool {
 
 func (r *route) repeats(other *route) bool {
 	return r.guard && other.guard && r.path == other.path && r.Limit == other.Limit && r.Kind == other.Kind
-}
-
-// reportStrays warns of each entry of the configuration that limits nothing.
-func (b *Bot) reportStrays() {
-	c, config := b.catalog.Load(), b.engine.Config()
-	known := append(b.paths(c), b.engine.Declared()...)
-	for _, entry := range slices.Sorted(maps.Keys(config.Commands)) {
-		path := cmdpath.Normalize(entry)
-		if slices.ContainsFunc(known, func(k string) bool { return cmdpath.Covers(path, k) }) || c.guards(path) {
-			continue
-		}
-		problem := ratelimit.Problem{Field: "commands." + entry, Message: "it matches no command of the bot"}
-		if nearest, near := suggest.Nearest(path, known); near {
-			problem.Message += " (did you mean " + suggest.Quote(nearest) + "?)"
-		} else if strings.Contains(path, ".") && !strings.Contains(path, ":") {
-			continue // a wrapped function, which may be declared only when it is first called
-		}
-		if config.Source.Locate != nil {
-			problem.Position = config.Source.Locate(problem.Field)
-		}
-		b.logger.Warn("a policy limits nothing", "problem", problem.String())
-	}
-}
-
-// guards reports whether a path may be one of a guarded handler's, whose
-// subcommands the bot is not told of.
-func (c *catalog) guards(path string) bool {
-	return slices.ContainsFunc(c.routes, func(r *route) bool {
-		return r.guard && r.Kind == KindSlash && cmdpath.Covers(r.path, path)
-	})
 }

@@ -36,7 +36,7 @@ func fit(commands []bot.Command, config ratelimit.Config) map[string]ratelimit.P
 		if err != nil {
 			continue // it has no limit
 		}
-		path := map[bot.Kind]string{bot.KindButton: "button:", bot.KindUserMenu: "user:"}[c.Kind] + c.Name
+		path := c.Path()
 		declared[path] = policy
 		if err := config.Check(declared); err != nil && isValid {
 			slog.Warn("a command's own limit does not fit the policy file, and is set aside", "command", path, "limit", c.Limit, "why", err)
@@ -53,7 +53,7 @@ func fit(commands []bot.Command, config ratelimit.Config) map[string]ratelimit.P
 // namedStores lets the one store stand in for each that the file names.
 func namedStores(config ratelimit.Config, only store.Store) map[string]store.Store {
 	named := map[string]store.Store{}
-	for policy := range policies.All(config) {
+	for _, policy := range policies.All(config, nil) {
 		if policy.Store != "" && named[policy.Store] == nil {
 			slog.Warn("the example has only the store of -store, and uses it for this one too", "store", policy.Store)
 			named[policy.Store] = only

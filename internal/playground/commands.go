@@ -53,9 +53,9 @@ func catalog(own []bot.Command, definitions []*discordgo.ApplicationCommand) (al
 		i := slices.IndexFunc(slashes, func(s Command) bool { return s.Path == c.Name })
 		switch {
 		case c.Kind == bot.KindUserMenu:
-			all = append(all, Command{Form: Menu, Path: "user:" + c.Name, Label: c.Name})
+			all = append(all, Command{Form: Menu, Path: c.Path(), Label: c.Name})
 		case c.Kind == bot.KindButton:
-			all = append(all, Command{Form: Button, Path: "button:" + c.Name, Label: c.Name + " button"})
+			all = append(all, Command{Form: Button, Path: c.Path(), Label: c.Name + " button"})
 		case c.Kind == bot.KindSlash && i >= 0:
 			slashes[i].Text = c.Text
 			all, slashes = append(all, slashes[i]), slices.Delete(slashes, i, i+1)

@@ -131,7 +131,7 @@ func (p *Playground) Roles() []Named {
 	p.mu.Unlock()
 	config := p.engine.Config()
 	ids := slices.Clone(config.Bypass.Roles)
-	for policy := range policies.All(config) {
+	for _, policy := range policies.All(config, nil) {
 		for _, r := range policy.Roles {
 			ids = append(ids, r.ID)
 		}

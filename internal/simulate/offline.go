@@ -3,10 +3,10 @@ package simulate
 import (
 	"context"
 	"log/slog"
-	"maps"
 	"slices"
 	"strings"
 
+	"github.com/breather/breather/internal/policies"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store"
 )
@@ -24,7 +24,7 @@ func (p Policies) Options(only store.Store) ratelimit.Options {
 		Config: p.Config, Declared: p.Declared, Store: only, Stores: map[string]store.Store{},
 		Tiers: tiersAmongRoles, Logger: slog.New(slog.DiscardHandler),
 	}
-	for _, policy := range p.all() {
+	for _, policy := range policies.All(p.Config, p.Declared) {
 		if policy.Store != "" {
 			opts.Stores[policy.Store] = only
 		}
@@ -34,7 +34,7 @@ func (p Policies) Options(only store.Store) ratelimit.Options {
 
 // Ignored names the fields in use that need a running handler to have an effect.
 func (p Policies) Ignored() (fields []string) {
-	all := p.all()
+	all := policies.All(p.Config, p.Declared)
 	if slices.ContainsFunc(all, func(p ratelimit.Policy) bool { return p.Queue != nil && !p.Queue.Off }) {
 		fields = append(fields, "queue")
 	}
@@ -42,19 +42,6 @@ func (p Policies) Ignored() (fields []string) {
 		fields = append(fields, "concurrent")
 	}
 	return fields
-}
-
-func (p Policies) all() []ratelimit.Policy {
-	all := []ratelimit.Policy{p.Config.Default}
-	for _, named := range []map[string]ratelimit.Policy{p.Config.Limiters, p.Config.Commands, p.Declared} {
-		all = slices.AppendSeq(all, maps.Values(named))
-	}
-	for _, policy := range all {
-		for _, role := range policy.Roles {
-			all = append(all, role.Policy)
-		}
-	}
-	return all
 }
 
 func tiersAmongRoles(_ context.Context, call ratelimit.Call) (tiers []string) {

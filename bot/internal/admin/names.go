@@ -56,6 +56,22 @@ func (t *task) label(path string) string {
 	return markup.Cut(markup.Escape(t.plainLabel(path)), markup.MaxChoice)
 }
 
+// spoken is label for a reader who need not type it: "the vote button" for "button:vote:".
+func (t *task) spoken(path string) string {
+	kind, name, _ := strings.Cut(path, ":")
+	switch kind {
+	case "user", "message":
+	case "button", "select", "modal":
+		name = "the " + strings.TrimRight(name, ":_-") + " " + map[string]string{"button": "button", "select": "menu", "modal": "form"}[kind]
+	default:
+		name = ""
+	}
+	if !strings.Contains(path, ":") || name == "" {
+		return t.label(path)
+	}
+	return markup.Cut(markup.Escape(name), markup.MaxChoice)
+}
+
 // nameable lists what the command option may name. That includes what the bot no
 // longer has, where something was set for it that has to be taken back.
 func (t *task) nameable() []Command {

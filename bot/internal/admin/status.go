@@ -55,6 +55,7 @@ func isNumber(text string) bool {
 // the permissions for, the waits first.
 func (t *task) survey(call ratelimit.Call, path, own string) (lines []string, exempt []exemptions.Exemption, err error) {
 	var ready []string
+	var ceiling string
 	for _, path := range t.under(path) {
 		if !t.botWide && !t.find(path).permits(call.Permissions) {
 			continue
@@ -66,19 +67,48 @@ func (t *task) survey(call ratelimit.Call, path, own string) (lines []string, ex
 		if e := s.why.Exemption; s.why.Limited && e.Reach != exemptions.None && !slices.Contains(exempt, e) {
 			exempt = append(exempt, e)
 		}
-		switch tightest, counted := s.Tightest(); {
-		case !s.why.Limited || s.Shadow:
-		case s.Outcome == ratelimit.Exempt:
-			ready = append(ready, fmt.Sprintf(":white_check_mark: %s: exempt", t.label(path)))
-		case !counted:
-			ready = append(ready, fmt.Sprintf(":white_check_mark: %s: no limit applies", t.label(path)))
-		case s.Allowed():
-			ready = append(ready, fmt.Sprintf(":white_check_mark: %s: %s", t.label(path), t.balance(tightest, own)))
-		default:
-			lines = append(lines, fmt.Sprintf(":hourglass_flowing_sand: %s: %s", t.label(path), t.balance(tightest, own)))
+		if !s.why.Limited || s.Shadow {
+			continue
+		}
+		// The ceiling is the same for every command, so it gets one line of its own.
+		if r, counted := tightest(s.Results(), isCeiling); counted {
+			ceiling = mark(r.RetryAfter == 0) + t.balance(r, own)
+		}
+		text := "no limit of its own"
+		if r, counted := tightest(s.Results(), func(r ratelimit.Result) bool { return !r.Ceiling }); counted {
+			text = t.balance(r, own)
+		} else if s.why.Exemption.Reach != exemptions.None {
+			text = "exempt"
+		}
+		if line := mark(s.Allowed()) + t.spoken(path) + ": " + text; s.Allowed() {
+			ready = append(ready, line)
+		} else {
+			lines = append(lines, line)
 		}
 	}
+	if ceiling != "" {
+		lines = slices.Insert(lines, 0, ceiling)
+	}
 	return append(lines, ready...), exempt, nil
+}
+
+func mark(ready bool) string {
+	if ready {
+		return ":white_check_mark: "
+	}
+	return ":hourglass_flowing_sand: "
+}
+
+func isCeiling(r ratelimit.Result) bool { return r.Ceiling }
+
+// tightest returns, of the wanted results, the one that holds longest or else has least left.
+func tightest(results []ratelimit.Result, wanted func(ratelimit.Result) bool) (found ratelimit.Result, ok bool) {
+	for _, r := range results {
+		if wanted(r) && (!ok || r.RetryAfter > found.RetryAfter || r.RetryAfter == found.RetryAfter && r.Remaining < found.Remaining) {
+			found, ok = r, true
+		}
+	}
+	return found, ok
 }
 
 // balance describes one counter.

@@ -1,0 +1,67 @@
+package bot
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/suggest"
+	"github.com/breather/breather/ratelimit"
+)
+
+// reportStrays warns of each entry of the configuration that limits nothing.
+func (b *Bot) reportStrays() {
+	c, config := b.catalog.Load(), b.engine.Config()
+	known := append(b.paths(c), b.engine.Declared()...)
+	supplying := b.supplyingEntries(c, known)
+	for _, entry := range slices.Sorted(maps.Keys(config.Commands)) {
+		path := cmdpath.Normalize(entry)
+		if supplying[path] || c.guards(path) {
+			continue
+		}
+		problem := ratelimit.Problem{Field: "commands." + entry, Message: "it matches no command of the bot"}
+		switch nearest, near := suggest.Nearest(path, known); {
+		case slices.ContainsFunc(known, func(k string) bool { return cmdpath.Covers(path, k) }):
+			problem.Message = "each of its subcommands has a policy of its own, which it does not reach (list them by their full paths)"
+		case near:
+			problem.Message += " (did you mean " + suggest.Quote(nearest) + "?)"
+		case strings.Contains(path, ".") && !strings.Contains(path, ":"):
+			continue // a wrapped function, which may be declared only when it is first called
+		}
+		if config.Source.Locate != nil {
+			problem.Position = config.Source.Locate(problem.Field)
+		}
+		b.logger.Warn("a policy limits nothing", "problem", problem.String())
+	}
+}
+
+// supplyingEntries returns the paths whose policy some command that can run has.
+func (b *Bot) supplyingEntries(c *catalog, known []string) map[string]bool {
+	entries, groups, supplying := map[string]bool{}, map[string]bool{}, map[string]bool{}
+	for _, path := range b.engine.Commands() {
+		entries[path] = true
+	}
+	for _, path := range known {
+		groups[cmdpath.Parent(path)] = true
+	}
+	for _, r := range c.routes {
+		if r.Handler != nil || r.guard { // a text command can run though it has subcommands
+			delete(groups, r.path)
+		}
+	}
+	for _, path := range known {
+		if entry, _, found := cmdpath.Longest(entries, path); found && !groups[path] {
+			supplying[entry] = true
+		}
+	}
+	return supplying
+}
+
+// guards reports whether a path may be one of a guarded handler's, whose
+// subcommands the bot is not told of.
+func (c *catalog) guards(path string) bool {
+	return slices.ContainsFunc(c.routes, func(r *route) bool {
+		return r.guard && r.Kind == KindSlash && cmdpath.Covers(r.path, path)
+	})
+}
