@@ -90,8 +90,8 @@ func Flush(t testing.TB, client redis.UniversalClient) {
 	}
 }
 
-// Overlap, called from TestMain, lets more tests run at once than a small machine
-// has cores: tests of servers mostly wait. The -parallel flag still has the last word.
+// Overlap lets more tests run at once than a small machine has cores, as tests of
+// servers mostly wait. Call it from TestMain. The -parallel flag has the last word.
 func Overlap() {
 	_ = flag.Set("test.parallel", strconv.Itoa(max(6, runtime.GOMAXPROCS(0)))) // every test binary has the flag
 }
