@@ -217,6 +217,7 @@ func (a *admission) attempt(ctx context.Context, deadline time.Time, turn bool) 
 	if !turn && !freed {
 		return 0, false, nil
 	}
+	a.op.req.Fresh = true
 	// Cut off halfway, by a timeout or the caller, it might charge a call that never runs.
 	if err := a.decide(context.WithoutCancel(ctx), store.Take, store.Forever); err != nil {
 		return 0, true, err

@@ -32,7 +32,11 @@ func (e *Engine) Grant(ctx context.Context, g exemptions.Grant) error {
 	if !g.Expires.IsZero() && !g.Expires.After(now) {
 		return invalid(fmt.Errorf("cannot grant: it would have expired already, at %v", g.Expires))
 	}
-	defer e.editing.Lock(g.Guild)()
+	end, err := e.beginEdit(g.Guild)
+	if err != nil {
+		return err
+	}
+	defer end()
 	grants := &e.mirror.Load().grants
 	if _, replaces := grants.Get(g, now); !replaces && g.Guild != "" && len(grants.List(g.Guild, now)) >= maxServerGrants {
 		return invalid(fmt.Errorf("a server can have at most %d exemptions: revoke some first", maxServerGrants))
@@ -64,7 +68,11 @@ func (e *Engine) Revoke(ctx context.Context, g exemptions.Grant) (bool, error) {
 	if err := normalizeGrant(&g); err != nil {
 		return false, invalid(fmt.Errorf("cannot revoke: %w", err))
 	}
-	defer e.editing.Lock(g.Guild)()
+	end, err := e.beginEdit(g.Guild)
+	if err != nil {
+		return false, err
+	}
+	defer end()
 	// It is deleted even if unknown here: another process may have just given it.
 	_, existed := e.mirror.Load().grants.Get(g, e.now())
 	if err := e.put(ctx, deletion(grantRecord(g))); err != nil {

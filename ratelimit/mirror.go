@@ -18,6 +18,8 @@ type mirror struct {
 	// servers maps a server's ID to its *server, and "" to the bot-wide overrides.
 	servers      sync.Map
 	hasOverrides atomic.Bool
+	// loaded is false until the store has sent the whole table.
+	loaded bool
 	// untilPrune counts down the updates before expired grants are next dropped.
 	untilPrune int
 }
@@ -39,6 +41,15 @@ func (m *mirror) overridesOf(guild string) overrides {
 	return nil
 }
 
+// beginEdit locks a server's grants and overrides. It refuses until they are known,
+// as an edit would pass the caps, or find nothing to remove where there is something.
+func (e *Engine) beginEdit(guild string) (end func(), err error) {
+	if !e.mirror.Load().loaded {
+		return nil, errors.New("ratelimit: the change could not be stored: the store has not answered since the start")
+	}
+	return e.editing.Lock(guild), nil
+}
+
 // watch starts mirroring the records under a key prefix.
 func (e *Engine) watch(keyPrefix string) {
 	e.stopWatch = e.store.Watch(keyPrefix+rulesTable, e.mirrorUpdate)
@@ -48,7 +59,7 @@ func (e *Engine) mirrorUpdate(update store.Update) {
 	m := e.mirror.Load()
 	botWide := m.overridesOf("").list()
 	if update.Complete {
-		m = &mirror{} // built aside, so that no call sees it half full
+		m = &mirror{loaded: true} // built aside, so that no call sees it half full
 	}
 	guilds := map[string]bool{}
 	for _, record := range update.Records {

@@ -176,7 +176,11 @@ func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 	if err != nil {
 		return invalid(err)
 	}
-	defer e.editing.Lock(o.Guild)()
+	end, err := e.beginEdit(o.Guild)
+	if err != nil {
+		return err
+	}
+	defer end()
 	if err := e.tryOverride(parsed); err != nil {
 		return invalid(err)
 	}
@@ -221,11 +225,14 @@ func firstMessage(err error) error {
 // there was one. By says who removes it.
 func (e *Engine) UnsetOverride(ctx context.Context, o Override) (bool, error) {
 	o.Command, o.Limit = cmdpath.Normalize(o.Command), ""
-	defer e.editing.Lock(o.Guild)()
-	if _, exists := e.mirror.Load().overridesOf(o.Guild)[o.Command][o.Role]; !exists {
-		return false, nil
+	end, err := e.beginEdit(o.Guild)
+	if err != nil {
+		return false, err
 	}
-	if err := e.put(ctx, deletion(overrideRecord(o))); err != nil {
+	defer end()
+	// It is deleted even if unknown here: another process may have just set it.
+	_, existed := e.mirror.Load().overridesOf(o.Guild)[o.Command][o.Role]
+	if err := e.put(ctx, deletion(overrideRecord(o))); err != nil || !existed {
 		return false, err
 	}
 	e.log(ctx, o.Guild, LogEntry{By: o.By, Action: ActionUnset, Command: o.Command}.about(exemptions.Role, o.Role))

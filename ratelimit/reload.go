@@ -79,7 +79,8 @@ func (e *Engine) swap(update Update) (before, after *table, err error) {
 	if err == nil && before.keyPrefix != after.keyPrefix {
 		// Grants and overrides live under the prefix too.
 		e.stopWatch()
-		e.mirrorUpdate(store.Update{Complete: true})
+		e.mirror.Store(&mirror{})
+		e.applyBotWideOverrides()
 		e.watch(after.keyPrefix)
 		after = e.table.Load()
 	}

@@ -69,6 +69,9 @@ func TestAProcessThatStartsDuringAnOutageCatchesUp(t *testing.T) {
 	if _, err := p.far.Revoke(t.Context(), grantFor(bob)); err == nil {
 		t.Error("a revoke succeeded, though the grant is still stored")
 	}
+	if _, err := p.far.UnsetOverride(t.Context(), ratelimit.Override{Guild: home, Command: "ping"}); err == nil {
+		t.Error("an unset succeeded, though nothing is known of the overrides")
+	}
 	p.proxy.Set(redistest.Healthy)
 	p.far.await(by(bob, "ping"), "exempt")
 	p.far.await(by(ann, "daily"), "limit")

@@ -78,13 +78,13 @@ func TestAChangeHoldsInAnotherProcessThoughConnectionsAreCut(t *testing.T) {
 }
 
 func TestAResetWakesAWaiterInAnotherProcess(t *testing.T) {
-	t.Parallel()
-	p := startPair(t, openReplicated, `commands: {ping: {limit: 1/10m, queue: {timeout: 14m}, on_store_error: deny}}`, ratelimit.Options{})
-	p.far.take(by(ann, "ping"), "allowed")
-	waiter := p.far.do(by(ann, "ping"))
-	awaitEvent(t, "the call to be queued", waiter.queued)
-	p.near.reset(ratelimit.Selector{User: ann}, ratelimit.Cleared{Counters: 1})
-	awaitEvent(t, "the waiter to run", waiter.running)
+	onSharedStores(t, `commands: {ping: {limit: 1/10m, queue: {timeout: 14m}, on_store_error: deny}}`, func(t *testing.T, p pair) {
+		p.far.take(by(ann, "ping"), "allowed")
+		waiter := p.far.do(by(ann, "ping"))
+		awaitEvent(t, "the call to be queued", waiter.queued)
+		p.near.reset(ratelimit.Selector{User: ann}, ratelimit.Cleared{Counters: 1})
+		awaitEvent(t, "the waiter to run", waiter.running)
+	})
 }
 
 const oneAtATime = `commands: {imagine: {limit: 99/10m per guild, concurrent: 1, queue: {timeout: 14m}}}`

@@ -72,7 +72,7 @@ func newRound(req *store.Request, parts []Part) round {
 	req.Answer = store.Answer{}
 	subs := make([]store.Request, len(parts))
 	for i, part := range parts {
-		subs[i] = store.Request{User: req.User, Strict: req.Strict, WantStates: req.WantStates}
+		subs[i] = store.Request{User: req.User, Strict: req.Strict, Fresh: req.Fresh, WantStates: req.WantStates}
 		for _, index := range part.Counters {
 			req.Counters[index].Reading = store.Reading{} // a place that fails leaves it so
 			subs[i].Counters = append(subs[i].Counters, req.Counters[index])

@@ -48,6 +48,9 @@ type Request struct {
 	Lease *Lease
 	// Strict forbids an answer from a fallback.
 	Strict bool
+	// Fresh forbids repeating a remembered denial, which would send a waiter back
+	// to sleep just after another process made room for it.
+	Fresh bool
 	// WantStates asks for Answer.States.
 	WantStates bool
 

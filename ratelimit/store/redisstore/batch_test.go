@@ -64,7 +64,7 @@ func TestWaitingCallsShareAScriptAndNoFailure(t *testing.T) {
 		}
 		for busy := range int32(2) {
 			call(c)
-			eventually(t, "a sender to be busy", func() bool { return tap.held.Load() > busy })
+			redistest.Eventually(t, "a sender to be busy", func() bool { return tap.held.Load() > busy })
 		}
 		for i := range 51 {
 			if i == 10 {
@@ -72,7 +72,7 @@ func TestWaitingCallsShareAScriptAndNoFailure(t *testing.T) {
 			} else {
 				call(c)
 			}
-			eventually(t, "the call to wait", func() bool { return s.Waiting() > i })
+			redistest.Eventually(t, "the call to wait", func() bool { return s.Waiting() > i })
 		}
 		before := tap.count("evalsha")
 		release()
@@ -148,7 +148,7 @@ func race(t *testing.T, client redis.UniversalClient, processes int, limit store
 	defer client.Close()
 	s := open(t, client, redisstore.Options{})
 	must(t, client.Incr(t.Context(), "ready").Err())
-	eventually(t, "the other racers", func() bool { return client.Get(t.Context(), "ready").Val() == strconv.Itoa(processes) })
+	redistest.Eventually(t, "the other racers", func() bool { return client.Get(t.Context(), "ready").Val() == strconv.Itoa(processes) })
 	var all sync.WaitGroup
 	for _, algorithm := range algorithms {
 		shared := of(counter("ping", algorithm, per(limit)), store.Subject{Guild: home})

@@ -1,7 +1,6 @@
 package redisstore_test
 
 import (
-	"context"
 	"testing"
 	"time"
 
@@ -17,16 +16,11 @@ func conform(t *testing.T, client redis.UniversalClient, level storetest.Level) 
 	join := func(t *testing.T, _ store.Store, now func() time.Time) store.Store {
 		return open(t, client, redisstore.Options{Now: now})
 	}
-	flush := func(ctx context.Context, node *redis.Client) error { return node.FlushAll(ctx).Err() }
 	storetest.Run(t, storetest.Config{
 		Level: level,
 		Join:  join,
 		Open: func(t *testing.T, now func() time.Time) store.Store {
-			if cluster, ok := client.(*redis.ClusterClient); ok {
-				must(t, cluster.ForEachMaster(t.Context(), flush))
-			} else {
-				must(t, flush(t.Context(), client.(*redis.Client)))
-			}
+			redistest.Flush(t, client)
 			return join(t, nil, now)
 		},
 	})
@@ -39,10 +33,10 @@ func TestSingleNode(t *testing.T) {
 
 func TestCluster(t *testing.T) {
 	t.Parallel()
-	conform(t, clusterClient(t, redistest.Cluster(t)), storetest.Split)
+	conform(t, redistest.ClusterClient(t, redistest.Cluster(t)), storetest.Split)
 }
 
 func TestSentinel(t *testing.T) {
 	t.Parallel()
-	conform(t, sentinelClient(t, redistest.Sentinel(t)), storetest.Atomic)
+	conform(t, redistest.SentinelClient(t, redistest.Sentinel(t)), storetest.Atomic)
 }

@@ -79,6 +79,9 @@ func (d *denials) remember(c *call, req *store.Request) {
 // recallDenial answers req from memory, if that denies it and records nothing.
 // Other processes can only have added charges since, but for a refund or reset.
 func (s *Store) recallDenial(c *call, req *store.Request, at time.Time) bool {
+	if req.Fresh {
+		return false
+	}
 	memories, now := s.recall(c.stateKeys(), at)
 	if len(memories) == 0 {
 		return false

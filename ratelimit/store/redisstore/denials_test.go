@@ -57,7 +57,7 @@ func TestAFloodStaysOutOfRedis(t *testing.T) {
 		}
 	}
 	t.Run("single node", func(t *testing.T) { flood(t, redistest.Client(t, redistest.Single(t))) })
-	t.Run("cluster", func(t *testing.T) { flood(t, clusterClient(t, redistest.Cluster(t))) })
+	t.Run("cluster", func(t *testing.T) { flood(t, redistest.ClusterClient(t, redistest.Cluster(t))) })
 }
 
 func TestARememberedWaitIsTrue(t *testing.T) {
@@ -107,7 +107,7 @@ func TestADenialThatWasOvertakenIsNotRemembered(t *testing.T) {
 
 		release, denial, done := tap.hold(), taking(c), make(chan error)
 		go func() { done <- s.Decide(t.Context(), denial) }()
-		eventually(t, "the denial to be on its way back", func() bool { return tap.held.Load() == 1 })
+		redistest.Eventually(t, "the denial to be on its way back", func() bool { return tap.held.Load() == 1 })
 		tap.setGate(nil)
 		must(t, lift(s, receipt))
 		release()

@@ -96,11 +96,11 @@ func TestACallThatWasNeverAnswered(t *testing.T) {
 			expect(t, direct, &store.Request{Lease: lease("next")}, store.Busy)
 
 			proxy.Set(redistest.Healthy)
-			eventually(t, "the lease to be freed", func() bool {
+			redistest.Eventually(t, "the lease to be freed", func() bool {
 				next := store.Request{Lease: lease("next")}
 				return direct.Decide(t.Context(), &next) == nil && next.Charged()
 			})
-			eventually(t, "the right charge", func() bool { return used(t, direct, c) == map[bool]int{false: 1}[strict] })
+			redistest.Eventually(t, "the right charge", func() bool { return used(t, direct, c) == map[bool]int{false: 1}[strict] })
 		})
 	}
 }
@@ -115,20 +115,20 @@ func TestACanceledCallIsRefunded(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	failed := make(chan error)
 	go func() { failed <- s.Decide(ctx, taking(c)) }()
-	eventually(t, "the charge", func() bool { return used(t, direct, c) == 1 })
+	redistest.Eventually(t, "the charge", func() bool { return used(t, direct, c) == 1 })
 	cancel()
 	if err := <-failed; !errors.Is(err, context.Canceled) {
 		t.Errorf("the error is %v", err)
 	}
 	release()
-	eventually(t, "the refund", func() bool { return used(t, direct, c) == 0 })
+	redistest.Eventually(t, "the refund", func() bool { return used(t, direct, c) == 0 })
 }
 
 func TestWhatReachesRedisTooLateDoesNothing(t *testing.T) {
 	t.Parallel()
 	server := redistest.Server(t)
 	client, proxy := redistest.Client(t, server.Addr()), redistest.NewProxy(t, server.Addr())
-	s, direct := open(t, redistest.Client(t, proxy.Addr()), redisstore.Options{Timeout: brief}), open(t, client, redisstore.Options{})
+	s, direct := open(t, redistest.Client(t, proxy.Addr()), redisstore.Options{Timeout: 2 * time.Second}), open(t, client, redisstore.Options{})
 	c := counter("ping", store.FixedWindow, per(5))
 	must(t, direct.Put(t.Context(), record("loads the script", "1")))
 	for name, call := range map[string]func() error{
@@ -144,7 +144,7 @@ func TestWhatReachesRedisTooLateDoesNothing(t *testing.T) {
 		}
 		time.Sleep(5 * time.Millisecond) // Redis's clock counts whole milliseconds
 		proxy.Set(redistest.Healthy)
-		eventually(t, name+" to arrive", func() bool { return strings.Contains(client.Info(t.Context(), "commandstats").Val(), "cmdstat_set:") })
+		redistest.Eventually(t, name+" to arrive", func() bool { return strings.Contains(client.Info(t.Context(), "commandstats").Val(), "cmdstat_set:") })
 		if keys := allKeys(t, client); slices.ContainsFunc(keys, func(key string) bool { return !strings.Contains(key, "rl:reply:") }) {
 			t.Errorf("%s that came late wrote %q", name, keys)
 		}
@@ -208,7 +208,7 @@ func TestRestartAndScriptFlushNeedNoAction(t *testing.T) {
 	must(t, client.ScriptFlush(t.Context()).Err())
 	expect(t, s, taking(c), store.Allowed)
 
-	eventually(t, "a pool of idle connections", func() bool { return client.PoolStats().IdleConns >= 15 })
+	redistest.Eventually(t, "a pool of idle connections", func() bool { return client.PoolStats().IdleConns >= 15 })
 	must(t, client.Save(t.Context()).Err())
 	must(t, server.Restart())
 	expect(t, s, taking(c), store.Allowed)
@@ -220,11 +220,11 @@ func TestRestartAndScriptFlushNeedNoAction(t *testing.T) {
 func TestFailoverNeedsNoAction(t *testing.T) {
 	t.Parallel()
 	sentinel := redistest.Sentinel(t)
-	s, c := open(t, sentinelClient(t, sentinel), redisstore.Options{Timeout: 2 * generous}), counter("ping", store.FixedWindow, per(5))
-	m := watch(t, open(t, sentinelClient(t, sentinel), redisstore.Options{Timeout: time.Second}))
+	s, c := open(t, redistest.SentinelClient(t, sentinel), redisstore.Options{Timeout: 2 * generous}), counter("ping", store.FixedWindow, per(5))
+	m := watch(t, open(t, redistest.SentinelClient(t, sentinel), redisstore.Options{Timeout: time.Second}))
 	expect(t, s, taking(c), store.Allowed)
 	replica := redistest.Client(t, sentinel.Replica.Addr())
-	eventually(t, "the replica to catch up", func() bool { return replica.DBSize(t.Context()).Val() > 0 })
+	redistest.Eventually(t, "the replica to catch up", func() bool { return replica.DBSize(t.Context()).Val() > 0 })
 
 	sentinel.Master.Kill()
 	expect(t, s, taking(c), store.Allowed)
@@ -260,7 +260,7 @@ func TestADemotedMasterIsLeft(t *testing.T) {
 func TestADeadClusterNodeHoldsUpNoOther(t *testing.T) {
 	t.Parallel()
 	cluster := redistest.Cluster(t)
-	client := clusterClient(t, cluster)
+	client := redistest.ClusterClient(t, cluster)
 	s, c := open(t, client, redisstore.Options{Timeout: time.Hour}), counter("ping", store.FixedWindow, per(5))
 	var dead, alive []store.Counter
 	for user := range 60 {

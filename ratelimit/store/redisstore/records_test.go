@@ -57,7 +57,7 @@ func (m *mirror) holds(want ...string) bool {
 
 func (m *mirror) await(t *testing.T, want ...string) {
 	t.Helper()
-	eventually(t, fmt.Sprintf("a watcher to hold %.80q", strings.Join(want, " ")), func() bool { return m.holds(want...) })
+	redistest.Eventually(t, fmt.Sprintf("a watcher to hold %.80q", strings.Join(want, " ")), func() bool { return m.holds(want...) })
 }
 
 func TestAWatcherOutlastsWhatBefallsRedis(t *testing.T) {
@@ -107,7 +107,7 @@ func TestAPutWaitsForAWatchersFirstUpdate(t *testing.T) {
 	proxy.Set(redistest.Down)
 	m := watch(t, s)
 	proxy.Set(redistest.Healthy)
-	eventually(t, "a write", func() bool { return s.Put(t.Context(), record("b", "2")) == nil })
+	redistest.Eventually(t, "a write", func() bool { return s.Put(t.Context(), record("b", "2")) == nil })
 	if !m.holds("a=1", "b=2") {
 		t.Error("Put returned before its watcher knew")
 	}
@@ -133,12 +133,12 @@ func TestAnOlderReadTakesNoWriteBack(t *testing.T) {
 
 	// One poll is held so that the next is sure to carry the other's write.
 	first := tap.hold()
-	eventually(t, "a poll", func() bool { return tap.held.Load() == 1 })
+	redistest.Eventually(t, "a poll", func() bool { return tap.held.Load() == 1 })
 	must(t, other.Put(t.Context(), record("a", "older")))
 	second := make(chan struct{})
 	first()
 	tap.setGate(second)
-	eventually(t, "the next poll", func() bool { return tap.held.Load() == 2 })
+	redistest.Eventually(t, "the next poll", func() bool { return tap.held.Load() == 2 })
 	tap.setGate(nil)
 	must(t, s.Put(t.Context(), record("a", "")))
 	close(second)
@@ -203,5 +203,5 @@ func TestExpiredRecordsLeaveRedis(t *testing.T) {
 	watch(t, s)
 	clock.advance(hour)
 	records := keyWith(t, client, "}records")
-	eventually(t, "the expired record to go", func() bool { return client.ZCard(t.Context(), records).Val() == 1 })
+	redistest.Eventually(t, "the expired record to go", func() bool { return client.ZCard(t.Context(), records).Val() == 1 })
 }

@@ -13,7 +13,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/breather/breather/internal/redistest/redisproc"
+	"github.com/breather/breather/internal/redistest"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/redisstore"
 )
@@ -41,15 +41,6 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func eventually(t testing.TB, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(2 * generous); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("waited in vain for %s", what)
-		}
-	}
-}
-
 func open(t testing.TB, client redis.UniversalClient, opts redisstore.Options) *redisstore.Store {
 	t.Helper()
 	opts.Timeout, opts.Logger = cmp.Or(opts.Timeout, generous), cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
@@ -57,18 +48,6 @@ func open(t testing.TB, client redis.UniversalClient, opts redisstore.Options) *
 	must(t, err)
 	t.Cleanup(func() { s.Close() })
 	return s
-}
-
-func clusterClient(t testing.TB, cluster *redisproc.Cluster) *redis.ClusterClient {
-	client := redis.NewClusterClient(&redis.ClusterOptions{Addrs: cluster.Addrs()})
-	t.Cleanup(func() { client.Close() })
-	return client
-}
-
-func sentinelClient(t testing.TB, sentinel *redisproc.Sentinel) *redis.Client {
-	client := redis.NewFailoverClient(&redis.FailoverOptions{MasterName: redisproc.MasterName, SentinelAddrs: []string{sentinel.Watcher.Addr()}})
-	t.Cleanup(func() { client.Close() })
-	return client
 }
 
 // A clock stands still in 2100 until it is moved.
@@ -126,7 +105,7 @@ func warm(t testing.TB, s store.Store, like *store.Request) {
 	t.Helper()
 	req := *like
 	req.Mode, req.Counters = store.Peek, slices.Clone(like.Counters)
-	eventually(t, "an answer", func() bool { return s.Decide(t.Context(), &req) == nil })
+	redistest.Eventually(t, "an answer", func() bool { return s.Decide(t.Context(), &req) == nil })
 }
 
 // A tap is a hook that counts commands, and can hold up the replies to scripts.
@@ -140,6 +119,10 @@ type tap struct {
 func newTap(client redis.UniversalClient) *tap {
 	t := &tap{commands: map[string]int{}}
 	client.AddHook(t)
+	if single, ok := client.(*redis.Client); ok {
+		// Then no caller flies alone, which would add a round trip after a stall of 100 ms.
+		single.Options().OnConnect = func(context.Context, *redis.Conn) error { return nil }
+	}
 	return t
 }
 
