@@ -3,7 +3,6 @@ package exemptions
 import (
 	"encoding/binary"
 	"math/bits"
-	"slices"
 	"sync/atomic"
 )
 
@@ -22,14 +21,12 @@ func newSieve(room int) *sieve {
 
 // place goes by an ID's last eight bytes, in which snowflakes differ most.
 func (s *sieve) place(id string) (word *atomic.Uint64, mask uint64) {
-	tail := uint64(len(id))
+	var tail uint64
 	if len(id) >= 8 {
 		tail = binary.LittleEndian.Uint64([]byte(id[len(id)-8:]))
 	}
-	hi, lo := bits.Mul64(tail, 0x9E3779B97F4A7C15)
-	i, _ := bits.Mul64(lo, uint64(len(s.words)))
-	hi ^= lo
-	return &s.words[i], 1<<(hi&63) | 1<<(hi>>6&63) | 1<<(hi>>12&63)
+	i, rest := bits.Mul64(tail*0x9E3779B97F4A7C15, uint64(len(s.words)))
+	return &s.words[i], 1<<(rest>>58) | 1<<(rest>>52&63) | 1<<(rest>>46&63)
 }
 
 // add is for one writer at a time, beside any number of readers.
@@ -39,14 +36,19 @@ func (s *sieve) add(id string) {
 	s.room--
 }
 
-func (s *sieve) mayHold(id string) bool {
-	word, mask := s.place(id)
-	return word.Load()&mask == mask
-}
-
 // mayCover reports whether it may hold any of the caller's IDs.
 func (s *sieve) mayCover(c *Caller) bool {
-	mayHold := func(id string) bool { return id != "" && s.mayHold(id) }
-	return s != nil && (mayHold(c.User) || mayHold(c.Guild) || mayHold(c.Channel) || mayHold(c.Thread) ||
-		mayHold(c.Category) || slices.ContainsFunc(c.Roles, s.mayHold))
+	return s != nil && (s.mayHold(c.User, c.Guild, c.Channel, c.Thread, c.Category) || s.mayHold(c.Roles...))
+}
+
+func (s *sieve) mayHold(ids ...string) bool {
+	for _, id := range ids {
+		if id == "" {
+			continue
+		}
+		if word, mask := s.place(id); word.Load()&mask == mask {
+			return true
+		}
+	}
+	return false
 }

@@ -146,7 +146,7 @@ func (d *Decision) record(req *store.Request) {
 	if d.Outcome, d.Reason = Allowed, reasons[req.Verdict]; req.Verdict != store.Allowed {
 		d.Outcome = Denied
 	}
-	if copy(d.few[:], req.Counters) < d.count {
+	if d.count > len(d.few) {
 		d.many = append([]store.Counter(nil), req.Counters...)
 	}
 	if d.count == 0 {
@@ -155,6 +155,9 @@ func (d *Decision) record(req *store.Request) {
 	remaining, wait, reset := store.Amount(math.MaxInt64), store.Millis(0), store.Millis(0)
 	for i := range req.Counters {
 		c := &req.Counters[i]
+		if d.many == nil {
+			d.few[i] = *c
+		}
 		remaining, wait, reset = min(remaining, c.Remaining), max(wait, holds(c, req.Now)), max(reset, c.Reset)
 	}
 	d.Remaining, d.Reset = remaining.Float(), reset.Time()

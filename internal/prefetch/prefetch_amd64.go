@@ -1,9 +1,5 @@
 package prefetch
 
-import "unsafe"
-
-// Lines starts loading the cache line at p and the two after it. It is only a
-// hint: it reads nothing, and p may be any address.
-//
-//go:noescape
-func Lines(p unsafe.Pointer)
+// Lines starts loading the cache line at an address and the two after it. It is only a
+// hint: it reads nothing, so any address will do.
+func Lines(address uintptr)

@@ -1,8 +1,8 @@
 #include "textflag.h"
 
-// func Lines(p unsafe.Pointer)
+// func Lines(address uintptr)
 TEXT ·Lines(SB), NOSPLIT, $0-8
-	MOVQ       p+0(FP), AX
+	MOVQ       address+0(FP), AX
 	PREFETCHT0 (AX)
 	PREFETCHT0 64(AX)
 	PREFETCHT0 128(AX)

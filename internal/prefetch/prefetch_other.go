@@ -2,7 +2,5 @@
 
 package prefetch
 
-import "unsafe"
-
 // Lines does nothing on this processor.
-func Lines(unsafe.Pointer) {}
+func Lines(uintptr) {}

@@ -44,6 +44,13 @@ func (s *State) levelFallsTo(rule *Rule, target Amount) Millis {
 }
 
 func (s *State) chargeBucket(rule *Rule, cost Amount, now Millis) {
+	if s.Live(now) && s.Rate == rule.Rate {
+		// The cost joins the tail, and whole milliseconds move on from there. That
+		// is what follows, in one division and not two.
+		millis, tail := mulAddDiv(int64(cost), int64(rule.Interval), int64(s.Used-1), int64(s.Rate))
+		s.Expires, s.Used = s.Expires+Millis(millis), Amount(tail+1)
+		return
+	}
 	l := s.level(rule, now)
 	l.whole += cost
 	s.Rate = rule.Rate

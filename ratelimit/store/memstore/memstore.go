@@ -67,8 +67,8 @@ func (s *Store) Decide(_ context.Context, req *store.Request) error {
 func (s *Store) decideSlot(req *store.Request, at address) {
 	rule, shard := req.Counters[0].Rule, &s.shards[at.shard()]
 	var held [1]store.Held
-	shard.mu.Lock()
 	shard.table.prefetch(at)
+	shard.mu.Lock()
 	now := s.clock.Now()
 	slot := shard.table.find(at, rule)
 	known := slot != nil
@@ -99,8 +99,9 @@ func (s *Store) decideAny(req *store.Request) {
 		held = make([]store.Held, len(req.Counters))
 	}
 	for i := range req.Counters {
-		addresses = append(addresses, addressOf(&req.Counters[i]))
-		locks = append(locks, addresses[i].shard())
+		at := addressOf(&req.Counters[i])
+		s.shards[at.shard()].table.prefetch(at)
+		addresses, locks = append(addresses, at), append(locks, at.shard())
 	}
 	if len(locks) > 1 {
 		slices.Sort(locks) // one order for everyone rules out deadlock
@@ -108,9 +109,6 @@ func (s *Store) decideAny(req *store.Request) {
 	}
 	for _, i := range locks {
 		s.shards[i].mu.Lock()
-	}
-	for _, at := range addresses {
-		s.shards[at.shard()].table.prefetch(at)
 	}
 	added := s.decideLocked(req, addresses, held[:len(addresses)])
 	for _, i := range locks {

@@ -15,14 +15,16 @@ type shard struct {
 	mu sync.Mutex
 	// epoch is the greatest that any of the shard's counters has been given.
 	epoch   uint64
-	table   table
 	loose   map[looseKey]store.State
 	strikes map[looseKey]store.Strikes
+	// The second line starts with the table's view. It is seldom written, so every
+	// core keeps a copy.
+	table table
 	// soonest is no later than any expiry in the shard, and zero if it is empty.
 	// It may be read without the lock.
 	soonest   atomic.Int64
 	shortlist shortlist
-	_         [24]byte
+	_         [8]byte
 }
 
 func (s *shard) load(at address, c *store.Counter, state *store.State) {

@@ -2,6 +2,7 @@ package memstore
 
 import (
 	"math/bits"
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/breather/breather/internal/prefetch"
@@ -40,6 +41,14 @@ func (s *slot) write(state *store.State) {
 type table struct {
 	slots []slot
 	count int
+	view  view
+}
+
+// A view is where the slots lie in memory, for use without the lock. One that is
+// torn or out of date wastes a prefetch, and does no more harm.
+type view struct {
+	start  atomic.Uintptr
+	length atomic.Uint64
 }
 
 // home is where the search for a hash starts. It goes by the high bits, as the
@@ -57,11 +66,10 @@ func (t *table) next(i int) int {
 }
 
 // prefetch starts loading the slots that a search will look at. With many
-// counters, waiting for them is the longest part of a decision.
+// counters, waiting for them is the longest part of a decision. It needs no lock.
 func (t *table) prefetch(at address) {
-	if len(t.slots) > 0 {
-		prefetch.Lines(unsafe.Pointer(&t.slots[t.home(at.hash)]))
-	}
+	home, _ := bits.Mul64(at.hash, t.view.length.Load())
+	prefetch.Lines(t.view.start.Load() + uintptr(home)*unsafe.Sizeof(slot{}))
 }
 
 // probe returns the index of the counter's slot, or of the free one where it would go.
@@ -101,6 +109,8 @@ func (t *table) resize() {
 	if t.count > 0 {
 		t.slots = make([]slot, t.count*3/2+4)
 	}
+	t.view.start.Store(uintptr(unsafe.Pointer(unsafe.SliceData(t.slots))))
+	t.view.length.Store(uint64(len(t.slots)))
 	for _, s := range old {
 		if s.rule != nil {
 			t.slots[t.probe(s.subject.address(s.rule), s.rule)] = s
