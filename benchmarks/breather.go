@@ -18,7 +18,7 @@ import (
 const command = "imagine"
 
 // A setup is one way to configure Breather. The zero value is an engine in memory
-// with 20 commands, of which the one that is called has a token bucket per user.
+// with 20 commands, each with a token bucket per user.
 type setup struct {
 	algorithm ratelimit.Algorithm
 	commands  int
@@ -94,7 +94,7 @@ func (s setup) options(q quota, roles []string) ratelimit.Options {
 	}
 	opts := ratelimit.Options{Now: s.now, Declared: map[string]ratelimit.Policy{command: policy}}
 	for i := 1; i < cmp.Or(s.commands, 20); i++ {
-		opts.Declared["other"+strconv.Itoa(i)] = ratelimit.Policy{Max: 3, Interval: 10 * time.Second}
+		opts.Declared["other"+strconv.Itoa(i)] = policy
 	}
 	if s.grants > 0 {
 		ids := snowflakes(40, exemptSeed)

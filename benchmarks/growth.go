@@ -1,7 +1,9 @@
 package main
 
 import (
+	"context"
 	"fmt"
+	"hash/maphash"
 	"slices"
 	"time"
 
@@ -24,7 +26,7 @@ func (s *suite) growth() error {
 	}{
 		{"users", s.users, func(n int) (field, error) { return withUsers(setup{}, n) }},
 		{"grants", 1000, func(n int) (field, error) { return withUsers(setup{grants: n}, s.users) }},
-		{"commands", 100, func(n int) (field, error) { return withUsers(setup{commands: n}, s.users) }},
+		{"commands", 100, func(n int) (field, error) { return withCommands(n, s.users) }},
 		{"charges in a sliding window", 100, func(n int) (field, error) { return withFullLogs(setup{}, n) }},
 		{"charges in a sliding window, on Redis", 100, func(n int) (field, error) { return withFullLogs(setup{}.onRedis(server.Addr()), n) }},
 	} {
@@ -57,6 +59,21 @@ func withUsers(with setup, n int) (field, error) {
 	users := snowflakes(n, userSeed)
 	f, err := enter([]contender{with.as("Breather")}, ample(), onAllCores(users))
 	return f.under(onAllCores(traffic(users))), err
+}
+
+// withCommands has each user call one of n commands, so that the counters stay as many.
+func withCommands(n, users int) (field, error) {
+	e, err := setup{commands: n}.open(ample())
+	if err != nil {
+		return nil, err
+	}
+	ctx, paths, seed := context.Background(), e.Commands(), maphash.MakeSeed()
+	take := func(user string) (bool, error) {
+		d, err := e.Take(ctx, ratelimit.Call{Command: paths[maphash.String(seed, user)%uint64(n)], User: user})
+		return d.Outcome == ratelimit.Allowed, err
+	}
+	f := field{{limiter: limiter{take, e.close}}}
+	return f.under(onAllCores(traffic(snowflakes(users, userSeed)))), nil
 }
 
 // withFullLogs has a few users call in turn, a millisecond apart, so that each

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"runtime"
 	"time"
@@ -113,8 +114,7 @@ func pauseOf(c chore, with setup, fill load) (took, longest time.Duration, err e
 	for i := 0; len(done) == 0; i++ {
 		user, start := others[i%len(others)], time.Now()
 		if allowed, err := take(user); err != nil || !allowed {
-			<-done
-			return 0, 0, wrongAnswer(user, allowed, err)
+			return 0, 0, errors.Join(wrongAnswer(user, allowed, err), <-done)
 		}
 		longest = max(longest, time.Since(start))
 	}

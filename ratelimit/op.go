@@ -26,9 +26,18 @@ type op struct {
 	// latency is how long the store took, if this call was timed.
 	latency time.Duration
 
+	// recent spares a look-up when a command is called again, as in a flood.
+	recent lookup
+
 	// serial numbers the op's calls, from a range that no other op has.
 	serial uint64
 	tally  *tally
+}
+
+type lookup struct {
+	table   *table
+	path    string
+	command *command
 }
 
 func (e *Engine) newOp() *op {
@@ -57,7 +66,10 @@ func (o *op) prepare(ctx context.Context, call *Call) error {
 func (o *op) resolve(ctx context.Context, call *Call) {
 	e := o.engine
 	o.table = e.table.Load()
-	c, server := o.table.command(call.Command), e.mirror.Load().server(call.Guild)
+	if o.recent.table != o.table || o.recent.path != call.Command {
+		o.recent = lookup{o.table, call.Command, o.table.command(call.Command)}
+	}
+	c, server := o.recent.command, e.mirror.Load().server(call.Guild)
 	if o.plan = c.base; len(c.variants) == 0 && server == nil {
 		return
 	}
@@ -136,7 +148,7 @@ func (o *op) costOf(ctx context.Context, call *Call) (store.Amount, error) {
 	}
 	switch {
 	case o.cost == 0:
-		o.cost = p.cost.Float()
+		o.cost = p.costNumber
 		return p.cost, nil
 	case o.cost > 0:
 		return store.AmountOf(o.cost), nil

@@ -18,6 +18,7 @@ type plan struct {
 	meters []meter
 
 	cost        store.Amount
+	costNumber  float64 // the same, as a call would give it
 	costFunc    func(context.Context, Call) float64
 	keyFunc     func(context.Context, Call) string
 	custom      bool // a meter or the slots need the custom key
@@ -82,8 +83,10 @@ func (p *plan) bucket() string { return cmp.Or(p.draft.bucket.value, p.path) }
 
 // newPlan returns the plan for a draft, as yet without meters.
 func newPlan(path string, d *draft) *plan {
+	cost := store.AmountOf(d.cost.value.amount)
 	return &plan{
-		cost:        store.AmountOf(d.cost.value.amount),
+		cost:        cost,
+		costNumber:  cost.Float(),
 		costFunc:    d.cost.value.function,
 		keyFunc:     d.keyFunc.value,
 		skipMissing: d.missingScope.value == MissingSkips,
