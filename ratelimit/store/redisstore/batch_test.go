@@ -2,6 +2,7 @@ package redisstore_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -10,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 
@@ -166,4 +168,23 @@ func race(t *testing.T, client redis.UniversalClient, processes int, limit store
 		}
 	}
 	all.Wait()
+}
+
+func TestLoneCallsGiveTheirConnectionBack(t *testing.T) {
+	for _, poolSize := range []int{1, 20} {
+		client := redis.NewClient(&redis.Options{Addr: redistest.Single(t), PoolSize: poolSize})
+		t.Cleanup(func() { _ = client.Close() })
+		s := open(t, client, redisstore.Options{Timeout: time.Minute})
+		for range 200 {
+			req := taking(counter("ping", store.FixedWindow, per(1000)))
+			if err := errors.Join(s.Decide(t.Context(), req), client.Ping(t.Context()).Err()); err != nil {
+				t.Fatal(err)
+			}
+		}
+		for start := time.Now(); client.PoolStats().IdleConns < client.PoolStats().TotalConns; time.Sleep(10 * time.Millisecond) {
+			if time.Since(start) > time.Minute {
+				t.Fatalf("of a pool of %d, a connection is still held: %+v", poolSize, client.PoolStats())
+			}
+		}
+	}
 }

@@ -12,7 +12,8 @@
 //
 // One script decides a call, with all its counters, penalties and its lease, in
 // one round trip and by Redis's clock. Calls that arrive while others are on
-// their way go together in the next run; a lone call waits for nothing.
+// their way go together in the next run; a lone call waits for nothing. Lone
+// calls keep one connection of a pool of ten or more, for up to 100 ms at a time.
 //
 // A denial that records nothing is repeated from memory for up to half a second.
 // This store's own charges, refunds and resets show at once, and those of other

@@ -42,7 +42,7 @@ func (f *flight) load(calls []*call, now time.Time) {
 
 // attempt sends the batches that have no answer yet. It returns an error if some
 // are left that another attempt might settle.
-func (f *flight) attempt(ctx context.Context) (passing error) {
+func (f *flight) attempt(ctx context.Context, over carrier) (passing error) {
 	l := f.lane
 	commands := make([]batchCommand, 0, 1)
 	for _, b := range f.batches {
@@ -53,7 +53,7 @@ func (f *flight) attempt(ctx context.Context) (passing error) {
 	if len(commands) == 0 {
 		return nil
 	}
-	run(ctx, l.store.client, commands)
+	run(ctx, over, commands)
 	for _, cmd := range commands {
 		switch reply, err := cmd.Result(); {
 		case err == nil:
@@ -85,7 +85,7 @@ func (f *flight) chase() {
 			}
 		}
 	}
-	_, err := persist(s.open, s, until, func(ctx context.Context) (struct{}, error) { return struct{}{}, f.attempt(ctx) })
+	_, err := persist(s.open, s, until, func(ctx context.Context) (struct{}, error) { return struct{}{}, f.attempt(ctx, s.client) })
 	if err != nil && s.open.Err() != nil {
 		for _, b := range f.batches {
 			f.lane.fail(b, errClosed)

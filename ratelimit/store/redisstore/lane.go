@@ -1,10 +1,8 @@
 package redisstore
 
 import (
-	"context"
 	"errors"
 	"runtime"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -43,7 +41,7 @@ type lane struct {
 
 func (s *Store) newLane() *lane {
 	l := &lane{store: s, calls: make(chan *call, laneLength)}
-	l.solo.flight, l.solo.cancel = l.newFlight(), func() {}
+	l.solo.flight = l.newFlight()
 	l.origin.Store(s.born.UnixMilli())
 	for range senders {
 		s.spawn(l.send)
@@ -93,7 +91,7 @@ func (l *lane) send() {
 		f, started := current.Load(), time.Now()
 		f.load(calls, started)
 		overdue.Reset(s.hedgeAfter())
-		failed := f.attempt(s.open) != nil
+		failed := f.attempt(s.open, s.client) != nil
 		if failed {
 			f.chase()
 		}
@@ -132,41 +130,4 @@ func (l *lane) gather(calls []*call) []*call {
 		}
 	}
 	return calls
-}
-
-// A solo is what a caller needs to fly without a sender. Waking one, and being
-// woken by it, would add a third to a round trip on the same machine.
-type solo struct {
-	sync.Mutex
-	flight *flight
-	// ctx serves many calls, until it is about to end.
-	ctx    context.Context
-	cancel context.CancelFunc
-	ends   time.Time
-}
-
-// flyAlone sends a call from its caller's goroutine if the lane is quiet, and
-// reports whether it did. An answer that does not come soon is chased as usual.
-func (l *lane) flyAlone(c *call, b budget) bool {
-	s, solo := l.store, &l.solo
-	if !s.heedsDeadlines || !l.quiet.Load() || !solo.TryLock() {
-		return false
-	}
-	defer solo.Unlock()
-	now, wait := time.Now(), min(aloneAtMost, s.hedgeAfter())
-	if b.ends.Sub(now) < wait {
-		return false
-	}
-	if solo.ends.Sub(now) < wait/2 {
-		solo.cancel()
-		solo.ends = now.Add(wait)
-		solo.ctx, solo.cancel = context.WithDeadline(s.open, solo.ends)
-	}
-	solo.flight.load([]*call{c}, now)
-	if solo.flight.attempt(solo.ctx) != nil {
-		l.quiet.Store(false)
-		s.spawn(solo.flight.chase)
-		solo.flight = l.newFlight()
-	}
-	return true
 }

@@ -125,9 +125,15 @@ func newBatchCommand(ctx context.Context, b *batch, args []any) batchCommand {
 	return batchCommand{cmd, b}
 }
 
+// A carrier is a client, or one of its connections.
+type carrier interface {
+	Process(context.Context, redis.Cmder) error
+	Pipeline() redis.Pipeliner
+}
+
 // run sends the commands in one round trip, or in two if Redis has forgotten the
 // script. Each then holds its reply or error.
-func run(ctx context.Context, client redis.UniversalClient, commands []batchCommand) {
+func run(ctx context.Context, client carrier, commands []batchCommand) {
 	process(ctx, client, commands)
 	var again []batchCommand
 	for i, cmd := range commands {
@@ -141,7 +147,7 @@ func run(ctx context.Context, client redis.UniversalClient, commands []batchComm
 	}
 }
 
-func process(ctx context.Context, client redis.UniversalClient, commands []batchCommand) {
+func process(ctx context.Context, client carrier, commands []batchCommand) {
 	var err error
 	if len(commands) == 1 {
 		err = client.Process(ctx, commands[0])
