@@ -80,6 +80,7 @@ func (s *suite) roundTrips() error {
 			return nil, err
 		}
 		defer f.close()
+		time.Sleep(3 * pollEvery) // the engine reads back the grants that it has just stored
 		perCall, polls, err := w.tripsPerCall(l, f[0].take)
 		t.row("%s\t%d\t%g\t%d", name, len(l.calls), perCall, polls)
 		return &perCall, err
