@@ -7,6 +7,7 @@ import (
 	"math"
 
 	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/prefetch"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -18,6 +19,7 @@ import (
 // decides, and [Decision.Outage] tells. The error is for an invalid call, an ended
 // context or a closed engine.
 func (e *Engine) Take(ctx context.Context, call Call) (d Decision, err error) {
+	prefetch.Text(call.User) // the store reads it, and it arrives while the call is resolved
 	op := e.getOp()
 	if err = op.prepare(ctx, &call); err == nil {
 		err = op.take(ctx, &call, &d)

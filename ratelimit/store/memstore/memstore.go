@@ -7,9 +7,11 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+	"unsafe"
 
 	"github.com/breather/breather/internal/clock"
 	"github.com/breather/breather/internal/lease"
+	"github.com/breather/breather/internal/prefetch"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -25,6 +27,7 @@ type Options struct {
 // A Store is a [store.Store] in memory.
 type Store struct {
 	shards      [shardCount]shard
+	views       [shardCount]view
 	clock       *clock.Clock
 	maxCounters int64
 
@@ -45,10 +48,14 @@ var (
 
 // New returns an empty store.
 func New(opts Options) *Store {
-	return &Store{
+	s := &Store{
 		clock:       clock.New(opts.Now),
 		maxCounters: int64(cmp.Or(max(opts.MaxCounters, 0), 5_000_000)),
 	}
+	for i := range s.shards {
+		s.shards[i].table.view = &s.views[i]
+	}
+	return s
 }
 
 // Decide implements [store.Store]. It never fails.
@@ -67,9 +74,13 @@ func (s *Store) Decide(_ context.Context, req *store.Request) error {
 func (s *Store) decideSlot(req *store.Request, at address) {
 	rule, shard := req.Counters[0].Rule, &s.shards[at.shard()]
 	var held [1]store.Held
-	shard.table.prefetch(at)
-	shard.mu.Lock()
+	s.prefetch(at)
+	// The clock is read while the memory arrives, and again after any wait for the lock.
 	now := s.clock.Now()
+	if !shard.mu.TryLock() {
+		shard.mu.Lock()
+		now = s.clock.Now()
+	}
 	slot := shard.table.find(at, rule)
 	known := slot != nil
 	if known {
@@ -86,6 +97,12 @@ func (s *Store) decideSlot(req *store.Request, at address) {
 	}
 }
 
+// prefetch starts loading a counter's slots, and its lock, which another core may have had last.
+func (s *Store) prefetch(at address) {
+	s.views[at.shard()].prefetch(at)
+	prefetch.Line(uintptr(unsafe.Pointer(&s.shards[at.shard()].mu)))
+}
+
 func (s *Store) decideAny(req *store.Request) {
 	// The usual call fits these arrays, and so allocates nothing.
 	const usual = 4
@@ -100,7 +117,7 @@ func (s *Store) decideAny(req *store.Request) {
 	}
 	for i := range req.Counters {
 		at := addressOf(&req.Counters[i])
-		s.shards[at.shard()].table.prefetch(at)
+		s.prefetch(at)
 		addresses, locks = append(addresses, at), append(locks, at.shard())
 	}
 	if len(locks) > 1 {

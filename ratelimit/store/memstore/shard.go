@@ -17,14 +17,12 @@ type shard struct {
 	epoch   uint64
 	loose   map[looseKey]store.State
 	strikes map[looseKey]store.Strikes
-	// The second line starts with the table's view. It is seldom written, so every
-	// core keeps a copy.
-	table table
+	table   table
 	// soonest is no later than any expiry in the shard, and zero if it is empty.
 	// It may be read without the lock.
 	soonest   atomic.Int64
 	shortlist shortlist
-	_         [8]byte
+	_         [16]byte
 }
 
 func (s *shard) load(at address, c *store.Counter, state *store.State) {

@@ -41,7 +41,8 @@ func (s *slot) write(state *store.State) {
 type table struct {
 	slots []slot
 	count int
-	view  view
+	// view is kept apart from the shard, whose memory the cores pass back and forth.
+	view *view
 }
 
 // A view is where the slots lie in memory, for use without the lock. One that is
@@ -67,9 +68,9 @@ func (t *table) next(i int) int {
 
 // prefetch starts loading the slots that a search will look at. With many
 // counters, waiting for them is the longest part of a decision. It needs no lock.
-func (t *table) prefetch(at address) {
-	home, _ := bits.Mul64(at.hash, t.view.length.Load())
-	prefetch.Lines(t.view.start.Load() + uintptr(home)*unsafe.Sizeof(slot{}))
+func (v *view) prefetch(at address) {
+	home, _ := bits.Mul64(at.hash, v.length.Load())
+	prefetch.Lines(v.start.Load() + uintptr(home)*unsafe.Sizeof(slot{}))
 }
 
 // probe returns the index of the counter's slot, or of the free one where it would go.
@@ -94,7 +95,8 @@ func (t *table) find(at address, rule *store.Rule) *slot {
 
 // add returns a slot for a counter that has none.
 func (t *table) add(at address, rule *store.Rule) *slot {
-	if t.count++; t.count*6 > len(t.slots)*5 {
+	t.count++
+	if _, most := t.loads(); t.count*100 > len(t.slots)*most {
 		t.resize()
 	}
 	s := &t.slots[t.probe(at, rule)]
@@ -102,12 +104,21 @@ func (t *table) add(at address, rule *store.Rule) *slot {
 	return s
 }
 
-// resize leaves the table two thirds full; add calls it at five sixths.
+// loads returns how full the table is after a resize, and when it is next resized, in
+// percent. Searches are shorter in an emptier table, which a small one can afford.
+func (t *table) loads() (least, most int) {
+	const small = 512
+	if t.count < small {
+		return 48, 60
+	}
+	return 73, 84
+}
+
 func (t *table) resize() {
 	old := t.slots
 	t.slots = nil
-	if t.count > 0 {
-		t.slots = make([]slot, t.count*3/2+4)
+	if least, _ := t.loads(); t.count > 0 {
+		t.slots = make([]slot, t.count*100/least+4)
 	}
 	t.view.start.Store(uintptr(unsafe.Pointer(unsafe.SliceData(t.slots))))
 	t.view.length.Store(uint64(len(t.slots)))

@@ -18,7 +18,7 @@ func TestTheTableAgreesWithAMapUnderChurn(t *testing.T) {
 	at := func(k key) address { return k.subject.address(k.rule) }
 	random := rand.New(rand.NewPCG(1, 2))
 	var (
-		got  table
+		got  = table{view: new(view)}
 		want = map[key]store.Amount{}
 	)
 	// Small tables wrap round their end often, and large ones have long runs.
