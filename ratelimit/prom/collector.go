@@ -72,7 +72,7 @@ func New(engine *ratelimit.Engine, opts Options) *Collector {
 		readings: readings(),
 	}
 	c.commands.create = c.newCommand
-	c.commands.spare.Store(int64(cmp.Or(opts.MaxCommands, defaultMaxCommands)))
+	c.commands.spare = cmp.Or(opts.MaxCommands, defaultMaxCommands)
 	// Prometheus misses the first increase of a series that does not start at zero.
 	c.storeErrors.WithLabelValues("true")
 	c.storeErrors.WithLabelValues("false")

@@ -3,7 +3,6 @@ package prom
 import (
 	"strings"
 	"sync"
-	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 )
@@ -24,22 +23,25 @@ type command struct {
 type commands struct {
 	create func(label string) *command
 	byPath sync.Map
-	// spare is how many more paths without a policy may have a label.
-	spare  atomic.Int64
 	adding sync.Mutex
+	// spare is how many more paths without a policy may have a label.
+	spare int
 }
 
 func (c *commands) of(path string) *command {
 	if known, ok := c.byPath.Load(path); ok {
 		return known.(*command)
 	}
-	if c.spare.Load() <= 0 || path == "" || len(path) > longestPath {
+	if path == "" || len(path) > longestPath {
 		return c.admit(otherCommands)
 	}
 	c.adding.Lock()
 	defer c.adding.Unlock()
-	if _, known := c.byPath.Load(path); !known && c.spare.Add(-1) < 0 {
-		path = otherCommands
+	if _, known := c.byPath.Load(path); !known {
+		if c.spare <= 0 {
+			return c.admit(otherCommands)
+		}
+		c.spare--
 	}
 	return c.admit(path)
 }
