@@ -36,6 +36,9 @@ func (r *rig) do(call Call, takes time.Duration, options ...func(*ratelimit.Job)
 	work := ratelimit.Job{
 		Run: func(ctx context.Context, _ ratelimit.Decision) error {
 			note(fmt.Sprint("ran at ", time.Since(r.start)), func() {})
+			if takes == 0 {
+				return nil // timers that are due at once, in parallel, crash the race detector under synctest
+			}
 			select {
 			case <-time.After(takes):
 			case <-ctx.Done():
