@@ -59,7 +59,7 @@ func TestLayering(t *testing.T) {
 		"a rate changes the first":        {code: line("1/1s, 2/2s"), file: Policy{Max: 7}, want: "7/1s, 2/2s"},
 		"and leaves the others":           {code: line("1/1s, 2/2s"), file: line("7/1s per guild sliding"), want: "7/1s per guild sliding, 2/2s"},
 		"no rate reaches all":             {code: line("1/1s, 2/2s token"), file: line("sliding"), want: "1/1s sliding, 2/2s token"},
-		"escalation reaches all":          {code: line("1/1s, 2/2s"), file: line("7/1s escalate"), want: "7/1s, 2/2s (w1.escalate true; w2.escalate true)"},
+		"escalation reaches all":          {code: line("1/1s, 2/2s"), file: line("7/1s escalate"), want: "7/1s, 2/2s escalate"},
 		"windows take the rest":           {base: line("4/1h per member"), code: Policy{Windows: []Window{{Interval: sec}, {Max: 9}}}, want: "4/1s per member, 9/1h per member"},
 		"reset clears interval":           {base: line("4/1h token"), code: Policy{Reset: "@daily"}, want: "4/reset (reset @daily)"},
 		"interval clears reset":           {code: Policy{Reset: "@daily"}, file: Policy{Interval: hour}, want: "10/1h"},

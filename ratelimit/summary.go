@@ -28,12 +28,25 @@ func (d *draft) policy() Policy {
 				listed.ID = w.id
 			}
 		}
+		p.shareEscalation()
 		return p
 	}
 	w := windows[0].window()
 	p.Max, p.Interval, p.Algorithm, p.Scope, p.Burst, p.BurstFactor = w.Max, w.Interval, w.Algorithm, w.Scope, w.Burst, w.BurstFactor
 	p.Align, p.Reset, p.Timezone, p.Escalate = w.Align, w.Reset, w.Timezone, w.Escalate
 	return p
+}
+
+// shareEscalation says once, for the policy, an escalation that all its windows have.
+func (p *Policy) shareEscalation() {
+	first := p.Windows[0].Escalate
+	if first == nil || slices.ContainsFunc(p.Windows, func(w Window) bool { return w.Escalate == nil || *w.Escalate != *first }) {
+		return
+	}
+	p.Escalate = first
+	for i := range p.Windows {
+		p.Windows[i].Escalate = nil
+	}
 }
 
 // window does the same for a resolved window.

@@ -312,3 +312,13 @@ func TestOffLimitsOnlyItsOwnRoles(t *testing.T) {
 		r.take(by(ann, having("5")), "allowed", "limit 10s")
 	})
 }
+
+func TestAnEscalationOfAllWindowsIsExplainedOnce(t *testing.T) {
+	const limit = "3/10s, 100/1d per guild escalate"
+	engine, err := ratelimit.New(ping(line(limit)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer engine.Close()
+	equal(t, "policy", engine.Explain(t.Context(), by(ann)).Policy, limit)
+}
