@@ -298,3 +298,23 @@ func TestAShadowPolicyNeverQueuesOrReplies(t *testing.T) {
 	}
 	equal(t, "denials in events", wouldDeny.Load(), 5)
 }
+
+func TestASlowAllowedMessageDoesNotEarnItsCooldownASecondReply(t *testing.T) {
+	r := newRig(t, setup{})
+	r.Add(both("ping", "1/min"))
+	r.open()
+	charged, proceed := make(chan struct{}), make(chan struct{})
+	defer r.Engine().Subscribe(func(e ratelimit.Event) {
+		if e.Kind == ratelimit.EventAllowed {
+			close(charged)
+			<-proceed
+		}
+	})()
+	first := r.as(alice).Say("!ping")
+	<-charged
+	r.answer(r.as(alice).Say("!ping"), cooldown)
+	close(proceed)
+	r.answer(first, "ran")
+	r.as(alice).Say("!ping")
+	equal(t, "notices", r.cooldownsIn(general), 1)
+}

@@ -3,6 +3,7 @@ package bot
 import (
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/breather/breather/bot/internal/expiring"
@@ -25,8 +26,10 @@ const (
 // notices rations the replies to messages that did not run. Each is a request
 // that a spammer gets for free, and Discord blocks a bot that is refused too often.
 type notices struct {
-	mu   sync.Mutex
-	told *expiring.Map[noticeKey, struct{}]
+	mu sync.Mutex
+	// told holds the number of each notice, and latest the last that was given out.
+	told   *expiring.Map[noticeKey, uint64]
+	latest atomic.Uint64
 	// sent counts each channel's notices, and under "" those of all channels.
 	sent    *expiring.Map[string, *int]
 	refused *expiring.Map[string, struct{}]
@@ -37,7 +40,7 @@ type noticeKey struct{ user, topic string }
 
 func newNotices(now func() time.Time) *notices {
 	return &notices{
-		told: expiring.New[noticeKey, struct{}](now), sent: expiring.New[string, *int](now), refused: expiring.New[string, struct{}](now),
+		told: expiring.New[noticeKey, uint64](now), sent: expiring.New[string, *int](now), refused: expiring.New[string, struct{}](now),
 	}
 }
 
@@ -50,8 +53,8 @@ func (n *notices) permit(channel string, about *noticeKey, silence time.Duration
 		return false
 	}
 	if about != nil {
-		if _, told := n.told.Get(*about); told {
-			n.told.Put(*about, struct{}{}, silence) // a penalty may have made the wait longer
+		if number, told := n.told.Get(*about); told {
+			n.told.Put(*about, number, silence) // a penalty may have made the wait longer
 			return false
 		}
 	}
@@ -62,7 +65,7 @@ func (n *notices) permit(channel string, about *noticeKey, silence time.Duration
 	*here++
 	*everywhere++
 	if about != nil {
-		n.told.Put(*about, struct{}{}, silence)
+		n.told.Put(*about, n.latest.Add(1), silence)
 	}
 	return true
 }
@@ -85,10 +88,17 @@ func (n *notices) heed(channel string, err error) error {
 }
 
 // forget ends a user's cooldowns on the counters that have just let them through,
-// as after a reset, so that they hear of the next one.
-func (n *notices) forget(user string, d ratelimit.Decision) {
-	for _, r := range d.Results() {
-		n.told.Delete(noticeKey{user, r.Key})
+// as after a reset, so that they hear of the next one. It spares notices numbered
+// above upTo: those came after the call, and tell of the cooldown that it began.
+func (n *notices) forget(user string, d ratelimit.Decision, upTo uint64) {
+	results := d.Results()
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, r := range results {
+		key := noticeKey{user, r.Key}
+		if number, told := n.told.Get(key); told && number <= upTo {
+			n.told.Delete(key)
+		}
 	}
 }
 

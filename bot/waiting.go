@@ -36,10 +36,11 @@ func (c *Context) admit() (ratelimit.Decision, error) {
 	leaveQueue := func() {}
 	defer func() { leaveQueue() }()
 
+	lastNotice := b.notices.latest.Load()
 	job := ratelimit.Job{Run: func(_ context.Context, d ratelimit.Decision) error {
 		leaveQueue()
 		if c.post != nil {
-			b.notices.forget(c.User.ID, d)
+			b.notices.forget(c.User.ID, d, lastNotice)
 		}
 		return c.handle(d)
 	}}
