@@ -13,6 +13,7 @@ import (
 
 	"github.com/breather/breather/internal/clock"
 	"github.com/breather/breather/internal/keylock"
+	"github.com/breather/breather/internal/quiet"
 	"github.com/breather/breather/queue"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/memstore"
@@ -97,8 +98,8 @@ type Engine struct {
 	// editing makes the check and the write of a server's change one step.
 	editing keylock.Set
 
-	lastStoreWarning atomic.Int64
-	logEntries       atomic.Int64
+	storeWarnings *quiet.Log
+	logEntries    atomic.Int64
 }
 
 // New returns an engine. If the configuration has mistakes, the error is [Problems].
@@ -115,6 +116,7 @@ func New(opts Options) (*Engine, error) {
 	e.opts = opts
 	clock := clock.New(opts.Now)
 	e.now = func() time.Time { return clock.Now().Time() }
+	e.storeWarnings = quiet.New(e.logger, e.now)
 	e.ops.New = func() any { return e.newOp() }
 	if e.store == nil {
 		e.ownStore = memstore.New(memstore.Options{Now: opts.Now})

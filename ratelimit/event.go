@@ -184,11 +184,7 @@ func (o *op) reportOutage(call *Call, d *Decision) {
 
 // warnOfStore logs a store's error, if it is one, at most once in 30 seconds.
 func (e *Engine) warnOfStore(err error) {
-	if err == nil {
-		return
-	}
-	now, last := e.now().Unix(), e.lastStoreWarning.Load()
-	if now-last >= 30 && e.lastStoreWarning.CompareAndSwap(last, now) {
-		e.logger.Warn("the limit store failed", "error", err)
+	if err != nil {
+		e.storeWarnings.Warn("the limit store failed", err)
 	}
 }
