@@ -6,7 +6,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/breather/breather/internal/redistest/redisproc"
+	"github.com/breather/breather/internal/testing/redistest/redisproc"
 	"github.com/breather/breather/ratelimit"
 )
 

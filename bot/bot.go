@@ -17,8 +17,8 @@ import (
 	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/bot/internal/place"
 	"github.com/breather/breather/bot/internal/rest"
-	"github.com/breather/breather/internal/memo"
-	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/internal/boundedmap"
+	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -93,7 +93,7 @@ type Bot struct {
 	seen     *expiring.Map[string, struct{}]
 	passages *expiring.Map[passageKey, *passage]
 	// subcommands holds the paths that guards have come across.
-	subcommands memo.Map[string, struct{}]
+	subcommands boundedmap.Map[string, struct{}]
 	// guarded holds the calls whose guarded handlers are running, by the event that each was given.
 	guarded syncMap[event, *Context]
 	// waiting holds the queued calls, by their events' IDs.
@@ -109,7 +109,7 @@ type Bot struct {
 	detach    func()
 	close     func() error
 
-	undelivered, late *quiet.Log
+	undelivered, late *sampledlog.Log
 }
 
 // New returns a bot for the session. Give it commands, and then call [Bot.Run] or,
@@ -141,7 +141,7 @@ func New(session *discordgo.Session, opts Options) (*Bot, error) {
 	b.places = place.New(b.rest, b.now)
 	b.notices = newNotices(b.now)
 	b.seen, b.passages = expiring.New[string, struct{}](b.now), expiring.New[passageKey, *passage](b.now)
-	b.undelivered, b.late = quiet.New(b.logger, nil), quiet.New(b.logger, nil)
+	b.undelivered, b.late = sampledlog.New(b.logger, nil), sampledlog.New(b.logger, nil)
 	b.close = sync.OnceValue(b.shutDown)
 	b.detach = session.AddHandler(b.onEvent)
 	return b, nil

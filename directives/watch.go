@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/internal/annotation"
-	"github.com/breather/breather/internal/watch"
+	"github.com/breather/breather/internal/filewatch"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -53,7 +53,7 @@ func Watch(ctx context.Context, engine *ratelimit.Engine, dir string, opts Watch
 
 	var watching sync.WaitGroup
 	defer watching.Wait()
-	watching.Go(func() { watch.Tree(ctx, dir, annotation.IsSource, func() { signal(saved) }) })
+	watching.Go(func() { filewatch.Tree(ctx, dir, annotation.IsSource, func() { signal(saved) }) })
 	for {
 		// A limiter that is added, and not yet used, causes no event.
 		var retry <-chan time.Time

@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/breather/breather/cmd/internal/gen"
 	"github.com/breather/breather/directives"
-	"github.com/breather/breather/internal/gen"
 	"github.com/breather/breather/ratelimit"
 )
 

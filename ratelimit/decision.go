@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/breather/breather/internal/keytext"
+	"github.com/breather/breather/ratelimit/internal/keytext"
 	"github.com/breather/breather/ratelimit/store"
 )
 

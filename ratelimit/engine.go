@@ -11,10 +11,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/breather/breather/internal/clock"
-	"github.com/breather/breather/internal/keylock"
-	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/queue"
+	"github.com/breather/breather/ratelimit/internal/clock"
+	"github.com/breather/breather/ratelimit/internal/keylock"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/memstore"
 )
@@ -98,7 +98,7 @@ type Engine struct {
 	// editing makes the check and the write of a server's change one step.
 	editing keylock.Set
 
-	storeWarnings *quiet.Log
+	storeWarnings *sampledlog.Log
 	logEntries    atomic.Int64
 }
 
@@ -116,7 +116,7 @@ func New(opts Options) (*Engine, error) {
 	e.opts = opts
 	clock := clock.New(opts.Now)
 	e.now = func() time.Time { return clock.Now().Time() }
-	e.storeWarnings = quiet.New(e.logger, e.now)
+	e.storeWarnings = sampledlog.New(e.logger, e.now)
 	e.ops.New = func() any { return e.newOp() }
 	if e.store == nil {
 		e.ownStore = memstore.New(memstore.Options{Now: opts.Now})

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/exemptions"
-	"github.com/breather/breather/internal/split"
+	"github.com/breather/breather/ratelimit/internal/split"
 	"github.com/breather/breather/ratelimit/store"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/exemptions"
-	"github.com/breather/breather/internal/keytext"
+	"github.com/breather/breather/ratelimit/internal/keytext"
 	"github.com/breather/breather/ratelimit/store"
 )
 

@@ -5,8 +5,8 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/breather/breather/internal/boundedmap"
 	"github.com/breather/breather/internal/cmdpath"
-	"github.com/breather/breather/internal/memo"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -161,7 +161,7 @@ func (e *Engine) clearChanged(ctx context.Context, before, after *table) error {
 		return nil
 	}
 	// Any other bucket is the path of a command that inherits its policy.
-	var verdicts memo.Map[string, bool]
+	var verdicts boundedmap.Map[string, bool]
 	inheritsChange := func(path string) bool {
 		changed, known := verdicts.Load(path)
 		if !known {

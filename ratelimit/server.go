@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/breather/breather/internal/memo"
+	"github.com/breather/breather/internal/boundedmap"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -23,14 +23,14 @@ type server struct {
 type serverTable struct {
 	table *table
 	// commands is by path. A command that is not overridden has a nil entry.
-	commands memo.Map[string, *serverCommand]
+	commands boundedmap.Map[string, *serverCommand]
 }
 
 type serverCommand struct {
 	*command
 	// forAll is false if only roles are overridden.
 	forAll bool
-	plans  memo.Map[[2]*plan, *plan]
+	plans  boundedmap.Map[[2]*plan, *plan]
 }
 
 // plan returns what a caller is held to, given the plan that the owner has for them.

@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/breather/breather/internal/memo"
+	"github.com/breather/breather/internal/boundedmap"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -76,7 +76,7 @@ type tally struct {
 	_                                     [64]byte
 	allowed, denied, exempt, shadowDenied atomic.Uint64
 	samples, latency, slowest             atomic.Int64
-	violations                            memo.Map[string, *lineCount]
+	violations                            boundedmap.Map[string, *lineCount]
 }
 
 // A lineCount has a cache line to itself.

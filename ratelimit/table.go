@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/boundedmap"
 	"github.com/breather/breather/internal/cmdpath"
-	"github.com/breather/breather/internal/memo"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -31,7 +31,7 @@ type table struct {
 	entries  map[string][]layer
 	commands map[string]*command
 	// derived holds the commands that have no entry of their own.
-	derived memo.Map[string, *command]
+	derived boundedmap.Map[string, *command]
 	buckets map[string]bucket
 	// ceilingPlan is nil without a ceiling, and rules without lists or schedules.
 	ceilingPlan *plan

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/breather/breather/internal/clock"
+	"github.com/breather/breather/ratelimit/internal/clock"
 	"github.com/breather/breather/ratelimit/store"
 )
 

@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/breather/breather/exemptions"
-	"github.com/breather/breather/internal/seeded"
+	"github.com/breather/breather/internal/testing/seeded"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store"
 )

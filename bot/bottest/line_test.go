@@ -7,7 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/breather/breather/internal/seeded"
+	"github.com/breather/breather/internal/testing/seeded"
 )
 
 func TestAnyTextSurvivesQuoting(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	"context"
 	"os"
 
-	"github.com/breather/breather/internal/cli"
+	"github.com/breather/breather/cmd/internal/cli"
 )
 
 func main() {

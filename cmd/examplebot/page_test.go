@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/breather/breather/internal/playground/chromium"
+	"github.com/breather/breather/internal/testing/chromium"
 )
 
 var screenshot = flag.String("screenshot", "", "have TestScreenshot write the web playground to this PNG `file`")

@@ -9,9 +9,9 @@ import (
 	"os"
 	"strings"
 
-	"github.com/breather/breather/internal/playground"
-	"github.com/breather/breather/internal/playground/terminal"
-	"github.com/breather/breather/internal/playground/web"
+	"github.com/breather/breather/cmd/internal/playground"
+	"github.com/breather/breather/cmd/internal/playground/terminal"
+	"github.com/breather/breather/cmd/internal/playground/web"
 )
 
 // play runs the bot on a local Discord, for as long as the terminal's input lasts.

@@ -5,7 +5,7 @@ import (
 	"log/slog"
 
 	"github.com/breather/breather/bot"
-	"github.com/breather/breather/internal/policies"
+	"github.com/breather/breather/cmd/internal/policies"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/policyfile"
 	"github.com/breather/breather/ratelimit/store"

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/breather/breather/internal/gen"
+	"github.com/breather/breather/cmd/internal/gen"
 	"github.com/breather/breather/ratelimit/policyfile"
 )
 

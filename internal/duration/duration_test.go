@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/breather/breather/internal/duration"
-	"github.com/breather/breather/internal/seeded"
+	"github.com/breather/breather/internal/testing/seeded"
 )
 
 const day = 24 * time.Hour

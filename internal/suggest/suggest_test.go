@@ -7,8 +7,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/breather/breather/internal/seeded"
 	"github.com/breather/breather/internal/suggest"
+	"github.com/breather/breather/internal/testing/seeded"
 )
 
 func TestNearest(t *testing.T) {

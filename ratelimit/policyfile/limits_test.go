@@ -9,7 +9,7 @@ import (
 	"go.yaml.in/yaml/v3"
 	"pgregory.net/rapid"
 
-	"github.com/breather/breather/internal/seeded"
+	"github.com/breather/breather/internal/testing/seeded"
 )
 
 // fill repeats a piece up to the largest size that a file may have.

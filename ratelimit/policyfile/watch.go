@@ -9,7 +9,7 @@ import (
 	"log/slog"
 	"strings"
 
-	"github.com/breather/breather/internal/watch"
+	"github.com/breather/breather/internal/filewatch"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -35,7 +35,7 @@ func Watch(ctx context.Context, engine *ratelimit.Engine, path string, opts Watc
 	// other is not read while it is half written.
 	unlike := []byte(rand.Text())
 	first := true
-	watch.File(ctx, path, unlike, maxSize, func(data []byte, readErr error) {
+	filewatch.File(ctx, path, unlike, maxSize, func(data []byte, readErr error) {
 		config := nextConfig(engine, path, data, readErr)
 		changes, err := engine.Reload(ctx, ratelimit.Update{Config: &config, ClearChanged: opts.ClearChanged})
 		_, wasRefused := errors.AsType[ratelimit.Problems](err)

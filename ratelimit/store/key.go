@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/breather/breather/internal/keytext"
+	"github.com/breather/breather/ratelimit/internal/keytext"
 )
 
 // Algorithm names the way a counter counts.

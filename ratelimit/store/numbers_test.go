@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/breather/breather/internal/seeded"
+	"github.com/breather/breather/internal/testing/seeded"
 	"github.com/breather/breather/ratelimit/store"
 )
 

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/breather/breather/internal/redistest"
-	"github.com/breather/breather/internal/redistest/redisproc"
+	"github.com/breather/breather/internal/testing/redistest"
+	"github.com/breather/breather/internal/testing/redistest/redisproc"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/storeurl"
 )

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -26,7 +26,7 @@ const (
 // one, so that a single broken key cannot hold the breaker open.
 type breaker struct {
 	ask func(context.Context, *store.Request) error
-	log *quiet.Log
+	log *sampledlog.Log
 
 	life   context.Context
 	end    context.CancelFunc
@@ -42,7 +42,7 @@ type breaker struct {
 	probing bool
 }
 
-func newBreaker(ask func(context.Context, *store.Request) error, log *quiet.Log) *breaker {
+func newBreaker(ask func(context.Context, *store.Request) error, log *sampledlog.Log) *breaker {
 	b := &breaker{ask: ask, log: log}
 	b.life, b.end = context.WithCancel(context.Background())
 	return b

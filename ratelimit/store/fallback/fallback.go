@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/memstore"
 )
@@ -58,7 +58,7 @@ func New(primary store.Store, opts Options) *Store {
 		timeout:     cmp.Or(max(opts.Timeout, 0), time.Second),
 		localLeases: map[holding]bool{},
 	}
-	s.breaker = newBreaker(s.askPrimary, quiet.New(opts.Logger, opts.Now))
+	s.breaker = newBreaker(s.askPrimary, sampledlog.New(opts.Logger, opts.Now))
 	return s
 }
 

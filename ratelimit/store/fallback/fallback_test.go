@@ -13,7 +13,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/breather/breather/internal/storecalls"
+	"github.com/breather/breather/ratelimit/internal/storecalls"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/fallback"
 	"github.com/breather/breather/ratelimit/store/memstore"

@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/breather/breather/internal/persist"
-	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/internal/sampledlog"
+	"github.com/breather/breather/ratelimit/internal/persist"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -21,7 +21,7 @@ const (
 // that even calls on one counter share it.
 type cache struct {
 	commit func([]change) error
-	log    *quiet.Log
+	log    *sampledlog.Log
 	wake   chan struct{}
 	stop   chan struct{}
 	writer sync.WaitGroup
@@ -41,7 +41,7 @@ type waiter struct {
 	done    chan error
 }
 
-func newCache(entries map[string]store.Held, commit func([]change) error, log *quiet.Log) *cache {
+func newCache(entries map[string]store.Held, commit func([]change) error, log *sampledlog.Log) *cache {
 	c := &cache{
 		commit: commit, log: log, wake: make(chan struct{}, 1), stop: make(chan struct{}),
 		entries: entries, dirty: map[string]store.Millis{},

@@ -9,9 +9,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/breather/breather/internal/persist"
-	"github.com/breather/breather/internal/quiet"
-	"github.com/breather/breather/internal/storecalls"
+	"github.com/breather/breather/internal/sampledlog"
+	"github.com/breather/breather/ratelimit/internal/persist"
+	"github.com/breather/breather/ratelimit/internal/storecalls"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -51,7 +51,7 @@ func onSlowDisk(t *testing.T, test func(t *testing.T, s store.Store, c *cache, d
 			defer func() { <-turn }()
 			use(d)
 		}
-		log := quiet.New(slog.New(slog.NewTextHandler(&d.log, nil)), nil)
+		log := sampledlog.New(slog.New(slog.NewTextHandler(&d.log, nil)), nil)
 		c := newCache(map[string]store.Held{}, func(changes []change) error {
 			turn <- struct{}{}
 			defer func() { <-turn }()

@@ -10,7 +10,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/breather/breather/internal/persist"
+	"github.com/breather/breather/ratelimit/internal/persist"
 )
 
 // A file is the open database. It runs one transaction at a time: a panic can

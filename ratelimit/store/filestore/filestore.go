@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/breather/breather/internal/persist"
-	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/internal/sampledlog"
+	"github.com/breather/breather/ratelimit/internal/persist"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -59,7 +59,7 @@ func Open(path string, opts Options) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("filestore: opening %s: %w", path, err)
 	}
-	log := quiet.New(opts.Logger, opts.Now)
+	log := sampledlog.New(opts.Logger, opts.Now)
 	s := &Store{file: file, cache: newCache(entries, file.commit, log)}
 	core := persist.New(persist.Config{Entries: s.cache, Rows: file, Now: opts.Now, Log: log, SweepEvery: sweepEvery})
 	s.contract = core

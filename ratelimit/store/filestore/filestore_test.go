@@ -15,8 +15,8 @@ import (
 	"go.etcd.io/bbolt"
 	"go.uber.org/goleak"
 
-	"github.com/breather/breather/internal/persist"
-	"github.com/breather/breather/internal/storecalls"
+	"github.com/breather/breather/ratelimit/internal/persist"
+	"github.com/breather/breather/ratelimit/internal/storecalls"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/storetest"
 )

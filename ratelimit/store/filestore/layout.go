@@ -10,7 +10,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/breather/breather/internal/persist"
+	"github.com/breather/breather/ratelimit/internal/persist"
 	"github.com/breather/breather/ratelimit/store"
 )
 

@@ -17,7 +17,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/breather/breather/internal/storecalls"
+	"github.com/breather/breather/ratelimit/internal/storecalls"
 	"github.com/breather/breather/ratelimit/store"
 )
 

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/breather/breather/internal/persist"
-	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/internal/sampledlog"
+	"github.com/breather/breather/ratelimit/internal/persist"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -14,7 +14,7 @@ import (
 type entries struct {
 	rows  rows
 	locks locks
-	log   *quiet.Log
+	log   *sampledlog.Log
 }
 
 type row struct {

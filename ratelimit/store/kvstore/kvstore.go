@@ -8,8 +8,8 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/breather/breather/internal/persist"
-	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/internal/sampledlog"
+	"github.com/breather/breather/ratelimit/internal/persist"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -72,7 +72,7 @@ func Open(ctx context.Context, backend Backend, opts Options) (*Store, error) {
 	if err := rows.checkVersion(ctx); err != nil {
 		return nil, err
 	}
-	log := quiet.New(opts.Logger, opts.Now)
+	log := sampledlog.New(opts.Logger, opts.Now)
 	core := persist.New(persist.Config{
 		Entries: &entries{rows: rows, log: log}, Rows: rows,
 		Now: opts.Now, Log: log, SweepEvery: cmp.Or(opts.SweepEvery, 5*time.Minute),

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/breather/breather/internal/persist"
+	"github.com/breather/breather/ratelimit/internal/persist"
 )
 
 // rows is the store's namespace in the back end.

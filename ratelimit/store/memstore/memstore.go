@@ -9,9 +9,9 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/breather/breather/internal/clock"
-	"github.com/breather/breather/internal/lease"
 	"github.com/breather/breather/internal/prefetch"
+	"github.com/breather/breather/ratelimit/internal/clock"
+	"github.com/breather/breather/ratelimit/internal/lease"
 	"github.com/breather/breather/ratelimit/store"
 )
 

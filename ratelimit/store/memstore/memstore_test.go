@@ -9,7 +9,7 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/breather/breather/internal/storecalls"
+	"github.com/breather/breather/ratelimit/internal/storecalls"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/storetest"
 )

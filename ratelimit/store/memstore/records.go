@@ -7,12 +7,12 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/breather/breather/internal/feed"
+	"github.com/breather/breather/ratelimit/internal/recordfeed"
 	"github.com/breather/breather/ratelimit/store"
 )
 
 type records struct {
-	feed   feed.Feed
+	feed   recordfeed.Feed
 	mu     sync.Mutex
 	groups map[group]map[string]store.Record
 	// untilPrune counts down the writes before expired records are next dropped.

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/breather/breather/internal/storecalls"
+	"github.com/breather/breather/ratelimit/internal/storecalls"
 	"github.com/breather/breather/ratelimit/store"
 )
 

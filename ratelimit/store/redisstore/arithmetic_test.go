@@ -11,7 +11,7 @@ import (
 
 	"github.com/alicebob/miniredis/v2"
 
-	"github.com/breather/breather/internal/redistest"
+	"github.com/breather/breather/internal/testing/redistest"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/memstore"
 	"github.com/breather/breather/ratelimit/store/redisstore"

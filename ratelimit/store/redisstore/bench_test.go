@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/breather/breather/internal/redistest"
+	"github.com/breather/breather/internal/testing/redistest"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/redisstore"
 )

@@ -8,7 +8,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/breather/breather/internal/split"
+	"github.com/breather/breather/ratelimit/internal/split"
 	"github.com/breather/breather/ratelimit/store"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/breather/breather/internal/split"
+	"github.com/breather/breather/ratelimit/internal/split"
 	"github.com/breather/breather/ratelimit/store"
 )
 

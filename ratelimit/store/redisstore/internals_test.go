@@ -9,8 +9,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/breather/breather/internal/redistest"
-	"github.com/breather/breather/internal/seeded"
+	"github.com/breather/breather/internal/testing/redistest"
+	"github.com/breather/breather/internal/testing/seeded"
 	"github.com/breather/breather/ratelimit/store"
 )
 

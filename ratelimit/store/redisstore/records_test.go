@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/breather/breather/internal/redistest"
+	"github.com/breather/breather/internal/testing/redistest"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/redisstore"
 )

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/internal/sampledlog"
 )
 
 const (
@@ -25,7 +25,7 @@ type exchanger struct {
 	table    *table
 	hub      *hub
 	clock    *clock
-	log      *quiet.Log
+	log      *sampledlog.Log
 	interval time.Duration
 
 	// cursor belongs to the goroutine that exchanges.

@@ -14,8 +14,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/breather/breather/internal/redistest"
-	"github.com/breather/breather/internal/redistest/redisproc"
+	"github.com/breather/breather/internal/testing/redistest"
+	"github.com/breather/breather/internal/testing/redistest/redisproc"
 	"github.com/breather/breather/ratelimit/store"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/breather/breather/internal/redistest"
+	"github.com/breather/breather/internal/testing/redistest"
 	"github.com/breather/breather/ratelimit/store"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/breather/breather/internal/keytext"
+	"github.com/breather/breather/ratelimit/internal/keytext"
 	"github.com/breather/breather/ratelimit/store"
 )
 

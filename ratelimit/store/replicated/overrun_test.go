@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/breather/breather/internal/redistest"
+	"github.com/breather/breather/internal/testing/redistest"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/memstore"
 )

@@ -12,7 +12,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/breather/breather/internal/quiet"
+	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/redisstore"
 )
@@ -66,7 +66,7 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 		table:    s.table,
 		hub:      newHub(client, opts.Name, timeout),
 		clock:    clock,
-		log:      quiet.New(opts.Logger, opts.Now),
+		log:      sampledlog.New(opts.Logger, opts.Now),
 		interval: cmp.Or(opts.Interval, time.Second),
 	}
 	stop := s.exchanger.start()

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"unsafe"
 
-	"github.com/breather/breather/internal/lease"
+	"github.com/breather/breather/ratelimit/internal/lease"
 	"github.com/breather/breather/ratelimit/store"
 )
 

@@ -1,0 +1,54 @@
+package simulate
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"strings"
+
+	"github.com/breather/breather/cmd/internal/policies"
+	"github.com/breather/breather/ratelimit"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// Policies are all that a bot's owner has written.
+type Policies struct {
+	Config   ratelimit.Config
+	Declared map[string]ratelimit.Policy
+}
+
+// Options returns the options of an engine that stands in for the bot's. One store
+// serves for every name, and a caller's tiers are given among their roles.
+func (p Policies) Options(only store.Store) ratelimit.Options {
+	opts := ratelimit.Options{
+		Config: p.Config, Declared: p.Declared, Store: only, Stores: map[string]store.Store{},
+		Tiers: tiersAmongRoles, Logger: slog.New(slog.DiscardHandler),
+	}
+	for _, policy := range policies.All(p.Config, p.Declared) {
+		if policy.Store != "" {
+			opts.Stores[policy.Store] = only
+		}
+	}
+	return opts
+}
+
+// Ignored names the fields in use that need a running handler to have an effect.
+func (p Policies) Ignored() (fields []string) {
+	all := policies.All(p.Config, p.Declared)
+	if slices.ContainsFunc(all, func(p ratelimit.Policy) bool { return p.Queue != nil && !p.Queue.Off }) {
+		fields = append(fields, "queue")
+	}
+	if slices.ContainsFunc(all, func(p ratelimit.Policy) bool { return p.Concurrent != nil && *p.Concurrent > 0 }) {
+		fields = append(fields, "concurrent")
+	}
+	return fields
+}
+
+func tiersAmongRoles(_ context.Context, call ratelimit.Call) (tiers []string) {
+	for _, role := range call.Roles {
+		if tier, ok := strings.CutPrefix(role, "tier:"); ok {
+			tiers = append(tiers, tier)
+		}
+	}
+	return tiers
+}

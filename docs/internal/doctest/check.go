@@ -1,0 +1,177 @@
+package doctest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"os/exec"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/breather/breather/ratelimit/policyfile"
+)
+
+const (
+	readme     = "README.md"
+	samplesDir = "docs/internal/samples"
+	// otherModule is left out of a module archive.
+	otherModule = "benchmarks"
+)
+
+// Check returns the faults of the README and docs/ under root, each with its page
+// and line. Programs are compiled in the module of the working directory.
+func Check(ctx context.Context, root string) (faults []error) {
+	names, err := filesUnder(root, "docs", ".md")
+	if err != nil {
+		return []error{err}
+	}
+	c := checker{root: root}
+	if c.samples, err = readSamples(root); err != nil {
+		return []error{err}
+	}
+	var listed []string
+	for _, name := range append([]string{readme}, names...) {
+		page, err := Read(filepath.Join(root, name))
+		if err != nil {
+			faults = append(faults, fmt.Errorf("%s: %w", name, err))
+		}
+		for _, b := range page.Blocks {
+			if err := c.block(ctx, b); err != nil {
+				faults = append(faults, fmt.Errorf("%s:%d: %w", name, b.line, err))
+			}
+		}
+		for _, l := range page.links {
+			file, err := c.follow(name, l.target)
+			if err != nil {
+				faults = append(faults, fmt.Errorf("%s:%d: link to %s: %w", name, l.line, l.target, err))
+			}
+			if name == readme && l.inTable {
+				listed = append(listed, file)
+			}
+		}
+		if name != readme && !slices.Contains(listed, name) {
+			faults = append(faults, fmt.Errorf("%s: the README's table does not list it", name))
+		}
+	}
+	return faults
+}
+
+type checker struct {
+	root string
+	// samples holds each Go file under samplesDir, squeezed.
+	samples []string
+}
+
+func (c checker) block(ctx context.Context, b Block) error {
+	switch b.Language {
+	case "yaml", "json":
+		config, err := policyfile.Parse("sample", []byte(b.Text))
+		if err != nil {
+			return err
+		}
+		return config.Check(nil)
+	case "go":
+		if strings.HasPrefix(b.Text, "package ") {
+			return compile(ctx, b.Text)
+		}
+		if fragment := squeeze(b.Text); !slices.ContainsFunc(c.samples, func(s string) bool { return strings.Contains(s, fragment) }) {
+			return errors.New("no file under " + samplesDir + " has these lines")
+		}
+		return nil
+	case "sh", "console", "text":
+		return nil
+	default: // or a block marked "yml" would go unchecked
+		return fmt.Errorf("the language %q is not go, yaml, json, sh, console or text", b.Language)
+	}
+}
+
+// follow returns the file that a page's link leads to, or "" for another site.
+func (c checker) follow(from, target string) (file string, err error) {
+	to, err := url.Parse(target)
+	if err != nil || to.IsAbs() {
+		return "", err
+	}
+	if file = from; to.Path != "" {
+		file = path.Join(path.Dir(from), to.Path)
+	}
+	if top, _, _ := strings.Cut(file, "/"); top == otherModule && !c.has(top) {
+		return file, nil
+	}
+	if !c.has(file) {
+		return file, errors.New("no such file")
+	}
+	if to.Fragment == "" || path.Ext(file) != ".md" {
+		return file, nil
+	}
+	page, err := Read(filepath.Join(c.root, file))
+	if err == nil && !page.anchors[to.Fragment] {
+		err = errors.New("no such heading")
+	}
+	return file, err
+}
+
+func (c checker) has(file string) bool {
+	_, err := fs.Stat(os.DirFS(c.root), file)
+	return err == nil
+}
+
+// compile builds a program from outside the module's tree, so that it cannot
+// import what a user cannot.
+func compile(ctx context.Context, source string) error {
+	dir, err := os.MkdirTemp("", "doctest")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	file := filepath.Join(dir, "main.go")
+	if err := os.WriteFile(file, []byte(source), 0o600); err != nil {
+		return err
+	}
+	// This is "go build" without the linker, which is slow and has nothing to add.
+	if out, err := exec.CommandContext(ctx, "go", "list", "-export", file).CombinedOutput(); err != nil {
+		return fmt.Errorf("it does not compile: %w\n%s", err, out)
+	}
+	return nil
+}
+
+func readSamples(root string) (samples []string, err error) {
+	names, err := filesUnder(root, samplesDir, ".go")
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range names {
+		source, err := os.ReadFile(filepath.Join(root, name))
+		if err != nil {
+			return nil, err
+		}
+		samples = append(samples, squeeze(string(source)))
+	}
+	return samples, nil
+}
+
+// squeeze drops blank lines and evens out spacing. It puts a line break on both
+// sides of every line, so that only whole lines match.
+func squeeze(text string) string {
+	lines := []string{""}
+	for line := range strings.Lines(text) {
+		if words := strings.Fields(line); len(words) > 0 {
+			lines = append(lines, strings.Join(words, " "))
+		}
+	}
+	return strings.Join(lines, "\n") + "\n"
+}
+
+func filesUnder(root, dir, extension string) (names []string, err error) {
+	err = fs.WalkDir(os.DirFS(root), dir, func(name string, _ fs.DirEntry, err error) error {
+		if path.Ext(name) == extension {
+			names = append(names, name)
+		}
+		return err
+	})
+	return names, err
+}
