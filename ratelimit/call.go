@@ -40,7 +40,7 @@ type Call struct {
 
 // subject fills in an empty subject with whom a series counts for this call. It
 // returns false if the series skips the call.
-func (c *Call) subject(s *store.Subject, series *store.Series, key string, p *plan) (counts bool) {
+func (c *Call) subject(s *store.Subject, series *store.Series, key string, p *compiledPolicy) (counts bool) {
 	switch Scope(series.Scope) {
 	case ScopeUser:
 		s.User = c.User

@@ -64,7 +64,7 @@ type Source struct {
 // Check returns the [Problems] that an engine would find in the configuration,
 // given the policies that the code declares. It cannot check the names of stores.
 func (c Config) Check(declared map[string]Policy) error {
-	_, err := compileTable(tableInput{config: c, declared: declared})
+	_, err := compileConfig(configInput{config: c, declared: declared})
 	return err
 }
 
@@ -103,13 +103,13 @@ func (p Problems) Error() string {
 
 // findings collects problems. A shared layer's is found through every command
 // that builds on it, but is kept once.
-type findings struct {
+type problemList struct {
 	problems Problems
 	seen     map[Problem]bool
 	locate   func(field string) string
 }
 
-func (f *findings) add(at place, format string, args ...any) {
+func (f *problemList) add(at fieldPath, format string, args ...any) {
 	problem := Problem{Field: at.field, Message: fmt.Sprintf(format, args...)}
 	if at.inConfig && f.locate != nil {
 		problem.Position = f.locate(at.field)
@@ -123,13 +123,13 @@ func (f *findings) add(at place, format string, args ...any) {
 	}
 }
 
-func (f *findings) check(at place, err error) {
+func (f *problemList) check(at fieldPath, err error) {
 	if err != nil {
 		f.add(at, "%v", err)
 	}
 }
 
-func (f *findings) err() error {
+func (f *problemList) err() error {
 	if len(f.problems) == 0 {
 		return nil
 	}
@@ -141,18 +141,20 @@ func (f *findings) err() error {
 }
 
 // A place is where a value was written.
-type place struct {
+type fieldPath struct {
 	field    string
 	inConfig bool
 }
 
-func inConfig(field string) place { return place{field, true} }
+func inConfig(field string) fieldPath { return fieldPath{field, true} }
 
-func (p place) dot(name string) place {
+func (p fieldPath) dot(name string) fieldPath {
 	if p.field != "" {
 		name = p.field + "." + name
 	}
-	return place{name, p.inConfig}
+	return fieldPath{name, p.inConfig}
 }
 
-func (p place) index(i int) place { return place{fmt.Sprintf("%s[%d]", p.field, i), p.inConfig} }
+func (p fieldPath) index(i int) fieldPath {
+	return fieldPath{fmt.Sprintf("%s[%d]", p.field, i), p.inConfig}
+}

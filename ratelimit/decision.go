@@ -59,8 +59,8 @@ type Decision struct {
 	// Outage is the store's error, if the decision had to be made without it.
 	Outage error
 
-	plan *plan
-	at   store.Millis
+	policy *compiledPolicy
+	at     store.Millis
 	// charge identifies the charge for a refund, and is zero if none was made.
 	charge uint64
 	// A usual call's counters fit into few, so that deciding allocates nothing.
@@ -75,10 +75,10 @@ func (d Decision) Allowed() bool { return d.Outcome == Allowed || d.Outcome == E
 
 // Message is the policy's own denial text, or empty if it has none.
 func (d Decision) Message() string {
-	if d.plan == nil {
+	if d.policy == nil {
 		return ""
 	}
-	return d.plan.draft.message.value
+	return d.policy.merged.message.value
 }
 
 // Results describes each of the call's counters.
@@ -189,7 +189,7 @@ func (d *Decision) tightest() (found int) {
 
 func (d *Decision) result(i int) Result {
 	c := &d.counters()[i]
-	m := d.plan.meterOf(c)
+	m := d.policy.windowOf(c)
 	r := Result{
 		Key:        counterName(c.Key()),
 		Scope:      scopeOf(c.Key()),

@@ -74,10 +74,10 @@ type Options struct {
 
 // An Engine decides calls. It is safe for concurrent use.
 type Engine struct {
-	table  atomic.Pointer[table]
-	mirror atomic.Pointer[mirror]
-	closed atomic.Bool
-	ops    sync.Pool
+	config      atomic.Pointer[compiledConfig]
+	records     atomic.Pointer[recordCache]
+	closed      atomic.Bool
+	evaluations sync.Pool
 
 	opts     Options
 	store    store.Store
@@ -85,9 +85,9 @@ type Engine struct {
 	now      func() time.Time
 	logger   *slog.Logger
 
-	queue       *queue.Queue[store.Key, claim]
+	queue       *queue.Queue[store.Key, pendingCharge]
 	subscribers subscribers
-	stats       counts
+	stats       engineStats
 	refunds     refunds
 
 	// reloading orders reloads and the watches that they start. The watcher takes
@@ -107,7 +107,7 @@ func New(opts Options) (*Engine, error) {
 	e := &Engine{
 		store:  opts.Store,
 		logger: cmp.Or(opts.Logger, slog.Default()),
-		queue:  queue.New[store.Key, claim](queue.Options{MaxTotal: opts.MaxQueued}),
+		queue:  queue.New[store.Key, pendingCharge](queue.Options{MaxTotal: opts.MaxQueued}),
 	}
 	if opts.MaxQueued < 0 || opts.LeaseTTL != 0 && opts.LeaseTTL < 3*time.Millisecond {
 		return nil, fmt.Errorf("ratelimit: MaxQueued (%d) cannot be negative, nor LeaseTTL (%v) under 3ms", opts.MaxQueued, opts.LeaseTTL)
@@ -117,7 +117,7 @@ func New(opts Options) (*Engine, error) {
 	clock := clock.New(opts.Now)
 	e.now = func() time.Time { return clock.Now().Time() }
 	e.storeWarnings = sampledlog.New(e.logger, e.now)
-	e.ops.New = func() any { return e.newOp() }
+	e.evaluations.New = func() any { return e.newEvaluation() }
 	if e.store == nil {
 		e.ownStore = memstore.New(memstore.Options{Now: opts.Now})
 		e.store = e.ownStore
@@ -129,13 +129,13 @@ func New(opts Options) (*Engine, error) {
 		}
 		stores[name] = named
 	}
-	t, err := compileTable(tableInput{config: opts.Config, declared: maps.Clone(opts.Declared), keyPrefix: opts.KeyPrefix, stores: stores})
+	t, err := compileConfig(configInput{config: opts.Config, declared: maps.Clone(opts.Declared), keyPrefix: opts.KeyPrefix, stores: stores})
 	if err != nil {
 		return nil, err
 	}
-	e.table.Store(t)
-	e.mirror.Store(&mirror{})
-	e.watch(t.keyPrefix)
+	e.config.Store(t)
+	e.records.Store(&recordCache{})
+	e.watchRecords(t.keyPrefix)
 	return e, nil
 }
 

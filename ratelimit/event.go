@@ -130,16 +130,16 @@ func (s *subscribers) send(event Event) {
 	}
 }
 
-func (o *op) event(kind EventKind, call *Call, d *Decision) Event {
+func (o *evaluation) event(kind EventKind, call *Call, d *Decision) Event {
 	event := Event{Kind: kind, Call: *call, Decision: *d, Latency: o.latency, counter: d.tightest()}
-	event.Call.Command = d.plan.path
+	event.Call.Command = d.policy.path
 	return event
 }
 
 // report counts and announces a call's final decision.
-func (o *op) report(call *Call, d *Decision, waited time.Duration, violation bool) {
-	if o.tally.count(d); violation {
-		o.tally.countViolation(d.plan.path)
+func (o *evaluation) report(call *Call, d *Decision, waited time.Duration, violation bool) {
+	if o.stats.count(d); violation {
+		o.stats.countViolation(d.policy.path)
 	}
 	if o.engine.subscribers.any() {
 		o.announce(call, d, waited, violation)
@@ -152,7 +152,7 @@ func (d *Decision) isViolation() bool {
 	return turnedAway && slices.ContainsFunc(d.counters(), func(c store.Counter) bool { return c.Wait > 0 })
 }
 
-func (o *op) announce(call *Call, d *Decision, waited time.Duration, violation bool) {
+func (o *evaluation) announce(call *Call, d *Decision, waited time.Duration, violation bool) {
 	event, subscribers := o.event(EventLimited, call, d), &o.engine.subscribers
 	if event.Waited = waited; d.Outcome != Denied {
 		event.Kind = EventKind(d.Outcome)
@@ -172,7 +172,7 @@ func (o *op) announce(call *Call, d *Decision, waited time.Duration, violation b
 	}
 }
 
-func (o *op) reportOutage(call *Call, d *Decision) {
+func (o *evaluation) reportOutage(call *Call, d *Decision) {
 	event := o.event(EventStoreError, call, d)
 	event.Err, event.Fallback = d.Outage, !d.storeFailed()
 	o.engine.stats.storeErrors.Add(1)

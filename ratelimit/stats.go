@@ -41,8 +41,8 @@ type Stats struct {
 func (e *Engine) Stats() Stats {
 	s := Stats{Violations: map[string]uint64{}, StoreErrors: e.stats.storeErrors.Load(), Queued: e.queue.Len()}
 	var samples, total int64
-	for i := range e.stats.tallies {
-		t := &e.stats.tallies[i]
+	for i := range e.stats.shards {
+		t := &e.stats.shards[i]
 		s.Allowed += t.allowed.Load()
 		s.Denied += t.denied.Load()
 		s.Exempt += t.exempt.Load()
@@ -54,7 +54,7 @@ func (e *Engine) Stats() Stats {
 		s.MaxLatency = max(s.MaxLatency, time.Duration(t.slowest.Load()))
 	}
 	s.MeanLatency = time.Duration(total / max(samples, 1))
-	for _, in := range e.table.Load().stores {
+	for _, in := range e.config.Load().stores {
 		if reporter, ok := in.(store.Reporter); ok {
 			report := reporter.Report()
 			s.Counters, s.Bytes, s.Evictions = s.Counters+report.Counters, s.Bytes+report.Bytes, s.Evictions+report.Evictions
@@ -64,15 +64,15 @@ func (e *Engine) Stats() Stats {
 	return s
 }
 
-type counts struct {
+type engineStats struct {
 	// Each op writes to one tally, and stays mostly on one core, so that counting
 	// does not pass a cache line between cores.
-	tallies     [32]tally
-	ops         atomic.Uint64
+	shards      [32]statsShard
+	evaluations atomic.Uint64
 	storeErrors atomic.Uint64
 }
 
-type tally struct {
+type statsShard struct {
 	_                                     [64]byte
 	allowed, denied, exempt, shadowDenied atomic.Uint64
 	samples, latency, slowest             atomic.Int64
@@ -85,7 +85,7 @@ type lineCount struct {
 	_ [56]byte
 }
 
-func (t *tally) count(d *Decision) {
+func (t *statsShard) count(d *Decision) {
 	switch d.Outcome {
 	case Allowed:
 		t.allowed.Add(1)
@@ -98,7 +98,7 @@ func (t *tally) count(d *Decision) {
 	}
 }
 
-func (t *tally) addLatency(d time.Duration) {
+func (t *statsShard) addLatency(d time.Duration) {
 	t.samples.Add(1)
 	t.latency.Add(int64(d))
 	for slowest := t.slowest.Load(); int64(d) > slowest && !t.slowest.CompareAndSwap(slowest, int64(d)); {
@@ -106,7 +106,7 @@ func (t *tally) addLatency(d time.Duration) {
 	}
 }
 
-func (t *tally) countViolation(path string) {
+func (t *statsShard) countViolation(path string) {
 	count, known := t.violations.Load(path)
 	if !known {
 		t.violations.Store(path, new(lineCount))

@@ -12,8 +12,8 @@ import (
 // A Throttle is one token bucket on its own, with no engine, store or keys. It
 // starts full. It is safe for concurrent use, and needs no closing.
 type Throttle struct {
-	plan  *plan
-	clock *clock.Clock
+	policy *compiledPolicy
+	clock  *clock.Clock
 
 	mu   sync.Mutex
 	held [1]store.Held
@@ -25,11 +25,11 @@ func NewThrottle(amount float64, interval time.Duration) (*Throttle, error) {
 		return nil, Problems{{Message: "a throttle needs an amount and an interval above zero"}}
 	}
 	// Each take gives its own cost, so the default of 1 need not fit.
-	p, err := adHocPlan(&setup{}, Policy{Max: amount, Interval: interval, Algorithm: TokenBucket, Cost: amount, Bucket: "throttle"})
+	p, err := compileAdHoc(&baseConfig{}, Policy{Max: amount, Interval: interval, Algorithm: TokenBucket, Cost: amount, Bucket: "throttle"})
 	if err != nil {
 		return nil, err
 	}
-	return &Throttle{plan: p, clock: clock.New(nil)}, nil
+	return &Throttle{policy: p, clock: clock.New(nil)}, nil
 }
 
 // Take takes the cost if all of it fits. A cost of zero only reads the balance,
@@ -49,7 +49,7 @@ func (t *Throttle) TakePartial(cost float64) Partial {
 }
 
 func (t *Throttle) decide(req store.Request, cost float64) Decision {
-	counters := [1]store.Counter{{Rule: t.plan.meters[0].rule}}
+	counters := [1]store.Counter{{Rule: t.policy.windows[0].rule}}
 	switch {
 	case cost > 0:
 		counters[0].Cost = store.AmountOf(cost)
@@ -62,7 +62,7 @@ func (t *Throttle) decide(req store.Request, cost float64) Decision {
 	t.mu.Lock()
 	store.Decide(&req, store.Situation{Now: t.clock.Now(), Held: t.held[:]})
 	t.mu.Unlock()
-	d := Decision{Remaining: math.Inf(1), plan: t.plan}
+	d := Decision{Remaining: math.Inf(1), policy: t.policy}
 	d.record(&req)
 	return d
 }

@@ -54,7 +54,7 @@ func (l LogEntry) about(kind exemptions.Kind, id string) LogEntry {
 // Log returns the changes made for a server, or bot-wide if guild is empty, newest
 // first. It holds the last 100 of the past 90 days that said who they were By.
 func (e *Engine) Log(ctx context.Context, guild string) ([]LogEntry, error) {
-	records, err := e.store.List(ctx, e.table.Load().keyPrefix+logTable, guild)
+	records, err := e.store.List(ctx, e.config.Load().keyPrefix+logTable, guild)
 	if err != nil {
 		return nil, fmt.Errorf("ratelimit: reading the log: %w", err)
 	}
@@ -84,7 +84,7 @@ func (e *Engine) appendToLog(ctx context.Context, guild string, entry LogEntry) 
 	// The count keeps the order of changes that fall into one millisecond.
 	serial := entry.At.UnixMilli()*1e6 + e.logEntries.Add(1)%1e6
 	record := logRecord(guild, serial, rand.Uint32(), entry)
-	record.Table = e.table.Load().keyPrefix + logTable
+	record.Table = e.config.Load().keyPrefix + logTable
 	if err := e.store.Put(ctx, record); err != nil {
 		return err
 	}

@@ -13,7 +13,7 @@ import (
 
 // A mirror is this process's copy of the stored grants and overrides, so that a
 // call costs no round trip for them. Only the store's watcher writes to it.
-type mirror struct {
+type recordCache struct {
 	grants exemptions.Grants
 	// servers maps a server's ID to its *server, and "" to the bot-wide overrides.
 	servers      sync.Map
@@ -25,18 +25,18 @@ type mirror struct {
 }
 
 // server returns a server's overrides, or nil if it has none.
-func (m *mirror) server(guild string) *server {
+func (m *recordCache) server(guild string) *serverOverrides {
 	if !m.hasOverrides.Load() || guild == "" {
 		return nil
 	}
 	found, _ := m.servers.Load(guild)
-	s, _ := found.(*server)
+	s, _ := found.(*serverOverrides)
 	return s
 }
 
-func (m *mirror) overridesOf(guild string) overrides {
+func (m *recordCache) overridesOf(guild string) overrides {
 	if found, ok := m.servers.Load(guild); ok {
-		return found.(*server).overrides
+		return found.(*serverOverrides).overrides
 	}
 	return nil
 }
@@ -44,22 +44,22 @@ func (m *mirror) overridesOf(guild string) overrides {
 // beginEdit locks a server's grants and overrides. It refuses until they are known,
 // as an edit would pass the caps, or find nothing to remove where there is something.
 func (e *Engine) beginEdit(guild string) (end func(), err error) {
-	if !e.mirror.Load().loaded {
+	if !e.records.Load().loaded {
 		return nil, errors.New("ratelimit: the change could not be stored: the store has not answered since the start")
 	}
 	return e.editing.Lock(guild), nil
 }
 
 // watch starts mirroring the records under a key prefix.
-func (e *Engine) watch(keyPrefix string) {
-	e.stopWatch = e.store.Watch(keyPrefix+rulesTable, e.mirrorUpdate)
+func (e *Engine) watchRecords(keyPrefix string) {
+	e.stopWatch = e.store.Watch(keyPrefix+rulesTable, e.applyRecords)
 }
 
-func (e *Engine) mirrorUpdate(update store.Update) {
-	m := e.mirror.Load()
+func (e *Engine) applyRecords(update store.Update) {
+	m := e.records.Load()
 	botWide := m.overridesOf("").list()
 	if update.Complete {
-		m = &mirror{loaded: true} // built aside, so that no call sees it half full
+		m = &recordCache{loaded: true} // built aside, so that no call sees it half full
 	}
 	guilds := map[string]bool{}
 	for _, record := range update.Records {
@@ -72,7 +72,7 @@ func (e *Engine) mirrorUpdate(update store.Update) {
 		m.grants.Prune(e.now())
 		m.untilPrune = m.grants.Len()
 	}
-	e.mirror.Store(m)
+	e.records.Store(m)
 	if !slices.Equal(botWide, m.overridesOf("").list()) {
 		e.applyBotWideOverrides()
 	}
@@ -85,7 +85,7 @@ func (e *Engine) mirrorUpdate(update store.Update) {
 	}
 }
 
-func (m *mirror) apply(record store.Record) error {
+func (m *recordCache) apply(record store.Record) error {
 	name, err := splitName(record.Name)
 	if err != nil {
 		return err
@@ -124,9 +124,9 @@ func (m *mirror) apply(record store.Record) error {
 	return nil
 }
 
-func (m *mirror) setOverride(o parsedOverride) {
+func (m *recordCache) setOverride(o parsedOverride) {
 	if set := m.overridesOf(o.Guild).with(o); len(set) > 0 {
-		m.servers.Store(o.Guild, &server{overrides: set})
+		m.servers.Store(o.Guild, &serverOverrides{overrides: set})
 		m.hasOverrides.Store(true)
 	} else {
 		m.servers.Delete(o.Guild)

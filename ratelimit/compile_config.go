@@ -15,7 +15,7 @@ import (
 const maxVariants = 100_000
 
 // tableInput is all that the bot's owner has said about limits.
-type tableInput struct {
+type configInput struct {
 	config    Config
 	declared  map[string]Policy
 	overrides overrides // the bot-wide ones
@@ -24,33 +24,33 @@ type tableInput struct {
 }
 
 // A table is a tableInput, resolved. It never changes; a reload swaps in another.
-type table struct {
-	setup
-	input tableInput
+type compiledConfig struct {
+	baseConfig
+	input configInput
 	// entries are the layers, code and then file, of each path that has any.
 	entries  map[string][]layer
-	commands map[string]*command
+	commands map[string]*compiledCommand
 	// derived holds the commands that have no entry of their own.
-	derived boundedmap.Map[string, *command]
-	buckets map[string]bucket
+	derived boundedmap.Map[string, *compiledCommand]
+	buckets map[string]bucketInfo
 	// ceilingPlan is nil without a ceiling, and rules without lists or schedules.
-	ceilingPlan *plan
-	rules       *exemptions.Rules
+	ceilingPolicy *compiledPolicy
+	rules         *exemptions.Rules
 }
 
 // A bucket is what is known of a name that counters go by.
-type bucket struct {
+type bucketInfo struct {
 	firstPath string
 	locked    bool
 	// named means that a policy gives the name, so it is not only a command's path.
 	named bool
 }
 
-func compileTable(input tableInput) (*table, error) {
+func compileConfig(input configInput) (*compiledConfig, error) {
 	config := &input.config
-	t := &table{input: input, commands: map[string]*command{}, buckets: map[string]bucket{}}
+	t := &compiledConfig{input: input, commands: map[string]*compiledCommand{}, buckets: map[string]bucketInfo{}}
 	t.keyPrefix, t.stores = cmp.Or(config.KeyPrefix, input.keyPrefix), input.stores
-	r := &resolver{setup: &t.setup}
+	r := &compiler{baseConfig: &t.baseConfig}
 	r.locate, r.problems = config.Source.Locate, slices.Clone(config.Source.Problems)
 
 	r.checkConfig(config)
@@ -63,8 +63,8 @@ func compileTable(input tableInput) (*table, error) {
 	if r.checkPreset(t.base); t.base.off.value {
 		r.add(inConfig("default"), "cannot be off: commands that declare nothing are unlimited already")
 	}
-	if t.ceilingPlan = r.ceilingPlan(config.Ceiling); t.ceilingPlan != nil {
-		t.ceiling = t.ceilingPlan.meters
+	if t.ceilingPolicy = r.compileCeiling(config.Ceiling); t.ceilingPolicy != nil {
+		t.ceiling = t.ceilingPolicy.windows
 	}
 	t.compileCommands(r)
 	if err := r.err(); err != nil {
@@ -73,14 +73,14 @@ func compileTable(input tableInput) (*table, error) {
 	return t, t.compileRules()
 }
 
-func (t *table) compileCommands(r *resolver) {
+func (t *compiledConfig) compileCommands(r *compiler) {
 	paths := slices.AppendSeq(slices.Collect(maps.Keys(t.entries)), maps.Keys(t.input.overrides))
 	slices.Sort(paths)
 	variants := 0
 	// The empty path stands for every command that has no policy.
 	for _, path := range append(slices.Compact(paths), "") {
 		c := t.compile(r, path)
-		if variants += len(c.variants); variants > maxVariants {
+		if variants += len(c.rolePolicies); variants > maxVariants {
 			r.add(inConfig("commands"), "the commands have more than %d role policies between them", maxVariants)
 			return
 		}
@@ -95,7 +95,7 @@ func (t *table) compileCommands(r *resolver) {
 	}
 }
 
-func (t *table) compile(r *resolver, path string) *command {
+func (t *compiledConfig) compile(r *compiler, path string) *compiledCommand {
 	_, layers, limited := cmdpath.Longest(t.entries, path)
 	d := r.stack(t.base, layers...)
 	if !limited && !t.input.config.LimitAll {
@@ -103,22 +103,22 @@ func (t *table) compile(r *resolver, path string) *command {
 	}
 	base, roles := t.input.overrides.covering(path)
 	d = r.overridden(d, base, roles, LayerOverride)
-	d.settleLock()
-	return r.command(path, d, store.FromPolicy)
+	d.defaultLocked()
+	return r.compileCommand(path, d, store.FromPolicy)
 }
 
 // noteBuckets refuses a bucket that locked and unlocked commands share: a
 // server's admin could then reset the one through the other.
-func (t *table) noteBuckets(r *resolver, c *command) {
-	for p := range c.plans {
-		d := p.draft
+func (t *compiledConfig) noteBuckets(r *compiler, c *compiledCommand) {
+	for p := range c.policies {
+		d := p.merged
 		name := p.bucket()
 		if d.off.value || name == "" {
 			continue
 		}
 		b, known := t.buckets[name]
 		if !known {
-			b = bucket{firstPath: c.path, locked: d.locked.value}
+			b = bucketInfo{firstPath: c.path, locked: d.locked.value}
 		}
 		if b.firstPath != c.path && b.locked != d.locked.value {
 			locked, unlocked := b.firstPath, cmp.Or(c.path, "default")
@@ -132,11 +132,11 @@ func (t *table) noteBuckets(r *resolver, c *command) {
 	}
 }
 
-func (t *table) bucketPlace(d *draft, b bucket) place {
-	return latest(cmp.Or(d.bucket.from, t.command(b.firstPath).base.draft.bucket.from)).at.dot("bucket")
+func (t *compiledConfig) bucketPlace(d *mergedPolicy, b bucketInfo) fieldPath {
+	return latest(cmp.Or(d.bucket.from, t.command(b.firstPath).base.merged.bucket.from)).at.dot("bucket")
 }
 
-func (t *table) compileRules() (err error) {
+func (t *compiledConfig) compileRules() (err error) {
 	config := &t.input.config
 	b := &config.Bypass
 	if len(b.Users)+len(b.Guilds)+len(b.Roles)+len(b.Channels)+len(config.Schedules) > 0 || b.Permissions != 0 {
@@ -146,7 +146,7 @@ func (t *table) compileRules() (err error) {
 }
 
 // command returns the command at a path, however the path is spelt.
-func (t *table) command(path string) *command {
+func (t *compiledConfig) command(path string) *compiledCommand {
 	if c := t.commands[path]; c != nil {
 		return c
 	}
@@ -157,19 +157,19 @@ func (t *table) command(path string) *command {
 	c := t.commands[normal]
 	if c == nil {
 		// Its layers were checked under the path that they were written for.
-		c = t.compile(&resolver{setup: &t.setup}, normal)
+		c = t.compile(&compiler{baseConfig: &t.baseConfig}, normal)
 	}
 	t.derived.Store(path, c)
 	return c
 }
 
 // isLocked reports whether any policy that counts in the bucket is locked.
-func (t *table) isLocked(name string) bool {
+func (t *compiledConfig) isLocked(name string) bool {
 	if b, known := t.buckets[name]; known && (b.locked || b.named) {
 		return b.locked
 	}
-	for p := range t.command(name).plans {
-		if p.draft.locked.value {
+	for p := range t.command(name).policies {
+		if p.merged.locked.value {
 			return true
 		}
 	}
@@ -177,14 +177,14 @@ func (t *table) isLocked(name string) bool {
 }
 
 // keyPrefixes lists every prefix that a policy gives its counters.
-func (t *table) keyPrefixes() []string {
+func (t *compiledConfig) keyPrefixes() []string {
 	prefixes := map[string]bool{t.keyPrefix: true}
 	for _, limiter := range t.limiters {
 		prefixes[cmp.Or(limiter.policy.KeyPrefix, t.keyPrefix)] = true
 	}
 	for _, c := range t.commands {
-		for p := range c.plans {
-			prefixes[t.prefixFor(p.draft)] = true
+		for p := range c.policies {
+			prefixes[t.prefixFor(p.merged)] = true
 		}
 	}
 	return slices.Sorted(maps.Keys(prefixes))

@@ -9,16 +9,16 @@ import (
 // A lane is a queue that a call might wait in: one for each subject that it counts
 // against. It waits in the one that holds it longest, so that a user who is over
 // their own limit does not stand in the way of others.
-type lane struct {
+type waitQueue struct {
 	key   store.Key
-	queue *queueDraft // nil if the limit has no queue
+	queue *mergedQueue // nil if the limit has no queue
 	// denies means that it held the call at the last decision, and wait for how long.
 	denies bool
 	wait   store.Millis
 }
 
 // A claim is what a waiter will be charged. Those behind it foresee their turns by it.
-type claim []store.Counter
+type pendingCharge []store.Counter
 
 // laneOf names the lane that a subject's windows and slots share. It leaves out
 // what a reload may change, so that a lane keeps its order.
@@ -27,13 +27,13 @@ func laneOf(key store.Key) store.Key {
 	return key
 }
 
-func laneIndex(lanes []lane, key store.Key) int {
-	return slices.IndexFunc(lanes, func(l lane) bool { return l.key == key })
+func laneIndex(lanes []waitQueue, key store.Key) int {
+	return slices.IndexFunc(lanes, func(l waitQueue) bool { return l.key == key })
 }
 
 // lanes lists the lanes of the request, as of its last answer.
-func (o *op) lanes() (lanes []lane) {
-	add := func(l lane) {
+func (o *evaluation) lanes() (lanes []waitQueue) {
+	add := func(l waitQueue) {
 		if i := laneIndex(lanes, l.key); i >= 0 {
 			lanes[i].denies, lanes[i].wait = lanes[i].denies || l.denies, max(lanes[i].wait, l.wait)
 		} else {
@@ -42,16 +42,16 @@ func (o *op) lanes() (lanes []lane) {
 	}
 	for i := range o.req.Counters {
 		c := &o.req.Counters[i]
-		add(lane{laneOf(c.Key()), o.plan.meterOf(c).queue, c.Wait > 0, c.Wait})
+		add(waitQueue{laneOf(c.Key()), o.policy.windowOf(c).queue, c.Wait > 0, c.Wait})
 	}
 	if lease := o.req.Lease; lease != nil {
-		add(lane{key: laneOf(lease.Key), queue: o.plan.slots.queue, denies: o.req.Verdict == store.Busy})
+		add(waitQueue{key: laneOf(lease.Key), queue: o.policy.concurrency.queue, denies: o.req.Verdict == store.Busy})
 	}
 	return lanes
 }
 
 // ahead returns the claims of those whom a newcomer to the lane may not overtake.
-func (o *op) ahead(l lane) []claim {
+func (o *evaluation) ahead(l waitQueue) []pendingCharge {
 	if l.queue == nil {
 		return nil
 	}
@@ -61,7 +61,7 @@ func (o *op) ahead(l lane) []claim {
 // slowest picks the lane in which the request's turn comes last, or returns false
 // if none holds it. One that denies and has no queue comes first, since waiting in
 // another would be in vain. On a tie a shared lane wins, to keep users in order.
-func (o *op) slowest(ahead func(lane) []claim) (slowest lane, found bool) {
+func (o *evaluation) slowest(ahead func(waitQueue) []pendingCharge) (slowest waitQueue, found bool) {
 	var latest store.Millis
 	for _, l := range o.lanes() {
 		if l.denies && l.queue == nil {
@@ -79,13 +79,13 @@ func (o *op) slowest(ahead func(lane) []claim) (slowest lane, found bool) {
 	return slowest, found
 }
 
-func nobody(lane) []claim { return nil }
+func nobody(waitQueue) []pendingCharge { return nil }
 
 func everyCounter(*store.Counter) bool { return true }
 
 // foresee says how long until the chosen counters have room for the request, by
 // playing the claims of those ahead, and then its own, on copies of their states.
-func foresee(req *store.Request, ahead []claim, chosen func(*store.Counter) bool) (turn store.Millis) {
+func foresee(req *store.Request, ahead []pendingCharge, chosen func(*store.Counter) bool) (turn store.Millis) {
 	states := map[store.Key]*store.State{}
 	for i := range req.Counters {
 		c := &req.Counters[i]

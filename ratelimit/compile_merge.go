@@ -14,7 +14,7 @@ import (
 type source struct {
 	layer Layer
 	name  string // a limiter's name, or a role's ID
-	at    place
+	at    fieldPath
 	rank  int // later layers rank higher
 }
 
@@ -65,14 +65,14 @@ func (s setting[T]) given() (value T) {
 
 // A draft is a policy with some of its layers applied. Applying one never
 // changes what a copy of the draft holds.
-type draft struct {
+type mergedPolicy struct {
 	applied int
 	off     setting[bool]
 
 	// shared holds the window fields given for the policy as a whole. It is the
 	// only window unless there is a list.
-	shared windowDraft
-	list   setting[[]windowDraft]
+	shared mergedWindow
+	list   setting[[]mergedWindow]
 
 	cost         setting[cost]
 	keyFunc      setting[func(context.Context, Call) string]
@@ -81,7 +81,7 @@ type draft struct {
 	roles        []roleLayer
 	strategy     setting[roles.Strategy]
 	missingScope setting[MissingScope]
-	queue        queueDraft
+	queue        mergedQueue
 	concurrent   setting[int]
 	refund       setting[bool]
 	locked       setting[bool]
@@ -98,7 +98,7 @@ type cost struct {
 	function func(context.Context, Call) float64
 }
 
-type queueDraft struct {
+type mergedQueue struct {
 	on          setting[bool]
 	size        setting[int]
 	timeout     setting[time.Duration]
@@ -111,11 +111,11 @@ type roleLayer struct {
 	*Role
 	// from is the layer that listed the role, and at is the role's own place.
 	from *source
-	at   place
+	at   fieldPath
 }
 
-func builtIn() draft {
-	var d draft
+func builtIn() mergedPolicy {
+	var d mergedPolicy
 	d.shared = builtInWindow()
 	d.cost.value.amount = 1
 	d.strategy.value = roles.Highest
@@ -130,7 +130,7 @@ func builtIn() draft {
 }
 
 // apply lays a policy over the draft, and returns its source as applied.
-func (d *draft) apply(p *Policy, src source) *source {
+func (d *mergedPolicy) apply(p *Policy, src source) *source {
 	d.applied++
 	src.rank = d.applied
 	from := &src
@@ -161,7 +161,7 @@ func (d *draft) apply(p *Policy, src source) *source {
 
 func limiterName(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
 
-func (d *draft) applyWindows(p *Policy, from *source) {
+func (d *mergedPolicy) applyWindows(p *Policy, from *source) {
 	own := p.window()
 	if len(p.Windows) == 0 && d.list.from != nil && own.givesRate() {
 		d.list.value = slices.Clone(d.list.value)
@@ -174,7 +174,7 @@ func (d *draft) applyWindows(p *Policy, from *source) {
 	if len(p.Windows) == 0 {
 		return
 	}
-	list := make([]windowDraft, len(p.Windows))
+	list := make([]mergedWindow, len(p.Windows))
 	for i, w := range p.Windows {
 		inList := *from
 		inList.at = from.at.dot("windows").index(i)
@@ -182,13 +182,13 @@ func (d *draft) applyWindows(p *Policy, from *source) {
 		list[i].apply(w, &inList)
 		list[i].inheritRate(&d.shared)
 	}
-	d.list = setting[[]windowDraft]{list, from}
+	d.list = setting[[]mergedWindow]{list, from}
 }
 
 // windows returns each window with all its fields filled in.
-func (d *draft) windows() []windowDraft {
+func (d *mergedPolicy) windows() []mergedWindow {
 	if d.list.from == nil {
-		return []windowDraft{d.shared.resolved()}
+		return []mergedWindow{d.shared.resolved()}
 	}
 	windows := slices.Clone(d.list.value)
 	for i := range windows {
@@ -199,7 +199,7 @@ func (d *draft) windows() []windowDraft {
 }
 
 // addRoles merges roles into the map: one that is there already keeps its position.
-func (d *draft) addRoles(list []Role, from *source) {
+func (d *mergedPolicy) addRoles(list []Role, from *source) {
 	if len(list) == 0 {
 		return
 	}
@@ -214,7 +214,7 @@ func (d *draft) addRoles(list []Role, from *source) {
 	}
 }
 
-func (q *queueDraft) apply(given *Queue, from *source) {
+func (q *mergedQueue) apply(given *Queue, from *source) {
 	if given == nil {
 		return
 	}
@@ -227,14 +227,14 @@ func (q *queueDraft) apply(given *Queue, from *source) {
 }
 
 // settleLock gives locked its default, which roles must not sway.
-func (d *draft) settleLock() {
+func (d *mergedPolicy) defaultLocked() {
 	if d.locked.from == nil {
-		d.locked.value = slices.ContainsFunc(d.windows(), windowDraft.isQuota)
+		d.locked.value = slices.ContainsFunc(d.windows(), mergedWindow.isQuota)
 	}
 }
 
 // firstScope is the scope by whose subject running jobs are capped.
-func (d *draft) firstScope() Scope {
+func (d *mergedPolicy) firstScope() Scope {
 	first := d.windows()[0].scope
 	if d.shared.scope.rank() >= max(d.list.rank(), first.rank()) {
 		return d.shared.scope.value[0]

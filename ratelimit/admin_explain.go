@@ -63,20 +63,20 @@ type Explanation struct {
 
 // Explain resolves a call without asking the store.
 func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
-	op := e.getOp()
-	defer op.free()
+	op := e.startEvaluation()
+	defer op.end()
 	op.resolve(ctx, &call)
-	p := op.plan
+	p := op.policy
 	x := Explanation{
-		Limited:   len(p.meters) > 0,
-		Locked:    p.draft.locked.value && !p.draft.off.value,
+		Limited:   len(p.windows) > 0,
+		Locked:    p.merged.locked.value && !p.merged.off.value,
 		Role:      p.role,
 		Policy:    p.describe(),
-		Fields:    p.draft.fields(),
+		Fields:    p.merged.fields(),
 		Exemption: op.exemption(ctx, &call),
 	}
-	if !call.SkipCeiling && slices.ContainsFunc(p.meters, func(m meter) bool { return m.rule.Origin == store.FromCeiling }) {
-		x.Ceiling = op.table.ceilingPlan.describe()
+	if !call.SkipCeiling && slices.ContainsFunc(p.windows, func(m compiledWindow) bool { return m.rule.Origin == store.FromCeiling }) {
+		x.Ceiling = op.config.ceilingPolicy.describe()
 	}
 	if p.override != nil {
 		x.Server, x.ServerFields, x.Kept = p.override.serverPolicy().String(), p.override.fields(), p.kept()
@@ -85,11 +85,11 @@ func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
 }
 
 // kept describes the owner's windows that stay beside a server's override.
-func (p *plan) kept() string {
+func (p *compiledPolicy) kept() string {
 	var kept Policy
-	for _, w := range p.draft.windows() {
+	for _, w := range p.merged.windows() {
 		var scopes []Scope
-		for _, m := range p.meters {
+		for _, m := range p.windows {
 			if m.rule.Origin == store.FromPolicy && m.rule.Window == w.id {
 				scopes = append(scopes, Scope(m.rule.Scope))
 			}
@@ -105,7 +105,7 @@ func (p *plan) kept() string {
 }
 
 // serverPolicy is the part of a draft that a server's override enforces.
-func (d *draft) serverPolicy() Policy {
+func (d *mergedPolicy) serverPolicy() Policy {
 	p := d.policy()
 	if p.Off {
 		return p
@@ -153,7 +153,7 @@ func text[T ~string](l *fieldList, name string, s setting[T]) {
 }
 
 // fields lists every field that has a bearing on the draft.
-func (d *draft) fields() []Field {
+func (d *mergedPolicy) fields() []Field {
 	var l fieldList
 	if d.off.value {
 		l.add("limit", "off", d.off.from)
@@ -197,7 +197,7 @@ func (d *draft) fields() []Field {
 	return l
 }
 
-func (l *fieldList) window(prefix string, w *windowDraft) {
+func (l *fieldList) window(prefix string, w *mergedWindow) {
 	l.number(prefix+"max", w.max)
 	if reset := w.period.value.reset; reset != "" {
 		l.add(prefix+"reset", reset, w.period.from)

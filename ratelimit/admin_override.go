@@ -106,7 +106,7 @@ func (set overrides) covering(path string) (base *Policy, roles []Role) {
 }
 
 // overridden lays what [overrides.covering] found over a draft.
-func (r *resolver) overridden(d draft, base *Policy, roles []Role, kind Layer) draft {
+func (r *compiler) overridden(d mergedPolicy, base *Policy, roles []Role, kind Layer) mergedPolicy {
 	from := source{layer: kind}
 	if base != nil {
 		d = r.stack(d, layer{base, from})
@@ -193,11 +193,11 @@ func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 
 // tryOverride resolves every command that an override would reach.
 func (e *Engine) tryOverride(o parsedOverride) error {
-	t, set := e.table.Load(), e.mirror.Load().overridesOf(o.Guild).with(o)
+	t, set := e.config.Load(), e.records.Load().overridesOf(o.Guild).with(o)
 	if o.Guild == "" {
 		input := t.input
 		input.overrides = set
-		_, err := compileTable(input)
+		_, err := compileConfig(input)
 		return firstMessage(err)
 	}
 	if len(set.list()) > maxServerOverrides {
@@ -205,7 +205,7 @@ func (e *Engine) tryOverride(o parsedOverride) error {
 	}
 	for _, path := range slices.AppendSeq(slices.Collect(maps.Keys(set)), maps.Keys(t.commands)) {
 		if cmdpath.Covers(o.Command, path) {
-			if _, err := compileServerCommand(t, path, set); err != nil {
+			if _, err := compileOverriddenCommand(t, path, set); err != nil {
 				return firstMessage(err)
 			}
 		}
@@ -231,7 +231,7 @@ func (e *Engine) UnsetOverride(ctx context.Context, o Override) (bool, error) {
 	}
 	defer end()
 	// It is deleted even if unknown here: another process may have just set it.
-	_, existed := e.mirror.Load().overridesOf(o.Guild)[o.Command][o.Role]
+	_, existed := e.records.Load().overridesOf(o.Guild)[o.Command][o.Role]
 	if err := e.put(ctx, deletion(overrideRecord(o))); err != nil || !existed {
 		return false, err
 	}
@@ -242,5 +242,5 @@ func (e *Engine) UnsetOverride(ctx context.Context, o Override) (bool, error) {
 // Overrides lists a server's overrides, or the bot-wide ones if guild is empty,
 // ordered by command and role.
 func (e *Engine) Overrides(guild string) []Override {
-	return e.mirror.Load().overridesOf(guild).list()
+	return e.records.Load().overridesOf(guild).list()
 }

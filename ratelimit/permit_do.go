@@ -31,7 +31,7 @@ func (e *Engine) Do(ctx context.Context, call Call, job Job) (Decision, error) {
 	if job.Run == nil {
 		return Decision{}, invalid(errors.New("ratelimit: the job has no Run"))
 	}
-	a := admission{op: e.getOp(), call: &call, job: &job}
+	a := admission{op: e.startEvaluation(), call: &call, job: &job}
 	defer a.leave()
 	if err := a.admit(ctx); err != nil {
 		return Decision{}, err
@@ -44,13 +44,13 @@ func (e *Engine) Do(ctx context.Context, call Call, job Job) (Decision, error) {
 	// Cleaning up must not depend on the caller's patience.
 	cleanup := context.WithoutCancel(ctx)
 	if lease := a.op.req.Lease; lease != nil && d.Outcome == Allowed {
-		defer e.hold(cleanup, a.op.table.stores[d.plan.store], *lease)()
+		defer e.hold(cleanup, a.op.config.stores[d.policy.store], *lease)()
 	}
 	failed := true
 	defer func() {
-		if failed && d.plan.draft.refund.value {
+		if failed && d.policy.merged.refund.value {
 			if err := e.Refund(cleanup, d); err != nil {
-				e.logger.Warn("could not refund a failed job", "command", d.plan.path, "error", err)
+				e.logger.Warn("could not refund a failed job", "command", d.policy.path, "error", err)
 			}
 		}
 	}()
@@ -60,16 +60,16 @@ func (e *Engine) Do(ctx context.Context, call Call, job Job) (Decision, error) {
 }
 
 // addLease asks for one of the plan's slots too, if it has any for this call.
-func (o *op) addLease(call *Call) {
-	slots := o.plan.slots
+func (o *evaluation) addLease(call *Call) {
+	slots := o.policy.concurrency
 	if slots == nil || o.lifts(slots.liftable) {
 		return
 	}
 	var subject store.Subject
-	if call.subject(&subject, &slots.series, o.key, o.plan) {
+	if call.subject(&subject, &slots.series, o.key, o.policy) {
 		o.req.Lease = &store.Lease{
 			Key:    store.Key{Series: slots.series, Subject: subject},
-			Slots:  slots.count,
+			Slots:  slots.slots,
 			Holder: rand.Text(),
 			TTL:    millis(o.engine.opts.LeaseTTL),
 		}

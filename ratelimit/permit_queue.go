@@ -37,12 +37,12 @@ type Waiting struct {
 
 // An admission takes one call of [Engine.Do] to its decision, through a queue if need be.
 type admission struct {
-	op       *op
+	op       *evaluation
 	call     *Call
 	job      *Job
 	decision Decision
 	// ticket is nil unless the call has been queued, in lane.
-	ticket *queue.Ticket[store.Key, claim]
+	ticket *queue.Ticket[store.Key, pendingCharge]
 	lane   store.Key
 	waited time.Duration
 	// decidedAt is when the decision was made, by the clock that timers follow.
@@ -53,7 +53,7 @@ func (a *admission) leave() {
 	if a.ticket != nil {
 		a.ticket.Leave()
 	}
-	a.op.free()
+	a.op.end()
 }
 
 // report counts and announces the final decision. Waiting in vain is no violation.
@@ -81,12 +81,12 @@ func (a *admission) admit(ctx context.Context) error {
 	if err := a.prepare(ctx); err != nil {
 		return err
 	}
-	if !a.op.plan.queued {
+	if !a.op.policy.hasQueue {
 		return a.decide(ctx, store.Take, 0)
 	}
 	// A newcomer does not overtake: where others wait, it only looks.
 	mode := store.Take
-	if slices.ContainsFunc(a.op.lanes(), func(l lane) bool { return len(a.op.ahead(l)) > 0 }) {
+	if slices.ContainsFunc(a.op.lanes(), func(l waitQueue) bool { return len(a.op.ahead(l)) > 0 }) {
 		mode = store.Peek
 	}
 	return a.arrive(ctx, mode)
@@ -116,7 +116,7 @@ func (a *admission) arrive(ctx context.Context, mode store.Mode) error {
 // storeFailed reports whether no store answered, not even a fallback.
 func (d *Decision) storeFailed() bool { return d.Outage != nil && d.at == 0 }
 
-func (a *admission) enqueue(ctx context.Context, l lane) error {
+func (a *admission) enqueue(ctx context.Context, l waitQueue) error {
 	if l.queue == nil {
 		return a.turnAway(ctx, l, a.decision.Reason, 0)
 	}
@@ -127,10 +127,10 @@ func (a *admission) enqueue(ctx context.Context, l lane) error {
 	}
 	timeout := min(l.queue.timeout.value, longest)
 
-	ticket, err := a.op.engine.queue.Join(queue.Entry[store.Key, claim]{
+	ticket, err := a.op.engine.queue.Join(queue.Entry[store.Key, pendingCharge]{
 		Key: l.key, Value: slices.Clone(a.op.req.Counters), Group: a.call.Guild,
 		Size: l.queue.size.value, Concurrency: l.queue.concurrency.value,
-		Admit: func(ahead []claim) bool {
+		Admit: func(ahead []pendingCharge) bool {
 			waiting.Position = len(ahead) + 1
 			waiting.Wait = foresee(&a.op.req, ahead, everyCounter).Duration()
 			return waiting.Wait <= timeout
@@ -157,7 +157,7 @@ func (a *admission) enqueue(ctx context.Context, l lane) error {
 }
 
 // turnAway denies a call that may not wait. Only this makes it a violation.
-func (a *admission) turnAway(ctx context.Context, l lane, reason Reason, turn time.Duration) error {
+func (a *admission) turnAway(ctx context.Context, l waitQueue, reason Reason, turn time.Duration) error {
 	req, d := &a.op.req, &a.decision
 	if slices.ContainsFunc(req.Counters, func(c store.Counter) bool { return req.Escalates(&c) && c.Wait > 0 }) {
 		// What a server's own limit turns away is no violation of limits that other
@@ -213,7 +213,7 @@ func (a *admission) attempt(ctx context.Context, deadline time.Time, turn bool) 
 		return 0, true, err
 	}
 	// Out of turn, only a call that a grant or reload has freed from the lane goes on.
-	freed := !a.op.plan.queued || laneIndex(a.op.lanes(), a.lane) < 0
+	freed := !a.op.policy.hasQueue || laneIndex(a.op.lanes(), a.lane) < 0
 	if !turn && !freed {
 		return 0, false, nil
 	}
@@ -248,7 +248,7 @@ func (a *admission) attempt(ctx context.Context, deadline time.Time, turn bool) 
 
 // follow moves a waiter to the lane that now holds it longer than its own, where
 // it would keep those behind it waiting for nothing.
-func (a *admission) follow(slowest lane) {
+func (a *admission) follow(slowest waitQueue) {
 	lanes := a.op.lanes()
 	if own := laneIndex(lanes, a.lane); own < 0 || !lanes[own].denies || lanes[own].wait < slowest.wait {
 		a.lane = slowest.key

@@ -20,11 +20,11 @@ import (
 // context or a closed engine.
 func (e *Engine) Take(ctx context.Context, call Call) (d Decision, err error) {
 	prefetch.Text(call.User) // the store reads it, and it arrives while the call is resolved
-	op := e.getOp()
+	op := e.startEvaluation()
 	if err = op.prepare(ctx, &call); err == nil {
 		err = op.take(ctx, &call, &d)
 	}
-	op.free()
+	op.end()
 	return d, err
 }
 
@@ -32,12 +32,12 @@ func (e *Engine) Take(ctx context.Context, call Call) (d Decision, err error) {
 // stands. It leaves out a penalty that the call would newly earn, writes nothing
 // and causes no event.
 func (e *Engine) Peek(ctx context.Context, call Call) (d Decision, err error) {
-	op := e.getOp()
+	op := e.startEvaluation()
 	if err = op.prepare(ctx, &call); err == nil {
 		op.req.Mode = store.Peek
 		err = op.decide(ctx, &call, &d)
 	}
-	op.free()
+	op.end()
 	return d, err
 }
 
@@ -54,13 +54,13 @@ type Partial struct {
 // TakePartial charges as much of the call's cost as fits every counter, as suits
 // bytes or the items of a batch. Of a whole number it grants a whole number.
 func (e *Engine) TakePartial(ctx context.Context, call Call) (p Partial, err error) {
-	op := e.getOp()
+	op := e.startEvaluation()
 	if err = op.prepare(ctx, &call); err == nil {
 		op.req.Step = stepFor(op.cost)
 		err = op.take(ctx, &call, &p.Decision)
 		p.split(op.cost)
 	}
-	op.free()
+	op.end()
 	return p, err
 }
 
@@ -93,30 +93,30 @@ func (e *Engine) Check(ctx context.Context, key string, policy Policy) (d Decisi
 	if key == "" {
 		return d, invalid(errors.New("ratelimit: Check needs a key"))
 	}
-	t := e.table.Load()
-	p, err := adHocPlan(&t.setup, policy)
+	t := e.config.Load()
+	p, err := compileAdHoc(&t.baseConfig, policy)
 	if err != nil {
 		return d, invalid(err)
 	}
 	call := Call{Command: p.path, Key: key}
-	op := e.getOp()
-	op.table, op.plan, op.reach = t, p, exemptions.None
+	op := e.startEvaluation()
+	op.config, op.policy, op.reach = t, p, exemptions.None
 	if err = op.request(ctx, &call); err == nil {
 		op.req.User = boundedKey(key) // so that the key serves its own penalties
 		err = op.take(ctx, &call, &d)
 	}
-	op.free()
+	op.end()
 	return d, err
 }
 
-func adHocPlan(s *setup, policy Policy) (*plan, error) {
-	r := &resolver{setup: s}
-	d := r.stack(builtIn(), r.layer(policy, LayerCode, place{}))
+func compileAdHoc(s *baseConfig, policy Policy) (*compiledPolicy, error) {
+	r := &compiler{baseConfig: s}
+	d := r.stack(builtIn(), r.layer(policy, LayerCode, fieldPath{}))
 	custom := setting[[]Scope]{[]Scope{ScopeCustom}, &source{layer: LayerCode}}
 	d.shared.scope = custom
 	for i := range d.list.value {
 		d.list.value[i].scope = custom
 	}
-	p := r.plan(cmp.Or(d.bucket.value, "check"), d, store.FromCheck)
+	p := r.compilePolicy(cmp.Or(d.bucket.value, "check"), d, store.FromCheck)
 	return p, r.err()
 }

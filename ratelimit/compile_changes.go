@@ -36,14 +36,14 @@ func (c Change) String() string {
 	return text
 }
 
-func diff(before, after *table) []Change {
+func diff(before, after *compiledConfig) []Change {
 	changes := diffCommands(before, after)
 	note := func(name, before, after string) {
 		if before != after {
 			changes = append(changes, Change{Name: name, Before: before, After: after})
 		}
 	}
-	note("ceiling", before.ceilingPlan.describe(), after.ceilingPlan.describe())
+	note("ceiling", before.ceilingPolicy.describe(), after.ceilingPolicy.describe())
 	note("key_prefix", fmt.Sprintf("%q", before.keyPrefix), fmt.Sprintf("%q", after.keyPrefix))
 	old, current := &before.input.config, &after.input.config
 	noteList := func(name string, same bool, before, after int) {
@@ -61,7 +61,7 @@ func diff(before, after *table) []Change {
 	return changes
 }
 
-func diffCommands(before, after *table) (changes []Change) {
+func diffCommands(before, after *compiledConfig) (changes []Change) {
 	paths := slices.AppendSeq(slices.Collect(maps.Keys(before.commands)), maps.Keys(after.commands))
 	slices.Sort(paths)
 	for _, path := range slices.Compact(paths) {
@@ -77,7 +77,7 @@ func diffCommands(before, after *table) (changes []Change) {
 	return changes
 }
 
-func (t *table) declared(path string) *layer {
+func (t *compiledConfig) declared(path string) *layer {
 	if layers := t.entries[path]; len(layers) > 0 && layers[0].layer == LayerCode {
 		return &layers[0]
 	}
@@ -85,10 +85,10 @@ func (t *table) declared(path string) *layer {
 }
 
 // overridden names the fields that a declaration would set, were it the last layer.
-func (t *table) overridden(path string, declared layer) (names []string) {
-	alone := (&resolver{setup: &t.setup}).stack(t.base, declared)
+func (t *compiledConfig) overridden(path string, declared layer) (names []string) {
+	alone := (&compiler{baseConfig: &t.baseConfig}).stack(t.base, declared)
 	inForce := map[string]Field{}
-	for _, field := range t.command(path).base.draft.fields() {
+	for _, field := range t.command(path).base.merged.fields() {
 		inForce[field.Name] = field
 	}
 	for _, field := range alone.fields() {
@@ -99,17 +99,17 @@ func (t *table) overridden(path string, declared layer) (names []string) {
 	return names
 }
 
-func (c *command) describe() string {
+func (c *compiledCommand) describe() string {
 	text := c.base.describe()
-	for _, v := range c.variants {
+	for _, v := range c.rolePolicies {
 		text += fmt.Sprintf("; role %s: %s", v.role, v.describe())
 	}
 	return text
 }
 
-func (p *plan) describe() string {
+func (p *compiledPolicy) describe() string {
 	if p == nil {
 		return "off"
 	}
-	return p.draft.policy().String()
+	return p.merged.policy().String()
 }

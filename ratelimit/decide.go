@@ -15,10 +15,10 @@ import (
 // An op is the working space for one call on its one way through the engine:
 // resolve, exempt, ask the store, report. Ops are pooled, which is what lets a
 // request pass through an interface without being allocated.
-type op struct {
+type evaluation struct {
 	engine *Engine
-	table  *table
-	plan   *plan
+	config *compiledConfig
+	policy *compiledPolicy
 	reach  exemptions.Reach
 	cost   float64
 	key    string
@@ -31,46 +31,46 @@ type op struct {
 
 	// serial numbers the op's calls, from a range that no other op has.
 	serial uint64
-	tally  *tally
+	stats  *statsShard
 }
 
 type lookup struct {
-	table   *table
+	table   *compiledConfig
 	path    string
-	command *command
+	command *compiledCommand
 }
 
-func (e *Engine) newOp() *op {
-	n := e.stats.ops.Add(1)
-	return &op{engine: e, serial: n << 32, tally: &e.stats.tallies[n%uint64(len(e.stats.tallies))]}
+func (e *Engine) newEvaluation() *evaluation {
+	n := e.stats.evaluations.Add(1)
+	return &evaluation{engine: e, serial: n << 32, stats: &e.stats.shards[n%uint64(len(e.stats.shards))]}
 }
 
-func (e *Engine) getOp() *op { return e.ops.Get().(*op) }
+func (e *Engine) startEvaluation() *evaluation { return e.evaluations.Get().(*evaluation) }
 
-func (o *op) free() {
+func (o *evaluation) end() {
 	if uint32(o.serial) < math.MaxUint32/2 { // else its range is running out
-		o.engine.ops.Put(o)
+		o.engine.evaluations.Put(o)
 	}
 }
 
 // prepare resolves the call under the policies now in force, and fills in its request.
-func (o *op) prepare(ctx context.Context, call *Call) error {
+func (o *evaluation) prepare(ctx context.Context, call *Call) error {
 	o.resolve(ctx, call)
 	o.reach = exemptions.None
-	if (len(o.plan.meters) > 0 || o.plan.slots != nil) && o.mayExempt() {
+	if (len(o.policy.windows) > 0 || o.policy.concurrency != nil) && o.mayExempt() {
 		o.reach = o.exemption(ctx, call).Reach
 	}
 	return o.request(ctx, call)
 }
 
-func (o *op) resolve(ctx context.Context, call *Call) {
+func (o *evaluation) resolve(ctx context.Context, call *Call) {
 	e := o.engine
-	o.table = e.table.Load()
-	if o.recent.table != o.table || o.recent.path != call.Command {
-		o.recent = lookup{o.table, call.Command, o.table.command(call.Command)}
+	o.config = e.config.Load()
+	if o.recent.table != o.config || o.recent.path != call.Command {
+		o.recent = lookup{o.config, call.Command, o.config.command(call.Command)}
 	}
-	c, server := o.recent.command, e.mirror.Load().server(call.Guild)
-	if o.plan = c.base; len(c.variants) == 0 && server == nil {
+	c, server := o.recent.command, e.records.Load().server(call.Guild)
+	if o.policy = c.base; len(c.rolePolicies) == 0 && server == nil {
 		return
 	}
 	caller := member{guild: call.Guild, roles: call.Roles}
@@ -78,51 +78,51 @@ func (o *op) resolve(ctx context.Context, call *Call) {
 		caller.tiers = e.opts.Tiers(ctx, *call)
 	}
 	if v := c.choose(&caller, e.now); v != nil {
-		o.plan = v.plan
+		o.policy = v.compiledPolicy
 	}
 	if server != nil {
-		o.plan = server.plan(o.table, o.plan, &caller, e.now)
+		o.policy = server.policyFor(o.config, o.policy, &caller, e.now)
 	}
 }
 
-func (o *op) mayExempt() bool {
-	return o.table.rules != nil || o.engine.opts.Exempt != nil || o.engine.mirror.Load().grants.Len() > 0
+func (o *evaluation) mayExempt() bool {
+	return o.config.rules != nil || o.engine.opts.Exempt != nil || o.engine.records.Load().grants.Len() > 0
 }
 
-func (o *op) exemption(ctx context.Context, call *Call) exemptions.Exemption {
+func (o *evaluation) exemption(ctx context.Context, call *Call) exemptions.Exemption {
 	e := o.engine
-	sources := exemptions.Sources{Rules: o.table.rules, Grants: &e.mirror.Load().grants, Now: e.now}
+	sources := exemptions.Sources{Rules: o.config.rules, Grants: &e.records.Load().grants, Now: e.now}
 	return sources.Find(&exemptions.Caller{
-		Command: o.plan.path, User: call.User, Guild: call.Guild,
+		Command: o.policy.path, User: call.User, Guild: call.Guild,
 		Channel: call.Channel, Thread: call.Thread, Category: call.Category,
 		Roles: call.Roles, Permissions: call.Permissions,
 	}, func() bool { return e.opts.Exempt != nil && e.opts.Exempt(ctx, *call) })
 }
 
 // lifts reports whether the caller's exemption reaches a counter or a cap.
-func (o *op) lifts(liftable bool) bool {
+func (o *evaluation) lifts(liftable bool) bool {
 	return o.reach == exemptions.Everywhere || o.reach == exemptions.InServer && liftable
 }
 
-func (o *op) request(ctx context.Context, call *Call) error {
+func (o *evaluation) request(ctx context.Context, call *Call) error {
 	if o.engine.closed.Load() {
 		return ErrClosed
 	}
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	p := o.plan
+	p := o.policy
 	cost, err := o.costOf(ctx, call)
 	if err != nil {
 		return err
 	}
-	if o.key = ""; p.custom {
+	if o.key = ""; p.needsCustomKey {
 		o.key = boundedKey(o.customKey(ctx, call))
 	}
 	// Filled in place: building these aside and copying them is a tenth of a call.
-	counters, n := slices.Grow(o.req.Counters[:0], len(p.meters))[:len(p.meters)], 0
-	for i := range p.meters {
-		m, c := &p.meters[i], &counters[n]
+	counters, n := slices.Grow(o.req.Counters[:0], len(p.windows))[:len(p.windows)], 0
+	for i := range p.windows {
+		m, c := &p.windows[i], &counters[n]
 		*c = store.Counter{}
 		if c.Rule, c.Cost = m.rule, cost; !c.Divisible() {
 			if call.SkipCeiling {
@@ -135,12 +135,12 @@ func (o *op) request(ctx context.Context, call *Call) error {
 		}
 	}
 	o.req = store.Request{}
-	o.req.Counters, o.req.User, o.req.Strict = counters[:n], call.User, p.strict
+	o.req.Counters, o.req.User, o.req.Strict = counters[:n], call.User, p.denyOnError
 	return nil
 }
 
-func (o *op) costOf(ctx context.Context, call *Call) (store.Amount, error) {
-	p := o.plan
+func (o *evaluation) costOf(ctx context.Context, call *Call) (store.Amount, error) {
+	p := o.policy
 	if o.cost = call.Cost; o.cost == 0 && p.costFunc != nil {
 		if o.cost = p.costFunc(ctx, *call); o.cost == 0 {
 			o.cost = 1
@@ -157,12 +157,12 @@ func (o *op) costOf(ctx context.Context, call *Call) (store.Amount, error) {
 	}
 }
 
-func (o *op) customKey(ctx context.Context, call *Call) string {
+func (o *evaluation) customKey(ctx context.Context, call *Call) string {
 	switch {
 	case call.Key != "":
 		return call.Key
-	case o.plan.keyFunc != nil:
-		return o.plan.keyFunc(ctx, *call)
+	case o.policy.keyFunc != nil:
+		return o.policy.keyFunc(ctx, *call)
 	case o.engine.opts.KeyFunc != nil:
 		return o.engine.opts.KeyFunc(ctx, *call)
 	default:
@@ -171,7 +171,7 @@ func (o *op) customKey(ctx context.Context, call *Call) string {
 }
 
 // take decides a prepared call for good.
-func (o *op) take(ctx context.Context, call *Call, d *Decision) error {
+func (o *evaluation) take(ctx context.Context, call *Call, d *Decision) error {
 	if err := o.decide(ctx, call, d); err != nil {
 		return err
 	}
@@ -181,8 +181,8 @@ func (o *op) take(ctx context.Context, call *Call, d *Decision) error {
 
 // decide is the one decision function: every verb and every waiter ends here. It
 // fills in a zero decision.
-func (o *op) decide(ctx context.Context, call *Call, d *Decision) error {
-	d.Remaining, d.Shadow, d.plan = math.Inf(1), o.plan.shadow, o.plan
+func (o *evaluation) decide(ctx context.Context, call *Call, d *Decision) error {
+	d.Remaining, d.Shadow, d.policy = math.Inf(1), o.policy.shadow, o.policy
 	o.serial++
 	o.latency = 0
 	if len(o.req.Counters) == 0 && o.req.Lease == nil {
@@ -199,7 +199,7 @@ func (o *op) decide(ctx context.Context, call *Call, d *Decision) error {
 	case ctx.Err() != nil:
 		*d = Decision{}
 		return ctx.Err()
-	case o.plan.strict:
+	case o.policy.denyOnError:
 		d.Outcome, d.Reason, d.Outage = Denied, ReasonUnavailable, err
 	default:
 		d.Outcome, d.Outage = Allowed, err
@@ -212,7 +212,7 @@ func (o *op) decide(ctx context.Context, call *Call, d *Decision) error {
 
 // askTimed times the store if someone listens, and otherwise now and then:
 // reading the clock twice costs a good part of a decision in memory.
-func (o *op) askTimed(ctx context.Context) error {
+func (o *evaluation) askTimed(ctx context.Context) error {
 	const sampleOneIn = 64
 	if o.serial%sampleOneIn != 1 && !o.engine.subscribers.any() {
 		return o.ask(ctx)
@@ -220,17 +220,17 @@ func (o *op) askTimed(ctx context.Context) error {
 	start := time.Now()
 	err := o.ask(ctx)
 	o.latency = time.Since(start)
-	o.tally.addLatency(o.latency)
+	o.stats.addLatency(o.latency)
 	return err
 }
 
-func (o *op) ask(ctx context.Context) error {
+func (o *evaluation) ask(ctx context.Context) error {
 	own := o.engine.store
-	if o.plan.store == "" {
+	if o.policy.store == "" {
 		return own.Decide(ctx, &o.req)
 	}
 	// The ceiling spans all commands, so it stays in the engine's store.
-	named := split.Part{Place: o.table.stores[o.plan.store], Lease: true}
+	named := split.Part{Place: o.config.stores[o.policy.store], Lease: true}
 	ceiling := split.Part{Place: own}
 	for i := range o.req.Counters {
 		if o.req.Counters[i].Rule.Origin == store.FromCeiling {

@@ -80,8 +80,8 @@ func (p *lineParser) parse() error {
 	if slices.ContainsFunc(p.policy.Windows, func(w Window) bool { return w.Max == 0 }) {
 		return errors.New(`a comma starts another window, which needs a rate such as "100/day"`)
 	}
-	var found findings
-	if found.policy(place{}, &p.policy); len(found.problems) > 0 {
+	var found problemList
+	if found.policy(fieldPath{}, &p.policy); len(found.problems) > 0 {
 		return errors.New(found.problems[0].String())
 	}
 	return nil

@@ -50,26 +50,26 @@ func (e *Engine) Declare(path string, policy Policy) error {
 }
 
 // Config returns the configuration in force. Do not change what it refers to.
-func (e *Engine) Config() Config { return e.table.Load().input.config }
+func (e *Engine) Config() Config { return e.config.Load().input.config }
 
 // Commands lists, in order, the paths that have a policy in code or in the configuration.
-func (e *Engine) Commands() []string { return slices.Sorted(maps.Keys(e.table.Load().entries)) }
+func (e *Engine) Commands() []string { return slices.Sorted(maps.Keys(e.config.Load().entries)) }
 
 // Declared lists, in order, the paths that have a policy in code.
 func (e *Engine) Declared() []string {
-	t := e.table.Load()
+	t := e.config.Load()
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(t.entries)), func(path string) bool { return t.declared(path) == nil })
 }
 
 // Declaration returns the policy that the code has declared at exactly this path.
 func (e *Engine) Declaration(path string) (Policy, bool) {
-	if l := e.table.Load().declared(cmdpath.Normalize(path)); l != nil {
+	if l := e.config.Load().declared(cmdpath.Normalize(path)); l != nil {
 		return *l.policy, true
 	}
 	return Policy{}, false
 }
 
-func (e *Engine) swap(update Update) (before, after *table, err error) {
+func (e *Engine) swap(update Update) (before, after *compiledConfig, err error) {
 	e.reloading.Lock()
 	defer e.reloading.Unlock()
 	if e.closed.Load() {
@@ -79,15 +79,15 @@ func (e *Engine) swap(update Update) (before, after *table, err error) {
 	if err == nil && before.keyPrefix != after.keyPrefix {
 		// Grants and overrides live under the prefix too.
 		e.stopWatch()
-		e.mirror.Store(&mirror{})
+		e.records.Store(&recordCache{})
 		e.applyBotWideOverrides()
-		e.watch(after.keyPrefix)
-		after = e.table.Load()
+		e.watchRecords(after.keyPrefix)
+		after = e.config.Load()
 	}
 	return before, after, err
 }
 
-func (u Update) applyTo(input *tableInput) {
+func (u Update) applyTo(input *configInput) {
 	if u.Config != nil {
 		input.config = *u.Config
 	}
@@ -107,34 +107,34 @@ func (u Update) applyTo(input *tableInput) {
 
 // rebuild swaps in a table made from the last one's input, edited, and from the
 // bot-wide overrides as they stand.
-func (e *Engine) rebuild(edit func(*tableInput)) (before, after *table, err error) {
+func (e *Engine) rebuild(edit func(*configInput)) (before, after *compiledConfig, err error) {
 	e.swapping.Lock()
 	defer e.swapping.Unlock()
-	before = e.table.Load()
+	before = e.config.Load()
 	input := before.input
 	edit(&input)
-	stored := e.mirror.Load().overridesOf("")
+	stored := e.records.Load().overridesOf("")
 	input.overrides = stored
-	if after, err = compileTable(input); err != nil && len(stored) > 0 {
+	if after, err = compileConfig(input); err != nil && len(stored) > 0 {
 		after, err = e.compileAround(input, stored)
 	}
 	if err == nil {
-		e.table.Store(after)
+		e.config.Store(after)
 	}
 	return before, after, err
 }
 
 // compileAround leaves out the overrides that no longer fit the policies under
 // them. A stored override must never keep the bot from starting or reloading.
-func (e *Engine) compileAround(input tableInput, stored overrides) (*table, error) {
+func (e *Engine) compileAround(input configInput, stored overrides) (*compiledConfig, error) {
 	input.overrides = nil
-	t, err := compileTable(input)
+	t, err := compileConfig(input)
 	if err != nil {
 		return nil, err
 	}
 	for _, o := range stored.list() {
 		input.overrides = t.input.overrides.with(stored[o.Command][o.Role])
-		if with, err := compileTable(input); err == nil {
+		if with, err := compileConfig(input); err == nil {
 			t = with
 		} else {
 			e.logger.Warn("ignoring a bot-wide override", "command", o.Command, "limit", o.Limit, "error", firstMessage(err))
@@ -145,11 +145,11 @@ func (e *Engine) compileAround(input tableInput, stored overrides) (*table, erro
 
 func (e *Engine) applyBotWideOverrides() {
 	// The rest of the input has compiled before, so this cannot fail.
-	_, _, _ = e.rebuild(func(*tableInput) {})
+	_, _, _ = e.rebuild(func(*configInput) {})
 }
 
 // clearChanged clears each counter whose bucket a changed policy counts in.
-func (e *Engine) clearChanged(ctx context.Context, before, after *table) error {
+func (e *Engine) clearChanged(ctx context.Context, before, after *compiledConfig) error {
 	buckets := map[string]bool{}
 	for _, change := range diffCommands(before, after) {
 		if change.Before != change.After {

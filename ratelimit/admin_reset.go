@@ -58,7 +58,7 @@ func (e *Engine) Reset(ctx context.Context, s Selector) (Cleared, error) {
 	if e.closed.Load() {
 		return Cleared{}, ErrClosed
 	}
-	t := e.table.Load()
+	t := e.config.Load()
 	match, err := s.matcher(t)
 	if err != nil {
 		return Cleared{}, invalid(err)
@@ -78,7 +78,7 @@ func (e *Engine) Reset(ctx context.Context, s Selector) (Cleared, error) {
 }
 
 func (e *Engine) clear(ctx context.Context, filter store.Filter) (total Cleared, err error) {
-	stores := e.table.Load().stores
+	stores := e.config.Load().stores
 	for _, name := range slices.Sorted(maps.Keys(stores)) {
 		cleared, failed := stores[name].Reset(ctx, filter)
 		total.Counters += cleared.Counters
@@ -96,7 +96,7 @@ func (e *Engine) clear(ctx context.Context, filter store.Filter) (total Cleared,
 	return total, nil
 }
 
-func (s Selector) matcher(t *table) (func(store.Key) bool, error) {
+func (s Selector) matcher(t *compiledConfig) (func(store.Key) bool, error) {
 	if (s == Selector{SpareLocked: s.SpareLocked, By: s.By}) {
 		return nil, errors.New("ratelimit: the selector is empty; set All to reset everything")
 	}
@@ -148,7 +148,7 @@ func (s Selector) nameMatcher() func(store.Key) bool {
 }
 
 // bucketsOf returns a test for the counters of a command and its subcommands.
-func (t *table) bucketsOf(command string) func(store.Key) bool {
+func (t *compiledConfig) bucketsOf(command string) func(store.Key) bool {
 	named := map[string]bool{command: true}
 	// A bucket's name may be the path of a subcommand that inherits its policy.
 	paths := slices.AppendSeq(slices.AppendSeq([]string{command}, maps.Keys(t.commands)), maps.Keys(t.buckets))

@@ -4,7 +4,7 @@ import "slices"
 
 // policy turns a draft back into one policy without roles, leaving out what goes
 // without saying. Two drafts that limit differently never give the same one.
-func (d *draft) policy() Policy {
+func (d *mergedPolicy) policy() Policy {
 	if d.off.value {
 		return Policy{Off: true}
 	}
@@ -50,7 +50,7 @@ func (p *Policy) shareEscalation() {
 }
 
 // window does the same for a resolved window.
-func (w *windowDraft) window() Window {
+func (w *mergedWindow) window() Window {
 	short := Window{
 		Max: w.max.value, Interval: w.period.value.interval, Reset: w.period.value.reset,
 		Burst: w.burst.given(), BurstFactor: w.burstFactor.given(), Align: ifSet(w.align),

@@ -22,7 +22,7 @@ const (
 )
 
 // policy checks what can be told from one layer alone.
-func (f *findings) policy(at place, p *Policy) {
+func (f *problemList) policy(at fieldPath, p *Policy) {
 	others := *p
 	if others.Roles, others.RoleStrategy = nil, ""; p.Off && !reflect.DeepEqual(others, Policy{Off: true}) {
 		f.add(at, "off stands alone: it can be combined only with roles, which are then limited")
@@ -53,7 +53,7 @@ func (f *findings) policy(at place, p *Policy) {
 
 func windowID(w *Window, index int) string { return cmp.Or(w.ID, fmt.Sprint("w", index+1)) }
 
-func (f *findings) windows(at place, windows []Window) {
+func (f *problemList) windows(at fieldPath, windows []Window) {
 	if len(windows) > maxWindows {
 		f.add(at, "has %d windows, and at most %d are allowed", len(windows), maxWindows)
 		return
@@ -69,7 +69,7 @@ func (f *findings) windows(at place, windows []Window) {
 	}
 }
 
-func (f *findings) window(at place, w Window) {
+func (f *problemList) window(at fieldPath, w Window) {
 	f.amount(at.dot("max"), w.Max)
 	f.amount(at.dot("burst"), w.Burst)
 	f.amount(at.dot("burst_factor"), w.BurstFactor)
@@ -97,7 +97,7 @@ func (f *findings) window(at place, w Window) {
 	}
 }
 
-func (f *findings) escalation(at place, e *Escalation) {
+func (f *problemList) escalation(at fieldPath, e *Escalation) {
 	f.count(at.dot("after"), e.After, maxCount)
 	f.count(at.dot("steps"), e.Steps, maxSteps)
 	f.duration(at.dot("base"), e.Base)
@@ -109,7 +109,7 @@ func (f *findings) escalation(at place, e *Escalation) {
 	}
 }
 
-func (f *findings) roles(at place, roles []Role) {
+func (f *problemList) roles(at fieldPath, roles []Role) {
 	taken := map[string]bool{}
 	for i := range roles {
 		role, at := &roles[i], at.dot(roles[i].ID)
@@ -136,7 +136,7 @@ func isDigits(text string) bool { return text != "" && strings.Trim(text, "01234
 
 // The checks below accept zero, which means unset.
 
-func (f *findings) amount(at place, x float64) {
+func (f *problemList) amount(at fieldPath, x float64) {
 	switch {
 	case x == 0:
 	case !(x > 0):
@@ -148,13 +148,13 @@ func (f *findings) amount(at place, x float64) {
 	}
 }
 
-func (f *findings) count(at place, n, most int) {
+func (f *problemList) count(at fieldPath, n, most int) {
 	if n < 0 || n > most {
 		f.add(at, "must be between 1 and %d, not %d", most, n)
 	}
 }
 
-func (f *findings) duration(at place, d time.Duration) {
+func (f *problemList) duration(at fieldPath, d time.Duration) {
 	switch {
 	case d < 0:
 		f.add(at, "must be above zero, not %v", d)

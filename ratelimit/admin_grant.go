@@ -37,7 +37,7 @@ func (e *Engine) Grant(ctx context.Context, g exemptions.Grant) error {
 		return err
 	}
 	defer end()
-	grants := &e.mirror.Load().grants
+	grants := &e.records.Load().grants
 	if _, replaces := grants.Get(g, now); !replaces && g.Guild != "" && len(grants.List(g.Guild, now)) >= maxServerGrants {
 		return invalid(fmt.Errorf("a server can have at most %d exemptions: revoke some first", maxServerGrants))
 	}
@@ -74,7 +74,7 @@ func (e *Engine) Revoke(ctx context.Context, g exemptions.Grant) (bool, error) {
 	}
 	defer end()
 	// It is deleted even if unknown here: another process may have just given it.
-	_, existed := e.mirror.Load().grants.Get(g, e.now())
+	_, existed := e.records.Load().grants.Get(g, e.now())
 	if err := e.put(ctx, deletion(grantRecord(g))); err != nil {
 		return false, err
 	}
@@ -87,5 +87,5 @@ func (e *Engine) Revoke(ctx context.Context, g exemptions.Grant) (bool, error) {
 // Grants lists a server's live grants, or the bot-wide ones if guild is empty,
 // ordered by kind, ID and command.
 func (e *Engine) Grants(guild string) []exemptions.Grant {
-	return e.mirror.Load().grants.List(guild, e.now())
+	return e.records.Load().grants.List(guild, e.now())
 }

@@ -10,7 +10,7 @@ import (
 )
 
 // A windowDraft is a window with some of its layers applied.
-type windowDraft struct {
+type mergedWindow struct {
 	id string
 
 	// The rate. A listed window takes these from its policy once, when it is
@@ -25,7 +25,7 @@ type windowDraft struct {
 	burstFactor setting[float64]
 	align       setting[bool]
 	timezone    setting[string]
-	escalate    escalationDraft
+	escalate    mergedEscalation
 }
 
 // A period is an interval or a cron schedule; each replaces an inherited other.
@@ -34,7 +34,7 @@ type period struct {
 	reset    string
 }
 
-type escalationDraft struct {
+type mergedEscalation struct {
 	on          setting[bool]
 	after       setting[int]
 	base        setting[time.Duration]
@@ -45,8 +45,8 @@ type escalationDraft struct {
 	longest     setting[time.Duration]
 }
 
-func builtInWindow() windowDraft {
-	w := windowDraft{id: "w1"}
+func builtInWindow() mergedWindow {
+	w := mergedWindow{id: "w1"}
 	w.max.value = 10
 	w.period.value.interval = time.Minute
 	w.algorithm.value = FixedWindow
@@ -61,7 +61,7 @@ func builtInWindow() windowDraft {
 	return w
 }
 
-func (w *windowDraft) apply(given Window, from *source) {
+func (w *mergedWindow) apply(given Window, from *source) {
 	set(&w.max, given.Max, from)
 	set(&w.period, period{given.Interval, given.Reset}, from)
 	set(&w.burst, given.Burst, from)
@@ -91,13 +91,13 @@ func distinct(list []Scope) (kept []Scope) {
 	return kept
 }
 
-func (w *windowDraft) inheritRate(policy *windowDraft) {
+func (w *mergedWindow) inheritRate(policy *mergedWindow) {
 	w.max.inherit(policy.max)
 	w.period.inherit(policy.period)
 	w.burst.inherit(policy.burst)
 }
 
-func (w *windowDraft) inheritStyle(policy *windowDraft) {
+func (w *mergedWindow) inheritStyle(policy *mergedWindow) {
 	if w.period.value.reset == "" || w.algorithm.from != nil {
 		w.algorithm.inherit(policy.algorithm)
 	} else {
@@ -119,7 +119,7 @@ func (w *windowDraft) inheritStyle(policy *windowDraft) {
 }
 
 // resolved settles the fields that depend on others.
-func (w windowDraft) resolved() windowDraft {
+func (w mergedWindow) resolved() mergedWindow {
 	// Only a fixed window can end on a schedule, so giving one chooses the algorithm.
 	if w.period.value.reset != "" && w.algorithm.rank() < w.period.rank() {
 		w.algorithm = setting[Algorithm]{FixedWindow, w.period.from}
@@ -138,17 +138,17 @@ func (w windowDraft) resolved() windowDraft {
 
 // The methods below are for resolved windows.
 
-func (w windowDraft) isQuota() bool {
+func (w mergedWindow) isQuota() bool {
 	personal := slices.Contains(w.scope.value, ScopeUser) || slices.Contains(w.scope.value, ScopeCustom)
 	return personal && (w.period.value.reset != "" || w.period.value.interval >= time.Hour)
 }
 
-func (w *windowDraft) capacity() store.Amount {
+func (w *mergedWindow) capacity() store.Amount {
 	return store.AmountOf(w.burst.value * w.burstFactor.value)
 }
 
 // limit returns the window's numbers, and the name of its period.
-func (w *windowDraft) limit() (limit store.Limit, periodName string, err error) {
+func (w *mergedWindow) limit() (limit store.Limit, periodName string, err error) {
 	limit = store.Limit{
 		Rate:       store.AmountOf(w.max.value),
 		Capacity:   w.capacity(),
@@ -171,7 +171,7 @@ func (w *windowDraft) limit() (limit store.Limit, periodName string, err error) 
 	return limit, schedule.String(), nil
 }
 
-func (e *escalationDraft) numbers() *store.Escalation {
+func (e *mergedEscalation) numbers() *store.Escalation {
 	if !e.on.value {
 		return nil
 	}

@@ -141,7 +141,7 @@ func (e *Engine) put(ctx context.Context, record store.Record) error {
 	if e.closed.Load() {
 		return ErrClosed
 	}
-	record.Table = e.table.Load().keyPrefix + rulesTable
+	record.Table = e.config.Load().keyPrefix + rulesTable
 	if err := e.store.Put(ctx, record); err != nil {
 		return fmt.Errorf("ratelimit: the change could not be stored: %w", err)
 	}

@@ -20,29 +20,29 @@ type layer struct {
 }
 
 // A resolver stacks layers, and notes the mistakes that show only in the stack.
-type resolver struct {
-	*setup
-	findings
+type compiler struct {
+	*baseConfig
+	problemList
 	// hints holds those given for unknown limiters. Silent means that nobody reads them.
 	hints  map[string]string
 	silent bool
 }
 
 // setup is what a configuration gives every command to build on. It never changes.
-type setup struct {
+type baseConfig struct {
 	keyPrefix string
 	// stores are by name, with the engine's own under "". They are nil when a
 	// configuration is only being checked.
 	stores   map[string]store.Store
 	limiters map[string]layer
 	// base is the built-in policy with the default over it.
-	base    draft
-	ceiling []meter
+	base    mergedPolicy
+	ceiling []compiledWindow
 }
 
 // stack returns the draft with the layers over it. The limiter that the last of
 // them uses goes under them all.
-func (r *resolver) stack(d draft, layers ...layer) draft {
+func (r *compiler) stack(d mergedPolicy, layers ...layer) mergedPolicy {
 	for _, l := range slices.Backward(layers) {
 		if l.policy.Use != "" {
 			layers = append(r.limitersUnder(l), layers...)
@@ -60,7 +60,7 @@ func (r *resolver) stack(d draft, layers ...layer) draft {
 }
 
 // limitersUnder follows a layer's chain of use, and returns it from the far end.
-func (r *resolver) limitersUnder(l layer) []layer {
+func (r *compiler) limitersUnder(l layer) []layer {
 	var chain []layer
 	var names []string
 	for ; l.policy.Use != ""; chain = append(chain, l) {
@@ -89,7 +89,7 @@ func (r *resolver) limitersUnder(l layer) []layer {
 
 // limiterHint suggests a limiter's name. That compares with them all, so it is done
 // for no more names than an error can show.
-func (r *resolver) limiterHint(name string) string {
+func (r *compiler) limiterHint(name string) string {
 	const most = 100
 	if _, known := r.hints[name]; !known && !r.silent && len(r.hints) < most {
 		if r.hints == nil {
@@ -102,7 +102,7 @@ func (r *resolver) limiterHint(name string) string {
 
 // checkApplied looks for fields that the layer just applied gives in vain. The
 // same fields are simply ignored where they are only inherited.
-func (r *resolver) checkApplied(d *draft, p *Policy, from *source) {
+func (r *compiler) checkApplied(d *mergedPolicy, p *Policy, from *source) {
 	windows := d.windows()
 	affected := windows
 	if own := p.window(); len(p.Windows) == 0 && own.givesRate() {
@@ -123,12 +123,12 @@ func (r *resolver) checkApplied(d *draft, p *Policy, from *source) {
 	}
 }
 
-func (r *resolver) checkGiven(at place, given Window, windows []windowDraft) {
+func (r *compiler) checkGiven(at fieldPath, given Window, windows []mergedWindow) {
 	algorithm := windows[0].algorithm.value
-	if given.Burst != 0 && !slices.ContainsFunc(windows, func(w windowDraft) bool { return w.algorithm.value.isBucket() }) {
+	if given.Burst != 0 && !slices.ContainsFunc(windows, func(w mergedWindow) bool { return w.algorithm.value.isBucket() }) {
 		r.add(at.dot("burst"), "burst is a bucket's capacity, and the algorithm here is %s (use token-bucket, or burst_factor)", algorithm)
 	}
-	if given.Align != nil && *given.Align && !slices.ContainsFunc(windows, func(w windowDraft) bool { return w.algorithm.value == FixedWindow }) {
+	if given.Align != nil && *given.Align && !slices.ContainsFunc(windows, func(w mergedWindow) bool { return w.algorithm.value == FixedWindow }) {
 		r.add(at.dot("align"), "only fixed windows can be aligned, and the algorithm here is %s", algorithm)
 	}
 }
@@ -139,12 +139,12 @@ func (role roleLayer) layer() layer {
 
 // withRole applies a role's policy. That was checked against the layer which
 // listed it; to the layers since, it is inherited.
-func (s *setup) withRole(d draft, role roleLayer) draft {
-	return (&resolver{setup: s, silent: true}).stack(d, role.layer())
+func (s *baseConfig) withRole(d mergedPolicy, role roleLayer) mergedPolicy {
+	return (&compiler{baseConfig: s, silent: true}).stack(d, role.layer())
 }
 
 // checkWindow looks for numbers that do not go together in a finished window.
-func (r *resolver) checkWindow(d *draft, w *windowDraft) {
+func (r *compiler) checkWindow(d *mergedPolicy, w *mergedWindow) {
 	capacity, blame := w.capacity(), latest(w.max.from, w.burst.from, w.burstFactor.from, w.period.from)
 	switch refill := w.period.value.interval.Seconds() * capacity.Float() / w.max.value; {
 	case w.period.value.reset != "" && w.algorithm.value != FixedWindow:
@@ -175,4 +175,4 @@ func latest(sources ...*source) *source {
 }
 
 // prefixFor is the key prefix of a draft's counters.
-func (s *setup) prefixFor(d *draft) string { return cmp.Or(d.keyPrefix.value, s.keyPrefix) }
+func (s *baseConfig) prefixFor(d *mergedPolicy) string { return cmp.Or(d.keyPrefix.value, s.keyPrefix) }

@@ -15,7 +15,7 @@ const maxRoles = 1000
 
 // layer checks a policy on its own. One with a mistake goes on as an empty
 // layer, so that the rest can still be checked without the mistake's echoes.
-func (r *resolver) layer(p Policy, kind Layer, at place) layer {
+func (r *compiler) layer(p Policy, kind Layer, at fieldPath) layer {
 	before := len(r.problems)
 	if len(p.Roles) > maxRoles {
 		r.add(at.dot("roles"), "has %d roles, and at most %d are allowed", len(p.Roles), maxRoles)
@@ -28,7 +28,7 @@ func (r *resolver) layer(p Policy, kind Layer, at place) layer {
 	return layer{&p, source{layer: kind, at: at}}
 }
 
-func (r *resolver) limiterLayers(limiters map[string]Policy) map[string]layer {
+func (r *compiler) limiterLayers(limiters map[string]Policy) map[string]layer {
 	layers := map[string]layer{}
 	for _, written := range slices.Sorted(maps.Keys(limiters)) {
 		name, at := limiterName(written), inConfig("limiters").dot(written)
@@ -44,9 +44,9 @@ func (r *resolver) limiterLayers(limiters map[string]Policy) map[string]layer {
 	return layers
 }
 
-func (r *resolver) entryLayers(declared, configured map[string]Policy) map[string][]layer {
+func (r *compiler) entryLayers(declared, configured map[string]Policy) map[string][]layer {
 	entries := map[string][]layer{}
-	add := func(policies map[string]Policy, kind Layer, under place) {
+	add := func(policies map[string]Policy, kind Layer, under fieldPath) {
 		for _, written := range slices.Sorted(maps.Keys(policies)) {
 			path, at := cmdpath.Normalize(written), under.dot(written)
 			switch layers := entries[path]; {
@@ -59,14 +59,14 @@ func (r *resolver) entryLayers(declared, configured map[string]Policy) map[strin
 			}
 		}
 	}
-	add(declared, LayerCode, place{})
+	add(declared, LayerCode, fieldPath{})
 	add(configured, LayerFile, inConfig("commands"))
 	return entries
 }
 
 // checkPreset checks the default or a limiter. A command may yet raise its
 // capacity, so only a cost and a capacity from one layer are held against it.
-func (r *resolver) checkPreset(d draft) {
+func (r *compiler) checkPreset(d mergedPolicy) {
 	for _, w := range d.windows() {
 		preset := d
 		if d.cost.rank() != w.max.rank() {
@@ -76,7 +76,7 @@ func (r *resolver) checkPreset(d draft) {
 	}
 }
 
-func (r *resolver) ceilingPlan(ceiling *Policy) *plan {
+func (r *compiler) compileCeiling(ceiling *Policy) *compiledPolicy {
 	if ceiling == nil {
 		return nil
 	}
@@ -95,7 +95,7 @@ func (r *resolver) ceilingPlan(ceiling *Policy) *plan {
 			r.add(at, "counts per user, not per %s", joinScopes(w.scope.value))
 		}
 	}
-	return r.plan("", d, store.FromCeiling)
+	return r.compilePolicy("", d, store.FromCeiling)
 }
 
 // withoutWindows returns the fields that belong to no window.
@@ -106,7 +106,7 @@ func (p Policy) withoutWindows() Policy {
 }
 
 // checkConfig checks the parts of a configuration that are not policies.
-func (f *findings) checkConfig(config *Config) {
+func (f *problemList) checkConfig(config *Config) {
 	for _, id := range config.Bypass.Roles {
 		if !isDigits(id) {
 			f.add(inConfig("bypass.roles"), "%s is not a role ID (copy the ID in Discord's developer mode)", suggest.Quote(id))

@@ -14,75 +14,75 @@ import (
 // Its admins are not trusted with the owner's budget. So the owner's policy is
 // resolved as if they did not exist, theirs is resolved on top of it into
 // counters private to the server, and a call is held to a plan made of both.
-type server struct {
+type serverOverrides struct {
 	overrides overrides
-	resolved  atomic.Pointer[serverTable]
+	resolved  atomic.Pointer[compiledOverrides]
 }
 
 // A serverTable holds what a server's overrides come to under one table.
-type serverTable struct {
-	table *table
+type compiledOverrides struct {
+	config *compiledConfig
 	// commands is by path. A command that is not overridden has a nil entry.
-	commands boundedmap.Map[string, *serverCommand]
+	commands boundedmap.Map[string, *overriddenCommand]
 }
 
-type serverCommand struct {
-	*command
+type overriddenCommand struct {
+	*compiledCommand
 	// forAll is false if only roles are overridden.
-	forAll bool
-	plans  boundedmap.Map[[2]*plan, *plan]
+	forAll   bool
+	combined boundedmap.Map[[2]*compiledPolicy, *compiledPolicy]
 }
 
 // plan returns what a caller is held to, given the plan that the owner has for them.
-func (s *server) plan(t *table, owners *plan, caller *member, now func() time.Time) *plan {
+func (s *serverOverrides) policyFor(t *compiledConfig, owners *compiledPolicy, caller *member, now func() time.Time) *compiledPolicy {
 	c := s.command(t, owners.path)
 	if c == nil {
 		return owners
 	}
 	own, applies := c.base, c.forAll
 	if v := c.choose(caller, now); v != nil {
-		own, applies = v.plan, applies || v.listedBy == LayerServer
+		own, applies = v.compiledPolicy, applies || v.listedBy == LayerServer
 	}
 	if !applies {
 		return owners
 	}
-	both := [2]*plan{owners, own}
-	p, known := c.plans.Load(both)
+	both := [2]*compiledPolicy{owners, own}
+	p, known := c.combined.Load(both)
 	if !known {
 		p = combine(owners, own)
-		c.plans.Store(both, p)
+		c.combined.Store(both, p)
 	}
 	return p
 }
 
-func (s *server) command(t *table, path string) *serverCommand {
+func (s *serverOverrides) command(t *compiledConfig, path string) *overriddenCommand {
 	resolved := s.resolved.Load()
-	if resolved == nil || resolved.table != t {
-		resolved = &serverTable{table: t}
+	if resolved == nil || resolved.config != t {
+		resolved = &compiledOverrides{config: t}
 		s.resolved.Store(resolved)
 	}
 	c, known := resolved.commands.Load(path)
 	if !known {
 		// An override that a reload has made impossible gives way to the owner's policy.
-		c, _ = compileServerCommand(t, path, s.overrides)
+		c, _ = compileOverriddenCommand(t, path, s.overrides)
 		resolved.commands.Store(path, c)
 	}
 	return c
 }
 
-func compileServerCommand(t *table, path string, set overrides) (*serverCommand, error) {
+func compileOverriddenCommand(t *compiledConfig, path string, set overrides) (*overriddenCommand, error) {
 	base, roles := set.covering(path)
 	if base == nil && len(roles) == 0 {
 		return nil, nil
 	}
-	r := &resolver{setup: &t.setup}
-	d := *t.command(path).base.draft
+	r := &compiler{baseConfig: &t.baseConfig}
+	d := *t.command(path).base.merged
 	d.keepInsideServer()
 	if base != nil && base.givesRate() {
 		d.keepFirstWindow()
 	}
 	d = r.overridden(d, base, nil, LayerServer)
-	c := r.command(path, d, store.FromOverride)
+	c := r.compileCommand(path, d, store.FromOverride)
 	// A role's override replaces the windows too, so each starts from its own draft.
 	for _, role := range roles {
 		forRole := d
@@ -90,25 +90,25 @@ func compileServerCommand(t *table, path string, set overrides) (*serverCommand,
 			forRole.keepFirstWindow()
 		}
 		forRole = r.overridden(forRole, nil, []Role{role}, LayerServer)
-		c.setVariant(r.variant(path, forRole, forRole.roles[0], store.FromOverride))
+		c.setRolePolicy(r.compileRole(path, forRole, forRole.roles[0], store.FromOverride))
 	}
 	if err := r.err(); err != nil {
 		return nil, err
 	}
-	return &serverCommand{command: c, forAll: base != nil}, nil
+	return &overriddenCommand{compiledCommand: c, forAll: base != nil}, nil
 }
 
-func (c *command) setVariant(v *variant) {
-	if i := slices.IndexFunc(c.variants, func(known *variant) bool { return known.role == v.role }); i >= 0 {
-		c.variants[i] = v
+func (c *compiledCommand) setRolePolicy(v *rolePolicy) {
+	if i := slices.IndexFunc(c.rolePolicies, func(known *rolePolicy) bool { return known.role == v.role }); i >= 0 {
+		c.rolePolicies[i] = v
 	} else {
-		c.variants = append(c.variants, v)
+		c.rolePolicies = append(c.rolePolicies, v)
 	}
 }
 
 // keepInsideServer drops what is global, which an override never replaces.
-func (d *draft) keepInsideServer() {
-	var kept []windowDraft
+func (d *mergedPolicy) keepInsideServer() {
+	var kept []mergedWindow
 	for i, w := range d.windows() {
 		if len(scopesFor(store.FromOverride, w.scope.value)) > 0 && d.list.from != nil {
 			w, scope := d.list.value[i], w.scope
@@ -129,11 +129,11 @@ func (d *draft) keepInsideServer() {
 // keepFirstWindow leaves one window for a new rate to go into. It keeps the
 // window's scope, algorithm and escalation, but not a capacity that was sized for
 // the old rate.
-func (d *draft) keepFirstWindow() {
+func (d *mergedPolicy) keepFirstWindow() {
 	if d.list.from != nil {
 		first := d.list.value[0]
 		first.inheritStyle(&d.shared)
-		d.shared, d.list = first, setting[[]windowDraft]{}
+		d.shared, d.list = first, setting[[]mergedWindow]{}
 	}
 	d.shared.id = "w1"
 	d.shared.burst, d.shared.burstFactor = setting[float64]{}, setting[float64]{value: 1}
@@ -141,15 +141,15 @@ func (d *draft) keepFirstWindow() {
 
 // combine holds a caller to a server's own windows, and to those of the owner's
 // that the server may not lift.
-func combine(owners, own *plan) *plan {
-	p := newPlan(owners.path, owners.draft)
-	p.role, p.override = own.role, own.draft
-	for _, m := range owners.meters {
+func combine(owners, own *compiledPolicy) *compiledPolicy {
+	p := newCompiledPolicy(owners.path, owners.merged)
+	p.role, p.override = own.role, own.merged
+	for _, m := range owners.windows {
 		if !m.liftable {
 			p.add(m)
 		}
 	}
-	p.add(own.meters...)
-	p.setSlots(owners.slots)
+	p.add(own.windows...)
+	p.setConcurrency(owners.concurrency)
 	return p
 }

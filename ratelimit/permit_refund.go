@@ -22,7 +22,7 @@ func (e *Engine) Refund(ctx context.Context, d Decision) error {
 	}
 	byStore := map[string][]store.Counter{}
 	for _, c := range d.counters() {
-		name := d.plan.store
+		name := d.policy.store
 		if c.Rule.Origin == store.FromCeiling {
 			name = ""
 		}
@@ -30,7 +30,7 @@ func (e *Engine) Refund(ctx context.Context, d Decision) error {
 	}
 	var err error
 	for name, charged := range byStore {
-		err = errors.Join(err, e.table.Load().stores[name].Refund(ctx, charged))
+		err = errors.Join(err, e.config.Load().stores[name].Refund(ctx, charged))
 	}
 	for _, c := range d.counters() {
 		e.queue.WakeLane(laneOf(c.Key()))
