@@ -63,9 +63,9 @@ type Explanation struct {
 
 // Explain resolves a call without asking the store.
 func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
-	op := e.startEvaluation()
+	op := e.startEvaluation(&call)
 	defer op.end()
-	op.resolve(ctx, &call)
+	op.resolve(ctx)
 	p := op.policy
 	x := Explanation{
 		Limited:   len(p.windows) > 0,
@@ -73,7 +73,7 @@ func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
 		Role:      p.role,
 		Policy:    p.describe(),
 		Fields:    p.merged.fields(),
-		Exemption: op.exemption(ctx, &call),
+		Exemption: op.findExemption(ctx),
 	}
 	if !call.SkipCeiling && slices.ContainsFunc(p.windows, func(m compiledWindow) bool { return m.rule.Origin == store.FromCeiling }) {
 		x.Ceiling = op.config.ceilingPolicy.describe()

@@ -1,14 +1,11 @@
 package ratelimit
 
 import (
-	"cmp"
-	"crypto/sha256"
-	"encoding/hex"
+	"context"
 	"slices"
 	"strings"
 
 	"github.com/breather/breather/exemptions"
-	"github.com/breather/breather/ratelimit/store"
 )
 
 // A Call is one use of a command. IDs are Discord's, or any other text; those
@@ -38,60 +35,25 @@ type Call struct {
 	SkipCeiling bool
 }
 
-// subject fills in an empty subject with whom a series counts for this call. It
-// returns false if the series skips the call.
-func (c *Call) subject(s *store.Subject, series *store.Series, key string, p *compiledPolicy) (counts bool) {
-	switch Scope(series.Scope) {
-	case ScopeUser:
-		s.User = c.User
-		return c.User != "" || !p.skipMissing && series.Origin != store.FromCeiling
-	case ScopeGlobal:
-		return true
-	case ScopeCustom:
-		if series.Origin == store.FromOverride {
-			s.Guild = c.Guild
-		}
-		s.ID = key
-		return key != ""
-	case ScopeMember:
-		if c.Guild != "" && c.User != "" {
-			s.Guild, s.User = c.Guild, c.User
-			return true
-		}
-	case ScopeGuild:
-		if c.Guild != "" {
-			s.Guild = c.Guild
-			return true
-		}
-	case ScopeChannel:
-		s.ID = cmp.Or(c.Channel, c.Thread)
-	case ScopeThread:
-		s.ID = cmp.Or(c.Thread, c.Channel)
-	case ScopeCategory:
-		s.ID = cmp.Or(c.Category, c.Channel, c.Thread)
-	}
-	if s.ID != "" || series.Origin == store.FromOverride {
-		s.Guild = c.Guild
-	}
-	if s.ID != "" {
-		return true
-	}
-	s.User = c.User
-	return !p.skipMissing
+type callerKey struct{}
+
+// WithCaller returns a context that names who is calling, and from where, so that
+// a limited function further down counts against them. The call's Command, Cost
+// and Key are dropped: they belong to one command, not to whatever it goes on to use.
+func WithCaller(ctx context.Context, caller Call) context.Context {
+	caller.Command = ""
+	caller.Cost = 0
+	caller.Key = ""
+	return context.WithValue(ctx, callerKey{}, caller)
 }
 
-// boundedKey shortens a long custom key to a digest. The result is itself too
-// long to be left alone, so it cannot be any other key's.
-func boundedKey(key string) string {
-	const longest = 128
-	if len(key) <= longest {
-		return key
-	}
-	digest := sha256.Sum256([]byte(key))
-	return key[:longest/2] + "~" + hex.EncodeToString(digest[:])
+// CallerFrom returns the caller that [WithCaller] named, or false if there is none.
+func CallerFrom(ctx context.Context) (Call, bool) {
+	caller, ok := ctx.Value(callerKey{}).(Call)
+	return caller, ok
 }
 
-// A member is a caller as a role map sees them.
+// A member is what a role map needs to know of a caller.
 type member struct {
 	guild string
 	roles []string

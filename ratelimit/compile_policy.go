@@ -18,7 +18,6 @@ type compiledPolicy struct {
 	windows []compiledWindow
 
 	cost           store.Amount
-	costNumber     float64 // the same, as a call would give it
 	costFunc       func(context.Context, Call) float64
 	keyFunc        func(context.Context, Call) string
 	needsCustomKey bool // a meter or the slots need the custom key
@@ -86,7 +85,6 @@ func newCompiledPolicy(path string, d *mergedPolicy) *compiledPolicy {
 	cost := store.AmountOf(d.cost.value.amount)
 	return &compiledPolicy{
 		cost:        cost,
-		costNumber:  cost.Float(),
 		costFunc:    d.cost.value.function,
 		keyFunc:     d.keyFunc.value,
 		skipMissing: d.missingScope.value == MissingSkips,

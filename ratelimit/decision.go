@@ -2,10 +2,9 @@ package ratelimit
 
 import (
 	"math"
-	"strings"
+	"slices"
 	"time"
 
-	"github.com/breather/breather/ratelimit/internal/keytext"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -60,9 +59,10 @@ type Decision struct {
 	Outage error
 
 	policy *compiledPolicy
-	at     store.Millis
-	// charge identifies the charge for a refund, and is zero if none was made.
-	charge uint64
+	// decidedAt is the store's time, and zero if no store answered.
+	decidedAt store.Millis
+	// chargeID identifies the charge for a refund, and is zero if none was made.
+	chargeID uint64
 	// A usual call's counters fit into few, so that deciding allocates nothing.
 	count int
 	few   [3]store.Counter
@@ -100,39 +100,6 @@ func (d Decision) Tightest() (Result, bool) {
 	return d.result(d.tightest()), true
 }
 
-// A Result is one counter's part in a decision.
-type Result struct {
-	// Key names the counter, as in "rl:user:123:ping", and can be given to [Engine.Reset].
-	Key       string
-	Scope     Scope
-	Algorithm Algorithm
-	// Window is the window's ID.
-	Window string
-	// Limit is the counter's capacity.
-	Limit float64
-	// Interval is zero for a window that ends on a schedule.
-	Interval  time.Duration
-	Remaining float64
-	// Reset is when the counter is unused again.
-	Reset time.Time
-	// RetryAfter is how long this counter, and any penalty under it, holds the call.
-	RetryAfter time.Duration
-	// Violations is the user's count. It is kept only under escalation.
-	Violations int
-	// PenaltyEnd is zero unless a penalty holds.
-	PenaltyEnd time.Time
-
-	// Personal means that nobody but the caller counts on it. That is so for any
-	// scope whose ID the call lacks.
-	Personal bool
-	// Ceiling means that it counts the user over all commands.
-	Ceiling bool
-	// Override means that it belongs to a server's own limit.
-	Override bool
-	// Liftable means that a server's admins can exempt from it.
-	Liftable bool
-}
-
 func (d *Decision) counters() []store.Counter {
 	if d.many != nil {
 		return d.many
@@ -140,127 +107,63 @@ func (d *Decision) counters() []store.Counter {
 	return d.few[:d.count]
 }
 
-// record fills in the decision from an answered request.
-func (d *Decision) record(req *store.Request) {
-	d.at, d.Outage, d.count = req.Now, req.Outage, len(req.Counters)
-	if d.Outcome, d.Reason = Allowed, reasons[req.Verdict]; req.Verdict != store.Allowed {
+// storeFailed reports whether no store answered, not even a fallback.
+func (d *Decision) storeFailed() bool { return d.Outage != nil && d.decidedAt == 0 }
+
+// readAnswer fills in the decision from a request that the store has answered.
+func (d *Decision) readAnswer(req *store.Request) {
+	d.decidedAt = req.Now
+	d.Outage = req.Outage
+	d.Outcome = Allowed
+	if req.Verdict != store.Allowed {
 		d.Outcome = Denied
+		d.Reason = denialReasons[req.Verdict]
 	}
-	if d.count > len(d.few) {
-		d.many = append([]store.Counter(nil), req.Counters...)
-	}
-	if d.count == 0 {
+	d.count = len(req.Counters)
+	switch {
+	case d.count == 0:
 		return
+	case d.count > len(d.few):
+		d.many = slices.Clone(req.Counters)
+	default:
+		copy(d.few[:], req.Counters)
 	}
-	remaining, wait, reset := store.Amount(math.MaxInt64), store.Millis(0), store.Millis(0)
+
+	remaining := store.Amount(math.MaxInt64)
+	var wait, reset store.Millis
 	for i := range req.Counters {
 		c := &req.Counters[i]
-		if d.many == nil {
-			d.few[i] = *c
-		}
-		remaining, wait, reset = min(remaining, c.Remaining), max(wait, holds(c, req.Now)), max(reset, c.Reset)
+		remaining = min(remaining, c.Remaining)
+		wait = max(wait, totalWait(c, req.Now))
+		reset = max(reset, c.Reset)
 	}
-	d.Remaining, d.Reset = remaining.Float(), reset.Time()
+	d.Remaining = remaining.Float()
+	d.Reset = reset.Time()
 	if req.Verdict != store.TooCostly {
 		d.RetryAfter = wait.Duration()
 	}
 }
 
-var reasons = [...]Reason{
+var denialReasons = [...]Reason{
 	store.Busy: ReasonBusy, store.Limited: ReasonLimit, store.Penalized: ReasonPenalty, store.TooCostly: ReasonTooCostly,
 }
 
-// holds is how long a counter, and any penalty under it, keeps a call out.
-func holds(c *store.Counter, now store.Millis) store.Millis { return max(c.Wait, c.PenaltyEnd-now) }
+// totalWait is how long a counter, or a penalty under it, denies the call.
+func totalWait(c *store.Counter, now store.Millis) store.Millis { return max(c.Wait, c.PenaltyEnd-now) }
 
-func (d *Decision) tightest() (found int) {
+// tightest returns the index of the counter that [Decision.Tightest] describes.
+func (d *Decision) tightest() int {
 	counters := d.counters()
+	best := 0
 	for i := range counters {
-		c, best := &counters[i], &counters[found]
+		c := &counters[i]
 		if c.Cost > c.Rule.Capacity {
 			return i
 		}
-		if longer := holds(c, d.at) - holds(best, d.at); longer > 0 || longer == 0 && c.Remaining < best.Remaining {
-			found = i
+		longer := totalWait(c, d.decidedAt) - totalWait(&counters[best], d.decidedAt)
+		if longer > 0 || longer == 0 && c.Remaining < counters[best].Remaining {
+			best = i
 		}
 	}
-	return found
+	return best
 }
-
-func (d *Decision) result(i int) Result {
-	c := &d.counters()[i]
-	m := d.policy.windowOf(c)
-	r := Result{
-		Key:        counterName(c.Key()),
-		Scope:      scopeOf(c.Key()),
-		Algorithm:  Algorithm(c.Rule.Algorithm),
-		Window:     c.Rule.Window,
-		Limit:      c.Rule.Capacity.Float(),
-		Interval:   c.Rule.Interval.Duration(),
-		Remaining:  c.Remaining.Float(),
-		Reset:      c.Reset.Time(),
-		RetryAfter: holds(c, d.at).Duration(),
-		Violations: int(c.Violations),
-		Personal:   c.Subject.User != "",
-		Ceiling:    c.Rule.Origin == store.FromCeiling,
-		Override:   c.Rule.Origin == store.FromOverride,
-		Liftable:   m.liftable,
-	}
-	if m.oneOfSeveral {
-		r.Key += windowSuffix(c.Rule.Window)
-	}
-	if c.PenaltyEnd != 0 {
-		r.PenaltyEnd = c.PenaltyEnd.Time()
-	}
-	return r
-}
-
-// scopeOf is the scope that a counter has in effect: calls by nobody in
-// particular all count together.
-func scopeOf(key store.Key) Scope {
-	if key.Subject == (store.Subject{}) {
-		return ScopeGlobal
-	}
-	return Scope(key.Scope)
-}
-
-// counterName is the name by which people know a counter. Each scope has a
-// fixed number of parts, and every part is escaped, so no two names are alike.
-func counterName(key store.Key) string {
-	name := []byte(key.Prefix + "rl")
-	part := func(text string) {
-		name = append(name, ':')
-		if rest, marked := strings.CutPrefix(text, "@"); marked { // as only a missing ID may be
-			name, text = append(name, "%40"...), rest
-		}
-		name = keytext.Append(name, text)
-	}
-	if key.Origin != store.FromPolicy {
-		part(string(key.Origin))
-	}
-	if key.Origin == store.FromOverride {
-		part(key.Guild)
-	}
-	scope := scopeOf(key)
-	part(string(scope))
-	switch {
-	case scope == ScopeGlobal:
-	case key.ID != "":
-		part(key.ID)
-	case scope == ScopeUser:
-		part(key.User)
-	case scope == ScopeMember && key.Guild != "":
-		part(key.Guild)
-		part(key.User)
-	case key.User == "":
-		part(key.Guild)
-	default: // the scope's ID is missing
-		name = keytext.Append(append(name, ":@"...), key.User)
-	}
-	if key.Bucket != "" {
-		part(key.Bucket)
-	}
-	return string(name)
-}
-
-func windowSuffix(id string) string { return ":w:" + keytext.Escape(id) }

@@ -34,10 +34,14 @@
 // them have room and no penalty holds, and then all are charged in one step. A
 // call that is denied or exempt is charged nothing.
 //
-// [Engine.Take] decides at once. [Engine.Do] also runs the work, and so can queue
-// the call, cap how many run together, and refund a failure. [Engine.Peek] only
-// looks, [Engine.TakePartial] takes what fits, and [Engine.Check] takes an ad-hoc
-// key and policy.
+// [Engine.Take] decides at once. [Engine.Peek] only looks, [Engine.TakePartial]
+// takes what fits, and [Engine.Check] takes an ad-hoc key and policy.
+//
+// # Permits
+//
+// [Engine.Acquire] returns a [Permit], which the caller finishes when its work ends.
+// With a permit the engine can also queue the call, cap how many run together, and
+// refund a failure. [Engine.Do] acquires one, runs a function and finishes it.
 //
 // # While it runs
 //

@@ -90,12 +90,12 @@ type Engine struct {
 	stats       engineStats
 	refunds     refunds
 
-	// reloading orders reloads and the watches that they start. The watcher takes
-	// only swapping, which guards the building of a table from the last one.
+	// reloading orders reloads and the store watches that they start. swapping guards
+	// compiling a new configuration from the last one, which the store's watcher does too.
 	reloading sync.Mutex
 	swapping  sync.Mutex
 	stopWatch func()
-	// editing makes the check and the write of a server's change one step.
+	// editing locks a server, so that checking and storing a grant or override is one step.
 	editing keylock.Set
 
 	storeWarnings *sampledlog.Log
@@ -129,18 +129,18 @@ func New(opts Options) (*Engine, error) {
 		}
 		stores[name] = named
 	}
-	t, err := compileConfig(configInput{config: opts.Config, declared: maps.Clone(opts.Declared), keyPrefix: opts.KeyPrefix, stores: stores})
+	config, err := compileConfig(configInput{config: opts.Config, declared: maps.Clone(opts.Declared), keyPrefix: opts.KeyPrefix, stores: stores})
 	if err != nil {
 		return nil, err
 	}
-	e.config.Store(t)
+	e.config.Store(config)
 	e.records.Store(&recordCache{})
-	e.watchRecords(t.keyPrefix)
+	e.watchRecords(config.keyPrefix)
 	return e, nil
 }
 
 // Close ends every wait in a queue with [ErrClosed], and refuses further calls.
-// Jobs that are running go on, and still release and refund as they end.
+// Permits that were allowed stay valid, and can still be refunded and finished.
 func (e *Engine) Close() error {
 	e.reloading.Lock()
 	defer e.reloading.Unlock()

@@ -7,8 +7,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/breather/breather/ratelimit/store"
 )
 
 // EventKind says what an event is about. Later releases may add kinds.
@@ -22,7 +20,7 @@ const (
 	EventExempt  EventKind = "exempt"
 	// EventQueued is a call that has begun to wait.
 	EventQueued EventKind = "queued"
-	// EventViolation is a call that a counter turned away while no penalty held.
+	// EventViolation is a call that a counter denied while no penalty held.
 	// Under escalation, [Event.Result] has the count and any penalty's end.
 	EventViolation EventKind = "violation"
 	// EventWarning is a charge that took a counter below a fifth of its capacity.
@@ -51,6 +49,7 @@ type Event struct {
 	Cleared  Cleared
 	Changes  []Change
 
+	// counter is the index of the counter that the event is about.
 	counter int
 	key     string
 }
@@ -58,7 +57,7 @@ type Event struct {
 // Result describes the counter that the event is about: the one that is running
 // low, or else the decision's tightest. It returns false if there is none.
 func (e Event) Result() (Result, bool) {
-	if e.counter >= e.Decision.count {
+	if e.counter >= len(e.Decision.counters()) {
 		return Result{}, false
 	}
 	return e.Decision.result(e.counter), true
@@ -127,64 +126,5 @@ func (s *subscribers) edit(change func([]*subscriber) []*subscriber) {
 func (s *subscribers) send(event Event) {
 	for _, subscriber := range s.all() {
 		subscriber.send(&event)
-	}
-}
-
-func (o *evaluation) event(kind EventKind, call *Call, d *Decision) Event {
-	event := Event{Kind: kind, Call: *call, Decision: *d, Latency: o.latency, counter: d.tightest()}
-	event.Call.Command = d.policy.path
-	return event
-}
-
-// report counts and announces a call's final decision.
-func (o *evaluation) report(call *Call, d *Decision, waited time.Duration, violation bool) {
-	if o.stats.count(d); violation {
-		o.stats.countViolation(d.policy.path)
-	}
-	if o.engine.subscribers.any() {
-		o.announce(call, d, waited, violation)
-	}
-}
-
-// isViolation reports whether a call that never waited was turned away by a counter.
-func (d *Decision) isViolation() bool {
-	turnedAway := d.Reason == ReasonLimit || d.Reason == ReasonQueueFull || d.Reason == ReasonQueueTimeout
-	return turnedAway && slices.ContainsFunc(d.counters(), func(c store.Counter) bool { return c.Wait > 0 })
-}
-
-func (o *evaluation) announce(call *Call, d *Decision, waited time.Duration, violation bool) {
-	event, subscribers := o.event(EventLimited, call, d), &o.engine.subscribers
-	if event.Waited = waited; d.Outcome != Denied {
-		event.Kind = EventKind(d.Outcome)
-	}
-	if subscribers.send(event); violation {
-		event.Kind = EventViolation
-		if i := slices.IndexFunc(d.counters(), func(c store.Counter) bool { return c.Violated }); i >= 0 && !d.counters()[event.counter].Violated {
-			event.counter = i
-		}
-		subscribers.send(event)
-	}
-	for i, c := range d.counters() {
-		if d.charge != 0 && c.Remaining*5 < c.Rule.Capacity && (c.Remaining+c.Cost)*5 >= c.Rule.Capacity {
-			event.Kind, event.counter = EventWarning, i
-			subscribers.send(event)
-		}
-	}
-}
-
-func (o *evaluation) reportOutage(call *Call, d *Decision) {
-	event := o.event(EventStoreError, call, d)
-	event.Err, event.Fallback = d.Outage, !d.storeFailed()
-	o.engine.stats.storeErrors.Add(1)
-	if !event.Fallback { // which logs for itself
-		o.engine.warnOfStore(d.Outage)
-	}
-	o.engine.subscribers.send(event)
-}
-
-// warnOfStore logs a store's error, if it is one, at most once in 30 seconds.
-func (e *Engine) warnOfStore(err error) {
-	if err != nil {
-		e.storeWarnings.Warn("the limit store failed", err)
 	}
 }

@@ -6,93 +6,106 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A lane is a queue that a call might wait in: one for each subject that it counts
-// against. It waits in the one that holds it longest, so that a user who is over
-// their own limit does not stand in the way of others.
+// A waitQueue is a queue that a call might wait in. There is one for each user, server
+// or channel that the call counts against. The call waits in the one that holds it
+// longest, so that a user who is over their own limit does not delay other users.
 type waitQueue struct {
-	key   store.Key
-	queue *mergedQueue // nil if the limit has no queue
-	// denies means that it held the call at the last decision, and wait for how long.
+	key store.Key
+	// settings is nil if the limit has no queue.
+	settings *mergedQueue
+	// denies means that its limit denied the call at the last decision, and wait says for how long.
 	denies bool
 	wait   store.Millis
 }
 
-// A claim is what a waiter will be charged. Those behind it foresee their turns by it.
+// A pendingCharge is what a waiter will be charged. The calls behind it forecast their turns by it.
 type pendingCharge []store.Counter
 
-// laneOf names the lane that a subject's windows and slots share. It leaves out
-// what a reload may change, so that a lane keeps its order.
-func laneOf(key store.Key) store.Key {
-	key.Window, key.Algorithm, key.Period = "", "", ""
+// queueKey names the wait queue of a counter or a lease. It leaves out what a reload
+// may change, so that the queue keeps its order.
+func queueKey(key store.Key) store.Key {
+	key.Window = ""
+	key.Algorithm = ""
+	key.Period = ""
 	return key
 }
 
-func laneIndex(lanes []waitQueue, key store.Key) int {
-	return slices.IndexFunc(lanes, func(l waitQueue) bool { return l.key == key })
+func indexOfQueue(queues []waitQueue, key store.Key) int {
+	return slices.IndexFunc(queues, func(q waitQueue) bool { return q.key == key })
 }
 
-// lanes lists the lanes of the request, as of its last answer.
-func (o *evaluation) lanes() (lanes []waitQueue) {
-	add := func(l waitQueue) {
-		if i := laneIndex(lanes, l.key); i >= 0 {
-			lanes[i].denies, lanes[i].wait = lanes[i].denies || l.denies, max(lanes[i].wait, l.wait)
-		} else {
-			lanes = append(lanes, l)
+// waitQueues lists the call's wait queues, as of the last decision.
+func (ev *evaluation) waitQueues() []waitQueue {
+	var queues []waitQueue
+	add := func(q waitQueue) {
+		i := indexOfQueue(queues, q.key)
+		if i < 0 {
+			queues = append(queues, q)
+			return
 		}
+		queues[i].denies = queues[i].denies || q.denies
+		queues[i].wait = max(queues[i].wait, q.wait)
 	}
-	for i := range o.req.Counters {
-		c := &o.req.Counters[i]
-		add(waitQueue{laneOf(c.Key()), o.policy.windowOf(c).queue, c.Wait > 0, c.Wait})
+	for i := range ev.req.Counters {
+		c := &ev.req.Counters[i]
+		add(waitQueue{key: queueKey(c.Key()), settings: ev.policy.windowOf(c).queue, denies: c.Wait > 0, wait: c.Wait})
 	}
-	if lease := o.req.Lease; lease != nil {
-		add(waitQueue{key: laneOf(lease.Key), queue: o.policy.concurrency.queue, denies: o.req.Verdict == store.Busy})
+	if lease := ev.req.Lease; lease != nil {
+		add(waitQueue{key: queueKey(lease.Key), settings: ev.policy.concurrency.queue, denies: ev.req.Verdict == store.Busy})
 	}
-	return lanes
+	return queues
 }
 
-// ahead returns the claims of those whom a newcomer to the lane may not overtake.
-func (o *evaluation) ahead(l waitQueue) []pendingCharge {
-	if l.queue == nil {
+// waitersIn returns the charges of the calls that a new one may not overtake.
+func (ev *evaluation) waitersIn(q waitQueue) []pendingCharge {
+	if q.settings == nil {
 		return nil
 	}
-	return o.engine.queue.Waiting(l.key)
+	return ev.engine.queue.Waiting(q.key)
 }
 
-// slowest picks the lane in which the request's turn comes last, or returns false
-// if none holds it. One that denies and has no queue comes first, since waiting in
-// another would be in vain. On a tie a shared lane wins, to keep users in order.
-func (o *evaluation) slowest(ahead func(waitQueue) []pendingCharge) (slowest waitQueue, found bool) {
-	var latest store.Millis
-	for _, l := range o.lanes() {
-		if l.denies && l.queue == nil {
-			return l, true
+func (ev *evaluation) hasWaiters(q waitQueue) bool { return len(ev.waitersIn(q)) > 0 }
+
+func noWaiters(waitQueue) []pendingCharge { return nil }
+
+// slowestQueue picks the queue in which the call's turn comes last, or returns false
+// if none holds it. A limit that denies and has no queue comes first, because waiting
+// for another would not help. On a tie a shared queue wins, to keep users in order.
+func (ev *evaluation) slowestQueue(waitersIn func(waitQueue) []pendingCharge) (slowest waitQueue, found bool) {
+	var longest store.Millis
+	for _, q := range ev.waitQueues() {
+		if q.denies && q.settings == nil {
+			return q, true
 		}
-		waiting := ahead(l)
-		if !l.denies && len(waiting) == 0 {
+		ahead := waitersIn(q)
+		if !q.denies && len(ahead) == 0 {
 			continue
 		}
-		turn := foresee(&o.req, waiting, func(c *store.Counter) bool { return laneOf(c.Key()) == l.key })
-		if !found || turn > latest || turn == latest && slowest.key.User != "" && l.key.User == "" {
-			slowest, latest, found = l, turn, true
+		wait := forecastWait(&ev.req, ahead, func(c *store.Counter) bool { return queueKey(c.Key()) == q.key })
+		winsTie := wait == longest && slowest.key.User != "" && q.key.User == ""
+		if !found || wait > longest || winsTie {
+			slowest = q
+			longest = wait
+			found = true
 		}
 	}
 	return slowest, found
 }
 
-func nobody(waitQueue) []pendingCharge { return nil }
-
 func everyCounter(*store.Counter) bool { return true }
 
-// foresee says how long until the chosen counters have room for the request, by
-// playing the claims of those ahead, and then its own, on copies of their states.
-func foresee(req *store.Request, ahead []pendingCharge, chosen func(*store.Counter) bool) (turn store.Millis) {
+// forecastWait says how long until the chosen counters have room for the request. It
+// makes the charges of the calls ahead, and then the request's own, on copies of their states.
+func forecastWait(req *store.Request, ahead []pendingCharge, chosen func(*store.Counter) bool) store.Millis {
+	var ownWait store.Millis
 	states := map[store.Key]*store.State{}
 	for i := range req.Counters {
 		c := &req.Counters[i]
 		if !chosen(c) {
 			continue
 		}
-		if turn = max(turn, c.Wait); req.States != nil {
+		ownWait = max(ownWait, c.Wait)
+		if req.States != nil {
 			state := req.States[i]
 			state.Log = slices.Clone(state.Log)
 			states[c.Key()] = &state
@@ -112,5 +125,5 @@ func foresee(req *store.Request, ahead []pendingCharge, chosen func(*store.Count
 			}
 		}
 	}
-	return max(turn, at-req.Now)
+	return max(ownWait, at-req.Now)
 }

@@ -3,10 +3,10 @@ package ratelimit
 import (
 	"context"
 	"errors"
-	"maps"
 	"sync"
 	"time"
 
+	"github.com/breather/breather/internal/shrinkmap"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -14,10 +14,13 @@ import (
 // however often it is called and even if it fails, and does nothing for a
 // decision that charged nothing.
 //
-// It never credits another's charge: it is void for a counter that has been reset
+// It never gives back another call's charge: it does nothing for a counter that has been reset
 // or whose window has ended, and gives back only what a bucket has not refilled.
 func (e *Engine) Refund(ctx context.Context, d Decision) error {
-	if d.charge == 0 || d.count == 0 || !e.refunds.claim(d.charge, d.Reset.Sub(d.at.Time()), e.now()) {
+	if d.chargeID == 0 || d.count == 0 {
+		return nil
+	}
+	if !e.refunds.markRefunded(d.chargeID, d.Reset.Sub(d.decidedAt.Time()), e.now()) {
 		return nil
 	}
 	byStore := map[string][]store.Counter{}
@@ -33,32 +36,32 @@ func (e *Engine) Refund(ctx context.Context, d Decision) error {
 		err = errors.Join(err, e.config.Load().stores[name].Refund(ctx, charged))
 	}
 	for _, c := range d.counters() {
-		e.queue.WakeLane(laneOf(c.Key()))
+		e.queue.WakeLane(queueKey(c.Key()))
 	}
 	return err
 }
 
 // refunds remembers the charges that have been refunded, for as long as a store
-// would honour a second refund. A decision cannot, as it may have been copied.
+// would honour a second refund. A decision cannot remember that, as it may have been copied.
 type refunds struct {
-	mu      sync.Mutex
-	until   map[uint64]time.Time
-	pruneAt int
+	mu sync.Mutex
+	// forgetAt is by the charge's ID.
+	forgetAt shrinkmap.Map[uint64, time.Time]
+	// pruneAtSize is the size at which old entries are next removed.
+	pruneAtSize int
 }
 
-// claim reports whether this is the first refund of a charge that counts for life.
-func (r *refunds) claim(charge uint64, life time.Duration, now time.Time) bool {
+// markRefunded reports whether this is the first refund of a charge that counts for the given time.
+func (r *refunds) markRefunded(chargeID uint64, countsFor time.Duration, now time.Time) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if _, done := r.until[charge]; done {
+	if _, refunded := r.forgetAt.Get(chargeID); refunded {
 		return false
 	}
-	if len(r.until) >= r.pruneAt {
-		kept := map[uint64]time.Time{}
-		maps.DeleteFunc(r.until, func(_ uint64, until time.Time) bool { return until.Before(now) })
-		maps.Copy(kept, r.until) // a map never shrinks
-		r.until, r.pruneAt = kept, 2*len(kept)+64
+	if r.forgetAt.Len() >= r.pruneAtSize {
+		r.forgetAt.DeleteFunc(func(_ uint64, at time.Time) bool { return at.Before(now) })
+		r.pruneAtSize = 2*r.forgetAt.Len() + 64
 	}
-	r.until[charge] = now.Add(life + time.Minute)
+	r.forgetAt.Set(chargeID, now.Add(countsFor+time.Minute))
 	return true
 }

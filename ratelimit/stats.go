@@ -16,7 +16,7 @@ type Stats struct {
 	Exempt  uint64
 	// ShadowDenied counts those of the denied calls that a shadow policy let run.
 	ShadowDenied uint64
-	// Violations counts, by command, the calls that a counter turned away.
+	// Violations counts, by command, the calls that a counter denied.
 	Violations  map[string]uint64
 	StoreErrors uint64
 	// Queued is how many calls hold a place in a queue now.
@@ -40,24 +40,27 @@ type Stats struct {
 // dashboard and not for every call.
 func (e *Engine) Stats() Stats {
 	s := Stats{Violations: map[string]uint64{}, StoreErrors: e.stats.storeErrors.Load(), Queued: e.queue.Len()}
-	var samples, total int64
+	var samples, totalLatency int64
 	for i := range e.stats.shards {
-		t := &e.stats.shards[i]
-		s.Allowed += t.allowed.Load()
-		s.Denied += t.denied.Load()
-		s.Exempt += t.exempt.Load()
-		s.ShadowDenied += t.shadowDenied.Load()
-		for path, count := range t.violations.All {
+		shard := &e.stats.shards[i]
+		s.Allowed += shard.allowed.Load()
+		s.Denied += shard.denied.Load()
+		s.Exempt += shard.exempt.Load()
+		s.ShadowDenied += shard.shadowDenied.Load()
+		for path, count := range shard.violations.All {
 			s.Violations[path] += count.Load()
 		}
-		samples, total = samples+t.samples.Load(), total+t.latency.Load()
-		s.MaxLatency = max(s.MaxLatency, time.Duration(t.slowest.Load()))
+		samples += shard.samples.Load()
+		totalLatency += shard.latency.Load()
+		s.MaxLatency = max(s.MaxLatency, time.Duration(shard.slowest.Load()))
 	}
-	s.MeanLatency = time.Duration(total / max(samples, 1))
-	for _, in := range e.config.Load().stores {
-		if reporter, ok := in.(store.Reporter); ok {
+	s.MeanLatency = time.Duration(totalLatency / max(samples, 1))
+	for _, named := range e.config.Load().stores {
+		if reporter, ok := named.(store.Reporter); ok {
 			report := reporter.Report()
-			s.Counters, s.Bytes, s.Evictions = s.Counters+report.Counters, s.Bytes+report.Bytes, s.Evictions+report.Evictions
+			s.Counters += report.Counters
+			s.Bytes += report.Bytes
+			s.Evictions += report.Evictions
 			s.Degraded = s.Degraded || report.Degraded
 		}
 	}
@@ -65,8 +68,8 @@ func (e *Engine) Stats() Stats {
 }
 
 type engineStats struct {
-	// Each op writes to one tally, and stays mostly on one core, so that counting
-	// does not pass a cache line between cores.
+	// Each evaluation writes to one shard, and stays mostly on one core, so that
+	// cores do not compete for a cache line.
 	shards      [32]statsShard
 	evaluations atomic.Uint64
 	storeErrors atomic.Uint64
@@ -76,41 +79,42 @@ type statsShard struct {
 	_                                     [64]byte
 	allowed, denied, exempt, shadowDenied atomic.Uint64
 	samples, latency, slowest             atomic.Int64
-	violations                            boundedmap.Map[string, *lineCount]
+	violations                            boundedmap.Map[string, *paddedCount]
 }
 
-// A lineCount has a cache line to itself.
-type lineCount struct {
+// A paddedCount has a cache line to itself.
+type paddedCount struct {
 	atomic.Uint64
 	_ [56]byte
 }
 
-func (t *statsShard) count(d *Decision) {
+func (s *statsShard) count(d *Decision) {
 	switch d.Outcome {
 	case Allowed:
-		t.allowed.Add(1)
+		s.allowed.Add(1)
 	case Exempt:
-		t.exempt.Add(1)
+		s.exempt.Add(1)
 	case Denied:
-		if t.denied.Add(1); d.Shadow {
-			t.shadowDenied.Add(1)
+		s.denied.Add(1)
+		if d.Shadow {
+			s.shadowDenied.Add(1)
 		}
 	}
 }
 
-func (t *statsShard) addLatency(d time.Duration) {
-	t.samples.Add(1)
-	t.latency.Add(int64(d))
-	for slowest := t.slowest.Load(); int64(d) > slowest && !t.slowest.CompareAndSwap(slowest, int64(d)); {
-		slowest = t.slowest.Load()
+func (s *statsShard) addLatency(d time.Duration) {
+	s.samples.Add(1)
+	s.latency.Add(int64(d))
+	for slowest := s.slowest.Load(); int64(d) > slowest && !s.slowest.CompareAndSwap(slowest, int64(d)); {
+		slowest = s.slowest.Load()
 	}
 }
 
-func (t *statsShard) countViolation(path string) {
-	count, known := t.violations.Load(path)
+func (s *statsShard) countViolation(path string) {
+	count, known := s.violations.Load(path)
 	if !known {
-		t.violations.Store(path, new(lineCount))
-		count, known = t.violations.Load(path)
+		s.violations.Store(path, new(paddedCount))
+		count, known = s.violations.Load(path)
 	}
 	if known {
 		count.Add(1)

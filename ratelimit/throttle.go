@@ -43,9 +43,7 @@ func (t *Throttle) Peek(cost float64) Decision {
 
 // TakePartial takes as much of the cost as fits; see [Engine.TakePartial].
 func (t *Throttle) TakePartial(cost float64) Partial {
-	p := Partial{Decision: t.decide(store.Request{Step: stepFor(cost)}, cost)}
-	p.split(cost)
-	return p
+	return partialOf(t.decide(store.Request{Step: stepFor(cost)}, cost), cost)
 }
 
 func (t *Throttle) decide(req store.Request, cost float64) Decision {
@@ -56,13 +54,14 @@ func (t *Throttle) decide(req store.Request, cost float64) Decision {
 	case cost == 0:
 		req = store.Request{Mode: store.Peek}
 	default:
-		req, counters[0].Cost = store.Request{}, store.MaxAmount+1
+		req = store.Request{}
+		counters[0].Cost = store.MaxAmount + 1
 	}
 	req.Counters = counters[:]
 	t.mu.Lock()
 	store.Decide(&req, store.Situation{Now: t.clock.Now(), Held: t.held[:]})
 	t.mu.Unlock()
 	d := Decision{Remaining: math.Inf(1), policy: t.policy}
-	d.record(&req)
+	d.readAnswer(&req)
 	return d
 }

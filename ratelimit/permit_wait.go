@@ -1,0 +1,112 @@
+package ratelimit
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/breather/breather/queue"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// busyPoll is how often a waiter asks for a slot that another process may free.
+const busyPoll = 250 * time.Millisecond
+
+var errTimedOut = errors.New("the queue's timeout has passed")
+
+// A waiter is a call that has a place in a wait queue.
+type waiter struct {
+	ev       *evaluation
+	held     *holdings
+	queueKey store.Key
+	status   Waiting
+
+	// These are by the system's clock, which timers follow.
+	joined    time.Time
+	decidedAt time.Time
+	deadline  time.Time
+}
+
+// wait tries the call at each of its turns, until the evaluation's decision is final.
+func (w *waiter) wait(ctx context.Context) error {
+	timed, cancel := context.WithDeadlineCause(ctx, w.deadline, errTimedOut)
+	defer cancel()
+	var attemptErr error
+	err := w.held.ticket.Wait(timed, func(turn bool) (time.Duration, bool) {
+		var sleep time.Duration
+		var done bool
+		sleep, done, attemptErr = w.attempt(ctx, turn)
+		return sleep, done
+	})
+	switch {
+	case errors.Is(err, errTimedOut):
+		d := &w.ev.decision
+		d.Outcome = Denied
+		d.Reason = ReasonQueueTimeout
+		d.RetryAfter = max(d.RetryAfter-time.Since(w.decidedAt), 0)
+		return nil
+	case errors.Is(err, queue.ErrClosed):
+		return ErrClosed
+	case err != nil:
+		return err
+	case attemptErr != nil && ctx.Err() != nil:
+		return context.Cause(ctx)
+	default:
+		return attemptErr
+	}
+}
+
+// attempt judges the call again, by the policy that is in force now. It never records a violation.
+func (w *waiter) attempt(ctx context.Context, turn bool) (sleep time.Duration, done bool, err error) {
+	ev := w.ev
+	if err := ev.prepareWithLease(ctx); err != nil {
+		return 0, true, err
+	}
+	// Out of turn, a call goes on only if a grant or a reload has freed it from this queue.
+	freed := !ev.policy.hasQueue || indexOfQueue(ev.waitQueues(), w.queueKey) < 0
+	if !turn && !freed {
+		return 0, false, nil
+	}
+	// The store call cannot be cancelled, because that might charge a call that never runs.
+	ev.req.Fresh = true
+	if err := ev.decideAs(context.WithoutCancel(ctx), store.Take, store.Forever); err != nil {
+		return 0, true, err
+	}
+	w.decidedAt = time.Now()
+
+	d := &ev.decision
+	switch {
+	case d.Allowed() && freed:
+		w.held.ticket.Leave() // its job must not count as one of this queue's
+		return 0, true, nil
+	case d.Allowed() || d.Reason == ReasonTooCostly || d.Reason == ReasonUnavailable:
+		return 0, true, nil
+	case d.Reason == ReasonPenalty && w.queueKey.User == "":
+		return 0, true, nil // other users would wait behind this user's penalty
+	case d.RetryAfter > time.Until(w.deadline):
+		d.Reason = ReasonQueueTimeout
+		return 0, true, nil
+	}
+	slowest, found := ev.slowestQueue(noWaiters)
+	if found && slowest.settings == nil {
+		return 0, true, nil
+	}
+	if found && d.Reason != ReasonPenalty {
+		w.moveIfHeldLongerBy(slowest)
+	}
+	if d.Reason == ReasonBusy {
+		return busyPoll, false, nil
+	}
+	return d.RetryAfter, false, nil
+}
+
+// moveIfHeldLongerBy moves the waiter to a queue that holds it longer than its own.
+// In its own, it would keep the calls behind it waiting for nothing.
+func (w *waiter) moveIfHeldLongerBy(other waitQueue) {
+	queues := w.ev.waitQueues()
+	own := indexOfQueue(queues, w.queueKey)
+	if own < 0 || !queues[own].denies || queues[own].wait < other.wait {
+		w.queueKey = other.key
+		w.held.ticket.Move(other.key)
+	}
+}
