@@ -1,6 +1,9 @@
 package queue
 
-import "testing"
+import (
+	"reflect"
+	"testing"
+)
 
 func TestIdleQueueHoldsNothing(t *testing.T) {
 	q := New[int, int](Options{})
@@ -13,13 +16,13 @@ func TestIdleQueueHoldsNothing(t *testing.T) {
 		ticket.Move(key % 2)
 		tickets = append(tickets, ticket)
 	}
-	if len(q.lanes) != 2 {
-		t.Errorf("%d lanes are kept, and 2 are in use", len(q.lanes))
+	if q.lanes.Len() != 2 {
+		t.Errorf("%d lanes are kept, and 2 are in use", q.lanes.Len())
 	}
 	for _, ticket := range tickets {
 		ticket.Leave()
 	}
-	if q.lanes != nil || q.groups != nil || q.Len() != 0 {
+	if !reflect.ValueOf(q.lanes).IsZero() || !reflect.ValueOf(q.groups).IsZero() || q.Len() != 0 {
 		t.Errorf("an idle queue holds %v, %v", q.lanes, q.groups)
 	}
 }

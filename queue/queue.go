@@ -5,6 +5,8 @@ import (
 	"errors"
 	"slices"
 	"sync"
+
+	"github.com/breather/breather/internal/shrinkmap"
 )
 
 // The reasons for which a caller is not queued.
@@ -22,15 +24,15 @@ type Options struct {
 	MaxPerGroup int
 }
 
-// A Queue is a set of lanes. K is their key, and V is what each caller shows to
-// those behind it.
+// A Queue is a set of lanes: one first-in, first-out list for each key. K is that key,
+// and V is what each caller shows to those behind it.
 type Queue[K comparable, V any] struct {
 	opts   Options
 	closed chan struct{}
 
 	mu     sync.Mutex
-	lanes  map[K]*lane[K, V]
-	groups map[string]int
+	lanes  shrinkmap.Map[K, *lane[K, V]]
+	groups shrinkmap.Map[string, int]
 	total  int
 }
 
@@ -65,25 +67,31 @@ func New[K comparable, V any](opts Options) *Queue[K, V] {
 func (q *Queue[K, V]) Join(entry Entry[K, V]) (*Ticket[K, V], error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	l := cmp.Or(q.lanes[entry.Key], &lane[K, V]{})
+	l := q.lane(entry.Key)
+	inGroup, _ := q.groups.Get(entry.Group)
 	switch {
 	case q.isClosed():
 		return nil, ErrClosed
 	case q.total >= q.opts.MaxTotal,
-		entry.Group != "" && q.groups[entry.Group] >= q.opts.MaxPerGroup,
+		entry.Group != "" && inGroup >= q.opts.MaxPerGroup,
 		entry.Size > 0 && len(l.waiting)+l.running >= entry.Size:
 		return nil, ErrFull
 	case entry.Admit != nil && !entry.Admit(l.values()):
 		return nil, ErrRefused
 	}
-	if q.lanes == nil {
-		q.lanes, q.groups = map[K]*lane[K, V]{}, map[string]int{}
-	}
-	t := &Ticket[K, V]{queue: q, entry: entry, nudge: make(chan struct{}, 1)}
+	t := &Ticket[K, V]{queue: q, entry: entry, wakeUp: make(chan struct{}, 1)}
 	t.enter(entry.Key)
-	q.groups[entry.Group]++
+	q.groups.Set(entry.Group, inGroup+1)
 	q.total++
 	return t, nil
+}
+
+// lane returns the key's lane, or else an empty one that is not stored yet.
+func (q *Queue[K, V]) lane(key K) *lane[K, V] {
+	if l, found := q.lanes.Get(key); found {
+		return l
+	}
+	return &lane[K, V]{}
 }
 
 func (l *lane[K, V]) values() []V {
@@ -98,7 +106,7 @@ func (l *lane[K, V]) values() []V {
 func (q *Queue[K, V]) Waiting(key K) []V {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if l := q.lanes[key]; l != nil {
+	if l, found := q.lanes.Get(key); found {
 		return l.values()
 	}
 	return nil
@@ -116,10 +124,10 @@ func (q *Queue[K, V]) Len() int {
 func (q *Queue[K, V]) Wake(group string) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if group != "" && q.groups[group] == 0 {
+	if _, found := q.groups.Get(group); group != "" && !found {
 		return
 	}
-	for _, l := range q.lanes {
+	for _, l := range q.lanes.All {
 		for _, t := range l.waiting {
 			t.woken = t.woken || group == "" || group == t.entry.Group
 		}
@@ -131,7 +139,7 @@ func (q *Queue[K, V]) Wake(group string) {
 func (q *Queue[K, V]) WakeLane(key K) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if l := q.lanes[key]; l != nil {
+	if l, found := q.lanes.Get(key); found {
 		l.wakeHead()
 	}
 }

@@ -12,14 +12,14 @@ const backoff = 250 * time.Millisecond
 
 // A Ticket is one caller's place in a lane.
 type Ticket[K comparable, V any] struct {
-	queue *Queue[K, V]
-	nudge chan struct{}
+	queue  *Queue[K, V]
+	wakeUp chan struct{}
 
 	// The queue's lock guards these.
 	lane          *lane[K, V]
 	entry         Entry[K, V]
 	running, left bool
-	// woken means that it owes an attempt, even out of turn.
+	// woken means that it must make an attempt, even out of turn.
 	woken bool
 }
 
@@ -34,7 +34,7 @@ type Attempt func(turn bool) (sleep time.Duration, done bool)
 // Wait blocks until an attempt is done, after which the caller counts as running.
 // It gives up with the context's cause, or with [ErrClosed].
 func (t *Ticket[K, V]) Wait(ctx context.Context, attempt Attempt) error {
-	var overdue bool
+	var sleptInFull bool
 	for {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
@@ -49,18 +49,19 @@ func (t *Ticket[K, V]) Wait(ctx context.Context, attempt Attempt) error {
 				t.start()
 				return nil
 			}
-			if t.passOn(); overdue {
+			t.wakeNext()
+			if sleptInFull {
 				sleep = max(sleep, backoff)
 			}
 			if turn {
 				alarm = time.After(sleep)
 			}
 		}
-		overdue = false
+		sleptInFull = false
 		select {
 		case <-alarm:
-			overdue = true
-		case <-t.nudge:
+			sleptInFull = true
+		case <-t.wakeUp:
 		case <-ctx.Done():
 		case <-t.queue.closed:
 		}
@@ -77,43 +78,43 @@ func (t *Ticket[K, V]) Move(key K) {
 	}
 	t.stopWaiting()
 	t.dropEmptyLane()
-	if t.enter(key); t.lane.waiting[0] == t {
+	t.enter(key)
+	if t.lane.waiting[0] == t {
 		t.wake()
 	}
 }
 
 func (t *Ticket[K, V]) enter(key K) {
-	lanes := t.queue.lanes
-	if lanes[key] == nil {
-		lanes[key] = &lane[K, V]{}
-	}
-	t.entry.Key, t.lane = key, lanes[key]
+	t.entry.Key = key
+	t.lane = t.queue.lane(key)
+	t.queue.lanes.Set(key, t.lane)
 	t.lane.waiting = append(t.lane.waiting, t)
 }
 
 func (t *Ticket[K, V]) dropEmptyLane() {
 	if len(t.lane.waiting)+t.lane.running == 0 {
-		delete(t.queue.lanes, t.entry.Key)
+		t.queue.lanes.Delete(t.entry.Key)
 	}
 }
 
 func (t *Ticket[K, V]) wake() {
 	select {
-	case t.nudge <- struct{}{}:
+	case t.wakeUp <- struct{}{}:
 	default:
 	}
 }
 
-// due reports the reasons for an attempt now.
+// due reports whether it is the ticket's turn, and whether it has been woken.
 func (t *Ticket[K, V]) due() (turn, woken bool) {
 	t.queue.mu.Lock()
 	defer t.queue.mu.Unlock()
 	l := t.lane
-	woken, t.woken = t.woken, false
+	woken = t.woken
+	t.woken = false
 	return len(l.waiting) > 0 && l.waiting[0] == t && l.running < max(t.entry.Concurrency, 1), woken
 }
 
-func (t *Ticket[K, V]) passOn() {
+func (t *Ticket[K, V]) wakeNext() {
 	t.queue.mu.Lock()
 	defer t.queue.mu.Unlock()
 	t.lane.wakeNext()
@@ -132,7 +133,8 @@ func (t *Ticket[K, V]) start() {
 func (t *Ticket[K, V]) stopWaiting() {
 	l := t.lane
 	i := slices.Index(l.waiting, t)
-	if l.waiting = slices.Delete(l.waiting, i, i+1); i == 0 {
+	l.waiting = slices.Delete(l.waiting, i, i+1)
+	if i == 0 {
 		l.wakeHead()
 	}
 	l.wakeNext()
@@ -146,17 +148,18 @@ func (t *Ticket[K, V]) Leave() {
 	if t.left {
 		return
 	}
-	if t.left = true; t.running {
+	t.left = true
+	if t.running {
 		t.lane.running--
 		t.lane.wakeHead()
 	} else {
 		t.stopWaiting()
 	}
 	t.dropEmptyLane()
-	if q.groups[t.entry.Group]--; q.groups[t.entry.Group] == 0 {
-		delete(q.groups, t.entry.Group)
-	}
-	if q.total--; q.total == 0 {
-		q.lanes, q.groups = nil, nil // a map never shrinks
+	q.total--
+	if inGroup, _ := q.groups.Get(t.entry.Group); inGroup > 1 {
+		q.groups.Set(t.entry.Group, inGroup-1)
+	} else {
+		q.groups.Delete(t.entry.Group)
 	}
 }
