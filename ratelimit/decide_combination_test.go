@@ -77,7 +77,10 @@ func play(t *rapid.T, r *rig) (attempts []*attempt) {
 		wg.Go(func() {
 			// Do fails only if its context ends, and the zero decision is caught below.
 			a.decision, _ = r.Do(r.ctx, a.call, ratelimit.Job{
-				Queued: func(ratelimit.Waiting) error { a.queuings++; return nil },
+				Queued: func(ratelimit.Waiting) error {
+					a.queuings++
+					return nil
+				},
 				Run: func(context.Context, ratelimit.Decision) error {
 					a.runs, a.started = a.runs+1, time.Since(r.start)
 					time.Sleep(takes)

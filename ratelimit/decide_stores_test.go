@@ -59,7 +59,10 @@ func TestEndedContext(t *testing.T) {
 	onStore(t, ping(line("2/1m")), func(r *rig, s *flakyStore) {
 		take := func(storeSays error) (ratelimit.Decision, error) {
 			ctx, cancel := context.WithCancel(r.ctx)
-			s.afterDecide = func() error { cancel(); return storeSays }
+			s.afterDecide = func() error {
+				cancel()
+				return storeSays
+			}
 			return r.Take(ctx, by(ann))
 		}
 		d, err := take(nil)

@@ -59,7 +59,10 @@ func TestSubscriberCannotHarmACall(t *testing.T) {
 		r.Subscribe(func(ratelimit.Event) { panic("boom") })
 		heard := 0
 		var cancel func()
-		cancel = r.Subscribe(func(ratelimit.Event) { heard++; cancel() })
+		cancel = r.Subscribe(func(ratelimit.Event) {
+			heard++
+			cancel()
+		})
 		r.take(by(ann), "allowed", "allowed")
 		equal(r.t, "events until cancelled", heard, 1)
 		equal(r.t, "panics logged", strings.Count(log.String(), "panic=boom"), 2)
@@ -69,7 +72,10 @@ func TestSubscriberCannotHarmACall(t *testing.T) {
 func TestLatencyIsTheStores(t *testing.T) {
 	onStore(t, ping(line("9/1m")), func(r *rig, s *flakyStore) {
 		for _, takes := range []time.Duration{10 * ms, 30 * ms} {
-			s.afterDecide = func() error { time.Sleep(takes); return nil }
+			s.afterDecide = func() error {
+				time.Sleep(takes)
+				return nil
+			}
 			r.take(by(ann), "allowed")
 		}
 		stats := r.Stats()

@@ -143,7 +143,10 @@ func TestJobThatRefundsAndFailsIsRefundedOnce(t *testing.T) {
 func TestCancelledJobIsStillRefundedAndReleased(t *testing.T) {
 	timeline(t, ping(line("1/1m refund concurrent 1")), func(r *rig) {
 		j := r.do(by(ann), 0, func(j *ratelimit.Job) {
-			j.Run = func(ctx context.Context, _ ratelimit.Decision) error { <-ctx.Done(); return ctx.Err() }
+			j.Run = func(ctx context.Context, _ ratelimit.Decision) error {
+				<-ctx.Done()
+				return ctx.Err()
+			}
 		})
 		j.cancel()
 		r.story(j, "context canceled")

@@ -28,7 +28,8 @@ func (r *rig) do(call Call, takes time.Duration, options ...func(*ratelimit.Job)
 	note := func(what string, change func()) {
 		j.mu.Lock()
 		defer j.mu.Unlock()
-		if change(); j.story != "" && what != "" {
+		change()
+		if j.story != "" && what != "" {
 			j.story += ", "
 		}
 		j.story += what

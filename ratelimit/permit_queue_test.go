@@ -249,7 +249,10 @@ func TestFailureWhileQueuedGivesUpThePlace(t *testing.T) {
 	for want, told := range map[any]func(ratelimit.Waiting) error{
 		errTold: func(ratelimit.Waiting) error { return errTold },
 		"told":  func(ratelimit.Waiting) error { panic("told") },
-		"cost":  func(ratelimit.Waiting) error { explode.Store(true); return nil },
+		"cost": func(ratelimit.Waiting) error {
+			explode.Store(true)
+			return nil
+		},
 	} {
 		timeline(t, ping(policy), func(r *rig) {
 			r.take(by(ann), "allowed")

@@ -24,7 +24,8 @@ func TestWaitersAreWoken(t *testing.T) {
 			for _, otherProcess := range []bool{false, true} {
 				twoProcesses(t, ping(line("1/20s per member queue")), func(a, b *rig) {
 					jobs := a.burst(2, by(ann))
-					if a.at(3 * sec); !otherProcess {
+					a.at(3 * sec)
+					if !otherProcess {
 						b = a
 					}
 					change(b)

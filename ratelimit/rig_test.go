@@ -151,7 +151,8 @@ func (r *rig) take(call Call, verdicts ...string) (d ratelimit.Decision) {
 	for i, want := range verdicts {
 		var err error
 		d, err = r.Take(r.ctx, call)
-		if r.must(err); verdict(d) != want {
+		r.must(err)
+		if verdict(d) != want {
 			r.t.Fatalf("at %v, call %d of %+v: %s, want %s", time.Since(r.start), i+1, call, verdict(d), want)
 		}
 	}
@@ -226,7 +227,8 @@ func wantError(t failer, err error, text string) {
 
 func wantInvalid(t failer, err error, text string) {
 	t.Helper()
-	if wantError(t, err, text); !errors.Is(err, ratelimit.ErrInvalid) {
+	wantError(t, err, text)
+	if !errors.Is(err, ratelimit.ErrInvalid) {
 		t.Errorf("%v does not match ErrInvalid", err)
 	}
 }

@@ -63,7 +63,8 @@ func poolsKeepThings() bool {
 	var pool sync.Pool
 	lost := 0
 	for range 200 {
-		if pool.Put(&pool); pool.Get() == nil {
+		pool.Put(&pool)
+		if pool.Get() == nil {
 			lost++
 		}
 	}
