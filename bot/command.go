@@ -1,7 +1,6 @@
 package bot
 
 import (
-	"reflect"
 	"slices"
 
 	"github.com/bwmarrin/discordgo"
@@ -45,7 +44,8 @@ type Command struct {
 	// Limit is a policy in the one-line form, as in "3/10s per member". With no
 	// Limit and no Policy, only the policy file can limit the command.
 	Limit string
-	// Policy is the whole policy or, with a Limit, the fields to add to it.
+	// Policy is the whole policy or, with a Limit, the fields to add to it; see
+	// [ratelimit.Policy.With].
 	Policy *ratelimit.Policy
 
 	// Options are those of a slash or text command; see [Context.Option].
@@ -103,12 +103,7 @@ func (c *Command) policy() (*ratelimit.Policy, error) {
 		return nil, err
 	}
 	if c.Policy != nil {
-		merged, added := reflect.ValueOf(&policy).Elem(), reflect.ValueOf(c.Policy).Elem()
-		for i := range added.NumField() {
-			if field := added.Field(i); !field.IsZero() && field.CanSet() {
-				merged.Field(i).Set(field)
-			}
-		}
+		policy, err = policy.With(*c.Policy)
 	}
-	return &policy, nil
+	return &policy, err
 }

@@ -1,14 +1,14 @@
 package directives
 
 import (
+	"fmt"
 	"reflect"
-	"slices"
 
 	"github.com/breather/breather/ratelimit"
 )
 
 // update is what brings the engine's declarations into line with l.
-func (w *watcher) update(l limits) ratelimit.Update {
+func (w *watcher) update(l limits) (ratelimit.Update, error) {
 	update := ratelimit.Update{Declare: map[string]ratelimit.Policy{}, ClearChanged: true}
 	for path, limit := range l {
 		current, declared := w.engine.Declaration(path)
@@ -18,16 +18,17 @@ func (w *watcher) update(l limits) ratelimit.Update {
 			// what a durable store remembers from the last run.
 			continue
 		}
-		policy := policyOf(limit)
-		keepAdditions(&policy, current, policyOf(w.built[path]), policyOf(last))
+		policy, err := policyOf(limit).With(addedInGo(current, policyOf(w.built[path]), policyOf(last)))
 		switch {
+		case err != nil:
+			return update, fmt.Errorf("%s: the annotation does not fit the fields that the program adds: %w", path, err)
 		case limit == "" && reflect.ValueOf(policy).IsZero():
 			update.Withdraw = append(update.Withdraw, path)
 		case !declared || policy.String() != current.String(): // else leave the program's own alone
 			update.Declare[path] = policy
 		}
 	}
-	return update
+	return update, nil
 }
 
 // policyOf gives the zero policy for no limit. Any other has been checked on reading.
@@ -36,17 +37,32 @@ func policyOf(limit string) ratelimit.Policy {
 	return policy
 }
 
-// keepAdditions copies to policy what the program has added to an annotation in Go:
-// the fields of the current declaration that no earlier annotation accounts for.
-func keepAdditions(policy *ratelimit.Policy, current ratelimit.Policy, earlier ...ratelimit.Policy) {
+// addedInGo returns what the program has added to an annotation: the fields of the
+// current declaration that no earlier annotation gave.
+func addedInGo(current ratelimit.Policy, annotations ...ratelimit.Policy) ratelimit.Policy {
+	added := current
 	// The rate is always the annotation's, even in a program older than its generated file.
-	current.Off, current.Max, current.Interval, current.Windows = false, 0, 0, nil
-	for field, value := range reflect.ValueOf(current).Fields() {
-		accountsFor := func(p ratelimit.Policy) bool {
-			return reflect.DeepEqual(reflect.ValueOf(p).FieldByIndex(field.Index).Interface(), value.Interface())
-		}
-		if field.IsExported() && !value.IsZero() && !slices.ContainsFunc(earlier, accountsFor) {
-			reflect.ValueOf(policy).Elem().FieldByIndex(field.Index).Set(value)
+	added.Off = false
+	added.Max = 0
+	added.Interval = 0
+	added.Windows = nil
+	for _, annotation := range annotations {
+		added = withoutEqualFields(added, annotation)
+	}
+	for _, annotation := range annotations {
+		if added.Queue != nil && annotation.Queue != nil {
+			added.Queue = new(withoutEqualFields(*added.Queue, *annotation.Queue))
 		}
 	}
+	return added
+}
+
+// withoutEqualFields returns the struct a with each field cleared that b has too.
+func withoutEqualFields[T ratelimit.Policy | ratelimit.Queue](a, b T) T {
+	for field, value := range reflect.ValueOf(&a).Elem().Fields() {
+		if reflect.DeepEqual(value.Interface(), reflect.ValueOf(b).FieldByIndex(field.Index).Interface()) {
+			value.SetZero()
+		}
+	}
+	return a
 }

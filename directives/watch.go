@@ -134,13 +134,18 @@ func (w *watcher) refused() bool { return !maps.Equal(w.wanted, w.accepted) }
 
 // retry applies refused limits once the configuration has what they lacked.
 func (w *watcher) retry(ctx context.Context) {
-	if w.engine.Config().Check(w.update(w.wanted).Declare) == nil {
+	update, err := w.update(w.wanted)
+	if err == nil && w.engine.Config().Check(update.Declare) == nil {
 		_ = w.enforce(ctx, w.wanted) // the refusal has been reported
 	}
 }
 
 func (w *watcher) enforce(ctx context.Context, l limits) error {
-	changes, err := w.engine.Reload(ctx, w.update(l))
+	update, err := w.update(l)
+	if err != nil {
+		return err
+	}
+	changes, err := w.engine.Reload(ctx, update)
 	var problems ratelimit.Problems
 	if errors.As(err, &problems) {
 		return w.locate(problems)

@@ -1,6 +1,8 @@
 package policyfile
 
 import (
+	"cmp"
+	"errors"
 	"reflect"
 	"slices"
 	"strings"
@@ -19,14 +21,14 @@ type (
 	escalation = ratelimit.Escalation
 )
 
-// limitKey comes first in a table, as the other keys add to it.
-var limitKey = key[policy]{"limit", func(d *decoder, v value, p *policy) { *p = d.line(v) }}
+// limitKey holds a one-line form. It is read before the other keys, and is listed
+// with them only to be known.
+var limitKey = key[policy]{"limit", func(*decoder, value, *policy) {}}
 
 // rateKeys are those that a policy and a window have in common.
 var rateKeys = []key[policy]{
 	{"max", func(d *decoder, v value, p *policy) { p.Max = d.amount(v) }},
-	// A reset replaces the interval of the one-line form, but not an interval key.
-	{"reset", func(d *decoder, v value, p *policy) { p.Reset, p.Interval = d.word(v, wantCron), 0 }},
+	{"reset", func(d *decoder, v value, p *policy) { p.Reset = d.word(v, wantCron) }},
 	{"interval", func(d *decoder, v value, p *policy) { p.Interval = d.duration(v) }},
 	{"algorithm", func(d *decoder, v value, p *policy) { d.choice(v, &p.Algorithm) }},
 	{"scope", func(d *decoder, v value, p *policy) { p.Scope = d.scopes(v) }},
@@ -99,9 +101,16 @@ func (d *decoder) policyWithPairs(v value, keys []key[policy]) (p policy, pairs 
 	}
 	before := len(d.problems)
 	pairs = d.pairs(v, enum.Fold)
-	readKeys(d, v, pairs, keys, &p)
-	if len(p.Windows) > 0 && (p.Max != 0 || p.Interval != 0 || p.Reset != "") && find(pairs, "windows") == nil {
-		d.fail(v.at, `"limit" gives each of its windows a rate, so max, interval and reset would change nothing (list the windows under "windows")`)
+	if limit := find(pairs, "limit"); limit != nil {
+		p = d.line(d.child(v, "limit", *limit))
+	}
+	var fields policy
+	readKeys(d, v, pairs, keys, &fields)
+	p, err := p.With(fields)
+	conflicts, _ := errors.AsType[ratelimit.Problems](err)
+	for _, conflict := range conflicts {
+		at := cmp.Or(d.places.steps[step{parent: v.at, name: conflict.Field}], v.at)
+		d.fail(at, "%s", conflict.Message)
 	}
 	if len(d.problems) > before {
 		// These would be judged against the defaults of the fields that could not be read.
@@ -143,13 +152,11 @@ func (d *decoder) line(v value) policy {
 }
 
 func (d *decoder) windows(v value, p *policy) {
-	switch limit := d.places.steps[step{parent: v.at.parent, name: "limit"}]; {
+	switch {
 	case v.Kind != yaml.SequenceNode:
 		d.mismatch(v, "a list of windows")
 	case len(v.Content) == 0:
 		d.fail(v.at, `needs at least one window (to lift the limit, write "off" in place of the policy)`)
-	case limit != nil && (p.Max != 0 || len(p.Windows) > 0):
-		d.fail(v.at, `would replace the rate that "limit" gives (list that rate as one more window)`)
 	default:
 		d.list(v, func(item value) { p.Windows = append(p.Windows, d.window(item)) })
 	}
@@ -199,12 +206,8 @@ func (d *decoder) scopes(v value) (scopes []ratelimit.Scope) {
 }
 
 func (d *decoder) queue(v value, p *policy) {
-	if p.Queue == nil {
-		p.Queue = &queue{}
-	}
-	if !readSwitch(d, v, queueKeys, p.Queue) {
-		p.Queue = &queue{Off: true}
-	}
+	p.Queue = &queue{}
+	p.Queue.Off = !readSwitch(d, v, queueKeys, p.Queue)
 }
 
 func (d *decoder) escalate(v value, p *policy) {
