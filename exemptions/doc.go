@@ -1,4 +1,4 @@
-// Package exemptions decides who is let off a limit, and how far.
+// Package exemptions decides who is exempt from limits, and from how many of them.
 //
 // There are three sources, asked in this order:
 //
@@ -7,10 +7,10 @@
 //     [Schedule], which recurs;
 //   - a check function of the developer's own.
 //
-// Anyone can create a server and invite a bot, so whatever a server's admins
-// control reaches only so far: a server's grant and a permission bypass give
-// [InServer]. All else comes from the bot's owner and gives [Everywhere]. What
-// each reach lifts is for the caller of this package to say.
+// Anyone can create a server and invite a bot, so a server's admins are trusted
+// less than the bot's owner. A server's grant and a permission bypass give
+// [InServer]. All else comes from the owner and gives [Everywhere]. The caller of
+// this package decides which limits each [Reach] lifts.
 //
 // Nothing here does I/O. The engine in package ratelimit stores grants and keeps
 // its own Grants up to date; its users need only this package's plain types.

@@ -42,7 +42,7 @@ const (
 	FromCheck      Source = "check"
 )
 
-// An Exemption says why a caller is let off. The zero value is no exemption.
+// An Exemption says why a caller is exempt. The zero value is no exemption.
 type Exemption struct {
 	Reach  Reach
 	Source Source
@@ -98,15 +98,15 @@ type Sources struct {
 	Now func() time.Time
 }
 
-// Find returns the first of the exemptions that reach furthest. check is the
+// Find returns the first exemption with the greatest [Reach]. check is the
 // developer's own test of the caller, or nil.
 func (s Sources) Find(caller *Caller, check func() bool) Exemption {
 	if s.Now == nil {
 		s.Now = time.Now
 	}
-	mayBeNamed := s.Rules != nil && s.Rules.ids.mayCover(caller)
+	mayBeInRules := s.Rules != nil && s.Rules.ids.mayCover(caller)
 	mayBeGranted := s.Grants != nil && s.Grants.ids.Load().mayCover(caller)
-	if mayBeNamed {
+	if mayBeInRules {
 		if t, ok := s.Rules.listed(caller); ok {
 			return Exemption{Everywhere, FromBypass, Grant{Kind: t.kind, ID: t.id}}
 		}
@@ -116,7 +116,7 @@ func (s Sources) Find(caller *Caller, check func() bool) Exemption {
 			return Exemption{Everywhere, FromGrant, *grant}
 		}
 	}
-	if mayBeNamed {
+	if mayBeInRules {
 		if grant, ok := s.Rules.scheduled(caller, s.Now); ok {
 			return Exemption{Everywhere, FromSchedule, grant}
 		}

@@ -11,13 +11,14 @@ import (
 
 	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/enum"
+	"github.com/breather/breather/internal/shrinkmap"
 )
 
 // A Grant exempts one user, role, channel, category or server. Its Guild, Kind,
 // ID and Command identify it.
 type Grant struct {
-	// Guild is the server that gave it and in which alone it holds, or empty for
-	// a bot-wide grant.
+	// Guild is the server that gave it, and the only one in which it holds. It is
+	// empty for a bot-wide grant.
 	Guild string
 	Kind  Kind
 	ID    string
@@ -49,28 +50,43 @@ func (g Grant) Check() error {
 	}
 }
 
+// live reads the clock only for a grant that expires.
 func (g *Grant) live(now func() time.Time) bool { return g.Expires.IsZero() || now().Before(g.Expires) }
+
+func (g *Grant) liveAt(now time.Time) bool { return g.live(func() time.Time { return now }) }
 
 // Grants is an index of grants, in which a look-up takes the same time however
 // many there are. The zero value is empty. It is safe for concurrent use.
 type Grants struct {
 	writing sync.Mutex
-	shelves sync.Map // server ID, or "" for bot-wide, to *shelf
+	servers sync.Map // server ID, or "" for bot-wide, to *serverGrants
 	count   atomic.Int64
-	// ids has those of all servers' grants, and of some that are gone.
-	ids atomic.Pointer[sieve]
+	// ids holds the ID of every grant, and of some that were removed.
+	ids atomic.Pointer[idFilter]
 }
 
-// A shelf holds one server's grants. Its slices are replaced, never changed.
-type shelf struct {
-	mu     sync.RWMutex
-	grants map[target][]Grant
+// serverGrants holds one server's grants. Its slices are replaced, never changed.
+type serverGrants struct {
+	mu       sync.RWMutex
+	byTarget shrinkmap.Map[target, []Grant]
 }
 
-func (g *Grants) shelf(guild string) *shelf {
-	found, _ := g.shelves.Load(guild)
-	s, _ := found.(*shelf)
+// server returns nil for a server that has no grants.
+func (g *Grants) server(guild string) *serverGrants {
+	found, _ := g.servers.Load(guild)
+	s, _ := found.(*serverGrants)
 	return s
+}
+
+// all returns a copy of the grants, expired ones included.
+func (s *serverGrants) all() []Grant {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	var list []Grant
+	for _, grants := range s.byTarget.All {
+		list = append(list, grants...)
+	}
+	return list
 }
 
 // Len is the number of grants, expired ones included until they are pruned.
@@ -78,21 +94,21 @@ func (g *Grants) Len() int { return int(g.count.Load()) }
 
 // Put adds a grant, or replaces the one with the same identity.
 func (g *Grants) Put(grant Grant) {
-	g.edit(grant, func(others []Grant) []Grant {
-		g.sieveWithRoom().add(grant.ID)
-		return append(others, grant)
-	})
+	g.writing.Lock()
+	defer g.writing.Unlock()
+	g.filterWithRoom().add(grant.ID)
+	g.replace(grant, grant)
 }
 
-// sieveWithRoom replaces a sieve that is full by one of the IDs that still matter.
-func (g *Grants) sieveWithRoom() *sieve {
+// filterWithRoom returns the filter. If it is full, it is first rebuilt from the present grants.
+func (g *Grants) filterWithRoom() *idFilter {
 	ids := g.ids.Load()
 	if ids != nil && ids.room > 0 {
 		return ids
 	}
-	ids = newSieve(2*g.Len() + 64)
-	for _, found := range g.shelves.Range {
-		for t := range found.(*shelf).grants {
+	ids = newIDFilter(2*g.Len() + 64)
+	for _, found := range g.servers.Range {
+		for t := range found.(*serverGrants).byTarget.All {
 			ids.add(t.id)
 		}
 	}
@@ -102,44 +118,44 @@ func (g *Grants) sieveWithRoom() *sieve {
 
 // Remove removes the grant with the same identity, if there is one.
 func (g *Grants) Remove(grant Grant) {
-	g.edit(grant, func(others []Grant) []Grant { return others })
-}
-
-// edit replaces the grants for the same target, given all of them but this one.
-func (g *Grants) edit(grant Grant, replace func(others []Grant) []Grant) {
 	g.writing.Lock()
 	defer g.writing.Unlock()
-	s, t := g.shelf(grant.Guild), target{grant.Kind, grant.ID}
-	if s == nil {
-		s = &shelf{grants: map[target][]Grant{}}
-		g.shelves.Store(grant.Guild, s)
-	}
-	others := slices.DeleteFunc(slices.Clone(s.grants[t]), func(o Grant) bool { return o.Command == grant.Command })
-	g.replace(grant.Guild, s, t, replace(others))
+	g.replace(grant)
 }
 
-func (g *Grants) replace(guild string, s *shelf, t target, grants []Grant) {
+// replace removes the grant with the identity of old, and adds the replacement if
+// one is given. The caller holds g.writing.
+func (g *Grants) replace(old Grant, replacement ...Grant) {
+	s := g.server(old.Guild)
+	if s == nil {
+		s = &serverGrants{}
+		g.servers.Store(old.Guild, s)
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	g.count.Add(int64(len(grants) - len(s.grants[t])))
-	if s.grants[t] = grants; len(grants) == 0 {
-		delete(s.grants, t)
+	t := target{old.Kind, old.ID}
+	before, _ := s.byTarget.Get(t)
+	after := slices.DeleteFunc(slices.Clone(before), func(other Grant) bool { return other.Command == old.Command })
+	after = append(after, replacement...)
+	g.count.Add(int64(len(after) - len(before)))
+	if len(after) > 0 {
+		s.byTarget.Set(t, after)
+		return
 	}
-	if len(s.grants) == 0 {
-		g.shelves.Delete(guild)
+	s.byTarget.Delete(t)
+	if s.byTarget.Len() == 0 {
+		g.servers.Delete(old.Guild)
 	}
 }
 
 // Prune frees the memory of grants that have expired.
 func (g *Grants) Prune(now time.Time) {
-	expired := func(grant Grant) bool { return !grant.live(func() time.Time { return now }) }
 	g.writing.Lock()
 	defer g.writing.Unlock()
-	for guild, found := range g.shelves.Range {
-		s := found.(*shelf)
-		for t, grants := range s.grants {
-			if slices.ContainsFunc(grants, expired) {
-				g.replace(guild.(string), s, t, slices.DeleteFunc(slices.Clone(grants), expired))
+	for _, found := range g.servers.Range {
+		for _, grant := range found.(*serverGrants).all() {
+			if !grant.liveAt(now) {
+				g.replace(grant)
 			}
 		}
 	}
@@ -148,17 +164,11 @@ func (g *Grants) Prune(now time.Time) {
 // List returns a server's live grants, or the bot-wide ones if guild is empty,
 // ordered by kind, ID and command.
 func (g *Grants) List(guild string, now time.Time) []Grant {
-	s := g.shelf(guild)
+	s := g.server(guild)
 	if s == nil {
 		return nil
 	}
-	var list []Grant
-	s.mu.RLock()
-	for _, grants := range s.grants {
-		list = append(list, grants...)
-	}
-	s.mu.RUnlock()
-	list = slices.DeleteFunc(list, func(grant Grant) bool { return !grant.live(func() time.Time { return now }) })
+	list := slices.DeleteFunc(s.all(), func(grant Grant) bool { return !grant.liveAt(now) })
 	slices.SortFunc(list, func(a, b Grant) int {
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.ID, b.ID), cmp.Compare(a.Command, b.Command))
 	})
@@ -167,27 +177,31 @@ func (g *Grants) List(guild string, now time.Time) []Grant {
 
 // Get returns the live grant with the same identity as like.
 func (g *Grants) Get(like Grant, now time.Time) (Grant, bool) {
-	if s := g.shelf(like.Guild); s != nil {
-		s.mu.RLock()
-		defer s.mu.RUnlock()
-		for _, grant := range s.grants[target{like.Kind, like.ID}] {
-			if grant.Command == like.Command && grant.live(func() time.Time { return now }) {
-				return grant, true
-			}
+	s := g.server(like.Guild)
+	if s == nil {
+		return Grant{}, false
+	}
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	grants, _ := s.byTarget.Get(target{like.Kind, like.ID})
+	for _, grant := range grants {
+		if grant.Command == like.Command && grant.liveAt(now) {
+			return grant, true
 		}
 	}
 	return Grant{}, false
 }
 
+// match returns the first of a server's live grants that covers the caller, or nil.
 func (g *Grants) match(guild string, caller *Caller, now func() time.Time) *Grant {
-	s := g.shelf(guild)
+	s := g.server(guild)
 	if s == nil {
 		return nil
 	}
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	for t := range caller.targets() {
-		grants := s.grants[t]
+		grants, _ := s.byTarget.Get(t)
 		for i := range grants {
 			if cmdpath.Covers(grants[i].Command, caller.Command) && grants[i].live(now) {
 				return &grants[i]

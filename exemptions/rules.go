@@ -17,7 +17,7 @@ type Bypass struct {
 	// Channels may hold threads and categories too.
 	Channels []string
 	// Permissions exempts members who have any one of them. A server's admins
-	// hand these out, so they reach only [InServer].
+	// control permissions, so this gives only [InServer].
 	Permissions Permissions
 }
 
@@ -66,8 +66,8 @@ type Rules struct {
 	bypass      map[target]struct{}
 	permissions Permissions
 	schedules   map[target][]recurrence
-	// ids has those of the lists and of the schedules.
-	ids *sieve
+	// ids holds every ID in the lists and the schedules.
+	ids *idFilter
 }
 
 // NewRules indexes the lists and schedules.
@@ -93,7 +93,7 @@ func NewRules(bypass Bypass, schedules []Schedule) (*Rules, error) {
 		t := target{s.Kind, s.ID}
 		r.schedules[t] = append(r.schedules[t], compiled)
 	}
-	r.ids = newSieve(len(r.bypass) + len(r.schedules))
+	r.ids = newIDFilter(len(r.bypass) + len(r.schedules))
 	for t := range r.bypass {
 		r.ids.add(t.id)
 	}

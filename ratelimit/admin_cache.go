@@ -2,7 +2,6 @@ package ratelimit
 
 import (
 	"errors"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -11,11 +10,11 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A mirror is this process's copy of the stored grants and overrides, so that a
+// A recordCache is this process's copy of the stored grants and overrides, so that a
 // call costs no round trip for them. Only the store's watcher writes to it.
 type recordCache struct {
 	grants exemptions.Grants
-	// servers maps a server's ID to its *server, and "" to the bot-wide overrides.
+	// servers maps a server's ID to its *serverOverrides, and "" to the bot-wide overrides.
 	servers      sync.Map
 	hasOverrides atomic.Bool
 	// loaded is false until the store has sent the whole table.
@@ -24,25 +23,25 @@ type recordCache struct {
 	untilPrune int
 }
 
-// server returns a server's overrides, or nil if it has none.
-func (m *recordCache) server(guild string) *serverOverrides {
-	if !m.hasOverrides.Load() || guild == "" {
+// server returns a server's overrides, or nil if it has none. Every call asks.
+func (c *recordCache) server(guild string) *serverOverrides {
+	if !c.hasOverrides.Load() || guild == "" {
 		return nil
 	}
-	found, _ := m.servers.Load(guild)
+	found, _ := c.servers.Load(guild)
 	s, _ := found.(*serverOverrides)
 	return s
 }
 
-func (m *recordCache) overridesOf(guild string) overrides {
-	if found, ok := m.servers.Load(guild); ok {
+func (c *recordCache) overridesOf(guild string) overrides {
+	if found, ok := c.servers.Load(guild); ok {
 		return found.(*serverOverrides).overrides
 	}
 	return nil
 }
 
-// beginEdit locks a server's grants and overrides. It refuses until they are known,
-// as an edit would pass the caps, or find nothing to remove where there is something.
+// beginEdit locks a server's grants and overrides. It refuses until they are loaded,
+// because an edit could then exceed the caps, or miss the record that it should remove.
 func (e *Engine) beginEdit(guild string) (end func(), err error) {
 	if !e.records.Load().loaded {
 		return nil, errors.New("ratelimit: the change could not be stored: the store has not answered since the start")
@@ -50,42 +49,43 @@ func (e *Engine) beginEdit(guild string) (end func(), err error) {
 	return e.editing.Lock(guild), nil
 }
 
-// watch starts mirroring the records under a key prefix.
+// watchRecords keeps the cache up to date with the records under a key prefix.
 func (e *Engine) watchRecords(keyPrefix string) {
 	e.stopWatch = e.store.Watch(keyPrefix+rulesTable, e.applyRecords)
 }
 
 func (e *Engine) applyRecords(update store.Update) {
-	m := e.records.Load()
-	botWide := m.overridesOf("").list()
+	cache := e.records.Load()
+	botWide := cache.overridesOf("").list()
 	if update.Complete {
-		m = &recordCache{loaded: true} // built aside, so that no call sees it half full
+		cache = &recordCache{loaded: true} // a new one, so that no call sees it half full
 	}
 	guilds := map[string]bool{}
 	for _, record := range update.Records {
-		if err := m.apply(record); err != nil {
+		if err := cache.apply(record); err != nil {
 			e.logger.Warn("ignoring a stored grant or override", "guild", record.Group, "name", record.Name, "error", err)
 		}
 		guilds[record.Group] = true
 	}
-	if m.untilPrune--; m.untilPrune < 0 {
-		m.grants.Prune(e.now())
-		m.untilPrune = m.grants.Len()
+	cache.untilPrune--
+	if cache.untilPrune < 0 {
+		cache.grants.Prune(e.now())
+		cache.untilPrune = cache.grants.Len()
 	}
-	e.records.Store(m)
-	if !slices.Equal(botWide, m.overridesOf("").list()) {
+	e.records.Store(cache)
+	if !slices.Equal(botWide, cache.overridesOf("").list()) {
 		e.applyBotWideOverrides()
 	}
 	if update.Complete || guilds[""] {
 		e.queue.Wake("")
 		return
 	}
-	for guild := range maps.Keys(guilds) {
+	for guild := range guilds {
 		e.queue.Wake(guild)
 	}
 }
 
-func (m *recordCache) apply(record store.Record) error {
+func (c *recordCache) apply(record store.Record) error {
 	name, err := splitName(record.Name)
 	if err != nil {
 		return err
@@ -104,9 +104,9 @@ func (m *recordCache) apply(record store.Record) error {
 			Expires: timeOf(value.Expires), Reason: value.Reason, By: value.By,
 		}
 		if deleted {
-			m.grants.Remove(grant)
+			c.grants.Remove(grant)
 		} else {
-			m.grants.Put(grant)
+			c.grants.Put(grant)
 		}
 	case name[0] == overrideName && len(name) == 3:
 		o := parsedOverride{Override: Override{
@@ -117,18 +117,18 @@ func (m *recordCache) apply(record store.Record) error {
 				return err
 			}
 		}
-		m.setOverride(o)
+		c.setOverride(o)
 	case name[0] != wakeName:
 		return errors.New("it is of a kind that this release does not know")
 	}
 	return nil
 }
 
-func (m *recordCache) setOverride(o parsedOverride) {
-	if set := m.overridesOf(o.Guild).with(o); len(set) > 0 {
-		m.servers.Store(o.Guild, &serverOverrides{overrides: set})
-		m.hasOverrides.Store(true)
+func (c *recordCache) setOverride(o parsedOverride) {
+	if set := c.overridesOf(o.Guild).with(o); len(set) > 0 {
+		c.servers.Store(o.Guild, &serverOverrides{overrides: set})
+		c.hasOverrides.Store(true)
 	} else {
-		m.servers.Delete(o.Guild)
+		c.servers.Delete(o.Guild)
 	}
 }

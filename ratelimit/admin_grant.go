@@ -10,7 +10,7 @@ import (
 
 const (
 	maxServerGrants = 1000
-	// maxReason keeps down what every process holds in memory for each grant.
+	// maxReason bounds the memory that each grant takes in every process.
 	maxReason = 500
 )
 
@@ -21,7 +21,7 @@ const (
 // A bot-wide grant lifts everything. A server's holds only for calls in that
 // server, and lifts no global counter, no locked policy and not the ceiling.
 //
-// An error that is the giver's own mistake matches [ErrInvalid], and is written
+// An error that is the admin's own mistake matches [ErrInvalid], and is written
 // to be shown to them.
 func (e *Engine) Grant(ctx context.Context, g exemptions.Grant) error {
 	now := e.now()
@@ -38,13 +38,14 @@ func (e *Engine) Grant(ctx context.Context, g exemptions.Grant) error {
 	}
 	defer end()
 	grants := &e.records.Load().grants
-	if _, replaces := grants.Get(g, now); !replaces && g.Guild != "" && len(grants.List(g.Guild, now)) >= maxServerGrants {
+	_, replaces := grants.Get(g, now)
+	if !replaces && g.Guild != "" && len(grants.List(g.Guild, now)) >= maxServerGrants {
 		return invalid(fmt.Errorf("a server can have at most %d exemptions: revoke some first", maxServerGrants))
 	}
-	if err := e.put(ctx, grantRecord(g)); err != nil {
+	if err := e.putRecord(ctx, grantRecord(g)); err != nil {
 		return err
 	}
-	e.log(ctx, g.Guild, LogEntry{By: g.By, Action: ActionGrant, Command: g.Command, Expires: g.Expires, Reason: g.Reason}.about(g.Kind, g.ID))
+	e.logChange(ctx, g.Guild, LogEntry{By: g.By, Action: ActionGrant, Command: g.Command, Expires: g.Expires, Reason: g.Reason}.about(g.Kind, g.ID))
 	return nil
 }
 
@@ -75,11 +76,11 @@ func (e *Engine) Revoke(ctx context.Context, g exemptions.Grant) (bool, error) {
 	defer end()
 	// It is deleted even if unknown here: another process may have just given it.
 	_, existed := e.records.Load().grants.Get(g, e.now())
-	if err := e.put(ctx, deletion(grantRecord(g))); err != nil {
+	if err := e.putRecord(ctx, deletion(grantRecord(g))); err != nil {
 		return false, err
 	}
 	if existed {
-		e.log(ctx, g.Guild, LogEntry{By: g.By, Action: ActionRevoke, Command: g.Command}.about(g.Kind, g.ID))
+		e.logChange(ctx, g.Guild, LogEntry{By: g.By, Action: ActionRevoke, Command: g.Command}.about(g.Kind, g.ID))
 	}
 	return existed, nil
 }

@@ -48,7 +48,8 @@ func TestHowFarEachExemptionReaches(t *testing.T) {
 			var scopes []ratelimit.Scope
 			d := r.peek(by(ann, of(command), having(gold), moderating))
 			for _, result := range d.Results() {
-				if scopes = append(scopes, result.Scope); result.Ceiling {
+				scopes = append(scopes, result.Scope)
+				if result.Ceiling {
 					scopes[len(scopes)-1] = "ceiling"
 				}
 			}
@@ -62,7 +63,10 @@ func TestHowFarEachExemptionReaches(t *testing.T) {
 func TestCheckFunctionIsAskedLast(t *testing.T) {
 	opts := ping(line("1/1m"))
 	var asked []string
-	opts.Exempt = func(_ context.Context, c Call) bool { asked = append(asked, c.User+c.Command); return true }
+	opts.Exempt = func(_ context.Context, c Call) bool {
+		asked = append(asked, c.User+c.Command)
+		return true
+	}
 	opts.Config.Bypass.Users = []string{ann}
 	r := newRig(t, opts)
 	r.take(by(ann), "exempt")

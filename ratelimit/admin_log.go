@@ -52,7 +52,7 @@ func (l LogEntry) about(kind exemptions.Kind, id string) LogEntry {
 }
 
 // Log returns the changes made for a server, or bot-wide if guild is empty, newest
-// first. It holds the last 100 of the past 90 days that said who they were By.
+// first. It holds the last 100 of the past 90 days, without those whose By was empty.
 func (e *Engine) Log(ctx context.Context, guild string) ([]LogEntry, error) {
 	records, err := e.store.List(ctx, e.config.Load().keyPrefix+logTable, guild)
 	if err != nil {
@@ -69,8 +69,8 @@ func (e *Engine) Log(ctx context.Context, guild string) ([]LogEntry, error) {
 	return entries, nil
 }
 
-// log notes a change that has been made. Failing to does not unmake it.
-func (e *Engine) log(ctx context.Context, guild string, entry LogEntry) {
+// logChange records a change that has been made. If that fails, the change still stands.
+func (e *Engine) logChange(ctx context.Context, guild string, entry LogEntry) {
 	if entry.By == "" {
 		return
 	}
@@ -89,8 +89,13 @@ func (e *Engine) appendToLog(ctx context.Context, guild string, entry LogEntry) 
 		return err
 	}
 	records, err := e.store.List(ctx, record.Table, guild)
-	for ; err == nil && len(records) > logLength; records = records[1:] {
-		err = e.store.Put(ctx, deletion(records[0]))
+	if err != nil {
+		return err
 	}
-	return err
+	for _, old := range records[:max(len(records)-logLength, 0)] {
+		if err := e.store.Put(ctx, deletion(old)); err != nil {
+			return err
+		}
+	}
+	return nil
 }

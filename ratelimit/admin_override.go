@@ -47,7 +47,7 @@ type Override struct {
 	At time.Time
 }
 
-// overrides is one server's, or the bot-wide ones: by command, and then by role.
+// overrides holds one server's overrides, or the bot-wide ones, by command and then by role.
 // A set that is in use is never changed.
 type overrides map[string]map[string]parsedOverride
 
@@ -62,10 +62,12 @@ func (set overrides) with(o parsedOverride) overrides {
 	maps.Copy(changed, set)
 	byRole := map[string]parsedOverride{}
 	maps.Copy(byRole, set[o.Command])
-	if byRole[o.Role] = o; o.policy == nil {
+	byRole[o.Role] = o
+	if o.policy == nil {
 		delete(byRole, o.Role)
 	}
-	if changed[o.Command] = byRole; len(byRole) == 0 {
+	changed[o.Command] = byRole
+	if len(byRole) == 0 {
 		delete(changed, o.Command)
 	}
 	return changed
@@ -105,22 +107,22 @@ func (set overrides) covering(path string) (base *Policy, roles []Role) {
 	return base, roles
 }
 
-// overridden lays what [overrides.covering] found over a draft.
-func (r *compiler) overridden(d mergedPolicy, base *Policy, roles []Role, kind Layer) mergedPolicy {
+// overridden applies the overrides that [overrides.covering] found to a policy.
+func (c *compiler) overridden(merged mergedPolicy, base *Policy, roles []Role, kind Layer) mergedPolicy {
 	from := source{layer: kind}
 	if base != nil {
-		d = r.stack(d, layer{base, from})
+		merged = c.stack(merged, layer{base, from})
 	}
-	d.addRoles(roles, &from)
-	for _, role := range d.roles {
+	merged.addRoles(roles, &from)
+	for _, role := range merged.roles {
 		if role.from == &from {
-			r.stack(d, role.layer())
+			c.stack(merged, role.layer()) // only to find the role's mistakes
 		}
 	}
-	return d
+	return merged
 }
 
-// parse reads an override, and holds it to what its setter may do.
+// parse reads an override, and checks that a server sets only what servers may.
 func (o Override) parse() (parsedOverride, error) {
 	o.Command = cmdpath.Normalize(o.Command)
 	if o.Command == "" {
@@ -141,7 +143,8 @@ func (o Override) parse() (parsedOverride, error) {
 
 func checkServerPolicy(p *Policy) error {
 	rest := p.withoutWindows()
-	rest.Off, rest.Queue = false, nil
+	rest.Off = false
+	rest.Queue = nil
 	switch {
 	case reflect.DeepEqual(*p, Policy{}):
 		return errors.New(`to return to the default, unset the override`)
@@ -168,7 +171,7 @@ func checkServerPolicy(p *Policy) error {
 // SetOverride stores an override, replacing one with the same identity. It holds
 // in this process on return, and in all others within a second.
 //
-// An error that is the setter's own mistake matches [ErrInvalid], and is written
+// An error that is the admin's own mistake matches [ErrInvalid], and is written
 // to be shown to them.
 func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 	o.At = e.now()
@@ -181,21 +184,22 @@ func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 		return err
 	}
 	defer end()
-	if err := e.tryOverride(parsed); err != nil {
+	if err := e.checkOverride(parsed); err != nil {
 		return invalid(err)
 	}
-	if err := e.put(ctx, overrideRecord(parsed.Override)); err != nil {
+	if err := e.putRecord(ctx, overrideRecord(parsed.Override)); err != nil {
 		return err
 	}
-	e.log(ctx, o.Guild, LogEntry{By: o.By, Action: ActionSet, Command: parsed.Command, Limit: parsed.Limit}.about(exemptions.Role, o.Role))
+	e.logChange(ctx, o.Guild, LogEntry{By: o.By, Action: ActionSet, Command: parsed.Command, Limit: parsed.Limit}.about(exemptions.Role, o.Role))
 	return nil
 }
 
-// tryOverride resolves every command that an override would reach.
-func (e *Engine) tryOverride(o parsedOverride) error {
-	t, set := e.config.Load(), e.records.Load().overridesOf(o.Guild).with(o)
+// checkOverride compiles every command that an override would cover, to find its mistakes.
+func (e *Engine) checkOverride(o parsedOverride) error {
+	config := e.config.Load()
+	set := e.records.Load().overridesOf(o.Guild).with(o)
 	if o.Guild == "" {
-		input := t.input
+		input := config.input
 		input.overrides = set
 		_, err := compileConfig(input)
 		return firstMessage(err)
@@ -203,9 +207,9 @@ func (e *Engine) tryOverride(o parsedOverride) error {
 	if len(set.list()) > maxServerOverrides {
 		return fmt.Errorf("a server can have at most %d overrides: unset some first", maxServerOverrides)
 	}
-	for _, path := range slices.AppendSeq(slices.Collect(maps.Keys(set)), maps.Keys(t.commands)) {
+	for _, path := range slices.AppendSeq(slices.Collect(maps.Keys(set)), maps.Keys(config.commands)) {
 		if cmdpath.Covers(o.Command, path) {
-			if _, err := compileOverriddenCommand(t, path, set); err != nil {
+			if _, err := compileOverriddenCommand(config, path, set); err != nil {
 				return firstMessage(err)
 			}
 		}
@@ -224,7 +228,7 @@ func firstMessage(err error) error {
 // UnsetOverride removes the override with the same identity, and reports whether
 // there was one. By says who removes it.
 func (e *Engine) UnsetOverride(ctx context.Context, o Override) (bool, error) {
-	o.Command, o.Limit = cmdpath.Normalize(o.Command), ""
+	o.Command = cmdpath.Normalize(o.Command)
 	end, err := e.beginEdit(o.Guild)
 	if err != nil {
 		return false, err
@@ -232,10 +236,10 @@ func (e *Engine) UnsetOverride(ctx context.Context, o Override) (bool, error) {
 	defer end()
 	// It is deleted even if unknown here: another process may have just set it.
 	_, existed := e.records.Load().overridesOf(o.Guild)[o.Command][o.Role]
-	if err := e.put(ctx, deletion(overrideRecord(o))); err != nil || !existed {
+	if err := e.putRecord(ctx, deletion(overrideRecord(o))); err != nil || !existed {
 		return false, err
 	}
-	e.log(ctx, o.Guild, LogEntry{By: o.By, Action: ActionUnset, Command: o.Command}.about(exemptions.Role, o.Role))
+	e.logChange(ctx, o.Guild, LogEntry{By: o.By, Action: ActionUnset, Command: o.Command}.about(exemptions.Role, o.Role))
 	return true, nil
 }
 

@@ -206,3 +206,25 @@ func TestOverrideThatNoLongerFitsGivesWay(t *testing.T) {
 		}
 	}
 }
+
+func TestExplainListsTheWindowsInForce(t *testing.T) {
+	opts := ping(Policy{Locked: new(false), Cost: 2, Windows: []ratelimit.Window{
+		{Max: 4, Interval: minute},
+		{Max: 9, Reset: "0 0 * * *", Scope: []ratelimit.Scope{ratelimit.ScopeUser, ratelimit.ScopeGlobal}},
+	}})
+	opts.Config.Ceiling = new(line("50/1h"))
+	r := newRig(t, opts)
+	brief := func(windows []ratelimit.Window) (list []any) {
+		for _, w := range windows {
+			list = append(list, w.ID, w.Max, w.Interval, w.Reset+w.Timezone, w.Algorithm, w.Scope)
+		}
+		return list
+	}
+	r.must(r.SetOverride(r.ctx, Override{Guild: home, Command: "ping", Limit: "3/10s sliding"}))
+	x := r.Explain(r.ctx, by(ann))
+	equal(t, "the owner's", brief(x.Windows), "[w2 9 0s 0 0 * * *UTC fixed-window [global]]")
+	equal(t, "the server's", brief(x.ServerWindows), "[w1 3 10s  sliding-window [member]]")
+	equal(t, "the ceiling's", brief(x.CeilingWindows), "[w1 50 1h0m0s  fixed-window [user]]")
+	equal(t, "cost", x.Cost, 2)
+	equal(t, "windows elsewhere", len(r.Explain(r.ctx, by(ann, elsewhere)).Windows), 2)
+}

@@ -53,14 +53,16 @@ func (v recordValue) encode() []byte {
 	return data
 }
 
-func decodeValue(data []byte) (v recordValue, err error) {
-	if err = json.Unmarshal(data, &v); err == nil && v.Version != recordVersion {
+func decodeValue(data []byte) (recordValue, error) {
+	var v recordValue
+	err := json.Unmarshal(data, &v)
+	if err == nil && v.Version != recordVersion {
 		err = fmt.Errorf("it has format version %d, and this release reads %d", v.Version, recordVersion)
 	}
 	return v, err
 }
 
-func instant(t time.Time) store.Millis {
+func millisOf(t time.Time) store.Millis {
 	if t.IsZero() {
 		return 0
 	}
@@ -93,8 +95,8 @@ func grantRecord(g exemptions.Grant) store.Record {
 	return store.Record{
 		Group:   g.Guild,
 		Name:    joinName(grantName, string(g.Kind), g.ID, g.Command),
-		Value:   recordValue{By: g.By, Expires: instant(g.Expires), Reason: g.Reason}.encode(),
-		Expires: instant(g.Expires),
+		Value:   recordValue{By: g.By, Expires: millisOf(g.Expires), Reason: g.Reason}.encode(),
+		Expires: millisOf(g.Expires),
 	}
 }
 
@@ -102,12 +104,12 @@ func overrideRecord(o Override) store.Record {
 	return store.Record{
 		Group: o.Guild,
 		Name:  joinName(overrideName, o.Command, o.Role),
-		Value: recordValue{By: o.By, At: instant(o.At), Limit: o.Limit}.encode(),
+		Value: recordValue{By: o.By, At: millisOf(o.At), Limit: o.Limit}.encode(),
 	}
 }
 
 func wakeRecord(guild string, now time.Time) store.Record {
-	return store.Record{Group: guild, Name: wakeName, Value: recordValue{At: instant(now)}.encode(), Expires: instant(now.Add(time.Minute))}
+	return store.Record{Group: guild, Name: wakeName, Value: recordValue{At: millisOf(now)}.encode(), Expires: millisOf(now.Add(time.Minute))}
 }
 
 func deletion(record store.Record) store.Record {
@@ -120,11 +122,11 @@ func logRecord(guild string, serial int64, tag uint32, entry LogEntry) store.Rec
 		Group: guild,
 		Name:  fmt.Sprintf("%019d-%s", serial, strconv.FormatUint(uint64(tag), 36)),
 		Value: recordValue{
-			By: entry.By, At: instant(entry.At), Action: entry.Action, Kind: entry.Kind, ID: entry.ID,
-			Command: entry.Command, Expires: instant(entry.Expires), Reason: entry.Reason, Limit: entry.Limit,
+			By: entry.By, At: millisOf(entry.At), Action: entry.Action, Kind: entry.Kind, ID: entry.ID,
+			Command: entry.Command, Expires: millisOf(entry.Expires), Reason: entry.Reason, Limit: entry.Limit,
 			Counters: entry.Cleared.Counters, Violations: entry.Cleared.Violations,
 		}.encode(),
-		Expires: instant(entry.At.Add(logLife)),
+		Expires: millisOf(entry.At.Add(logLife)),
 	}
 }
 
@@ -136,8 +138,8 @@ func (v recordValue) logEntry() LogEntry {
 	}
 }
 
-// put writes to the rules table. The mirror has the change when it returns nil.
-func (e *Engine) put(ctx context.Context, record store.Record) error {
+// putRecord writes to the rules table. The record cache has the change when it returns nil.
+func (e *Engine) putRecord(ctx context.Context, record store.Record) error {
 	if e.closed.Load() {
 		return ErrClosed
 	}

@@ -17,7 +17,7 @@ import (
 
 // A Selector says what to reset. A counter must meet every field that is set.
 type Selector struct {
-	// User selects the user's own counters, and pardons their violations of shared ones.
+	// User selects the user's own counters, and their violations of shared ones.
 	User string
 	// Guild selects the counters that are private to a server.
 	Guild string
@@ -58,12 +58,12 @@ func (e *Engine) Reset(ctx context.Context, s Selector) (Cleared, error) {
 	if e.closed.Load() {
 		return Cleared{}, ErrClosed
 	}
-	t := e.config.Load()
-	match, err := s.matcher(t)
+	config := e.config.Load()
+	match, err := s.matcher(config)
 	if err != nil {
 		return Cleared{}, invalid(err)
 	}
-	cleared, err := e.clear(ctx, store.Filter{Prefixes: t.keyPrefixes(), User: s.User, Guild: s.Guild, Match: match})
+	cleared, err := e.clear(ctx, store.Filter{Prefixes: config.keyPrefixes(), User: s.User, Guild: s.Guild, Match: match})
 	if err != nil {
 		return cleared, err
 	}
@@ -71,7 +71,7 @@ func (e *Engine) Reset(ctx context.Context, s Selector) (Cleared, error) {
 	if s.User != "" {
 		entry = entry.about(exemptions.User, s.User)
 	}
-	e.log(ctx, s.Guild, entry)
+	e.logChange(ctx, s.Guild, entry)
 	call := Call{Command: entry.Command, User: s.User, Guild: s.Guild, Channel: s.Channel}
 	e.subscribers.send(Event{Kind: EventReset, Call: call, Cleared: cleared, key: s.Key})
 	return cleared, nil
@@ -90,13 +90,13 @@ func (e *Engine) clear(ctx context.Context, filter store.Filter) (total Cleared,
 		return total, fmt.Errorf("ratelimit: reset: %w", err)
 	}
 	if total != (Cleared{}) {
-		// Waiters in other processes hear of it as they hear of a grant.
-		e.warnOfStore(e.put(ctx, wakeRecord(filter.Guild, e.now())))
+		// Any change to the rules table wakes the queued calls of other processes.
+		e.warnOfStore(e.putRecord(ctx, wakeRecord(filter.Guild, e.now())))
 	}
 	return total, nil
 }
 
-func (s Selector) matcher(t *compiledConfig) (func(store.Key) bool, error) {
+func (s Selector) matcher(config *compiledConfig) (func(store.Key) bool, error) {
 	if (s == Selector{SpareLocked: s.SpareLocked, By: s.By}) {
 		return nil, errors.New("ratelimit: the selector is empty; set All to reset everything")
 	}
@@ -107,19 +107,19 @@ func (s Selector) matcher(t *compiledConfig) (func(store.Key) bool, error) {
 	if err != nil {
 		return nil, fmt.Errorf("ratelimit: %w", err)
 	}
-	inCommand := t.bucketsOf(command)
+	inCommand := config.bucketsOf(command)
 	named := s.nameMatcher()
 	return func(key store.Key) bool {
 		return (s.Channel == "" || s.Channel == key.ID && Scope(key.Scope) != ScopeCustom) &&
 			(s.Scope == "" || s.Scope == scopeOf(key)) &&
 			(s.Command == "" || inCommand(key)) &&
-			(!s.SpareLocked || key.Origin == store.FromOverride || !t.isLocked(key.Bucket)) &&
+			(!s.SpareLocked || key.Origin == store.FromOverride || !config.isLocked(key.Bucket)) &&
 			(named == nil || named(key))
 	}, nil
 }
 
-// commandFilter normalizes a path that narrows something down. One that is given
-// must not come out empty, which would stand for every command.
+// commandFilter normalizes a path that selects commands. A path that was given
+// must not become empty, because the empty path selects every command.
 func commandFilter(written string) (string, error) {
 	path := cmdpath.Normalize(written)
 	if path == "" && written != "" {
@@ -148,16 +148,16 @@ func (s Selector) nameMatcher() func(store.Key) bool {
 }
 
 // bucketsOf returns a test for the counters of a command and its subcommands.
-func (t *compiledConfig) bucketsOf(command string) func(store.Key) bool {
+func (c *compiledConfig) bucketsOf(command string) func(store.Key) bool {
 	named := map[string]bool{command: true}
 	// A bucket's name may be the path of a subcommand that inherits its policy.
-	paths := slices.AppendSeq(slices.AppendSeq([]string{command}, maps.Keys(t.commands)), maps.Keys(t.buckets))
+	paths := slices.AppendSeq(slices.AppendSeq([]string{command}, maps.Keys(c.commands)), maps.Keys(c.buckets))
 	for _, path := range paths {
 		if command != "" && cmdpath.Covers(command, path) {
-			t.command(path).markBuckets(named)
+			c.command(path).markBuckets(named)
 		}
 	}
 	return func(key store.Key) bool {
-		return key.Bucket != "" && (named[key.Bucket] || cmdpath.Covers(command, key.Bucket) && !t.buckets[key.Bucket].named)
+		return key.Bucket != "" && (named[key.Bucket] || cmdpath.Covers(command, key.Bucket) && !c.buckets[key.Bucket].named)
 	}
 }

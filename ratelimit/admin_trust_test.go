@@ -52,8 +52,8 @@ func budgetsOf(call Call) map[string]int {
 	return drawn
 }
 
-// meddle does one of the things that home's admins can.
-func meddle(t *rapid.T, r *rig) {
+// actAsAdmin does one of the things that home's admins can.
+func actAsAdmin(t *rapid.T, r *rig) {
 	command := oneOf(t, "command", append([]string{"", "art", "dice"}, trustCommands...)...)
 	grant := Grant{Guild: home, Command: command, Kind: oneOf(t, "kind", exemptions.User, exemptions.Role, exemptions.Channel, exemptions.Guild)}
 	grant.ID = oneOf(t, "id", ann, gold, home, away, "700", "701")
@@ -97,9 +97,10 @@ func TestServersAdminsCannotReachTheOwnersBudget(t *testing.T) {
 		spent := map[string]int{}
 		for range 40 {
 			now += store.Millis(oneOf(t, "pause", 0, 1000, 600_000))
-			if oneOf(t, "meddle", false, true) {
+			if oneOf(t, "an admin acts", false, true) {
 				before := outside(r)
-				if meddle(t, r); !slices.Equal(outside(r), before) {
+				actAsAdmin(t, r)
+				if !slices.Equal(outside(r), before) {
 					t.Fatalf("an admin changed what counts outside their server:\n%+v\n%+v", before, outside(r))
 				}
 			}
@@ -115,7 +116,8 @@ func TestServersAdminsCannotReachTheOwnersBudget(t *testing.T) {
 				continue
 			}
 			for name, size := range budgetsOf(call) {
-				if spent[name]++; spent[name] > size {
+				spent[name]++
+				if spent[name] > size {
 					t.Fatalf("%s is %d, and %d calls got past it", name, size, spent[name])
 				}
 			}

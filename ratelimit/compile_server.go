@@ -9,17 +9,17 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A server is one server's overrides. A change replaces it whole.
+// serverOverrides holds one server's overrides. A change replaces the whole value.
 //
-// Its admins are not trusted with the owner's budget. So the owner's policy is
-// resolved as if they did not exist, theirs is resolved on top of it into
-// counters private to the server, and a call is held to a plan made of both.
+// A server's admins are not trusted with the owner's budget. So the owner's policy
+// is compiled without them, their overrides are compiled on top of it into counters
+// private to the server, and a call must pass a combination of the two.
 type serverOverrides struct {
 	overrides overrides
-	resolved  atomic.Pointer[compiledOverrides]
+	compiled  atomic.Pointer[compiledOverrides]
 }
 
-// A serverTable holds what a server's overrides come to under one table.
+// compiledOverrides caches a server's commands, as compiled under one configuration.
 type compiledOverrides struct {
 	config *compiledConfig
 	// commands is by path. A command that is not overridden has a nil entry.
@@ -29,127 +29,141 @@ type compiledOverrides struct {
 type overriddenCommand struct {
 	*compiledCommand
 	// forAll is false if only roles are overridden.
-	forAll   bool
-	combined boundedmap.Map[[2]*compiledPolicy, *compiledPolicy]
+	forAll bool
+	// combined caches the results of combinePolicies.
+	combined boundedmap.Map[policyPair, *compiledPolicy]
 }
 
-// plan returns what a caller is held to, given the plan that the owner has for them.
-func (s *serverOverrides) policyFor(t *compiledConfig, owners *compiledPolicy, caller *member, now func() time.Time) *compiledPolicy {
-	c := s.command(t, owners.path)
-	if c == nil {
+type policyPair struct{ owners, servers *compiledPolicy }
+
+// policyFor returns the policy for a caller in this server, given the owner's policy for them.
+func (s *serverOverrides) policyFor(config *compiledConfig, owners *compiledPolicy, caller *member, now func() time.Time) *compiledPolicy {
+	command := s.command(config, owners.path)
+	if command == nil {
 		return owners
 	}
-	own, applies := c.base, c.forAll
-	if v := c.choose(caller, now); v != nil {
-		own, applies = v.compiledPolicy, applies || v.listedBy == LayerServer
+	pair := policyPair{owners, command.base}
+	applies := command.forAll
+	if role := command.choose(caller, now); role != nil {
+		pair.servers = role.compiledPolicy
+		applies = applies || role.listedBy == LayerServer
 	}
 	if !applies {
 		return owners
 	}
-	both := [2]*compiledPolicy{owners, own}
-	p, known := c.combined.Load(both)
+	combined, known := command.combined.Load(pair)
 	if !known {
-		p = combine(owners, own)
-		c.combined.Store(both, p)
+		combined = combinePolicies(owners, pair.servers)
+		command.combined.Store(pair, combined)
 	}
-	return p
+	return combined
 }
 
-func (s *serverOverrides) command(t *compiledConfig, path string) *overriddenCommand {
-	resolved := s.resolved.Load()
-	if resolved == nil || resolved.config != t {
-		resolved = &compiledOverrides{config: t}
-		s.resolved.Store(resolved)
+func (s *serverOverrides) command(config *compiledConfig, path string) *overriddenCommand {
+	compiled := s.compiled.Load()
+	if compiled == nil || compiled.config != config {
+		compiled = &compiledOverrides{config: config}
+		s.compiled.Store(compiled)
 	}
-	c, known := resolved.commands.Load(path)
+	command, known := compiled.commands.Load(path)
 	if !known {
-		// An override that a reload has made impossible gives way to the owner's policy.
-		c, _ = compileOverriddenCommand(t, path, s.overrides)
-		resolved.commands.Store(path, c)
+		// If a reload has made an override impossible, the owner's policy applies.
+		command, _ = compileOverriddenCommand(config, path, s.overrides)
+		compiled.commands.Store(path, command)
 	}
-	return c
+	return command
 }
 
-func compileOverriddenCommand(t *compiledConfig, path string, set overrides) (*overriddenCommand, error) {
+// compileOverriddenCommand returns nil if no override covers the path.
+func compileOverriddenCommand(config *compiledConfig, path string, set overrides) (*overriddenCommand, error) {
 	base, roles := set.covering(path)
 	if base == nil && len(roles) == 0 {
 		return nil, nil
 	}
-	r := &compiler{baseConfig: &t.baseConfig}
-	d := *t.command(path).base.merged
-	d.keepInsideServer()
+	c := &compiler{baseConfig: &config.baseConfig}
+	merged := *config.command(path).base.merged
+	merged.keepInsideServer()
 	if base != nil && base.givesRate() {
-		d.keepFirstWindow()
+		merged.keepFirstWindow()
 	}
-	d = r.overridden(d, base, nil, LayerServer)
-	c := r.compileCommand(path, d, store.FromOverride)
-	// A role's override replaces the windows too, so each starts from its own draft.
+	merged = c.overridden(merged, base, nil, LayerServer)
+	command := c.compileCommand(path, merged, store.FromOverride)
+	// A role's override replaces the windows too, so each starts from its own copy.
 	for _, role := range roles {
-		forRole := d
-		if forRole.roles = nil; role.Policy.givesRate() {
+		forRole := merged
+		forRole.roles = nil
+		if role.Policy.givesRate() {
 			forRole.keepFirstWindow()
 		}
-		forRole = r.overridden(forRole, nil, []Role{role}, LayerServer)
-		c.setRolePolicy(r.compileRole(path, forRole, forRole.roles[0], store.FromOverride))
+		forRole = c.overridden(forRole, nil, []Role{role}, LayerServer)
+		command.setRolePolicy(c.compileRole(path, forRole, forRole.roles[0], store.FromOverride))
 	}
-	if err := r.err(); err != nil {
+	if err := c.err(); err != nil {
 		return nil, err
 	}
-	return &overriddenCommand{compiledCommand: c, forAll: base != nil}, nil
+	return &overriddenCommand{compiledCommand: command, forAll: base != nil}, nil
 }
 
-func (c *compiledCommand) setRolePolicy(v *rolePolicy) {
-	if i := slices.IndexFunc(c.rolePolicies, func(known *rolePolicy) bool { return known.role == v.role }); i >= 0 {
-		c.rolePolicies[i] = v
+func (c *compiledCommand) setRolePolicy(policy *rolePolicy) {
+	i := slices.IndexFunc(c.rolePolicies, func(known *rolePolicy) bool { return known.role == policy.role })
+	if i >= 0 {
+		c.rolePolicies[i] = policy
 	} else {
-		c.rolePolicies = append(c.rolePolicies, v)
+		c.rolePolicies = append(c.rolePolicies, policy)
 	}
 }
 
-// keepInsideServer drops what is global, which an override never replaces.
-func (d *mergedPolicy) keepInsideServer() {
+// keepInsideServer drops the global scope, which an override never replaces, and
+// each window that has no other scope.
+func (m *mergedPolicy) keepInsideServer() {
 	var kept []mergedWindow
-	for i, w := range d.windows() {
-		if len(scopesFor(store.FromOverride, w.scope.value)) > 0 && d.list.from != nil {
-			w, scope := d.list.value[i], w.scope
-			if w.scope.from != nil || slices.Contains(scope.value, ScopeGlobal) {
-				w.scope = setting[[]Scope]{scopesFor(store.FromOverride, scope.value), scope.from}
-			}
-			kept = append(kept, w)
+	for i, resolved := range m.windows() {
+		inside := scopesFor(store.FromOverride, resolved.scope.value)
+		if len(inside) == 0 || m.list.from == nil {
+			continue
 		}
+		listed := m.list.value[i]
+		if listed.scope.from != nil || slices.Contains(resolved.scope.value, ScopeGlobal) {
+			listed.scope = setting[[]Scope]{inside, resolved.scope.from}
+		}
+		kept = append(kept, listed)
 	}
-	if d.list.value = kept; kept == nil {
-		d.list.from = nil
+	m.list.value = kept
+	if kept == nil {
+		m.list.from = nil
 	}
-	if d.shared.scope.value = scopesFor(store.FromOverride, d.shared.scope.value); d.shared.scope.value == nil {
-		d.shared.scope = setting[[]Scope]{value: []Scope{ScopeMember}}
+	m.shared.scope.value = scopesFor(store.FromOverride, m.shared.scope.value)
+	if m.shared.scope.value == nil {
+		m.shared.scope = setting[[]Scope]{value: []Scope{ScopeMember}}
 	}
 }
 
 // keepFirstWindow leaves one window for a new rate to go into. It keeps the
 // window's scope, algorithm and escalation, but not a capacity that was sized for
 // the old rate.
-func (d *mergedPolicy) keepFirstWindow() {
-	if d.list.from != nil {
-		first := d.list.value[0]
-		first.inheritStyle(&d.shared)
-		d.shared, d.list = first, setting[[]mergedWindow]{}
+func (m *mergedPolicy) keepFirstWindow() {
+	if m.list.from != nil {
+		first := m.list.value[0]
+		first.inheritStyle(&m.shared)
+		m.shared = first
+		m.list = setting[[]mergedWindow]{}
 	}
-	d.shared.id = "w1"
-	d.shared.burst, d.shared.burstFactor = setting[float64]{}, setting[float64]{value: 1}
+	m.shared.id = "w1"
+	m.shared.burst = setting[float64]{}
+	m.shared.burstFactor = setting[float64]{value: 1}
 }
 
-// combine holds a caller to a server's own windows, and to those of the owner's
-// that the server may not lift.
-func combine(owners, own *compiledPolicy) *compiledPolicy {
+// combinePolicies joins a server's windows with those of the owner's that a server may not lift.
+func combinePolicies(owners, servers *compiledPolicy) *compiledPolicy {
 	p := newCompiledPolicy(owners.path, owners.merged)
-	p.role, p.override = own.role, own.merged
-	for _, m := range owners.windows {
-		if !m.liftable {
-			p.add(m)
+	p.role = servers.role
+	p.override = servers.merged
+	for _, window := range owners.windows {
+		if !window.liftable {
+			p.add(window)
 		}
 	}
-	p.add(own.windows...)
+	p.add(servers.windows...)
 	p.setConcurrency(owners.concurrency)
 	return p
 }

@@ -25,9 +25,10 @@ import (
 
 // Commands are /ratelimit and /cooldowns for one bot.
 type Commands struct {
-	Name, CooldownsName string
-	Owners              []string
-	Engine              *ratelimit.Engine
+	Name          string
+	CooldownsName string
+	Owners        []string
+	Engine        *ratelimit.Engine
 	// Known lists the bot's commands and groups, ordered by path.
 	Known  func() []Command
 	Now    func() time.Time
@@ -36,9 +37,11 @@ type Commands struct {
 
 // A Request is one use of an admin command.
 type Request struct {
-	// Own is the context for questions about the caller. Detached is for all else:
-	// it does not lead to the event, which would mislead the owner's functions.
-	Own, Detached context.Context
+	// Own is the context for questions about the caller. It carries the interaction.
+	Own context.Context
+	// Detached is the context for all else. With Own, the owner's functions would
+	// mistake the admin for the member who is being asked about.
+	Detached context.Context
 	// Caller has the admin command's path as its Command.
 	Caller   ratelimit.Call
 	Options  args.Values
@@ -51,7 +54,7 @@ type task struct {
 	*Request
 	// guild is the server to act on, or empty to act bot-wide.
 	guild string
-	// botWide tells an owner's request from /cooldowns in a DM, which has no guild either.
+	// botWide marks an owner's request. /cooldowns in a DM has no guild either.
 	botWide bool
 	known   []Command
 }
@@ -66,23 +69,27 @@ func refuse(format string, a ...any) error { return refusal(fmt.Sprintf(format, 
 // Answer carries out a command. The answer is private, whatever happens.
 func (c *Commands) Answer(r *Request) *reply.Data {
 	if r.Caller.Command == c.CooldownsName {
-		return c.show((&task{Commands: c, Request: r, guild: r.Caller.Guild, known: c.Known()}).cooldowns())
+		return c.privateAnswer(c.taskInServer(r).cooldowns())
 	}
 	t, err := c.authorize(r, r.Options["everywhere"] == "true")
 	if err != nil {
-		return c.show(nil, err)
+		return c.privateAnswer(nil, err)
 	}
 	for _, s := range subcommands() {
 		if s.name == t.subcommand() {
-			return c.show(s.run(t))
+			return c.privateAnswer(s.run(t))
 		}
 	}
-	return c.show(nil, refuse("There is no such subcommand."))
+	return c.privateAnswer(nil, refuse("There is no such subcommand."))
+}
+
+func (c *Commands) taskInServer(r *Request) *task {
+	return &task{Commands: c, Request: r, guild: r.Caller.Guild, known: c.Known()}
 }
 
 func (t *task) subcommand() string { return strings.TrimPrefix(t.Caller.Command, t.Name+" ") }
 
-// authorize is asked on every use: a server can show any command to anyone.
+// authorize runs on every use, because a server can show any command to anyone.
 func (c *Commands) authorize(r *Request, everywhere bool) (*task, error) {
 	const manage = discordgo.PermissionManageServer | discordgo.PermissionAdministrator
 	owner := slices.Contains(c.Owners, r.Caller.User)
@@ -98,7 +105,7 @@ func (c *Commands) authorize(r *Request, everywhere bool) (*task, error) {
 	case r.Caller.Permissions&manage == 0:
 		return nil, refuse("You need the Manage Server permission. To see your own limits, use /%s.", markup.Escape(c.CooldownsName))
 	default:
-		return &task{Commands: c, Request: r, guild: r.Caller.Guild, known: c.Known()}, nil
+		return c.taskInServer(r), nil
 	}
 }
 
@@ -114,9 +121,9 @@ func embed(color int, title string, lines ...string) *reply.Data {
 	return &reply.Data{Embeds: []*discordgo.MessageEmbed{{Color: color, Title: title, Description: markup.Lines(lines, markup.MaxDescription)}}}
 }
 
-// show turns an outcome into the private answer. A store's error goes only to the
-// log, as it may name the owner's servers.
-func (c *Commands) show(data *reply.Data, err error) *reply.Data {
+// privateAnswer turns a result into the answer. A store's error goes only to the
+// log, because it may name the owner's machines.
+func (c *Commands) privateAnswer(data *reply.Data, err error) *reply.Data {
 	text, isRefusal := errors.AsType[refusal](err)
 	switch {
 	case isRefusal:
@@ -165,8 +172,8 @@ func count(n int, noun string) string {
 	return fmt.Sprintf("%d %ss", n, noun)
 }
 
-// series joins names as in "a, b and c", and counts those beyond the first few.
-func series(names []string) string {
+// joinNames joins names as in "a, b and c", and counts those beyond the first few.
+func joinNames(names []string) string {
 	const most = 6
 	if len(names) > most {
 		names = append(names[:most-1:most-1], fmt.Sprintf("%d more", len(names)-most+1))

@@ -17,7 +17,7 @@ import (
 // An entry is an override or a grant, as the list shows it. Each can be removed from
 // the list's menu, which is the only way to name a role or channel that was deleted.
 type entry struct {
-	// key names it in the menu, and still does when the list has changed.
+	// key identifies it in the menu, even after the list has changed.
 	key string
 	// line is markdown, and label plain text.
 	line, label string
@@ -32,7 +32,7 @@ func keyOf(identity ...string) string {
 func (t *task) overrideEntry(o ratelimit.Override) entry {
 	return entry{
 		key:   keyOf("limit", o.Role, o.Command),
-		line:  fmt.Sprintf("**Limit:** %s is %s%s", t.subject(o.Command, o.Role), markup.Code(o.Limit), by(o.By)),
+		line:  fmt.Sprintf("**Limit:** %s is %s%s", t.overrideLabel(o.Command, o.Role), markup.Code(o.Limit), by(o.By)),
 		label: fmt.Sprintf("Limit on %s: %s", t.plainLabel(o.Command), o.Limit),
 		remove: func() (bool, error) {
 			o.By = t.Caller.User
@@ -53,30 +53,30 @@ func (t *task) grantEntry(g exemptions.Grant) entry {
 	}
 }
 
-// A register is what admins have set, the overrides first.
-type register struct {
+// settings lists what admins have set, the overrides first.
+type settings struct {
 	task      *task
 	overrides []ratelimit.Override
 	grants    []exemptions.Grant
 }
 
-func (t *task) register() register {
-	return register{t, t.Engine.Overrides(t.guild), t.Engine.Grants(t.guild)}
+func (t *task) settings() settings {
+	return settings{t, t.Engine.Overrides(t.guild), t.Engine.Grants(t.guild)}
 }
 
-func (r register) length() int { return len(r.overrides) + len(r.grants) }
+func (s settings) length() int { return len(s.overrides) + len(s.grants) }
 
-func (r register) entry(i int) entry {
-	if i < len(r.overrides) {
-		return r.task.overrideEntry(r.overrides[i])
+func (s settings) entry(i int) entry {
+	if i < len(s.overrides) {
+		return s.task.overrideEntry(s.overrides[i])
 	}
-	return r.task.grantEntry(r.grants[i-len(r.overrides)])
+	return s.task.grantEntry(s.grants[i-len(s.overrides)])
 }
 
 func (t *task) list() (*reply.Data, error) { return t.listPage(0), nil }
 
 func (t *task) listPage(n int) *reply.Data {
-	all := t.register()
+	all := t.settings()
 	l := listing{
 		name:    "list",
 		title:   fmt.Sprintf("%s and %s %s", count(len(all.overrides), "limit"), count(len(all.grants), "exemption"), t.where()),
@@ -99,7 +99,8 @@ func (t *task) listPage(n int) *reply.Data {
 
 // remove takes out the entry that was picked, and shows the nth page as it then is.
 func (t *task) remove(picked []string, n int) (*reply.Data, error) {
-	all, outcome := t.register(), "That one had gone already."
+	all := t.settings()
+	outcome := "That one had gone already."
 	for i := range all.length() {
 		if e := all.entry(i); slices.Contains(picked, e.key) {
 			existed, err := e.remove()

@@ -24,24 +24,26 @@ const (
 	longestReason = 120
 )
 
-// TurnPage answers a paging button, or the picks in a page's menu, with the page
-// to show or, apart from the listing, with a refusal.
+// TurnPage answers a paging button, or the picks in a page's menu, with either
+// the page to show or a refusal to send as a separate message.
 func (c *Commands) TurnPage(r *Request, control string, picked []string) (page, refusal *reply.Data) {
 	listing, rest, _ := strings.Cut(control, ":")
 	reach, number, _ := strings.Cut(rest, ":")
 	n, _ := strconv.Atoi(number) // anything else is the first page
 	t, err := c.authorize(r, reach == "everywhere")
-	switch {
-	case err != nil:
-	case listing == "log":
+	if err != nil {
+		return nil, c.privateAnswer(nil, err)
+	}
+	switch listing {
+	case "log":
 		page, err = t.logPage(n)
-	case listing == "remove":
+	case "remove":
 		page, err = t.remove(picked, n)
 	default:
 		page = t.listPage(n)
 	}
 	if err != nil {
-		return nil, c.show(nil, err)
+		return nil, c.privateAnswer(nil, err)
 	}
 	return page, nil
 }
@@ -53,7 +55,8 @@ func (t *task) describeGrant(g exemptions.Grant) string {
 	if !g.Expires.IsZero() {
 		text += " until " + markup.Absolute(g.Expires)
 	}
-	if text += by(g.By); g.Reason != "" {
+	text += by(g.By)
+	if g.Reason != "" {
 		text += ": " + markup.Cut(markup.Escape(g.Reason), longestReason)
 	}
 	return text
@@ -68,10 +71,12 @@ func by(user string) string {
 
 func (t *task) logPage(n int) (*reply.Data, error) {
 	entries, err := t.Engine.Log(t.Detached, t.guild)
-	return t.page(listing{"log", "Changes " + t.where(), "Nothing has been changed.", len(entries), func(i int) string {
+	line := func(i int) string {
 		e := entries[i]
 		return fmt.Sprintf("%s: %s %s", markup.Absolute(e.At), markup.User(e.By), t.describeChange(e))
-	}}, n), err
+	}
+	l := listing{name: "log", title: "Changes " + t.where(), ifEmpty: "Nothing has been changed.", length: len(entries), line: line}
+	return t.page(l, n), err
 }
 
 func (t *task) describeChange(e ratelimit.LogEntry) string {
@@ -81,15 +86,15 @@ func (t *task) describeChange(e ratelimit.LogEntry) string {
 	case ratelimit.ActionRevoke:
 		return fmt.Sprintf("ended the exemption of %s from %s", t.mention(e.Kind, e.ID), t.label(e.Command))
 	case ratelimit.ActionSet:
-		return fmt.Sprintf("set %s to %s", t.subject(e.Command, e.ID), markup.Code(e.Limit))
+		return fmt.Sprintf("set %s to %s", t.overrideLabel(e.Command, e.ID), markup.Code(e.Limit))
 	case ratelimit.ActionUnset:
-		return "unset the limit on " + t.subject(e.Command, e.ID)
+		return "unset the limit on " + t.overrideLabel(e.Command, e.ID)
 	case ratelimit.ActionReset:
 		whom := "everyone"
 		if e.ID != "" {
 			whom = markup.User(e.ID)
 		}
-		return fmt.Sprintf("reset %s on %s, which cleared %s", whom, t.label(e.Command), amount(e.Cleared))
+		return fmt.Sprintf("reset %s on %s, which cleared %s", whom, t.label(e.Command), describeCleared(e.Cleared))
 	default:
 		return markup.Escape(string(e.Action))
 	}
@@ -131,7 +136,8 @@ func (t *task) page(l listing, n int) *reply.Data {
 		lines = []string{l.ifEmpty}
 	}
 	data := embed(blue, l.title, lines...)
-	if data.Components = []discordgo.MessageComponent{}; last == 0 {
+	data.Components = []discordgo.MessageComponent{} // not nil, so that an update removes the old buttons
+	if last == 0 {
 		return data
 	}
 	button := func(label string, to int) discordgo.MessageComponent {

@@ -11,15 +11,16 @@ import (
 )
 
 func (t *task) reset() (*reply.Data, error) {
-	member, err := t.member()
+	member, err := t.memberOption()
 	if err != nil {
 		return nil, err
 	}
-	path, err := t.command()
+	path, err := t.commandOption()
 	if err != nil {
 		return nil, err
 	}
-	user, whom := t.Options["user"], "everyone"
+	user := t.Options["user"]
+	whom := "everyone"
 	if user != "" {
 		whom = markup.User(user)
 	} else if path == "" {
@@ -29,14 +30,14 @@ func (t *task) reset() (*reply.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	lines := []string{fmt.Sprintf("Cleared %s for %s on %s %s.", amount(cleared), whom, t.label(path), t.where())}
+	lines := []string{fmt.Sprintf("Cleared %s for %s on %s %s.", describeCleared(cleared), whom, t.label(path), t.where())}
 	if user == "" {
 		if t.guild != "" {
 			lines = append(lines, "If a member is still held back, their cooldown also counts in other servers. Reset them by `user` to let them past it here.")
 		}
-		return embed(green, "Reset", append(lines, t.beyondReach(path, "This does not reset")...)...), nil
+		return embed(green, "Reset", append(lines, t.unaffectedLimits(path, "This does not reset")...)...), nil
 	}
-	for _, path := range t.under(path) {
+	for _, path := range t.commandsUnder(path) {
 		line, err := t.letPast(member, path)
 		if err != nil {
 			return nil, err
@@ -46,7 +47,7 @@ func (t *task) reset() (*reply.Data, error) {
 	return embed(green, "Reset", lines...), nil
 }
 
-func amount(c ratelimit.Cleared) string {
+func describeCleared(c ratelimit.Cleared) string {
 	if c.Violations == 0 {
 		return count(c.Counters, "cooldown")
 	}
@@ -56,7 +57,7 @@ func amount(c ratelimit.Cleared) string {
 // letPast deals with what a reset has left holding a member. A counter that other
 // servers share is not cleared: a grant lifts it here, for as long as it would hold.
 func (t *task) letPast(member ratelimit.Call, path string) (lines []string, err error) {
-	s, err := t.standingOf(member, path)
+	s, err := t.stateOf(member, path)
 	if err != nil {
 		return nil, err
 	}
@@ -73,18 +74,18 @@ func (t *task) letPast(member ratelimit.Call, path string) (lines []string, err 
 			lines = append(lines, fmt.Sprintf("Their cooldown on %s counts in other servers too, so it was not cleared. Instead they are exempt from it here %s.",
 				t.label(path), until(g.Expires)))
 		}
-		if s, err = t.standingOf(member, path); err != nil {
+		if s, err = t.stateOf(member, path); err != nil {
 			return nil, err
 		}
 	}
 	if held, ok := s.Tightest(); ok && !s.Allowed() && s.RetryAfter > 0 {
-		lines = append(lines, fmt.Sprintf("%s is still held by %s. It frees up %s.", t.label(path), holder(s, held), markup.Relative(t.Now().Add(s.RetryAfter))))
+		lines = append(lines, fmt.Sprintf("%s is still held by %s. It frees up %s.", t.label(path), describeLimit(s, held), markup.Relative(t.Now().Add(s.RetryAfter))))
 	}
 	return lines, nil
 }
 
 // sharedWait is how long unlocked user counters hold a call, if a server may lift them.
-func (t *task) sharedWait(s standing) (wait time.Duration) {
+func (t *task) sharedWait(s commandState) (wait time.Duration) {
 	if t.guild == "" || s.Allowed() {
 		return 0
 	}

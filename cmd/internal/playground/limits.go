@@ -103,9 +103,9 @@ func policyOf(x ratelimit.Explanation) string {
 		return x.Server
 	}
 	short, _, _ := strings.Cut(x.Policy, " (")
-	for _, f := range x.Fields {
-		if f.Name == "reset" || strings.HasSuffix(f.Name, ".reset") {
-			short = strings.Replace(short, "/reset", fmt.Sprintf(", reset at %q", f.Value), 1)
+	for _, w := range x.Windows {
+		if w.Reset != "" {
+			short = strings.Replace(short, "/reset", fmt.Sprintf(", reset at %q", w.Reset), 1)
 		}
 	}
 	return short

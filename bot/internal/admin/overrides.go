@@ -1,0 +1,108 @@
+package admin
+
+import (
+	"fmt"
+
+	"github.com/breather/breather/bot/internal/markup"
+	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/ratelimit"
+)
+
+// overrideOptions reads which override a request is about.
+func (t *task) overrideOptions() (o ratelimit.Override, err error) {
+	o = ratelimit.Override{Guild: t.guild, Limit: t.Options["limit"], By: t.Caller.User}
+	if o.Command, err = t.commandOption(); err != nil {
+		return o, err
+	}
+	if o.Command == "" {
+		return o, refuse("Say which `command` you mean.")
+	}
+	o.Role, err = t.roleOption()
+	if o.Role == t.guild {
+		o.Role = "" // @everyone
+	}
+	return o, err
+}
+
+// overrideLabel names an override, as in "/ping for @Members".
+func (t *task) overrideLabel(command, role string) string {
+	if role == "" {
+		return t.label(command)
+	}
+	return t.label(command) + " for " + t.mention(exemptions.Role, role)
+}
+
+// explain resolves a command for a member whom an override covers.
+func (t *task) explain(o ratelimit.Override) ratelimit.Explanation {
+	call := ratelimit.Call{Command: o.Command, Guild: t.guild}
+	if o.Role != "" {
+		call.Roles = []string{o.Role}
+	}
+	return t.Engine.Explain(t.Detached, call)
+}
+
+func (t *task) set() (*reply.Data, error) {
+	o, err := t.overrideOptions()
+	if err != nil {
+		return nil, err
+	}
+	err = t.Engine.SetOverride(t.Detached, o)
+	if isInvalid(err) {
+		return nil, refuse("%s\nA limit looks like `3/10s`, `20/h per channel` or `off`.", sentence(err))
+	}
+	if err != nil {
+		return nil, err
+	}
+	x := t.explain(o)
+	inForce := x.Server
+	if t.guild == "" {
+		inForce = x.Policy
+	}
+	policy, _ := ratelimit.Parse(o.Limit) // SetOverride has parsed it already
+	lines := []string{fmt.Sprintf("Set the limit on %s %s to %s, until it is unset.", t.overrideLabel(o.Command, o.Role), t.where(), markup.Code(policy.String()))}
+	if t.isGroup(o.Command) {
+		lines = append(lines, "It covers each subcommand that has none set for itself, and they count separately.")
+	} else if inForce != "" && inForce != policy.String() {
+		lines = append(lines, "What you left out stays as it was, so that comes to "+markup.Code(inForce)+".")
+	}
+	lines = append(lines, t.unaffectedLimits(o.Command, "This does not loosen")...)
+	if x.Kept != "" && !t.isGroup(o.Command) {
+		lines = append(lines, "The bot's own limit, "+markup.Code(x.Kept)+", still holds as well.")
+	}
+	return embed(green, "Limit set", lines...), nil
+}
+
+func (t *task) unset() (*reply.Data, error) {
+	o, err := t.overrideOptions()
+	if err != nil {
+		return nil, err
+	}
+	existed, err := t.Engine.UnsetOverride(t.Detached, o)
+	if err != nil {
+		return nil, err
+	}
+	var others []string
+	for _, other := range t.Engine.Overrides(t.guild) {
+		if other.Command == o.Command {
+			others = append(others, t.overrideLabel(other.Command, other.Role))
+		}
+	}
+	rest := ""
+	if others != nil {
+		rest = fmt.Sprintf("\nA limit is still set on %s.", joinNames(others))
+	}
+	if !existed {
+		return nil, refuse("No limit has been set on %s %s.%s", t.overrideLabel(o.Command, o.Role), t.where(), rest)
+	}
+	x := t.explain(o)
+	now := "It is not limited now."
+	if t.isGroup(o.Command) {
+		now = "Its subcommands have their own limits again."
+	} else if x.Server != "" {
+		now = "Its limit is now " + markup.Code(x.Server) + "."
+	} else if x.Limited {
+		now = "It is back to the bot's own limit, " + markup.Code(x.Policy) + "."
+	}
+	return embed(green, "Limit removed", fmt.Sprintf("Removed the limit that was set on %s %s. %s%s", t.overrideLabel(o.Command, o.Role), t.where(), now, rest)), nil
+}

@@ -1,0 +1,151 @@
+package admin
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/markup"
+	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/duration"
+	"github.com/breather/breather/ratelimit"
+)
+
+func (t *task) statusOf(member ratelimit.Call, path string) (*reply.Data, error) {
+	s, err := t.stateOf(member, path)
+	if err != nil {
+		return nil, err
+	}
+	color, verdict := t.headline(s, markup.User(member.User))
+	data := embed(color, "Status", verdict)
+	var balances []string
+	for _, r := range s.Results() {
+		window := "Scheduled"
+		if r.Interval > 0 {
+			window = "Per " + duration.Format(r.Interval)
+		}
+		balances = append(balances, window+": "+t.balance(r, "their"))
+	}
+	addField(data, "Balances", balances)
+	if s.why.Limited && s.why.Exemption.Reach != exemptions.None {
+		addField(data, "Exempt", []string{t.whyExempt(s.why.Exemption)})
+	}
+	addField(data, "Limits", t.limits(s.why))
+	addField(data, "Who set what", t.layers(s.why))
+	return data, nil
+}
+
+func (t *task) headline(s commandState, who string) (color int, text string) {
+	command := t.label(s.path)
+	held, _ := s.Tightest()
+	switch {
+	case !s.why.Limited:
+		return green, fmt.Sprintf("%s **can use** %s, which has no limit for them.", who, command)
+	case s.Outcome == ratelimit.Exempt:
+		return green, fmt.Sprintf("%s **can use** %s, because they are exempt.", who, command)
+	case s.Outcome == ratelimit.Allowed:
+		return green, fmt.Sprintf("%s **can use** %s in this channel right now.", who, command)
+	case s.Shadow:
+		return green, fmt.Sprintf("%s **can use** %s. They are over its limit, but that is on trial and not enforced.", who, command)
+	case s.RetryAfter == 0:
+		return amber, fmt.Sprintf("%s **is blocked** from %s: one use costs more than %s allows.", who, command, describeLimit(s, held))
+	case s.Reason == ratelimit.ReasonPenalty:
+		return amber, fmt.Sprintf("%s **is blocked** from %s by a penalty for going over %s. They can use it again %s.",
+			who, command, describeLimit(s, held), markup.Relative(t.Now().Add(s.RetryAfter)))
+	default:
+		return amber, fmt.Sprintf("%s **is blocked** from %s by %s. They can use it again %s.", who, command, describeLimit(s, held), markup.Relative(t.Now().Add(s.RetryAfter)))
+	}
+}
+
+// whyExempt keeps the details of a bot-wide exemption for the bot's owners.
+func (t *task) whyExempt(e exemptions.Exemption) string {
+	switch {
+	case e.Source == exemptions.FromPermission:
+		return "By their permissions, from the limits that a server can lift."
+	case e.Source == exemptions.FromGrant && e.Grant.Guild != "":
+		return "By this server: " + t.describeGrant(e.Grant)
+	case t.guild != "":
+		return "By the bot's owner."
+	case e.Source == exemptions.FromGrant:
+		return "Bot-wide: " + t.describeGrant(e.Grant)
+	case e.Source == exemptions.FromSchedule:
+		return fmt.Sprintf("By a schedule for %s, %s.", t.mention(e.Grant.Kind, e.Grant.ID), until(e.Grant.Expires))
+	case e.Source == exemptions.FromBypass:
+		return fmt.Sprintf("By the bypass list, which has %s.", t.mention(e.Grant.Kind, e.Grant.ID))
+	default:
+		return "By the bot's own code."
+	}
+}
+
+func (t *task) limits(x ratelimit.Explanation) (lines []string) {
+	if x.Server != "" {
+		lines = append(lines, "Set in this server: "+markup.Code(x.Server))
+	}
+	owners := x.Kept
+	if x.Server == "" && x.Limited {
+		owners = x.Policy
+	}
+	if owners != "" && x.Locked {
+		lines = append(lines, "The bot's own, locked by its owner: "+markup.Code(owners))
+	} else if owners != "" {
+		lines = append(lines, "The bot's own: "+markup.Code(owners))
+	}
+	if x.Ceiling != "" {
+		lines = append(lines, "All commands together: "+markup.Code(x.Ceiling))
+	}
+	return lines
+}
+
+// layers says which layer set each field, leaving out those that nobody set and
+// those that tell only of the owner's set-up.
+func (t *task) layers(x ratelimit.Explanation) (lines []string) {
+	fields := x.Fields
+	if x.Server != "" {
+		fields = x.ServerFields
+	}
+	var order []string
+	set := map[string][]string{}
+	for _, f := range fields {
+		if f.Layer == ratelimit.LayerBuiltIn || slices.Contains([]string{"key_prefix", "store", "message", "on_store_error"}, f.Name) {
+			continue
+		}
+		layer := t.layerName(f)
+		if set[layer] == nil {
+			order = append(order, layer)
+		}
+		set[layer] = append(set[layer], markup.Code(f.Name+" "+f.Value))
+	}
+	for _, layer := range order {
+		lines = append(lines, markup.Cut(layer+": "+strings.Join(set[layer], ", "), markup.MaxField/2))
+	}
+	return lines
+}
+
+func (t *task) layerName(f ratelimit.Field) string {
+	switch f.Layer {
+	case ratelimit.LayerDefault:
+		return "The bot's default"
+	case ratelimit.LayerLimiter:
+		return "The preset " + markup.Code(f.From)
+	case ratelimit.LayerCode:
+		return "The bot's code"
+	case ratelimit.LayerFile:
+		return "The bot's policy file"
+	case ratelimit.LayerServer:
+		return "This server"
+	case ratelimit.LayerRole:
+		return "For " + t.mention(exemptions.Role, f.From)
+	default:
+		return "The bot's owner"
+	}
+}
+
+func addField(data *reply.Data, name string, lines []string) {
+	if len(lines) > 0 {
+		e := data.Embeds[0]
+		e.Fields = append(e.Fields, &discordgo.MessageEmbedField{Name: name, Value: markup.Lines(lines, markup.MaxField)})
+	}
+}
