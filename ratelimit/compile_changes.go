@@ -65,10 +65,11 @@ func diffCommands(before, after *compiledConfig) (changes []Change) {
 	paths := slices.AppendSeq(slices.Collect(maps.Keys(before.commands)), maps.Keys(after.commands))
 	slices.Sort(paths)
 	for _, path := range slices.Compact(paths) {
-		change := Change{Name: cmp.Or(path, "default"), path: path}
-		change.Before, change.After = before.command(path).describe(), after.command(path).describe()
-		if was, is := before.declared(path), after.declared(path); was != nil && is != nil && was.policy.String() != is.policy.String() {
-			change.Overridden = after.overridden(path, *is)
+		change := Change{Name: cmp.Or(path, "default"), Before: before.command(path).describe(), After: after.command(path).describe(), path: path}
+		old := before.declared(path)
+		current := after.declared(path)
+		if old != nil && current != nil && old.policy.String() != current.policy.String() {
+			change.Overridden = after.overriddenFields(path, *current)
 		}
 		if change.Before != change.After || len(change.Overridden) > 0 {
 			changes = append(changes, change)
@@ -77,18 +78,19 @@ func diffCommands(before, after *compiledConfig) (changes []Change) {
 	return changes
 }
 
-func (t *compiledConfig) declared(path string) *layer {
-	if layers := t.entries[path]; len(layers) > 0 && layers[0].layer == LayerCode {
+// declared returns the layer that the code declares at exactly this path, or nil.
+func (cfg *compiledConfig) declared(path string) *layer {
+	if layers := cfg.entries[path]; len(layers) > 0 && layers[0].layer == LayerCode {
 		return &layers[0]
 	}
 	return nil
 }
 
-// overridden names the fields that a declaration would set, were it the last layer.
-func (t *compiledConfig) overridden(path string, declared layer) (names []string) {
-	alone := (&compiler{baseConfig: &t.baseConfig}).stack(t.base, declared)
+// overriddenFields names the fields of a declaration that a later layer changes.
+func (cfg *compiledConfig) overriddenFields(path string, declared layer) (names []string) {
+	alone := (&compiler{baseConfig: &cfg.baseConfig}).stack(cfg.base, declared)
 	inForce := map[string]Field{}
-	for _, field := range t.command(path).base.merged.fields() {
+	for _, field := range cfg.command(path).base.merged.fields() {
 		inForce[field.Name] = field
 	}
 	for _, field := range alone.fields() {
@@ -99,10 +101,10 @@ func (t *compiledConfig) overridden(path string, declared layer) (names []string
 	return names
 }
 
-func (c *compiledCommand) describe() string {
-	text := c.base.describe()
-	for _, v := range c.rolePolicies {
-		text += fmt.Sprintf("; role %s: %s", v.role, v.describe())
+func (cmd *compiledCommand) describe() string {
+	text := cmd.base.describe()
+	for _, rp := range cmd.rolePolicies {
+		text += fmt.Sprintf("; role %s: %s", rp.role, rp.describe())
 	}
 	return text
 }

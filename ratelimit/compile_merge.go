@@ -63,10 +63,10 @@ func (s setting[T]) given() (value T) {
 	return value
 }
 
-// A draft is a policy with some of its layers applied. Applying one never
-// changes what a copy of the draft holds.
+// A mergedPolicy is a policy with some of its layers applied. It may be copied:
+// applying a layer to one copy never changes another.
 type mergedPolicy struct {
-	applied int
+	applied int // the number of layers
 	off     setting[bool]
 
 	// shared holds the window fields given for the policy as a whole. It is the
@@ -109,68 +109,68 @@ type mergedQueue struct {
 
 type roleLayer struct {
 	*Role
-	// from is the layer that listed the role, and at is the role's own place.
+	// from is the layer that listed the role, and at is where the role is written.
 	from *source
 	at   fieldPath
 }
 
 func builtIn() mergedPolicy {
-	var d mergedPolicy
-	d.shared = builtInWindow()
-	d.cost.value.amount = 1
-	d.strategy.value = roles.Highest
-	d.missingScope.value = MissingCountsUser
-	d.onStoreError.value = AllowOnError
-	d.queue.size.value = 3
-	d.queue.timeout.value = 30 * time.Second
-	d.queue.concurrency.value = 1
-	d.queue.deferred.value = true
-	d.queue.ephemeral.value = true
-	return d
+	var m mergedPolicy
+	m.shared = builtInWindow()
+	m.cost.value.amount = 1
+	m.strategy.value = roles.Highest
+	m.missingScope.value = MissingCountsUser
+	m.onStoreError.value = AllowOnError
+	m.queue.size.value = 3
+	m.queue.timeout.value = 30 * time.Second
+	m.queue.concurrency.value = 1
+	m.queue.deferred.value = true
+	m.queue.ephemeral.value = true
+	return m
 }
 
-// apply lays a policy over the draft, and returns its source as applied.
-func (d *mergedPolicy) apply(p *Policy, src source) *source {
-	d.applied++
-	src.rank = d.applied
+// apply merges one more layer, and returns its source with the rank filled in.
+func (m *mergedPolicy) apply(p *Policy, src source) *source {
+	m.applied++
+	src.rank = m.applied
 	from := &src
 
 	// A layer switches the limit back on, unless it merely uses a limiter that is off.
-	if p.Off || d.off.value && (d.off.from == nil || d.off.from.layer != LayerLimiter || p.givesRate()) {
-		d.off = setting[bool]{p.Off, from}
+	if p.Off || m.off.value && (m.off.from == nil || m.off.from.layer != LayerLimiter || p.givesRate()) {
+		m.off = setting[bool]{p.Off, from}
 	}
-	d.applyWindows(p, from)
-	d.cost.setIf(p.Cost != 0 || p.CostFunc != nil, cost{p.Cost, p.CostFunc}, from)
-	d.keyFunc.setIf(p.KeyFunc != nil, p.KeyFunc, from)
-	set(&d.use, limiterName(p.Use), from)
-	set(&d.bucket, cmdpath.Normalize(p.Bucket), from)
-	d.addRoles(p.Roles, from)
-	set(&d.strategy, p.RoleStrategy, from)
-	set(&d.missingScope, p.MissingScope, from)
-	d.queue.apply(p.Queue, from)
-	setOptional(&d.concurrent, p.Concurrent, from)
-	setOptional(&d.refund, p.Refund, from)
-	setOptional(&d.locked, p.Locked, from)
-	setOptional(&d.shadow, p.Shadow, from)
-	set(&d.onStoreError, p.OnStoreError, from)
-	set(&d.keyPrefix, p.KeyPrefix, from)
-	set(&d.store, p.Store, from)
-	set(&d.message, p.Message, from)
+	m.applyWindows(p, from)
+	m.cost.setIf(p.Cost != 0 || p.CostFunc != nil, cost{p.Cost, p.CostFunc}, from)
+	m.keyFunc.setIf(p.KeyFunc != nil, p.KeyFunc, from)
+	set(&m.use, limiterName(p.Use), from)
+	set(&m.bucket, cmdpath.Normalize(p.Bucket), from)
+	m.addRoles(p.Roles, from)
+	set(&m.strategy, p.RoleStrategy, from)
+	set(&m.missingScope, p.MissingScope, from)
+	m.queue.apply(p.Queue, from)
+	setOptional(&m.concurrent, p.Concurrent, from)
+	setOptional(&m.refund, p.Refund, from)
+	setOptional(&m.locked, p.Locked, from)
+	setOptional(&m.shadow, p.Shadow, from)
+	set(&m.onStoreError, p.OnStoreError, from)
+	set(&m.keyPrefix, p.KeyPrefix, from)
+	set(&m.store, p.Store, from)
+	set(&m.message, p.Message, from)
 	return from
 }
 
 func limiterName(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
 
-func (d *mergedPolicy) applyWindows(p *Policy, from *source) {
+func (m *mergedPolicy) applyWindows(p *Policy, from *source) {
 	own := p.window()
-	if len(p.Windows) == 0 && d.list.from != nil && own.givesRate() {
-		d.list.value = slices.Clone(d.list.value)
-		d.list.value[0].apply(own, from)
+	if len(p.Windows) == 0 && m.list.from != nil && own.givesRate() {
+		m.list.value = slices.Clone(m.list.value)
+		m.list.value[0].apply(own, from)
 		// The scope and algorithm that come with a rate must not reach the other
 		// windows, which would start afresh on other counters.
 		own = Window{Max: own.Max, Interval: own.Interval, Reset: own.Reset, Burst: own.Burst, Escalate: own.Escalate}
 	}
-	d.shared.apply(own, from)
+	m.shared.apply(own, from)
 	if len(p.Windows) == 0 {
 		return
 	}
@@ -180,36 +180,36 @@ func (d *mergedPolicy) applyWindows(p *Policy, from *source) {
 		inList.at = from.at.dot("windows").index(i)
 		list[i].id = windowID(&w, i)
 		list[i].apply(w, &inList)
-		list[i].inheritRate(&d.shared)
+		list[i].inheritRate(&m.shared)
 	}
-	d.list = setting[[]mergedWindow]{list, from}
+	m.list = setting[[]mergedWindow]{list, from}
 }
 
 // windows returns each window with all its fields filled in.
-func (d *mergedPolicy) windows() []mergedWindow {
-	if d.list.from == nil {
-		return []mergedWindow{d.shared.resolved()}
+func (m *mergedPolicy) windows() []mergedWindow {
+	if m.list.from == nil {
+		return []mergedWindow{m.shared.resolved()}
 	}
-	windows := slices.Clone(d.list.value)
+	windows := slices.Clone(m.list.value)
 	for i := range windows {
-		windows[i].inheritStyle(&d.shared)
+		windows[i].inheritStyle(&m.shared)
 		windows[i] = windows[i].resolved()
 	}
 	return windows
 }
 
 // addRoles merges roles into the map: one that is there already keeps its position.
-func (d *mergedPolicy) addRoles(list []Role, from *source) {
+func (m *mergedPolicy) addRoles(list []Role, from *source) {
 	if len(list) == 0 {
 		return
 	}
-	d.roles = slices.Clone(d.roles)
+	m.roles = slices.Clone(m.roles)
 	for i := range list {
 		role := roleLayer{&list[i], from, from.at.dot("roles").dot(list[i].ID)}
-		if known := slices.IndexFunc(d.roles, func(r roleLayer) bool { return r.ID == role.ID }); known >= 0 {
-			d.roles[known] = role
+		if known := slices.IndexFunc(m.roles, func(r roleLayer) bool { return r.ID == role.ID }); known >= 0 {
+			m.roles[known] = role
 		} else {
-			d.roles = append(d.roles, role)
+			m.roles = append(m.roles, role)
 		}
 	}
 }
@@ -226,18 +226,19 @@ func (q *mergedQueue) apply(given *Queue, from *source) {
 	setOptional(&q.ephemeral, given.Ephemeral, from)
 }
 
-// settleLock gives locked its default, which roles must not sway.
-func (d *mergedPolicy) defaultLocked() {
-	if d.locked.from == nil {
-		d.locked.value = slices.ContainsFunc(d.windows(), mergedWindow.isQuota)
+// defaultLocked gives locked its default. It is called before a role's layer is
+// applied, so that the default is the same for all callers.
+func (m *mergedPolicy) defaultLocked() {
+	if m.locked.from == nil {
+		m.locked.value = slices.ContainsFunc(m.windows(), mergedWindow.isQuota)
 	}
 }
 
-// firstScope is the scope by whose subject running jobs are capped.
-func (d *mergedPolicy) firstScope() Scope {
-	first := d.windows()[0].scope
-	if d.shared.scope.rank() >= max(d.list.rank(), first.rank()) {
-		return d.shared.scope.value[0]
+// firstScope is the scope in which running jobs are counted for the concurrency cap.
+func (m *mergedPolicy) firstScope() Scope {
+	first := m.windows()[0].scope
+	if m.shared.scope.rank() >= max(m.list.rank(), first.rank()) {
+		return m.shared.scope.value[0]
 	}
 	return first.value[0]
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A windowDraft is a window with some of its layers applied.
+// A mergedWindow is a window with some of its layers applied.
 type mergedWindow struct {
 	id string
 
@@ -19,7 +19,8 @@ type mergedWindow struct {
 	period setting[period]
 	burst  setting[float64]
 
-	// The style. A listed window follows its policy in these to the last layer.
+	// The style. A listed window that leaves one unset takes its policy's, after
+	// all layers are applied.
 	algorithm   setting[Algorithm]
 	scope       setting[[]Scope]
 	burstFactor setting[float64]
@@ -118,7 +119,7 @@ func (w *mergedWindow) inheritStyle(policy *mergedWindow) {
 	own.longest.inherit(shared.longest)
 }
 
-// resolved settles the fields that depend on others.
+// resolved fills in the fields that depend on others.
 func (w mergedWindow) resolved() mergedWindow {
 	// Only a fixed window can end on a schedule, so giving one chooses the algorithm.
 	if w.period.value.reset != "" && w.algorithm.rank() < w.period.rank() {
@@ -138,6 +139,7 @@ func (w mergedWindow) resolved() mergedWindow {
 
 // The methods below are for resolved windows.
 
+// isQuota reports whether the window makes its policy locked; see [Policy.Locked].
 func (w mergedWindow) isQuota() bool {
 	personal := slices.Contains(w.scope.value, ScopeUser) || slices.Contains(w.scope.value, ScopeCustom)
 	return personal && (w.period.value.reset != "" || w.period.value.interval >= time.Hour)

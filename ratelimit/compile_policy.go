@@ -11,17 +11,17 @@ import (
 	"github.com/breather/breather/roles"
 )
 
-// A plan is a policy with every layer applied, in the form that a call needs. It
-// never changes, and a call through it parses nothing.
+// A compiledPolicy is a policy with every layer applied, in the form that a call
+// needs. It never changes, and a call parses nothing.
 type compiledPolicy struct {
-	// meters is empty if the call is not limited.
+	// windows is empty if the call is not limited.
 	windows []compiledWindow
 
 	cost           store.Amount
 	costFunc       func(context.Context, Call) float64
 	keyFunc        func(context.Context, Call) string
-	needsCustomKey bool // a meter or the slots need the custom key
-	hasQueue       bool // a meter or the slots have a queue
+	needsCustomKey bool // a window or the concurrency cap has the custom scope
+	hasQueue       bool // a window or the concurrency cap has a queue
 	skipMissing    bool
 	denyOnError    bool
 	shadow         bool
@@ -30,12 +30,12 @@ type compiledPolicy struct {
 
 	path string
 	role string
-	// draft is the owner's policy, and override a server's, if one applies.
+	// merged is the owner's policy, and override a server's, if one applies.
 	merged   *mergedPolicy
 	override *mergedPolicy
 }
 
-// A meter is one window under one scope. Each gives a call one counter.
+// A compiledWindow is one window under one scope. Each gives a call one counter.
 type compiledWindow struct {
 	rule  *store.Rule
 	queue *mergedQueue
@@ -45,7 +45,7 @@ type compiledWindow struct {
 	oneOfSeveral bool
 }
 
-// slots is a cap on running jobs.
+// A concurrencyCap limits how many jobs run at once.
 type concurrencyCap struct {
 	series   store.Series
 	slots    int
@@ -53,85 +53,88 @@ type concurrencyCap struct {
 	liftable bool
 }
 
-// meterOf returns the meter that gave a counter.
-func (p *compiledPolicy) windowOf(c *store.Counter) *compiledWindow {
-	return &p.windows[slices.IndexFunc(p.windows, func(m compiledWindow) bool { return m.rule == c.Rule })]
+// windowOf returns the window that gave a counter.
+func (p *compiledPolicy) windowOf(counter *store.Counter) *compiledWindow {
+	return &p.windows[slices.IndexFunc(p.windows, func(w compiledWindow) bool { return w.rule == counter.Rule })]
 }
 
-func (p *compiledPolicy) add(meters ...compiledWindow) {
-	for _, m := range meters {
-		p.windows = append(p.windows, m)
-		p.note(m.rule.Scope, m.queue)
+func (p *compiledPolicy) add(windows ...compiledWindow) {
+	for _, w := range windows {
+		p.windows = append(p.windows, w)
+		p.note(w.rule.Scope, w.queue)
 	}
 }
 
-func (p *compiledPolicy) setConcurrency(s *concurrencyCap) {
-	if p.concurrency = s; s != nil {
-		p.note(s.series.Scope, s.queue)
+func (p *compiledPolicy) setConcurrency(limit *concurrencyCap) {
+	p.concurrency = limit
+	if limit != nil {
+		p.note(limit.series.Scope, limit.queue)
 	}
 }
 
-// note records what a meter or the slots ask of each call.
+// note records what a window or the concurrency cap needs from each call.
 func (p *compiledPolicy) note(scope store.Scope, queue *mergedQueue) {
 	p.needsCustomKey = p.needsCustomKey || Scope(scope) == ScopeCustom
 	p.hasQueue = p.hasQueue || queue != nil && !p.shadow
 }
 
-// bucket is the name that the plan's counters go by.
+// bucket is the name of the policy's counters.
 func (p *compiledPolicy) bucket() string { return cmp.Or(p.merged.bucket.value, p.path) }
 
-// newPlan returns the plan for a draft, as yet without meters.
-func newCompiledPolicy(path string, d *mergedPolicy) *compiledPolicy {
-	cost := store.AmountOf(d.cost.value.amount)
+// newCompiledPolicy returns a policy that has no windows yet.
+func newCompiledPolicy(path string, merged *mergedPolicy) *compiledPolicy {
 	return &compiledPolicy{
-		cost:        cost,
-		costFunc:    d.cost.value.function,
-		keyFunc:     d.keyFunc.value,
-		skipMissing: d.missingScope.value == MissingSkips,
-		denyOnError: d.onStoreError.value == DenyOnError,
-		shadow:      d.shadow.value,
-		store:       d.store.value,
+		cost:        store.AmountOf(merged.cost.value.amount),
+		costFunc:    merged.cost.value.function,
+		keyFunc:     merged.keyFunc.value,
+		skipMissing: merged.missingScope.value == MissingSkips,
+		denyOnError: merged.onStoreError.value == DenyOnError,
+		shadow:      merged.shadow.value,
+		store:       merged.store.value,
 		path:        path,
-		merged:      d,
+		merged:      merged,
 	}
 }
 
-// plan compiles a finished draft. Only the bot's own policies get the ceiling and slots.
-func (r *compiler) compilePolicy(path string, d mergedPolicy, origin store.Origin) *compiledPolicy {
-	p := newCompiledPolicy(path, &d)
-	if d.off.value {
+// compilePolicy compiles a policy that has all its layers. Only the owner's policies
+// get the ceiling and a concurrency cap.
+func (c *compiler) compilePolicy(path string, merged mergedPolicy, origin store.Origin) *compiledPolicy {
+	p := newCompiledPolicy(path, &merged)
+	if merged.off.value {
 		return p
 	}
-	series := store.Series{Prefix: r.prefixFor(&d), Origin: origin, Bucket: p.bucket()}
+	series := store.Series{Prefix: c.prefixFor(&merged), Origin: origin, Bucket: p.bucket()}
 	var queue *mergedQueue
-	if d.queue.on.value {
-		queue = &d.queue
+	if merged.queue.on.value {
+		queue = &merged.queue
 	}
 	liftable := func(scope Scope) bool {
-		return origin == store.FromOverride || origin == store.FromPolicy && !d.locked.value && scope != ScopeGlobal
+		return origin == store.FromOverride || origin == store.FromPolicy && !merged.locked.value && scope != ScopeGlobal
 	}
-	windows := d.windows()
+	windows := merged.windows()
 	for _, w := range windows {
-		r.checkWindow(&d, &w)
+		c.checkWindow(&merged, &w)
 		limit, period, err := w.limit()
-		r.check(latest(w.period.from).at, err)
+		c.check(latest(w.period.from).at, err)
 		for _, scope := range scopesFor(origin, w.scope.value) {
 			series := series
-			series.Scope, series.Window = store.Scope(scope), w.id
-			series.Algorithm, series.Period = store.Algorithm(w.algorithm.value), period
+			series.Scope = store.Scope(scope)
+			series.Window = w.id
+			series.Algorithm = store.Algorithm(w.algorithm.value)
+			series.Period = period
 			p.add(compiledWindow{store.NewRule(series, limit), queue, liftable(scope), len(windows) > 1})
 		}
 	}
 	if origin != store.FromPolicy {
 		return p
 	}
-	for _, m := range r.ceiling {
-		m.queue = queue
-		p.add(m)
+	for _, w := range c.ceiling {
+		w.queue = queue
+		p.add(w)
 	}
-	if count := d.concurrent.value; count > 0 {
-		series.Scope = store.Scope(d.firstScope())
-		p.setConcurrency(&concurrencyCap{series, count, queue, liftable(d.firstScope())})
+	if count := merged.concurrent.value; count > 0 {
+		series.Scope = store.Scope(merged.firstScope())
+		p.setConcurrency(&concurrencyCap{series, count, queue, liftable(merged.firstScope())})
 	}
 	return p
 }
@@ -152,90 +155,90 @@ func scopesFor(origin store.Origin, wanted []Scope) (kept []Scope) {
 	return distinct(kept)
 }
 
-// A command is the plans that one path may come to, depending on roles.
+// A compiledCommand holds a path's base policy, and one policy for each role.
 type compiledCommand struct {
 	path         string
 	base         *compiledPolicy
 	rolePolicies []*rolePolicy
 }
 
-// A variant is a command's plan for one role.
+// A rolePolicy is a command's policy for one role.
 type rolePolicy struct {
 	*compiledPolicy
 	// listedBy is the layer that listed the role.
 	listedBy Layer
-	// rates is of no use if a window is scheduled, as its length then varies.
+	// rates is unset if a window has a reset schedule, because its length then varies.
 	rates     roles.Rates
 	scheduled bool
 }
 
-func (r *compiler) compileCommand(path string, d mergedPolicy, origin store.Origin) *compiledCommand {
-	c := &compiledCommand{path: path, base: r.compilePolicy(path, d, origin)}
-	for _, role := range d.roles {
+func (c *compiler) compileCommand(path string, merged mergedPolicy, origin store.Origin) *compiledCommand {
+	cmd := &compiledCommand{path: path, base: c.compilePolicy(path, merged, origin)}
+	for _, role := range merged.roles {
 		// Off ignores the roles that it inherits, but not its own or one set by command.
-		if by := role.from.layer; !d.off.value || role.from == d.off.from || by == LayerOverride || by == LayerServer {
-			c.rolePolicies = append(c.rolePolicies, r.compileRole(path, d, role, origin))
+		if by := role.from.layer; !merged.off.value || role.from == merged.off.from || by == LayerOverride || by == LayerServer {
+			cmd.rolePolicies = append(cmd.rolePolicies, c.compileRole(path, merged, role, origin))
 		}
 	}
-	return c
+	return cmd
 }
 
-func (r *compiler) compileRole(path string, d mergedPolicy, role roleLayer, origin store.Origin) *rolePolicy {
-	v := &rolePolicy{compiledPolicy: r.compilePolicy(path, r.withRole(d, role), origin), listedBy: role.from.layer}
-	v.role = role.ID
-	v.scheduled = slices.ContainsFunc(v.windows, func(m compiledWindow) bool { return m.rule.Schedule != nil })
-	if !v.scheduled {
-		v.rates = v.ratesAt(time.Time{})
+func (c *compiler) compileRole(path string, merged mergedPolicy, role roleLayer, origin store.Origin) *rolePolicy {
+	rp := &rolePolicy{compiledPolicy: c.compilePolicy(path, c.withRole(merged, role), origin), listedBy: role.from.layer}
+	rp.role = role.ID
+	rp.scheduled = slices.ContainsFunc(rp.windows, func(w compiledWindow) bool { return w.rule.Schedule != nil })
+	if !rp.scheduled {
+		rp.rates = rp.ratesAt(time.Time{})
 	}
-	return v
+	return rp
 }
 
-// plans yields the base plan and then each role's.
-func (c *compiledCommand) policies(yield func(*compiledPolicy) bool) {
-	if !yield(c.base) {
+// policies yields the base policy and then each role's.
+func (cmd *compiledCommand) policies(yield func(*compiledPolicy) bool) {
+	if !yield(cmd.base) {
 		return
 	}
-	for _, v := range c.rolePolicies {
-		if !yield(v.compiledPolicy) {
+	for _, rp := range cmd.rolePolicies {
+		if !yield(rp.compiledPolicy) {
 			return
 		}
 	}
 }
 
 // markBuckets adds to a set the buckets that the command counts in.
-func (c *compiledCommand) markBuckets(set map[string]bool) {
-	for p := range c.policies {
+func (cmd *compiledCommand) markBuckets(set map[string]bool) {
+	for p := range cmd.policies {
 		if len(p.windows) > 0 {
 			set[p.bucket()] = true
 		}
 	}
 }
 
-// choose returns the variant for the caller's roles, or nil if none matches.
-func (c *compiledCommand) choose(caller *member, now func() time.Time) *rolePolicy {
-	chosen, _ := roles.Choose(c.base.merged.strategy.value, c.rolePolicies,
-		func(v *rolePolicy) bool { return caller.has(v.role) },
-		func(v *rolePolicy) roles.Rates {
-			if v.scheduled {
-				return v.ratesAt(now())
+// choose returns the policy for the caller's roles, or nil if none matches.
+func (cmd *compiledCommand) choose(caller *member, now func() time.Time) *rolePolicy {
+	chosen, _ := roles.Choose(cmd.base.merged.strategy.value, cmd.rolePolicies,
+		func(rp *rolePolicy) bool { return caller.has(rp.role) },
+		func(rp *rolePolicy) roles.Rates {
+			if rp.scheduled {
+				return rp.ratesAt(now())
 			}
-			return v.rates
+			return rp.rates
 		})
 	return chosen
 }
 
 // ratesAt returns the rate of each window. The ceiling is the same for all roles.
-func (v *rolePolicy) ratesAt(now time.Time) roles.Rates {
+func (rp *rolePolicy) ratesAt(now time.Time) roles.Rates {
 	var rates []float64
-	for i, m := range v.windows {
-		if m.rule.Origin == store.FromCeiling || i > 0 && m.rule.Window == v.windows[i-1].rule.Window {
+	for i, w := range rp.windows {
+		if w.rule.Origin == store.FromCeiling || i > 0 && w.rule.Window == rp.windows[i-1].rule.Window {
 			continue
 		}
-		interval := m.rule.Interval
-		if schedule, ok := m.rule.Schedule.(*cron.Schedule); ok {
+		interval := w.rule.Interval
+		if schedule, ok := w.rule.Schedule.(*cron.Schedule); ok {
 			interval = millis(schedule.Period(now))
 		}
-		rates = append(rates, float64(m.rule.Rate)/float64(interval))
+		rates = append(rates, float64(w.rule.Rate)/float64(interval))
 	}
 	return roles.NewRates(rates...)
 }

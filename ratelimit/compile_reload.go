@@ -37,7 +37,8 @@ func (e *Engine) Reload(ctx context.Context, update Update) ([]Change, error) {
 	if update.ClearChanged {
 		err = e.clearChanged(ctx, before, after)
 	}
-	if e.queue.Wake(""); len(changes) > 0 {
+	e.queue.Wake("")
+	if len(changes) > 0 {
 		e.subscribers.send(Event{Kind: EventReload, Changes: changes})
 	}
 	return changes, err
@@ -57,8 +58,8 @@ func (e *Engine) Commands() []string { return slices.Sorted(maps.Keys(e.config.L
 
 // Declared lists, in order, the paths that have a policy in code.
 func (e *Engine) Declared() []string {
-	t := e.config.Load()
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(t.entries)), func(path string) bool { return t.declared(path) == nil })
+	cfg := e.config.Load()
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(cfg.entries)), func(path string) bool { return cfg.declared(path) == nil })
 }
 
 // Declaration returns the policy that the code has declared at exactly this path.
@@ -105,8 +106,8 @@ func (u Update) applyTo(input *configInput) {
 	input.declared = declared
 }
 
-// rebuild swaps in a table made from the last one's input, edited, and from the
-// bot-wide overrides as they stand.
+// rebuild edits the current input, adds the current bot-wide overrides, and puts
+// the compiled result in force.
 func (e *Engine) rebuild(edit func(*configInput)) (before, after *compiledConfig, err error) {
 	e.swapping.Lock()
 	defer e.swapping.Unlock()
@@ -116,7 +117,7 @@ func (e *Engine) rebuild(edit func(*configInput)) (before, after *compiledConfig
 	stored := e.records.Load().overridesOf("")
 	input.overrides = stored
 	if after, err = compileConfig(input); err != nil && len(stored) > 0 {
-		after, err = e.compileAround(input, stored)
+		after, err = e.compileWithoutBadOverrides(input, stored)
 	}
 	if err == nil {
 		e.config.Store(after)
@@ -124,23 +125,23 @@ func (e *Engine) rebuild(edit func(*configInput)) (before, after *compiledConfig
 	return before, after, err
 }
 
-// compileAround leaves out the overrides that no longer fit the policies under
-// them. A stored override must never keep the bot from starting or reloading.
-func (e *Engine) compileAround(input configInput, stored overrides) (*compiledConfig, error) {
+// compileWithoutBadOverrides leaves out the overrides that do not fit the policies
+// under them. A stored override must never keep the bot from starting or reloading.
+func (e *Engine) compileWithoutBadOverrides(input configInput, stored overrides) (*compiledConfig, error) {
 	input.overrides = nil
-	t, err := compileConfig(input)
+	cfg, err := compileConfig(input)
 	if err != nil {
 		return nil, err
 	}
 	for _, o := range stored.list() {
-		input.overrides = t.input.overrides.with(stored[o.Command][o.Role])
+		input.overrides = cfg.input.overrides.with(stored[o.Command][o.Role])
 		if with, err := compileConfig(input); err == nil {
-			t = with
+			cfg = with
 		} else {
 			e.logger.Warn("ignoring a bot-wide override", "command", o.Command, "limit", o.Limit, "error", firstMessage(err))
 		}
 	}
-	return t, nil
+	return cfg, nil
 }
 
 func (e *Engine) applyBotWideOverrides() {
@@ -161,13 +162,13 @@ func (e *Engine) clearChanged(ctx context.Context, before, after *compiledConfig
 		return nil
 	}
 	// Any other bucket is the path of a command that inherits its policy.
-	var verdicts boundedmap.Map[string, bool]
+	var changedPaths boundedmap.Map[string, bool]
 	inheritsChange := func(path string) bool {
-		changed, known := verdicts.Load(path)
+		changed, known := changedPaths.Load(path)
 		if !known {
 			changed = !before.buckets[path].named && !after.buckets[path].named &&
 				before.command(path).describe() != after.command(path).describe()
-			verdicts.Store(path, changed)
+			changedPaths.Store(path, changed)
 		}
 		return changed
 	}

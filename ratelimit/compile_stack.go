@@ -19,16 +19,15 @@ type layer struct {
 	source
 }
 
-// A resolver stacks layers, and notes the mistakes that show only in the stack.
+// A compiler merges layers into compiled policies, and collects the problems that it finds.
 type compiler struct {
 	*baseConfig
 	problemList
-	// hints holds those given for unknown limiters. Silent means that nobody reads them.
-	hints  map[string]string
-	silent bool
+	hints  map[string]string // by the name of an unknown limiter
+	silent bool              // nobody reads the problems, so hints are not worth making
 }
 
-// setup is what a configuration gives every command to build on. It never changes.
+// A baseConfig is what a configuration gives every command to build on. It never changes.
 type baseConfig struct {
 	keyPrefix string
 	// stores are by name, with the engine's own under "". They are nil when a
@@ -40,12 +39,12 @@ type baseConfig struct {
 	ceiling []compiledWindow
 }
 
-// stack returns the draft with the layers over it. The limiter that the last of
-// them uses goes under them all.
-func (r *compiler) stack(d mergedPolicy, layers ...layer) mergedPolicy {
+// stack returns merged with the layers applied in order. If any of them use a
+// limiter, the last one's is applied before them all.
+func (c *compiler) stack(merged mergedPolicy, layers ...layer) mergedPolicy {
 	for _, l := range slices.Backward(layers) {
 		if l.policy.Use != "" {
-			layers = append(r.limitersUnder(l), layers...)
+			layers = append(c.limitersUnder(l), layers...)
 			break
 		}
 	}
@@ -54,34 +53,37 @@ func (r *compiler) stack(d mergedPolicy, layers ...layer) mergedPolicy {
 		if layers[len(layers)-1].layer == LayerRole {
 			p.Roles = nil // a limiter's roles mean nothing to a role that uses it, and may lead back here
 		}
-		r.checkApplied(&d, &p, d.apply(&p, l.source))
+		c.checkApplied(&merged, &p, merged.apply(&p, l.source))
 	}
-	return d
+	return merged
 }
 
-// limitersUnder follows a layer's chain of use, and returns it from the far end.
-func (r *compiler) limitersUnder(l layer) []layer {
+// limitersUnder returns the limiters that a layer builds on, the lowest first.
+func (c *compiler) limitersUnder(l layer) []layer {
 	var chain []layer
 	var names []string
-	for ; l.policy.Use != ""; chain = append(chain, l) {
-		name, at := limiterName(l.policy.Use), l.at.dot("use")
-		limiter, known := r.limiters[name]
+	for l.policy.Use != "" {
+		name := limiterName(l.policy.Use)
+		at := l.at.dot("use")
+		limiter, known := c.limiters[name]
 		switch start := slices.Index(names, name); {
 		case !known:
-			r.add(at, "unknown limiter %s%s", suggest.Quote(l.policy.Use), r.limiterHint(name))
+			c.add(at, "unknown limiter %s%s", suggest.Quote(l.policy.Use), c.limiterHint(name))
 			return nil
 		case start >= 0:
-			// Whichever limiter it is entered from, a cycle is told once, from its first name.
+			// Starting at the lowest name makes it one problem, wherever the cycle is entered.
 			cycle := names[start:]
 			first := slices.Index(cycle, slices.Min(cycle))
 			cycle = slices.Concat(cycle[first:], cycle[:first+1])
-			r.add(r.limiters[cycle[0]].at.dot("use"), "limiters use each other in a cycle: %s", strings.Join(cycle, " -> "))
+			c.add(c.limiters[cycle[0]].at.dot("use"), "limiters use each other in a cycle: %s", strings.Join(cycle, " -> "))
 			return nil
 		case len(names) == maxUseDepth:
-			r.add(at, "limiters build on each other more than %d deep", maxUseDepth)
+			c.add(at, "limiters build on each other more than %d deep", maxUseDepth)
 			return nil
 		}
-		l, names = limiter, append(names, name)
+		l = limiter
+		names = append(names, name)
+		chain = append(chain, limiter)
 	}
 	slices.Reverse(chain)
 	return chain
@@ -89,47 +91,47 @@ func (r *compiler) limitersUnder(l layer) []layer {
 
 // limiterHint suggests a limiter's name. That compares with them all, so it is done
 // for no more names than an error can show.
-func (r *compiler) limiterHint(name string) string {
+func (c *compiler) limiterHint(name string) string {
 	const most = 100
-	if _, known := r.hints[name]; !known && !r.silent && len(r.hints) < most {
-		if r.hints == nil {
-			r.hints = map[string]string{}
+	if _, known := c.hints[name]; !known && !c.silent && len(c.hints) < most {
+		if c.hints == nil {
+			c.hints = map[string]string{}
 		}
-		r.hints[name] = suggest.Hint(name, slices.Sorted(maps.Keys(r.limiters)))
+		c.hints[name] = suggest.Hint(name, slices.Sorted(maps.Keys(c.limiters)))
 	}
-	return r.hints[name]
+	return c.hints[name]
 }
 
-// checkApplied looks for fields that the layer just applied gives in vain. The
-// same fields are simply ignored where they are only inherited.
-func (r *compiler) checkApplied(d *mergedPolicy, p *Policy, from *source) {
-	windows := d.windows()
+// checkApplied looks for fields of the layer just applied that have no effect. The
+// same fields are ignored where they are only inherited.
+func (c *compiler) checkApplied(merged *mergedPolicy, p *Policy, from *source) {
+	windows := merged.windows()
 	affected := windows
 	if own := p.window(); len(p.Windows) == 0 && own.givesRate() {
 		affected = windows[:1]
 	}
-	r.checkGiven(from.at, p.window(), affected)
+	c.checkGiven(from.at, p.window(), affected)
 	for i, w := range p.Windows {
-		r.checkGiven(from.at.dot("windows").index(i), w, windows[i:i+1])
+		c.checkGiven(from.at.dot("windows").index(i), w, windows[i:i+1])
 	}
-	for _, role := range d.roles {
+	for _, role := range merged.roles {
 		if role.from == from {
-			r.stack(*d, role.layer())
+			c.stack(*merged, role.layer())
 		}
 	}
-	if _, known := r.stores[p.Store]; !known && r.stores != nil {
-		names := slices.Sorted(maps.Keys(r.stores))[1:]
-		r.add(from.at.dot("store"), "unknown store %s%s", suggest.Quote(p.Store), suggest.Hint(p.Store, names))
+	if _, known := c.stores[p.Store]; !known && c.stores != nil {
+		names := slices.Sorted(maps.Keys(c.stores))[1:]
+		c.add(from.at.dot("store"), "unknown store %s%s", suggest.Quote(p.Store), suggest.Hint(p.Store, names))
 	}
 }
 
-func (r *compiler) checkGiven(at fieldPath, given Window, windows []mergedWindow) {
+func (c *compiler) checkGiven(at fieldPath, given Window, windows []mergedWindow) {
 	algorithm := windows[0].algorithm.value
 	if given.Burst != 0 && !slices.ContainsFunc(windows, func(w mergedWindow) bool { return w.algorithm.value.isBucket() }) {
-		r.add(at.dot("burst"), "burst is a bucket's capacity, and the algorithm here is %s (use token-bucket, or burst_factor)", algorithm)
+		c.add(at.dot("burst"), "burst is a bucket's capacity, and the algorithm here is %s (use token-bucket, or burst_factor)", algorithm)
 	}
 	if given.Align != nil && *given.Align && !slices.ContainsFunc(windows, func(w mergedWindow) bool { return w.algorithm.value == FixedWindow }) {
-		r.add(at.dot("align"), "only fixed windows can be aligned, and the algorithm here is %s", algorithm)
+		c.add(at.dot("align"), "only fixed windows can be aligned, and the algorithm here is %s", algorithm)
 	}
 }
 
@@ -137,29 +139,30 @@ func (role roleLayer) layer() layer {
 	return layer{&role.Policy, source{layer: LayerRole, name: role.ID, at: role.at}}
 }
 
-// withRole applies a role's policy. That was checked against the layer which
-// listed it; to the layers since, it is inherited.
-func (s *baseConfig) withRole(d mergedPolicy, role roleLayer) mergedPolicy {
-	return (&compiler{baseConfig: s, silent: true}).stack(d, role.layer())
+// withRole applies a role's policy. It reports no problems, because the role was
+// checked together with the layer that listed it.
+func (s *baseConfig) withRole(merged mergedPolicy, role roleLayer) mergedPolicy {
+	return (&compiler{baseConfig: s, silent: true}).stack(merged, role.layer())
 }
 
 // checkWindow looks for numbers that do not go together in a finished window.
-func (r *compiler) checkWindow(d *mergedPolicy, w *mergedWindow) {
-	capacity, blame := w.capacity(), latest(w.max.from, w.burst.from, w.burstFactor.from, w.period.from)
+func (c *compiler) checkWindow(merged *mergedPolicy, w *mergedWindow) {
+	capacity := w.capacity()
+	blame := latest(w.max.from, w.burst.from, w.burstFactor.from, w.period.from)
 	switch refill := w.period.value.interval.Seconds() * capacity.Float() / w.max.value; {
 	case w.period.value.reset != "" && w.algorithm.value != FixedWindow:
-		r.add(w.algorithm.from.at.dot("algorithm"), "a window with a reset schedule must be fixed-window, not %s", w.algorithm.value)
+		c.add(w.algorithm.from.at.dot("algorithm"), "a window with a reset schedule must be fixed-window, not %s", w.algorithm.value)
 	case capacity > store.MaxAmount:
-		r.add(blame.at, "the capacity must be at most %s (count in larger units)", number(store.MaxAmount.Float()))
+		c.add(blame.at, "the capacity must be at most %s (count in larger units)", number(store.MaxAmount.Float()))
 	case w.algorithm.value.isBucket() && refill > duration.Longest.Seconds():
-		r.add(blame.at, "the bucket would take more than ten years to refill")
-	case d.cost.value.function == nil && store.AmountOf(d.cost.value.amount) > capacity:
+		c.add(blame.at, "the bucket would take more than ten years to refill")
+	case merged.cost.value.function == nil && store.AmountOf(merged.cost.value.amount) > capacity:
 		// Blame the cost if it came last, or if only it has a line to point at.
 		at := blame.at
-		if cost := d.cost.from; cost != nil && (cost.rank >= blame.rank || cost.at.inConfig && !at.inConfig) {
+		if cost := merged.cost.from; cost != nil && (cost.rank >= blame.rank || cost.at.inConfig && !at.inConfig) {
 			at = cost.at.dot("cost")
 		}
-		r.add(at, "the cost of %s is above the capacity of %s, so no call could pass", number(d.cost.value.amount), number(capacity.Float()))
+		c.add(at, "the cost of %s is above the capacity of %s, so no call could pass", number(merged.cost.value.amount), number(capacity.Float()))
 	}
 }
 
@@ -174,5 +177,7 @@ func latest(sources ...*source) *source {
 	return last
 }
 
-// prefixFor is the key prefix of a draft's counters.
-func (s *baseConfig) prefixFor(d *mergedPolicy) string { return cmp.Or(d.keyPrefix.value, s.keyPrefix) }
+// prefixFor is the key prefix of a policy's counters.
+func (s *baseConfig) prefixFor(merged *mergedPolicy) string {
+	return cmp.Or(merged.keyPrefix.value, s.keyPrefix)
+}

@@ -2,25 +2,25 @@ package ratelimit
 
 import "slices"
 
-// policy turns a draft back into one policy without roles, leaving out what goes
-// without saying. Two drafts that limit differently never give the same one.
-func (d *mergedPolicy) policy() Policy {
-	if d.off.value {
+// policy returns the merged layers as one Policy, without roles and without the
+// built-in values. Merged policies that limit differently never give the same one.
+func (m *mergedPolicy) policy() Policy {
+	if m.off.value {
 		return Policy{Off: true}
 	}
 	p := Policy{
-		Cost: d.cost.given().amount, CostFunc: d.cost.value.function, KeyFunc: d.keyFunc.value,
-		Bucket: d.bucket.value, RoleStrategy: d.strategy.given(), MissingScope: d.missingScope.given(),
-		Concurrent: ifSet(d.concurrent), Refund: ifSet(d.refund), Locked: optional(d.locked), Shadow: ifSet(d.shadow),
-		OnStoreError: d.onStoreError.given(), KeyPrefix: d.keyPrefix.value, Store: d.store.value, Message: d.message.value,
+		Cost: m.cost.given().amount, CostFunc: m.cost.value.function, KeyFunc: m.keyFunc.value,
+		Bucket: m.bucket.value, RoleStrategy: m.strategy.given(), MissingScope: m.missingScope.given(),
+		Concurrent: ifSet(m.concurrent), Refund: ifSet(m.refund), Locked: optional(m.locked), Shadow: ifSet(m.shadow),
+		OnStoreError: m.onStoreError.given(), KeyPrefix: m.keyPrefix.value, Store: m.store.value, Message: m.message.value,
 	}
-	if q := &d.queue; q.on.value {
+	if q := &m.queue; q.on.value {
 		p.Queue = &Queue{
 			Size: q.size.given(), Timeout: q.timeout.given(), Concurrency: q.concurrency.given(),
 			Defer: optional(q.deferred), Ephemeral: optional(q.ephemeral),
 		}
 	}
-	windows := d.windows()
+	windows := m.windows()
 	if len(windows) > 1 || windows[0].id != "w1" {
 		for i, w := range windows {
 			p.Windows = append(p.Windows, w.window())
@@ -31,13 +31,11 @@ func (d *mergedPolicy) policy() Policy {
 		p.shareEscalation()
 		return p
 	}
-	w := windows[0].window()
-	p.Max, p.Interval, p.Algorithm, p.Scope, p.Burst, p.BurstFactor = w.Max, w.Interval, w.Algorithm, w.Scope, w.Burst, w.BurstFactor
-	p.Align, p.Reset, p.Timezone, p.Escalate = w.Align, w.Reset, w.Timezone, w.Escalate
+	p.setWindow(windows[0].window())
 	return p
 }
 
-// shareEscalation says once, for the policy, an escalation that all its windows have.
+// shareEscalation moves an escalation that all the windows have to the policy.
 func (p *Policy) shareEscalation() {
 	first := p.Windows[0].Escalate
 	if first == nil || slices.ContainsFunc(p.Windows, func(w Window) bool { return w.Escalate == nil || *w.Escalate != *first }) {
@@ -49,7 +47,7 @@ func (p *Policy) shareEscalation() {
 	}
 }
 
-// window does the same for a resolved window.
+// window returns a resolved window as a Window, without the built-in values.
 func (w *mergedWindow) window() Window {
 	short := Window{
 		Max: w.max.value, Interval: w.period.value.interval, Reset: w.period.value.reset,

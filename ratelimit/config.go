@@ -20,7 +20,7 @@ type Config struct {
 	LimitAll bool
 	// Ceiling limits each user over all limited commands together, at one per
 	// call. It takes only a window's fields, and does not build on Default.
-	// It leaves out limited functions: paths with a dot and no colon.
+	// It leaves out calls with [Call.SkipCeiling], as those of limited functions are.
 	Ceiling *Policy
 	// Limiters are presets that a policy names in Use.
 	Limiters map[string]Policy
@@ -101,46 +101,46 @@ func (p Problems) Error() string {
 	return strings.Join(lines, "\n")
 }
 
-// findings collects problems. A shared layer's is found through every command
-// that builds on it, but is kept once.
+// A problemList collects problems. It keeps each once, because a mistake in a shared
+// layer is found again in every command that builds on it.
 type problemList struct {
 	problems Problems
 	seen     map[Problem]bool
 	locate   func(field string) string
 }
 
-func (f *problemList) add(at fieldPath, format string, args ...any) {
+func (l *problemList) add(at fieldPath, format string, args ...any) {
 	problem := Problem{Field: at.field, Message: fmt.Sprintf(format, args...)}
-	if at.inConfig && f.locate != nil {
-		problem.Position = f.locate(at.field)
+	if at.inConfig && l.locate != nil {
+		problem.Position = l.locate(at.field)
 	}
-	if f.seen == nil {
-		f.seen = map[Problem]bool{}
+	if l.seen == nil {
+		l.seen = map[Problem]bool{}
 	}
-	if !f.seen[problem] {
-		f.seen[problem] = true
-		f.problems = append(f.problems, problem)
+	if !l.seen[problem] {
+		l.seen[problem] = true
+		l.problems = append(l.problems, problem)
 	}
 }
 
-func (f *problemList) check(at fieldPath, err error) {
+func (l *problemList) check(at fieldPath, err error) {
 	if err != nil {
-		f.add(at, "%v", err)
+		l.add(at, "%v", err)
 	}
 }
 
-func (f *problemList) err() error {
-	if len(f.problems) == 0 {
+func (l *problemList) err() error {
+	if len(l.problems) == 0 {
 		return nil
 	}
 	// Positions in one file differ only in the number, so a longer one is a later line.
-	slices.SortStableFunc(f.problems, func(a, b Problem) int {
+	slices.SortStableFunc(l.problems, func(a, b Problem) int {
 		return cmp.Or(cmp.Compare(len(a.Position), len(b.Position)), cmp.Compare(a.Position, b.Position))
 	})
-	return f.problems
+	return l.problems
 }
 
-// A place is where a value was written.
+// A fieldPath says where a value was written: in the Config, or else in the code.
 type fieldPath struct {
 	field    string
 	inConfig bool

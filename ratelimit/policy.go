@@ -66,8 +66,9 @@ type Policy struct {
 
 	// Queue makes limited calls of [Engine.Do] wait their turn.
 	Queue *Queue
-	// Concurrent caps the jobs of [Engine.Do] that run at once, for each subject
-	// of the first scope, across all processes. new(0) lifts an inherited cap.
+	// Concurrent caps the jobs of [Engine.Do] that run at once, for each user, server
+	// or other ID of the first scope, across all processes. new(0) lifts an
+	// inherited cap.
 	Concurrent *int
 	// Refund gives the charge back when a job fails or panics.
 	Refund *bool
@@ -113,6 +114,27 @@ func (p *Policy) window() Window {
 		Burst: p.Burst, BurstFactor: p.BurstFactor, Align: p.Align,
 		Reset: p.Reset, Timezone: p.Timezone, Escalate: p.Escalate,
 	}
+}
+
+// setWindow is the reverse of [Policy.window].
+func (p *Policy) setWindow(w Window) {
+	p.Max = w.Max
+	p.Interval = w.Interval
+	p.Algorithm = w.Algorithm
+	p.Scope = w.Scope
+	p.Burst = w.Burst
+	p.BurstFactor = w.BurstFactor
+	p.Align = w.Align
+	p.Reset = w.Reset
+	p.Timezone = w.Timezone
+	p.Escalate = w.Escalate
+}
+
+// withoutWindows returns the fields that belong to no window.
+func (p Policy) withoutWindows() Policy {
+	p.setWindow(Window{})
+	p.Windows = nil
+	return p
 }
 
 func (w *Window) givesRate() bool {

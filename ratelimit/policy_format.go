@@ -45,10 +45,11 @@ func (p Policy) String() string {
 	return l.String()
 }
 
-// A line is the one-line form of a policy while it is being written.
+// A line is the one-line form of a policy while it is being written. Its methods
+// write nothing for a field that is unset.
 type line struct {
 	words  string
-	extras []string
+	extras []string // the fields in parentheses
 }
 
 func (l *line) String() string {
@@ -105,12 +106,15 @@ func (l *line) name(clause, name string) {
 func (l *line) windows(p *Policy) {
 	shared := p.window()
 	if len(p.Windows) > 0 {
-		shared.Max, shared.Interval, shared.Burst, shared.Algorithm, shared.Scope = 0, 0, 0, "", nil
+		shared = Window{BurstFactor: p.BurstFactor, Align: p.Align, Reset: p.Reset, Timezone: p.Timezone, Escalate: p.Escalate}
 	}
 	l.window(shared, "")
 	for i, w := range p.Windows {
-		if w.Max, w.Burst = cmp.Or(w.Max, p.Max), cmp.Or(w.Burst, p.Burst); w.Reset == "" {
-			w.Interval, w.Algorithm = cmp.Or(w.Interval, p.Interval), cmp.Or(w.Algorithm, p.Algorithm)
+		w.Max = cmp.Or(w.Max, p.Max)
+		w.Burst = cmp.Or(w.Burst, p.Burst)
+		if w.Reset == "" {
+			w.Interval = cmp.Or(w.Interval, p.Interval)
+			w.Algorithm = cmp.Or(w.Algorithm, p.Algorithm)
 		}
 		if len(w.Scope) == 0 {
 			w.Scope = p.Scope

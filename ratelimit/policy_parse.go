@@ -47,8 +47,9 @@ var keywords = []string{
 	"concurrent", "queue", "escalate", "refund", "locked", "shadow", "off", "default",
 }
 
+// A lineParser reads the one-line form. To look ahead, a method reads from a copy.
 type lineParser struct {
-	rest    string
+	rest    string // what is not yet read
 	policy  Policy
 	windows []Window
 	// given holds the words met so far that may come only once.
@@ -71,9 +72,8 @@ func (p *lineParser) parse() error {
 		}
 	}
 	if len(p.windows) == 1 {
-		w, policy := p.windows[0], &p.policy
-		policy.Max, policy.Interval, policy.Burst = w.Max, w.Interval, w.Burst
-		policy.Algorithm, policy.Scope = w.Algorithm, w.Scope
+		p.windows[0].Escalate = p.policy.Escalate
+		p.policy.setWindow(p.windows[0])
 	} else {
 		p.policy.Windows = p.windows
 	}
@@ -81,7 +81,8 @@ func (p *lineParser) parse() error {
 		return errors.New(`a comma starts another window, which needs a rate such as "100/day"`)
 	}
 	var found problemList
-	if found.policy(fieldPath{}, &p.policy); len(found.problems) > 0 {
+	found.policy(fieldPath{}, &p.policy)
+	if len(found.problems) > 0 {
 		return errors.New(found.problems[0].String())
 	}
 	return nil
@@ -187,7 +188,8 @@ func (p *lineParser) policyClause(word string) (err error) {
 }
 
 func (p *lineParser) rate(w *Window, amount string) (err error) {
-	if after := *p; !p.symbol("/") && p.word() != "per" {
+	after := *p
+	if !p.symbol("/") && p.word() != "per" {
 		return after.notARate(amount)
 	}
 	if w.Max != 0 {
@@ -217,7 +219,8 @@ func (p *lineParser) period() (time.Duration, error) {
 	var text []byte
 	for {
 		ahead := *p
-		count, unit := ahead.digits(), ahead.span(unicode.IsLetter)
+		count := ahead.digits()
+		unit := ahead.span(unicode.IsLetter)
 		length, isUnit := duration.Unit(unit)
 		switch {
 		case text != nil && (count == "" || !isUnit):
@@ -233,7 +236,8 @@ func (p *lineParser) period() (time.Duration, error) {
 		case count == "":
 			return 0, fmt.Errorf("%s is not a period%s: %s", suggest.Quote(unit), unitHint(unit), exampleLines)
 		}
-		*p, text = ahead, append(text, count+unit...)
+		*p = ahead
+		text = append(text, count+unit...)
 		if !isUnit {
 			return duration.Parse(string(text))
 		}
@@ -317,7 +321,8 @@ func (p *lineParser) digits() string {
 }
 
 func (p *lineParser) word() string {
-	if p.skipSpace(); strings.HasPrefix(p.rest, "-") {
+	p.skipSpace()
+	if strings.HasPrefix(p.rest, "-") {
 		return ""
 	}
 	return strings.ToLower(p.span(func(r rune) bool { return r == '-' || r == '_' || unicode.IsLetter(r) }))

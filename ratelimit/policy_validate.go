@@ -22,106 +22,108 @@ const (
 )
 
 // policy checks what can be told from one layer alone.
-func (f *problemList) policy(at fieldPath, p *Policy) {
-	others := *p
-	if others.Roles, others.RoleStrategy = nil, ""; p.Off && !reflect.DeepEqual(others, Policy{Off: true}) {
-		f.add(at, "off stands alone: it can be combined only with roles, which are then limited")
+func (l *problemList) policy(at fieldPath, p *Policy) {
+	if p.Off && !reflect.DeepEqual(*p, Policy{Off: true, Roles: p.Roles, RoleStrategy: p.RoleStrategy}) {
+		l.add(at, "off stands alone: it can be combined only with roles, which are then limited")
 	}
-	f.window(at, p.window())
-	f.windows(at.dot("windows"), p.Windows)
-	f.amount(at.dot("cost"), p.Cost)
+	l.window(at, p.window())
+	l.windows(at.dot("windows"), p.Windows)
+	l.amount(at.dot("cost"), p.Cost)
 	if p.Cost != 0 && p.CostFunc != nil {
-		f.add(at.dot("cost"), "give a cost or a cost function, not both")
+		l.add(at.dot("cost"), "give a cost or a cost function, not both")
 	}
-	f.roles(at.dot("roles"), p.Roles)
-	f.check(at.dot("role_strategy"), p.RoleStrategy.Check())
-	f.check(at.dot("missing_scope"), missingScopes.Check(p.MissingScope))
-	f.check(at.dot("on_store_error"), onStoreErrors.Check(p.OnStoreError))
-	f.check(at.dot("message"), placeholder.Check(p.Message))
+	l.roles(at.dot("roles"), p.Roles)
+	l.check(at.dot("role_strategy"), p.RoleStrategy.Check())
+	l.check(at.dot("missing_scope"), missingScopes.Check(p.MissingScope))
+	l.check(at.dot("on_store_error"), onStoreErrors.Check(p.OnStoreError))
+	l.check(at.dot("message"), placeholder.Check(p.Message))
 	if p.Concurrent != nil {
-		f.count(at.dot("concurrent"), *p.Concurrent, maxCount)
+		l.count(at.dot("concurrent"), *p.Concurrent, maxCount)
 	}
 	if q := p.Queue; q != nil {
 		at := at.dot("queue")
-		f.count(at.dot("size"), q.Size, maxCount)
-		f.count(at.dot("concurrency"), q.Concurrency, maxCount)
-		if f.duration(at.dot("timeout"), q.Timeout); q.Timeout > maxQueueTimeout {
-			f.add(at.dot("timeout"), "must be at most 14m, as Discord allows 15 minutes for an answer")
+		l.count(at.dot("size"), q.Size, maxCount)
+		l.count(at.dot("concurrency"), q.Concurrency, maxCount)
+		l.duration(at.dot("timeout"), q.Timeout)
+		if q.Timeout > maxQueueTimeout {
+			l.add(at.dot("timeout"), "must be at most 14m, as Discord allows 15 minutes for an answer")
 		}
 	}
 }
 
 func windowID(w *Window, index int) string { return cmp.Or(w.ID, fmt.Sprint("w", index+1)) }
 
-func (f *problemList) windows(at fieldPath, windows []Window) {
+func (l *problemList) windows(at fieldPath, windows []Window) {
 	if len(windows) > maxWindows {
-		f.add(at, "has %d windows, and at most %d are allowed", len(windows), maxWindows)
+		l.add(at, "has %d windows, and at most %d are allowed", len(windows), maxWindows)
 		return
 	}
 	taken := map[string]bool{}
 	for i, w := range windows {
-		f.window(at.index(i), w)
+		l.window(at.index(i), w)
 		id := windowID(&w, i)
 		if taken[id] {
-			f.add(at.index(i).dot("id"), "two windows have the id %s", suggest.Quote(id))
+			l.add(at.index(i).dot("id"), "two windows have the id %s", suggest.Quote(id))
 		}
 		taken[id] = true
 	}
 }
 
-func (f *problemList) window(at fieldPath, w Window) {
-	f.amount(at.dot("max"), w.Max)
-	f.amount(at.dot("burst"), w.Burst)
-	f.amount(at.dot("burst_factor"), w.BurstFactor)
-	f.duration(at.dot("interval"), w.Interval)
-	f.check(at.dot("algorithm"), algorithms.Check(w.Algorithm))
+func (l *problemList) window(at fieldPath, w Window) {
+	l.amount(at.dot("max"), w.Max)
+	l.amount(at.dot("burst"), w.Burst)
+	l.amount(at.dot("burst_factor"), w.BurstFactor)
+	l.duration(at.dot("interval"), w.Interval)
+	l.check(at.dot("algorithm"), algorithms.Check(w.Algorithm))
 	for _, scope := range w.Scope {
-		if f.check(at.dot("scope"), scopes.Check(scope)); scope == "" {
-			f.add(at.dot("scope"), "has an empty scope")
+		l.check(at.dot("scope"), scopes.Check(scope))
+		if scope == "" {
+			l.add(at.dot("scope"), "has an empty scope")
 		}
 	}
 	_, err := cron.Zone(w.Timezone)
-	f.check(at.dot("timezone"), err)
+	l.check(at.dot("timezone"), err)
 	if w.Reset != "" {
 		_, err := cron.Parse(w.Reset, time.UTC)
-		f.check(at.dot("reset"), err)
+		l.check(at.dot("reset"), err)
 		if w.Interval != 0 {
-			f.add(at.dot("reset"), "give an interval or a reset, not both")
+			l.add(at.dot("reset"), "give an interval or a reset, not both")
 		}
 	}
 	if w.Align != nil && *w.Align && w.Interval != 0 && w.Timezone != "" && err == nil && !strings.EqualFold(w.Timezone, "UTC") {
-		f.add(at.dot("timezone"), `aligned windows follow UTC; for local time, write reset: "0 0 * * *" in place of the interval and align`)
+		l.add(at.dot("timezone"), `aligned windows follow UTC; for local time, write reset: "0 0 * * *" in place of the interval and align`)
 	}
 	if w.Escalate != nil {
-		f.escalation(at.dot("escalate"), w.Escalate)
+		l.escalation(at.dot("escalate"), w.Escalate)
 	}
 }
 
-func (f *problemList) escalation(at fieldPath, e *Escalation) {
-	f.count(at.dot("after"), e.After, maxCount)
-	f.count(at.dot("steps"), e.Steps, maxSteps)
-	f.duration(at.dot("base"), e.Base)
-	f.duration(at.dot("forget_after"), e.ForgetAfter)
-	f.duration(at.dot("decay"), e.Decay)
-	f.duration(at.dot("longest"), e.Longest)
+func (l *problemList) escalation(at fieldPath, e *Escalation) {
+	l.count(at.dot("after"), e.After, maxCount)
+	l.count(at.dot("steps"), e.Steps, maxSteps)
+	l.duration(at.dot("base"), e.Base)
+	l.duration(at.dot("forget_after"), e.ForgetAfter)
+	l.duration(at.dot("decay"), e.Decay)
+	l.duration(at.dot("longest"), e.Longest)
 	if m := e.Multiplier; m != 0 && !(m >= 1 && m <= maxCount) {
-		f.add(at.dot("multiplier"), "must be between 1 and %d, not %s", maxCount, number(m))
+		l.add(at.dot("multiplier"), "must be between 1 and %d, not %s", maxCount, number(m))
 	}
 }
 
-func (f *problemList) roles(at fieldPath, roles []Role) {
+func (l *problemList) roles(at fieldPath, roles []Role) {
 	taken := map[string]bool{}
-	for i := range roles {
-		role, at := &roles[i], at.dot(roles[i].ID)
-		if f.check(at, checkRoleID(role.ID)); taken[role.ID] {
-			f.add(at, "the role is listed twice")
+	for _, role := range roles {
+		at := at.dot(role.ID)
+		l.check(at, checkRoleID(role.ID))
+		if taken[role.ID] {
+			l.add(at, "the role is listed twice")
 		}
 		taken[role.ID] = true
 		if len(role.Policy.Roles) > 0 || role.Policy.RoleStrategy != "" {
-			f.add(at, "a role's policy cannot have roles or a role_strategy of its own")
+			l.add(at, "a role's policy cannot have roles or a role_strategy of its own")
 			continue
 		}
-		f.policy(at, &role.Policy)
+		l.policy(at, &role.Policy)
 	}
 }
 
@@ -136,31 +138,31 @@ func isDigits(text string) bool { return text != "" && strings.Trim(text, "01234
 
 // The checks below accept zero, which means unset.
 
-func (f *problemList) amount(at fieldPath, x float64) {
+func (l *problemList) amount(at fieldPath, x float64) {
 	switch {
 	case x == 0:
 	case !(x > 0):
-		f.add(at, "must be above zero, not %s", number(x))
+		l.add(at, "must be above zero, not %s", number(x))
 	case x < store.Amount(1).Float():
-		f.add(at, "must be at least 0.000001")
+		l.add(at, "must be at least 0.000001")
 	case x > store.MaxAmount.Float():
-		f.add(at, "must be at most %s (count in larger units)", number(store.MaxAmount.Float()))
+		l.add(at, "must be at most %s (count in larger units)", number(store.MaxAmount.Float()))
 	}
 }
 
-func (f *problemList) count(at fieldPath, n, most int) {
+func (l *problemList) count(at fieldPath, n, most int) {
 	if n < 0 || n > most {
-		f.add(at, "must be between 1 and %d, not %d", most, n)
+		l.add(at, "must be between 1 and %d, not %d", most, n)
 	}
 }
 
-func (f *problemList) duration(at fieldPath, d time.Duration) {
+func (l *problemList) duration(at fieldPath, d time.Duration) {
 	switch {
 	case d < 0:
-		f.add(at, "must be above zero, not %v", d)
+		l.add(at, "must be above zero, not %v", d)
 	case d%time.Millisecond != 0:
-		f.add(at, "must be a whole number of milliseconds, not %v", d)
+		l.add(at, "must be a whole number of milliseconds, not %v", d)
 	case d > duration.Longest:
-		f.add(at, "must be at most ten years")
+		l.add(at, "must be at most ten years")
 	}
 }

@@ -18,11 +18,11 @@ type Schedule struct {
 	calendar robfig.Schedule
 	zone     *time.Location
 	identity string
-	cached   atomic.Pointer[outlook]
+	cached   atomic.Pointer[nextFirings]
 }
 
-// outlook holds the two firings that come after any time from since until next.
-type outlook struct {
+// nextFirings holds the two firings that come after any time from since until next.
+type nextFirings struct {
 	since           int64 // Unix seconds, which suffice as firings fall on whole ones
 	next, following time.Time
 	period          time.Duration
@@ -33,11 +33,11 @@ type outlook struct {
 func (s *Schedule) Next(after time.Time) time.Time {
 	second := after.Unix()
 	// The second firing answers too, so that Next(Next(now)) does not evict the answer for now.
-	if o := s.cached.Load(); o != nil && o.since <= second && second < o.following.Unix() {
-		if second < o.next.Unix() {
-			return o.next
+	if f := s.cached.Load(); f != nil && f.since <= second && second < f.following.Unix() {
+		if second < f.next.Unix() {
+			return f.next
 		}
-		return o.following
+		return f.following
 	}
 	return s.lookAhead(after).next
 }
@@ -45,8 +45,8 @@ func (s *Schedule) Next(after time.Time) time.Time {
 // Period returns the length of the next whole period: the time between the next two firings.
 func (s *Schedule) Period(now time.Time) time.Duration {
 	second := now.Unix()
-	if o := s.cached.Load(); o != nil && o.since <= second && second < o.next.Unix() {
-		return o.period
+	if f := s.cached.Load(); f != nil && f.since <= second && second < f.next.Unix() {
+		return f.period
 	}
 	return s.lookAhead(now).period
 }
@@ -55,18 +55,19 @@ func (s *Schedule) Period(now time.Time) time.Duration {
 // It is the same whatever the spacing and case, and for a descriptor and its fields.
 func (s *Schedule) String() string { return s.identity }
 
-func (s *Schedule) lookAhead(after time.Time) *outlook {
+func (s *Schedule) lookAhead(after time.Time) *nextFirings {
 	next := s.search(after)
 	following := s.search(next)
-	o := &outlook{since: after.Unix(), next: next, following: following, period: following.Sub(next)}
-	s.cached.Store(o)
-	return o
+	f := &nextFirings{since: after.Unix(), next: next, following: following, period: following.Sub(next)}
+	s.cached.Store(f)
+	return f
 }
 
 func (s *Schedule) search(after time.Time) time.Time {
 	reading := after.UTC().Add(s.offset(after))
 	for {
-		if reading = s.nextReading(reading); reading.IsZero() {
+		reading = s.nextReading(reading)
+		if reading.IsZero() {
 			return reading // only where years overflow
 		}
 		// After the clocks go back, readings that lie ahead may already have fired.
@@ -97,7 +98,8 @@ func (s *Schedule) firstReached(reading time.Time) time.Time {
 		return instant
 	}
 	change, _ := instant.In(s.zone).ZoneBounds()
-	if instant = reading.Add(-later); instant.Before(change) {
+	instant = reading.Add(-later)
+	if instant.Before(change) {
 		return change
 	}
 	return instant

@@ -48,13 +48,15 @@ func Zone(name string) (*time.Location, error) {
 }
 
 // zoneHint goes by the city alone, since the region is often missing or wrong. It never offers
-// abbreviations or fixed offsets: EST is no cure for PST, and Etc/GMT+2 is two hours behind GMT.
+// abbreviations or fixed offsets: EST looks like PST but is another zone, and Etc/GMT+2
+// is two hours behind GMT.
 func zoneHint(name string) string {
 	cities, zones := []string{"UTC"}, map[string]string{"UTC": "UTC"}
 	for zone := range strings.FieldsSeq(zoneNames) {
 		city := path.Base(zone)
 		if city != zone && !strings.HasPrefix(zone, "Etc/") && len(city) > len("ACT") && zones[city] == "" {
-			cities, zones[city] = append(cities, city), zone
+			cities = append(cities, city)
+			zones[city] = zone
 		}
 	}
 	if city, ok := suggest.Nearest(path.Base(name), cities); ok {

@@ -25,10 +25,10 @@ func Nearest(word string, names []string) (string, bool) {
 	nearest, fewest := "", mostEdits+1
 	for _, name := range names {
 		length := utf8.RuneCountInString(name)
-		longer, shorter := max(length, len(typed)), min(length, len(typed))
+		longer := max(length, len(typed))
 		// A word that must be replaced whole, as "x" by "s", resembles nothing.
 		allowed := min(max(longer/3, 1), longer-1, fewest-1)
-		if longer-shorter > allowed {
+		if longer-min(length, len(typed)) > allowed {
 			continue
 		}
 		if edits := distance(typed, []rune(strings.ToLower(name))); edits <= allowed {
@@ -69,13 +69,16 @@ func Quote(text string) string {
 // distance is the optimal string alignment distance, keeping only the three rows that it needs.
 func distance(a, b []rune) int {
 	width := len(b) + 1
-	cells := make([]int, 3*width)
-	older, previous, row := cells[:width], cells[width:2*width], cells[2*width:]
+	rows := make([]int, 3*width)
+	row := rows[:width]
 	for j := range row {
 		row[j] = j
 	}
 	for i := range a {
-		older, previous, row = previous, row, older
+		// The three rows are used in turn.
+		previous := row
+		older := rows[(i+2)%3*width:][:width]
+		row = rows[(i+1)%3*width:][:width]
 		row[0] = i + 1
 		for j := range b {
 			change := previous[j]

@@ -25,7 +25,7 @@ type (
 var configKeys = []key[config]{
 	{"key_prefix", (*decoder).keyPrefix},
 	{"default", func(d *decoder, v value, c *config) { c.Default = d.policy(v, policyKeys) }},
-	{"limit_all", func(d *decoder, v value, c *config) { on := d.boolean(v); c.LimitAll = on != nil && *on }},
+	{"limit_all", (*decoder).limitAll},
 	{"ceiling", func(d *decoder, v value, c *config) { c.Ceiling = new(d.policy(v, policyKeys)) }},
 	{"limiters", func(d *decoder, v value, c *config) { c.Limiters = d.policies(v, strings.ToLower) }},
 	{"commands", func(d *decoder, v value, c *config) { c.Commands = d.policies(v, cmdpath.Normalize) }},
@@ -68,17 +68,22 @@ func (d *decoder) config(v value) (c config) {
 		d.stopped = true
 		return c
 	}
-	readKeys(d, v, slices.DeleteFunc(d.pairs(v, enum.Fold), isFree), configKeys, &c)
+	readKeys(d, v, slices.DeleteFunc(d.pairs(v, enum.Fold), isIgnored), configKeys, &c)
 	return c
 }
 
-// isFree reports whether a top-level key is there for anchors or for an editor.
-func isFree(p pair) bool {
+// isIgnored reports whether a top-level key is there for anchors or for an editor.
+func isIgnored(p pair) bool {
 	name := strings.ToLower(p.key)
 	if indexOf(configKeys, name) >= 0 {
 		return false
 	}
 	return name == "$schema" || strings.HasPrefix(name, "x-") || strings.HasPrefix(name, ".") || strings.HasPrefix(name, "_")
+}
+
+func (d *decoder) limitAll(v value, c *config) {
+	on := d.boolean(v)
+	c.LimitAll = on != nil && *on
 }
 
 func (d *decoder) keyPrefix(v value, c *config) {
@@ -126,7 +131,7 @@ func (d *decoder) schedules(v value, c *config) {
 	before := len(d.problems)
 	d.list(v, func(item value) { c.Schedules = append(c.Schedules, d.schedule(item)) })
 	if len(d.problems) > before {
-		// All is said, and the engine would report each unread field again as missing.
+		// The engine would report each unread field again, as missing.
 		c.Schedules = nil
 	}
 }
@@ -147,7 +152,8 @@ func (d *decoder) schedule(v value) (s schedule) {
 }
 
 func (d *decoder) start(v value, s *schedule) {
-	if s.Start = d.word(v, wantCron); s.Start != "" {
+	s.Start = d.word(v, wantCron)
+	if s.Start != "" {
 		_, err := cron.Parse(s.Start, time.UTC)
 		d.check(v.at, err)
 	}

@@ -69,8 +69,8 @@ type pair struct {
 	key  string
 	line int
 	node *yaml.Node
-	// stray marks a word in braces with no colon, which a comma cut off its value.
-	stray bool
+	// noColon marks a word in braces that has no colon: a comma cut it off a value.
+	noColon bool
 }
 
 // pairs lists a map's entries in order, with its merge keys resolved. Keys for
@@ -80,11 +80,14 @@ func (d *decoder) pairs(v value, identity func(key string) string) []pair {
 		d.mismatch(v, `a map of "key: value"`)
 		return nil
 	}
-	var own, all []pair
+	var own, merged []pair
 	lines := map[string]int{}
-	mergeAt, merge := 0, (*yaml.Node)(nil)
+	var merge *yaml.Node
+	var mergeAt int
 	for entry := range slices.Chunk(v.Content, 2) {
-		key, node, line := target(entry[0]), target(entry[1]), entry[0].Line
+		key := target(entry[0])
+		node := target(entry[1])
+		line := entry[0].Line
 		if problem := keyProblem(key); problem != "" {
 			d.failOn(line, v.at, problem)
 			continue
@@ -95,8 +98,10 @@ func (d *decoder) pairs(v value, identity func(key string) string) []pair {
 			d.failOn(line, v.at, fmt.Sprintf("duplicate key %s (first on line %d)", suggest.Quote(name), first))
 			continue
 		}
-		if lines[id] = line; name == "<<" {
-			mergeAt, merge = len(own), node
+		lines[id] = line
+		if name == "<<" {
+			mergeAt = len(own)
+			merge = node
 			continue
 		}
 		own = append(own, pair{name, line, node, v.Style&yaml.FlowStyle != 0 && isNull(node) && node.Value == ""})
@@ -109,18 +114,19 @@ func (d *decoder) pairs(v value, identity func(key string) string) []pair {
 		sources = merge.Content
 	}
 	for _, source := range sources {
-		if source = target(source); source.Kind != yaml.MappingNode {
+		source = target(source)
+		if source.Kind != yaml.MappingNode {
 			d.failOn(lines[identity("<<")], v.at, `"<<" merges only maps (to build on a one-line form, write "limit: *name")`)
 			continue
 		}
 		for _, p := range d.pairs(value{source, v.at}, identity) {
 			if _, taken := lines[identity(p.key)]; !taken {
 				lines[identity(p.key)] = p.line
-				all = append(all, p)
+				merged = append(merged, p)
 			}
 		}
 	}
-	return slices.Insert(own, mergeAt, all...)
+	return slices.Insert(own, mergeAt, merged...)
 }
 
 func keyProblem(key *yaml.Node) string {
@@ -176,7 +182,7 @@ type key[T any] struct {
 	read func(d *decoder, v value, into *T)
 }
 
-// readKeys reads the entries in the order of keys, so that one may build on another.
+// readKeys reads the entries that keys lists, in that order, and reports the others.
 func readKeys[T any](d *decoder, v value, pairs []pair, keys []key[T], into *T) {
 	given := make([]*pair, len(keys))
 	for i, p := range pairs {
@@ -202,10 +208,11 @@ func indexOf[T any](keys []key[T], written string) int {
 // spells reports whether folded is name without its underscores.
 func spells(folded, name string) bool {
 	for part := range strings.SplitSeq(name, "_") {
-		var ok bool
-		if folded, ok = strings.CutPrefix(folded, part); !ok {
+		rest, ok := strings.CutPrefix(folded, part)
+		if !ok {
 			return false
 		}
+		folded = rest
 	}
 	return folded == ""
 }

@@ -50,7 +50,8 @@ func readText(data []byte) ([]byte, *fault) {
 	if _, err := buffer.ReadFrom(textfile.NewReader(bytes.NewReader(data))); err != nil {
 		return nil, &fault{message: err.Error()}
 	}
-	text, number := buffer.Bytes(), 0
+	text := buffer.Bytes()
+	number := 0
 	for line := range bytes.Lines(text) {
 		number++
 		if err := textfile.CheckLine(line); err != nil {

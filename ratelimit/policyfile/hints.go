@@ -18,7 +18,7 @@ func keyHint(in value, p pair, names []string) string {
 	switch {
 	case spacingHint(p.key) != "":
 		return spacingHint(p.key)
-	case p.stray && !near:
+	case p.noColon && !near:
 		return " (inside braces, a value with a comma needs quotes)"
 	case top && holdsAnchor(p.node) && near:
 		return fmt.Sprintf(` (did you mean %q? A key that only holds anchors starts with "x-")`, nearest)

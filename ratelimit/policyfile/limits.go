@@ -35,11 +35,13 @@ func checkNodeCount(text []byte) *fault {
 	nodes, number := 0, 0
 	var above []byte
 	for line := range bytes.Lines(text) {
-		if number++; startsComment(line, above) {
+		number++
+		if startsComment(line, above) {
 			nodes += commentNodes
 		}
 		above = line
-		if nodes += nodesAtMost(line); nodes > maxNodes {
+		nodes += nodesAtMost(line)
+		if nodes > maxNodes {
 			return &fault{number, fmt.Sprintf("the file is too large: by this line it has about %d keys, values and comments", maxNodes)}
 		}
 	}
@@ -64,10 +66,12 @@ func nodesAtMost(line []byte) (nodes int) {
 	for i, c := range line {
 		switch c {
 		case ':', '?':
-			nodes, paired = nodes+2, true
+			nodes += 2
+			paired = true
 		case ',':
 			// In braces, a key alone gets an empty value.
-			if nodes++; !paired {
+			nodes++
+			if !paired {
 				nodes++
 			}
 			paired = false
@@ -79,7 +83,8 @@ func nodesAtMost(line []byte) (nodes int) {
 		case ']':
 			paired = false
 		case '[', '{':
-			nodes, paired = nodes+1, false
+			nodes++
+			paired = false
 		case '-':
 			if i+1 == len(line) || line[i+1] <= ' ' || line[i+1] > '~' {
 				nodes++
@@ -100,10 +105,12 @@ type expansion struct{ bytesLeft int }
 // alias that led to n, if any.
 func (e *expansion) check(n *yaml.Node, depth int, via *yaml.Node) *fault {
 	if n.Kind == yaml.AliasNode {
-		n, via = n.Alias, cmp.Or(via, n)
+		via = cmp.Or(via, n)
+		n = n.Alias
 	}
 	if via != nil {
-		if e.bytesLeft -= len(n.Value) + len(", "); e.bytesLeft < 0 {
+		e.bytesLeft -= len(n.Value) + len(", ")
+		if e.bytesLeft < 0 {
 			return &fault{via.Line, tooLarge + " with its aliases expanded"}
 		}
 	}

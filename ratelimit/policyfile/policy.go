@@ -25,8 +25,8 @@ type (
 // with them only to be known.
 var limitKey = key[policy]{"limit", func(*decoder, value, *policy) {}}
 
-// rateKeys are those that a policy and a window have in common.
-var rateKeys = []key[policy]{
+// sharedKeys are those that a policy and a window have in common.
+var sharedKeys = []key[policy]{
 	{"max", func(d *decoder, v value, p *policy) { p.Max = d.amount(v) }},
 	{"reset", func(d *decoder, v value, p *policy) { p.Reset = d.word(v, wantCron) }},
 	{"interval", func(d *decoder, v value, p *policy) { p.Interval = d.duration(v) }},
@@ -40,7 +40,7 @@ var rateKeys = []key[policy]{
 }
 
 // roleKeys are those of a role's policy, which has no roles of its own.
-var roleKeys = slices.Concat([]key[policy]{limitKey}, rateKeys, []key[policy]{
+var roleKeys = slices.Concat([]key[policy]{limitKey}, sharedKeys, []key[policy]{
 	{"windows", (*decoder).windows},
 	{"cost", func(d *decoder, v value, p *policy) { p.Cost = d.amount(v) }},
 	{"use", func(d *decoder, v value, p *policy) { p.Use = d.word(v, "a limiter's name") }},
@@ -64,7 +64,7 @@ var policyKeys = slices.Concat(roleKeys, []key[policy]{
 
 // A window is read as a policy, which lets it have a one-line form. Its ID is
 // read apart, and is listed here to be known.
-var windowKeys = slices.Concat([]key[policy]{limitKey, {"id", func(*decoder, value, *policy) {}}}, rateKeys)
+var windowKeys = slices.Concat([]key[policy]{limitKey, {"id", func(*decoder, value, *policy) {}}}, sharedKeys)
 
 var queueKeys = []key[queue]{
 	{"size", func(d *decoder, v value, q *queue) { q.Size = d.count(v) }},
@@ -164,16 +164,17 @@ func (d *decoder) windows(v value, p *policy) {
 
 func (d *decoder) window(v value) window {
 	p, pairs := d.policyWithPairs(v, windowKeys)
-	w := window{
-		Max: p.Max, Interval: p.Interval, Algorithm: p.Algorithm, Scope: p.Scope,
-		Burst: p.Burst, BurstFactor: p.BurstFactor, Align: p.Align,
-		Reset: p.Reset, Timezone: p.Timezone, Escalate: p.Escalate,
+	var w window
+	// A window's fields have the same names in a policy. Each is moved over.
+	for field, inWindow := range reflect.ValueOf(&w).Elem().Fields() {
+		if inPolicy := reflect.ValueOf(&p).Elem().FieldByName(field.Name); inPolicy.IsValid() {
+			inWindow.Set(inPolicy)
+			inPolicy.SetZero()
+		}
 	}
 	if id := find(pairs, "id"); id != nil {
 		w.ID = d.word(d.child(v, "id", *id), "a name")
 	}
-	p.Max, p.Interval, p.Algorithm, p.Scope, p.Burst, p.BurstFactor = 0, 0, "", nil, 0, 0
-	p.Align, p.Reset, p.Timezone, p.Escalate = nil, "", "", nil
 	if !reflect.ValueOf(p).IsZero() {
 		d.fail(v.at, "%s belongs to the policy, not to one of its windows", suggest.Quote(p.String()))
 	}

@@ -79,7 +79,7 @@ func TestSchemaHasTheLoadersKeys(t *testing.T) {
 		"the file": keyNames(configKeys), "policyMap": keyNames(policyKeys), "roleMap": keyNames(roleKeys),
 		"window": keyNames(windowKeys), "queue": keyNames(queueKeys), "escalation": keyNames(escalationKeys),
 		"bypass": keyNames(bypassKeys), "schedule": keyNames(scheduleKeys), "denial": keyNames(messageKeys),
-		"ceiling": append(keyNames(rateKeys), "limit", "windows", "use"),
+		"ceiling": append(keyNames(sharedKeys), "limit", "windows", "use"),
 	} {
 		slices.Sort(keys)
 		if got := slices.Sorted(maps.Keys(schema.Definitions[name].Properties)); !slices.Equal(got, keys) {

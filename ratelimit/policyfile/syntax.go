@@ -34,13 +34,13 @@ var (
 	quotedText = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|(?:^|[\s\[{,])'[^']*'|(?:^|\s)#.*`)
 )
 
-// A habit is a way of writing that YAML refuses, told by the look of a line.
-type habit struct {
+// A commonMistake is a way of writing that YAML refuses, and the pattern of its lines.
+type commonMistake struct {
 	pattern *regexp.Regexp
 	message string
 }
 
-var habits = []habit{
+var commonMistakes = []commonMistake{
 	{regexp.MustCompile("^\\s*```"), "a Markdown code fence was copied with the text (delete the line)"},
 	{regexp.MustCompile(`(:\s|[\[{,]|^\s*-\s)\s*\*([\s/,]|$)`), `a value that starts with "*" needs quotes, as in "*/5 * * * *"`},
 	{regexp.MustCompile(`(:\s|[\[{,]|^\s*-\s|^)\s*@`), `a value that starts with "@" needs quotes, as in "@daily"`},
@@ -57,7 +57,7 @@ var habits = []habit{
 	{regexp.MustCompile(`^[^\[{]*:\s+[^\s\[{&!][^\[{]*:(\s|$)`), `text that holds ": " or ends in ":" needs quotes`},
 }
 
-// plainWords are for the parser's errors where no habit explains them.
+// plainWords are for the parser's errors where no common mistake explains them.
 var plainWords = map[string]string{
 	"did not find expected key":                              "the line does not fit those above it (check its indentation and quotes)",
 	"did not find expected '-' indicator":                    "the line does not fit the list above it (check its indentation)",
@@ -85,19 +85,20 @@ func explainSyntax(text []byte, err error) *fault {
 		text = firstLines(text, start)
 	default:
 		var before error
-		if text, before = shortestFailing(text, err); before != nil {
+		text, before = shortestFailing(text, err)
+		if before != nil {
 			if start, problem := splitError(before); problem == unclosedQuote {
 				return &fault{start, plainWords[unclosedQuote]}
 			}
 		}
 	}
-	// Inside braces tabs are fine, so they are blamed only where the parser stumbles on a character.
+	// Inside braces tabs are fine, so they are blamed only where the parser refuses a character.
 	if strings.Contains(problem, "character") && tabIndent.Match(text[len(dropLastLine(text)):]) {
 		return &fault{lastLine(text), "the line is indented with a tab, and YAML allows only spaces"}
 	}
-	// A line that YAML misreads may pass, and trip the next.
+	// A line that YAML misreads may cause an error only on the next.
 	for _, upTo := range [][]byte{text, bytes.TrimRight(dropLastLine(text), " \t\n")} {
-		if message := habitOf(upTo[len(dropLastLine(upTo)):]); message != "" {
+		if message := commonMistakeIn(upTo[len(dropLastLine(upTo)):]); message != "" {
 			return &fault{lastLine(upTo), message}
 		}
 	}
@@ -120,7 +121,8 @@ func shortestFailing(text []byte, err error) (_ []byte, before error) {
 	// In a large file, a line or two of lookahead is not worth parsing it again.
 	for budget := 256 << 10; budget > len(text); budget -= len(text) {
 		shorter := dropLastLine(text)
-		if _, before = readDocuments(bytes.NewReader(shorter)); before == nil || before.Error() != err.Error() {
+		_, before = readDocuments(bytes.NewReader(shorter))
+		if before == nil || before.Error() != err.Error() {
 			return text, before
 		}
 		text = shorter
@@ -142,15 +144,15 @@ func firstLines(text []byte, n int) []byte {
 	return text[:len(text)-len(rest)]
 }
 
-func habitOf(line []byte) string {
+func commonMistakeIn(line []byte) string {
 	const longest = 1000
 	if len(line) > longest {
 		return ""
 	}
 	bare := quotedText.ReplaceAll(bytes.TrimRight(line, "\n"), []byte(` "" `))
-	for _, h := range habits {
-		if h.pattern.Match(bare) {
-			return h.message
+	for _, mistake := range commonMistakes {
+		if mistake.pattern.Match(bare) {
+			return mistake.message
 		}
 	}
 	return ""

@@ -52,11 +52,12 @@ func Watch(ctx context.Context, engine *ratelimit.Engine, path string, opts Watc
 	})
 }
 
-func nextConfig(engine *ratelimit.Engine, path string, data []byte, readErr error) (config ratelimit.Config) {
-	var fatal ratelimit.Problems
+func nextConfig(engine *ratelimit.Engine, path string, data []byte, readErr error) ratelimit.Config {
+	config, fatal := decode(path, data)
 	if readErr != nil {
 		fatal = unreadable(path, readErr)
-	} else if config, fatal = decode(path, data); fatal == nil {
+	}
+	if fatal == nil {
 		return config
 	}
 	// In an empty configuration the engine would also miss each limiter that the

@@ -10,9 +10,9 @@ import (
 // lasting is the length from which a charge or a penalty must survive a crash.
 const lasting store.Millis = 60 * 60 * 1000
 
-// isQuota goes by the rule, not by the time left, so that a daily reward is safe
+// isLongLimit goes by the rule, not by the time left, so that a daily reward is safe
 // in the last minutes of the day too, and a refund is as durable as its charge.
-func isQuota(rule *store.Rule) bool {
+func isLongLimit(rule *store.Rule) bool {
 	if rule.Schedule != nil || rule.Interval >= lasting {
 		return true
 	}
@@ -82,7 +82,7 @@ func (s *Store) decide(req *store.Request, drafts []Draft) (durable bool) {
 		switch c := &req.Counters[i]; {
 		case req.Charged():
 			drafts[i].State, drafts[i].Changed, drafts[i].LogFrom = held[i].State, true, c.Reset
-			durable = durable || isQuota(c.Rule)
+			durable = durable || isLongLimit(c.Rule)
 		case c.Violated:
 			histories[i].Strikes, histories[i].Changed = held[i].Strikes, true
 			durable = durable || c.PenaltyEnd-req.Now >= lasting
@@ -113,7 +113,7 @@ func (s *Store) refund(charged []store.Counter, drafts []Draft) (durable bool) {
 		if !draft.State.Live(now) {
 			draft.delete()
 		}
-		durable = durable || isQuota(c.Rule)
+		durable = durable || isLongLimit(c.Rule)
 	}
 	return durable
 }

@@ -16,7 +16,7 @@
 //
 //   - grants, overrides and all other records;
 //   - resets;
-//   - charges and refunds on a quota: a limit with an interval of an hour or more,
+//   - charges and refunds on a limit with an interval of an hour or more,
 //     with a reset schedule, or whose bucket takes that long to fill;
 //   - penalties of an hour or more.
 //
