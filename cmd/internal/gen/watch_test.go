@@ -1,4 +1,7 @@
-package directives_test
+// These tests run dev mode (directives.Watch) on what the generator writes. They are
+// here because only the programs may import the generator.
+
+package gen_test
 
 import (
 	"context"
@@ -11,10 +14,22 @@ import (
 	"testing"
 	"time"
 
+	"go.uber.org/goleak"
+
 	"github.com/breather/breather/cmd/internal/gen"
 	"github.com/breather/breather/directives"
 	"github.com/breather/breather/ratelimit"
 )
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func newEngine(t *testing.T, opts ratelimit.Options) *ratelimit.Engine {
+	t.Helper()
+	engine, err := ratelimit.New(opts)
+	check(t, err)
+	t.Cleanup(func() { check(t, engine.Close()) })
+	return engine
+}
 
 const source = `package main
 
