@@ -77,7 +77,8 @@ func (s *subject) ask(mode store.Mode, cost store.Amount, now store.Millis) *sto
 func (s *subject) call() (req *store.Request, charge *owed) {
 	cost := s.cost()
 	fits := s.oracle.fitsAfter(0, cost)
-	if req = s.ask(store.Take, cost, s.oracle.now); req.Charged() != fits {
+	req = s.ask(store.Take, cost, s.oracle.now)
+	if req.Charged() != fits {
 		s.t.Fatalf("charged is %t, but the cost fits: %t", req.Charged(), fits)
 	}
 	if fits {
@@ -102,7 +103,8 @@ func (s *subject) snapshot() store.State {
 func TestRetryAfterAndResetAreTrueToTheMillisecond(t *testing.T) {
 	forAlgorithms(t, func(t *rapid.T, s *subject) {
 		for range 30 {
-			if s.wait(); rapid.IntRange(0, 9).Draw(t, "reload") == 9 {
+			s.wait()
+			if rapid.IntRange(0, 9).Draw(t, "reload") == 9 {
 				s.changeMax()
 			}
 			req, _ := s.call()
@@ -136,7 +138,8 @@ func TestNeverMoreThanTheLimit(t *testing.T) {
 			lag      store.Millis
 		)
 		for range 40 {
-			if s.wait(); !s.rule.Align && rapid.IntRange(0, 9).Draw(t, "step back") == 9 {
+			s.wait()
+			if !s.rule.Align && rapid.IntRange(0, 9).Draw(t, "step back") == 9 {
 				lag += between(t, "by", 1, min(s.rule.Interval*2, 86_400_000))
 			}
 			req := s.ask(store.Take, s.cost(), s.oracle.now-lag)
@@ -153,7 +156,8 @@ func TestNeverMoreThanTheLimit(t *testing.T) {
 				} else if span >= s.rule.Interval || s.rule.Algorithm == store.FixedWindow && first.window != last.window {
 					break
 				}
-				if total.Add(total, exact(first.cost)); total.Cmp(limit) > 0 {
+				total.Add(total, exact(first.cost))
+				if total.Cmp(limit) > 0 {
 					t.Fatalf("%v was admitted in %d ms, where %v is the limit", total, span, limit)
 				}
 			}
@@ -201,7 +205,8 @@ func TestARefundGivesBackWhatIsLeftOfItsCharge(t *testing.T) {
 	forAlgorithms(t, func(t *rapid.T, s *subject) {
 		var receipts []receipt
 		for range 12 {
-			if receipts = s.traffic(receipts); len(receipts) == 0 {
+			receipts = s.traffic(receipts)
+			if len(receipts) == 0 {
 				continue
 			}
 			i := len(receipts) - 1 - rapid.IntRange(0, len(receipts)-1).Draw(t, "age")
@@ -210,7 +215,8 @@ func TestARefundGivesBackWhatIsLeftOfItsCharge(t *testing.T) {
 			if got, want := s.remaining(), s.oracle.remaining(); got != want {
 				t.Fatalf("after the refund %d remains, want %d", got, want)
 			}
-			if receipts = slices.Delete(receipts, i, i+1); s.oracle.isBucket() {
+			receipts = slices.Delete(receipts, i, i+1)
+			if s.oracle.isBucket() {
 				// Later charges now refill sooner than their receipts say. The next test bounds those.
 				receipts = receipts[:i]
 			}

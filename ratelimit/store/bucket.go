@@ -1,12 +1,14 @@
 package store
 
-// A bucket is stored as the instant at which it is full again, so that it needs
-// no upkeep, and a clock that steps back only makes it look emptier. What is in
+// A bucket is stored as the instant at which it is full again. It therefore needs
+// no refill step, and a clock that steps back only makes it look emptier. The
+// amount in use at an earlier instant is in
 // use at an earlier instant is
 //
 //	((Expires - now - 1) * Rate + Used) / Interval
 //
-// where the tail Used, between 1 and Rate, keeps what whole milliseconds would lose.
+// Used is called the tail. It is between 1 and Rate, and keeps the part of the
+// amount that rounding to whole milliseconds would lose.
 
 // A level is an amount in use, exactly: whole + part/Interval.
 type level struct {
@@ -33,9 +35,11 @@ func (s *State) level(rule *Rule, now Millis) level {
 func (s *State) setLevel(rule *Rule, l level, now Millis) {
 	millis, tail := mulAddDiv(int64(l.whole), int64(rule.Interval), l.part, int64(s.Rate))
 	if tail == 0 {
-		millis, tail = millis-1, int64(s.Rate)
+		millis = millis - 1
+		tail = int64(s.Rate)
 	}
-	s.Expires, s.Used = now+Millis(millis)+1, Amount(tail)
+	s.Expires = now + Millis(millis) + 1
+	s.Used = Amount(tail)
 }
 
 func (s *State) levelFallsTo(rule *Rule, target Amount) Millis {
@@ -45,10 +49,11 @@ func (s *State) levelFallsTo(rule *Rule, target Amount) Millis {
 
 func (s *State) chargeBucket(rule *Rule, cost Amount, now Millis) {
 	if s.Live(now) && s.Rate == rule.Rate {
-		// The cost joins the tail, and whole milliseconds move on from there. That
-		// is what follows, in one division and not two.
+		// This gives the same result as the general case below, with one division
+		// instead of two.
 		millis, tail := mulAddDiv(int64(cost), int64(rule.Interval), int64(s.Used-1), int64(s.Rate))
-		s.Expires, s.Used = s.Expires+Millis(millis), Amount(tail+1)
+		s.Expires = s.Expires + Millis(millis)
+		s.Used = Amount(tail + 1)
 		return
 	}
 	l := s.level(rule, now)
@@ -61,8 +66,8 @@ func (s *State) chargeBucket(rule *Rule, cost Amount, now Millis) {
 // itself. Charges refill in the order in which they were made.
 func (s *State) refundBucket(charged *Counter, now Millis) bool {
 	rule := charged.Rule
-	then := State{Expires: charged.Reset, Used: charged.Tail, Rate: rule.Rate}
-	owed := then.level(rule, now)
+	afterCharge := State{Expires: charged.Reset, Used: charged.Tail, Rate: rule.Rate}
+	owed := afterCharge.level(rule, now)
 	if owed.whole >= charged.Cost {
 		owed = level{whole: charged.Cost}
 	}

@@ -2,8 +2,8 @@ package store
 
 import "slices"
 
-// Held is what a store holds for one counter of a request. Strikes matters only
-// where [Request.Escalates].
+// Held is the stored data of one counter of a request. Strikes, the user's
+// violations, is used only if [Request.Escalates] is true for the counter.
 type Held struct {
 	State   State
 	Strikes Strikes
@@ -16,8 +16,8 @@ type Situation struct {
 	Held []Held
 	// SlotsTaken is the number of live holders of the request's lease.
 	SlotsTaken int
-	// Epoch goes to each counter that starts a new life. It should differ from
-	// the epochs that those counters had lately.
+	// Epoch is given to each unused counter that the request charges. It should
+	// differ from the epochs that those counters had recently.
 	Epoch uint32
 }
 
@@ -33,7 +33,7 @@ func Decide(req *Request, s Situation) {
 		req.Verdict = Busy
 	}
 	for i := range req.Counters {
-		req.Verdict = max(req.Verdict, judge(req, &req.Counters[i], &s.Held[i], s.Now))
+		req.Verdict = max(req.Verdict, evaluate(req, &req.Counters[i], &s.Held[i], s.Now))
 	}
 	if req.Charged() {
 		for i := range req.Counters {
@@ -76,7 +76,7 @@ func (r *Request) LowerCosts() {
 	}
 }
 
-func judge(req *Request, c *Counter, held *Held, now Millis) Verdict {
+func evaluate(req *Request, c *Counter, held *Held, now Millis) Verdict {
 	c.Reading = Reading{Reset: max(held.State.Expires, now)}
 	c.Remaining, c.Wait = held.State.Measure(c.Rule, c.Cost, now)
 	if req.Escalates(c) {
@@ -95,13 +95,15 @@ func judge(req *Request, c *Counter, held *Held, now Millis) Verdict {
 }
 
 func charge(c *Counter, state *State, s Situation) {
-	reborn := !state.Live(s.Now)
+	wasUnused := !state.Live(s.Now)
 	state.Charge(c.Rule, c.Cost, s.Now)
-	if reborn {
+	if wasUnused {
 		state.Epoch = s.Epoch
 	}
 	c.Remaining -= c.Cost
-	c.Reset, c.Epoch, c.Tail = state.Expires, state.Epoch, state.Used
+	c.Reset = state.Expires
+	c.Epoch = state.Epoch
+	c.Tail = state.Used
 }
 
 func recordViolations(req *Request, s Situation) {

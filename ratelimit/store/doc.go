@@ -9,8 +9,8 @@
 // get-and-set contract could not promise that across keys.
 //
 // A store in Go locks the keys of a [Request], loads a [Held] for each counter,
-// calls [Decide], and writes back what that marked as changed. [Refund] works
-// the same way. Package storetest holds the result to the contract. For a back
+// calls [Decide], and writes back what it marked as changed. [Refund] works
+// the same way. Package storetest checks a store against the contract. For a back
 // end that only gets, sets, deletes and lists, package kvstore does all this.
 //
 // # Numbers

@@ -12,14 +12,15 @@ type Escalation struct {
 	Base       Millis
 	Multiplier float64
 	Longest    Millis
-	// ForgetAfter is how long a user must behave for the count to return to zero.
+	// ForgetAfter is the time without a violation after which the count returns to zero.
 	ForgetAfter Millis
 	// Decay, if set, is the time in which the count loses one.
 	Decay Millis
 }
 
-// Strikes is all that a store keeps of one user's violations of one counter.
-// The zero Strikes is a clean history, and so is any from its Expires on.
+// Strikes is the history of one user's violations of one counter. A violation is
+// a call that the counter denied. The zero Strikes is an empty history, and so is
+// one whose Expires has passed.
 type Strikes struct {
 	Count int32
 	// Last is the instant of the last violation.
@@ -54,11 +55,11 @@ func (e *Escalation) penalty(step int32, wait Millis) Millis {
 	if e.Base > 0 {
 		length = float64(e.Base)
 	}
-	// Plain multiplication gives the same bits in every language; pow does not.
+	// This multiplies in a loop because pow gives different results in Go and Lua.
 	for range step - 1 {
 		length = min(length*e.Multiplier, float64(e.Longest))
 	}
-	// 1000 * 1.1 is a hair above 1100, which must not cost a millisecond.
+	// 1000 * 1.1 is slightly above 1100 as a float, and must not round up to 1101.
 	return min(Millis(math.Ceil(length-1e-4)), e.Longest)
 }
 

@@ -23,7 +23,8 @@ func (s *State) refundWindow(charged *Counter) bool {
 	if s.Expires != charged.Reset {
 		return false
 	}
-	if s.Used -= charged.Cost; s.Used <= 0 {
+	s.Used -= charged.Cost
+	if s.Used <= 0 {
 		*s = State{}
 	}
 	return true

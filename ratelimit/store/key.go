@@ -32,7 +32,7 @@ const (
 	FromCheck    Origin = "check"
 )
 
-// A Series is the part of a key that all subjects of one limit share.
+// A Series is the part of a key that is the same for all counters of one window.
 type Series struct {
 	Prefix    string
 	Origin    Origin
@@ -40,11 +40,11 @@ type Series struct {
 	Scope     Scope
 	Window    string
 	Algorithm Algorithm
-	// Period identifies the interval or schedule, so that a new one starts afresh.
+	// Period identifies the interval or schedule, so that changing it starts a new counter.
 	Period string
 }
 
-// A Subject is whom a counter counts. All of it is empty for a global counter,
+// A Subject says whose calls a counter counts. It is empty for a global counter,
 // and User and ID are never both set.
 type Subject struct {
 	// Guild is set if the counter is private to one server.
@@ -84,7 +84,8 @@ func (k Key) String() string {
 // ParseKey reverses [Key.String].
 func ParseKey(text string) (Key, error) {
 	var key Key
-	fields, parts := key.fields(), strings.Split(text, ":")
+	fields := key.fields()
+	parts := strings.Split(text, ":")
 	if len(parts) != len(fields) {
 		return Key{}, fmt.Errorf("key %q has %d parts, want %d", text, len(parts), len(fields))
 	}

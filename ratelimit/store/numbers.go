@@ -24,7 +24,7 @@ type Amount int64
 const (
 	// One is the amount 1.
 	One Amount = 1_000_000
-	// MaxAmount is the greatest rate or capacity. Twice as much fits a double.
+	// MaxAmount is the greatest rate or capacity. Twice as much still fits a float64 exactly.
 	MaxAmount = 4_000_000_000 * One
 )
 
@@ -36,7 +36,7 @@ func AmountOf(x float64) Amount {
 	if scaled > float64(MaxAmount) {
 		return MaxAmount + 1
 	}
-	// 0.29 is stored a hair below itself; that is not a seventh decimal.
+	// As a float, 0.29 is slightly below 0.29, and must not be cut to 0.289999.
 	if nearest := math.Round(scaled); nearest-scaled < scaled*1e-15 {
 		scaled = nearest
 	}
@@ -51,7 +51,8 @@ func (a Amount) Float() float64 { return float64(a) / float64(One) }
 func mulAddDiv(a, b, c, d int64) (quotient, remainder int64) {
 	hi, lo := bits.Mul64(uint64(a), uint64(b))
 	lo, carry := bits.Add64(lo, uint64(c), 0)
-	if hi += carry; hi < uint64(d) {
+	hi += carry
+	if hi < uint64(d) {
 		if q, r := bits.Div64(hi, lo, uint64(d)); q < uint64(Forever) {
 			return int64(q), int64(r)
 		}

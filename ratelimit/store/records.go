@@ -13,7 +13,7 @@ type Records interface {
 	// List returns a group's unexpired records, ordered by name.
 	List(ctx context.Context, table, group string) ([]Record, error)
 
-	// Watch mirrors a table. It sends a complete update before it returns or,
+	// Watch follows a table. It sends a complete update before it returns or,
 	// if the back end is out of reach, as soon as it is back. Every later
 	// change, by any process, follows within a second. Updates arrive one at a
 	// time and in order, and none after stop has returned. The function apply

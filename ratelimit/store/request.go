@@ -30,15 +30,16 @@ const (
 	TooCostly
 )
 
-// A Request is one call's question to a store, and the place for the answer.
+// A Request asks a store to decide one call. The store writes its answer into it.
 type Request struct {
 	Mode Mode
 	// Counters all have different keys.
 	Counters []Counter
-	// User is who earns and serves penalties. Without one nothing escalates.
+	// User is the caller, whose violations are counted. If it is empty, none are.
 	User string
-	// Patience is how long the caller may queue. A counter whose own wait is no
-	// longer than this denies without recording a violation.
+	// Patience is the longest that the call may wait in a wait queue. A counter
+	// whose wait is no longer than this denies without recording a violation,
+	// because the call may still be queued.
 	Patience Millis
 	// Step, if set, makes the take partial: the cost of every counter but the
 	// ceiling's is lowered to the greatest multiple of Step that fits them all,
@@ -48,8 +49,8 @@ type Request struct {
 	Lease *Lease
 	// Strict forbids an answer from a fallback.
 	Strict bool
-	// Fresh forbids repeating a remembered denial, which would send a waiter back
-	// to sleep just after another process made room for it.
+	// Fresh forbids an answer from a cache of denials. A queued call needs it,
+	// because another process may just have made room.
 	Fresh bool
 	// WantStates asks for Answer.States.
 	WantStates bool
@@ -64,13 +65,13 @@ type Answer struct {
 	// Now is the store's clock at the decision.
 	Now Millis
 	// States holds a private copy of each counter's state, if the request
-	// wanted them and charged nothing. A queue foresees its turns from them.
+	// wanted them and charged nothing. A wait queue estimates its waits from them.
 	States []State
 	// Outage is the error that made a fallback answer in the primary's place.
 	Outage error
 }
 
-// A Counter is one rule applied to one subject.
+// A Counter is one rule applied to one [Subject].
 type Counter struct {
 	Rule    *Rule
 	Subject Subject
@@ -87,7 +88,7 @@ func (c *Counter) Key() Key { return Key{Series: c.Rule.Series, Subject: c.Subje
 func (c *Counter) Divisible() bool { return c.Rule.Origin != FromCeiling }
 
 // A Reading is the store's answer for one counter. After a charge it is also
-// the receipt that a refund needs.
+// the record of that charge, which a refund needs.
 type Reading struct {
 	// Remaining is the room that is left, after any charge.
 	Remaining Amount
@@ -110,15 +111,15 @@ type Reading struct {
 	Fallback bool
 }
 
-// A Lease is one of a limited number of slots. It lapses unless renewed, so the
-// death of a process frees it.
+// A Lease is one of a limited number of slots. It expires unless it is renewed,
+// so the slots of a process that has crashed become free.
 type Lease struct {
 	// Key names the set of slots. Leases and counters never share state.
 	Key   Key
 	Slots int
 	// Holder is unique to one call.
 	Holder string
-	// TTL is how long the lease holds: at t+TTL it has lapsed.
+	// TTL is how long the lease holds: at t+TTL it has expired.
 	TTL Millis
 }
 

@@ -49,8 +49,8 @@ func NewRule(series Series, limit Limit) *Rule {
 	}
 }
 
-// Handle stands for the rule's series, and compares as fast as a pointer.
+// Handle identifies the rule's series, and compares as fast as a pointer.
 func (r *Rule) Handle() unique.Handle[Series] { return r.series }
 
-// Hash is a hash of the rule's series that holds within this process.
+// Hash is a hash of the rule's series. It differs between processes.
 func (r *Rule) Hash() uint64 { return r.hash }

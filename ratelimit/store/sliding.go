@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// shortLog is the length up to which moving a log down its array is cheaper
-// than letting it creep along and be allocated anew.
+// shortLog is the length up to which a log is moved to the start of its array.
+// For a short log, that is cheaper than allocating when the array's end is reached.
 const shortLog = 32
 
 // liveLog returns the charges that still count, and their sum.
@@ -21,7 +21,8 @@ func (s *State) liveLog(now Millis) ([]Charge, Amount) {
 func (s *State) logFallsTo(target Amount) Millis {
 	used := s.Used
 	for _, charge := range s.Log {
-		if used -= charge.Amount; used <= target {
+		used -= charge.Amount
+		if used <= target {
 			return charge.Expires
 		}
 	}
@@ -40,7 +41,9 @@ func (s *State) chargeLog(rule *Rule, cost Amount, now Millis) {
 	} else {
 		log = append(log, Charge{Expires: expires, Amount: cost})
 	}
-	s.Log, s.Used, s.Expires = log, used+cost, expires
+	s.Log = log
+	s.Used = used + cost
+	s.Expires = expires
 }
 
 func (s *State) refundLog(charged *Counter) bool {
@@ -52,7 +55,8 @@ func (s *State) refundLog(charged *Counter) bool {
 	}
 	amount := min(charged.Cost, s.Log[i].Amount)
 	s.Used -= amount
-	if s.Log[i].Amount -= amount; s.Log[i].Amount == 0 {
+	s.Log[i].Amount -= amount
+	if s.Log[i].Amount == 0 {
 		s.Log = slices.Delete(s.Log, i, i+1)
 	}
 	if len(s.Log) == 0 {

@@ -1,7 +1,7 @@
 package store
 
 // State is all that a store keeps for a counter. The zero State is an unused
-// counter, and so is any State from its Expires on.
+// counter, and so is one whose Expires has passed.
 type State struct {
 	// Expires is when the window ends, the last charge of a log stops counting,
 	// or a bucket is full again.
@@ -9,10 +9,10 @@ type State struct {
 	// Used is the sum of a window's charges. For a bucket it is the tail: what
 	// refills in the last millisecond before Expires, times the interval.
 	Used Amount
-	// Rate is the rate of a bucket's last charge, which it goes on refilling at.
+	// Rate is the rate of a bucket's last charge, at which it keeps refilling.
 	Rate Amount
-	// Epoch tells this life of the counter from earlier ones, so that a refund
-	// from before a reset is void.
+	// Epoch changes whenever an unused counter is charged. A refund must have the
+	// same epoch, so the refund of a charge from before a reset does nothing.
 	Epoch uint32
 	// Log holds a sliding window's charges, oldest first. The arithmetic changes
 	// it in place.
@@ -25,7 +25,7 @@ type Charge struct {
 	Amount  Amount
 }
 
-// Live reports whether the state still counts for anything.
+// Live reports whether the state has not expired yet.
 func (s *State) Live(now Millis) bool { return now < s.Expires }
 
 // Measure returns the room that is left, and how long until cost fits into it.
@@ -65,8 +65,7 @@ func (s *State) fallsTo(rule *Rule, used Amount) Millis {
 	}
 }
 
-// Charge adds a cost that fits. If the counter was unused, it starts a new life
-// with Epoch zero.
+// Charge adds a cost that fits. If the counter was unused, its Epoch becomes zero.
 func (s *State) Charge(rule *Rule, cost Amount, now Millis) {
 	if !s.Live(now) {
 		*s = State{Log: s.Log[:0]}

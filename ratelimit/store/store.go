@@ -19,7 +19,7 @@ type Store interface {
 	// counters, as the function [Refund] does. The caller asks only once.
 	Refund(ctx context.Context, charged []Counter) error
 
-	// Renew makes the lease last its TTL from now, even if it had lapsed.
+	// Renew makes the lease last its TTL from now, even if it had expired.
 	Renew(ctx context.Context, lease Lease) error
 
 	// Release frees the lease's slot. Releasing twice is harmless.
@@ -40,7 +40,7 @@ type Filter struct {
 	User string
 	// Guild selects the counters that are private to one server.
 	Guild string
-	// Match has the last word. It is quick, and safe for concurrent use.
+	// Match, if set, is a further test. It must be quick, and safe for concurrent use.
 	Match func(Key) bool
 }
 

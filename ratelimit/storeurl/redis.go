@@ -10,8 +10,8 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// A URL that does not parse cannot be told from its password, so none of these
-// repeats any of it.
+// These errors quote no part of the URL, because any part of a malformed URL may
+// be the password.
 var (
 	errNoHost   = errors.New("a host must follow ://")
 	errEncoding = errors.New("it is malformed; percent-encode any @ / ? # or % in a password (%40 %2F %3F %23 %25)")
@@ -40,7 +40,7 @@ func newClient(scheme, rest string) (redis.UniversalClient, error) {
 		client, err = singleClient(*u, addrs)
 	}
 	if err != nil && strings.Contains(strings.ToLower(u.RawQuery), "password") && strings.HasPrefix(err.Error(), "redis: ") {
-		return nil, errOption // go-redis would quote the piece after a stray &
+		return nil, errOption // go-redis would quote the piece after an unescaped &
 	}
 	return client, err
 }
@@ -105,7 +105,8 @@ func clusterClient(u url.URL, addrs []string) (redis.UniversalClient, error) {
 	if err != nil {
 		return nil, err
 	}
-	opts.Addrs, opts.ContextTimeoutEnabled = append(opts.Addrs, addrs[1:]...), true
+	opts.Addrs = append(opts.Addrs, addrs[1:]...)
+	opts.ContextTimeoutEnabled = true
 	if opts.TLSConfig != nil && len(addrs) > 1 {
 		opts.TLSConfig.ServerName = "" // each node is checked against its own name
 	}
@@ -123,7 +124,8 @@ func sentinelClient(u url.URL, addrs []string) (redis.UniversalClient, error) {
 // sentinelOptions rearranges the URL for go-redis, which takes the master's name
 // and credentials as parameters, and the user before the host as the Sentinels'.
 func sentinelOptions(u url.URL, addrs []string) (*redis.FailoverOptions, error) {
-	query, user := u.Query(), u.User
+	query := u.Query()
+	user := u.User
 	if !query.Has("master_name") {
 		master, db, _ := strings.Cut(strings.TrimPrefix(u.Path, "/"), "/")
 		query.Set("master_name", master)

@@ -27,7 +27,7 @@ type Options struct {
 	Fallback bool
 	// Timeout is the budget of one Redis operation. The default is 500 ms.
 	Timeout time.Duration
-	// Logger hears of trouble in the background. The default is [slog.Default].
+	// Logger receives errors from background work. The default is [slog.Default].
 	Logger *slog.Logger
 }
 
@@ -48,7 +48,8 @@ var showableScheme = regexp.MustCompile(`^[A-Za-z+-]{1,20}://`)
 func Open(url string, opts Options) (Store, error) {
 	url = strings.TrimSpace(url)
 	scheme, rest, _ := strings.Cut(url, ":")
-	switch scheme = strings.ToLower(scheme); scheme {
+	scheme = strings.ToLower(scheme)
+	switch scheme {
 	case "memory":
 		if rest != "" && rest != "//" {
 			return nil, errors.New(`store URL: nothing may follow "memory"`)
@@ -92,7 +93,7 @@ func openRedis(client redis.UniversalClient, opts Options) (Store, error) {
 	return reportingOwner{owner{s, closeOnce(s, primary, client)}, s}, nil
 }
 
-// An owner is a store that closes what lies beneath it.
+// An owner is a store whose Close also closes the stores and the client that it uses.
 type owner struct {
 	store.Store
 	close func() error

@@ -38,8 +38,8 @@ type Proxy struct {
 // A link is a client's connection together with the proxy's to the server.
 type link struct {
 	client, server net.Conn
-	// doomed means that the next reply cuts the link.
-	doomed bool
+	// cutAtReply means that the link is cut when the next reply arrives.
+	cutAtReply bool
 }
 
 func (l *link) cut() {
@@ -72,7 +72,8 @@ func (p *Proxy) Addr() string { return p.listener.Addr().String() }
 func (p *Proxy) Set(fault Fault) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.fault = fault; fault == Down {
+	p.fault = fault
+	if fault == Down {
 		p.cutAll()
 	}
 	p.changed.Broadcast()
@@ -96,7 +97,8 @@ func (p *Proxy) cutAll() {
 func (p *Proxy) LoseReplies(n int, containing string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.toLose, p.trigger = n, []byte(containing)
+	p.toLose = n
+	p.trigger = []byte(containing)
 }
 
 func (p *Proxy) accept() {
@@ -112,16 +114,17 @@ func (p *Proxy) accept() {
 		}
 		l := &link{client: client, server: server}
 		p.mu.Lock()
-		if p.links[l] = struct{}{}; p.fault == Down {
+		p.links[l] = struct{}{}
+		if p.fault == Down {
 			l.cut()
 		}
 		p.mu.Unlock()
-		p.running.Go(func() { p.pump(l, client, server) })
-		p.running.Go(func() { p.pump(l, server, client) })
+		p.running.Go(func() { p.forward(l, client, server) })
+		p.running.Go(func() { p.forward(l, server, client) })
 	}
 }
 
-func (p *Proxy) pump(l *link, from, to net.Conn) {
+func (p *Proxy) forward(l *link, from, to net.Conn) {
 	buffer := make([]byte, 64<<10)
 	for {
 		n, err := from.Read(buffer)
@@ -146,13 +149,13 @@ func (p *Proxy) passes(l *link, from net.Conn, data []byte) bool {
 		p.changed.Wait()
 	}
 	if from == l.client {
-		if p.toLose > 0 && !l.doomed && bytes.Contains(data, p.trigger) {
-			p.toLose, l.doomed = p.toLose-1, true
+		if p.toLose > 0 && !l.cutAtReply && bytes.Contains(data, p.trigger) {
+			p.toLose, l.cutAtReply = p.toLose-1, true
 		}
 		return true
 	}
-	if l.doomed {
+	if l.cutAtReply {
 		l.cut()
 	}
-	return !l.doomed && p.fault != DropReplies
+	return !l.cutAtReply && p.fault != DropReplies
 }

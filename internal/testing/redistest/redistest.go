@@ -91,7 +91,7 @@ func Flush(t testing.TB, client redis.UniversalClient) {
 }
 
 // Overlap lets more tests run at once than a small machine has cores, as tests of
-// servers mostly wait. Call it from TestMain. The -parallel flag has the last word.
+// servers mostly wait. Call it from TestMain. The -parallel flag overrides it.
 func Overlap() {
 	_ = flag.Set("test.parallel", strconv.Itoa(max(6, runtime.GOMAXPROCS(0)))) // every test binary has the flag
 }
@@ -101,7 +101,7 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("waited in vain for %s", what)
+			t.Fatalf("timed out waiting for %s", what)
 		}
 	}
 }

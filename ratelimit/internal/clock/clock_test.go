@@ -15,7 +15,8 @@ func TestFollowsTheSystemToTheMillisecond(t *testing.T) {
 		time.Sleep(700 * time.Microsecond) // the start's own fraction must not be lost
 		c := New(nil)
 		for _, sleep := range []time.Duration{0, 299 * time.Microsecond, time.Microsecond, time.Second, 24 * time.Hour} {
-			if time.Sleep(sleep); c.Now() != wall() {
+			time.Sleep(sleep)
+			if c.Now() != wall() {
 				t.Errorf("after another %v it says %d, want %d", sleep, c.Now(), wall())
 			}
 		}
@@ -27,7 +28,8 @@ func TestNoticesAStepOfTheWallWithinASecond(t *testing.T) {
 		c := New(nil)
 		for _, step := range []time.Duration{time.Hour, -time.Hour} {
 			c.offset.Add(-int64(step)) // as if the wall had moved and the monotonic clock had not
-			if time.Sleep(time.Second + 1); c.Now() != wall() {
+			time.Sleep(time.Second + 1)
+			if c.Now() != wall() {
 				t.Errorf("after a step of %v it says %d, want %d", step, c.Now(), wall())
 			}
 		}
@@ -38,7 +40,8 @@ func TestFollowsAnInjectedClockBothWays(t *testing.T) {
 	var now time.Time
 	c := New(func() time.Time { return now })
 	for _, want := range []store.Millis{5_000, 1_000, 4_102_444_800_000} {
-		if now = want.Time().Add(999 * time.Microsecond); c.Now() != want {
+		now = want.Time().Add(999 * time.Microsecond)
+		if c.Now() != want {
 			t.Errorf("it says %d, want %d", c.Now(), want)
 		}
 	}

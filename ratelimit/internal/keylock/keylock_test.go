@@ -20,7 +20,8 @@ func TestOneHolderOfANameAtATime(t *testing.T) {
 			count = seen + 1
 		})
 	}
-	if wg.Wait(); count != 100 {
+	wg.Wait()
+	if count != 100 {
 		t.Errorf("counted %d of 100", count)
 	}
 }

@@ -6,13 +6,16 @@ import (
 	"maps"
 	"sync"
 
+	"github.com/breather/breather/internal/shrinkmap"
+
 	"github.com/breather/breather/ratelimit/store"
 )
 
 // A Table holds leases. The zero Table is empty.
 type Table struct {
-	mu      sync.Mutex
-	holders map[store.Key]map[string]store.Millis
+	mu sync.Mutex
+	// holders maps each holder of a key's slots to the expiry of its lease.
+	holders shrinkmap.Map[store.Key, map[string]store.Millis]
 }
 
 // Decide is [store.Decide] with the request's lease, if it has one, counted and
@@ -24,8 +27,8 @@ func (t *Table) Decide(req *store.Request, s store.Situation) {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	holders := t.holders[req.Lease.Key]
-	maps.DeleteFunc(holders, func(_ string, lapses store.Millis) bool { return lapses <= s.Now })
+	holders, _ := t.holders.Get(req.Lease.Key)
+	maps.DeleteFunc(holders, func(_ string, expires store.Millis) bool { return expires <= s.Now })
 	s.SlotsTaken = len(holders)
 	store.Decide(req, s)
 	if req.Charged() {
@@ -41,24 +44,21 @@ func (t *Table) Renew(lease store.Lease, now store.Millis) {
 }
 
 func (t *Table) hold(lease store.Lease, now store.Millis) {
-	if t.holders == nil {
-		t.holders = map[store.Key]map[string]store.Millis{}
+	holders, found := t.holders.Get(lease.Key)
+	if !found {
+		holders = map[string]store.Millis{}
+		t.holders.Set(lease.Key, holders)
 	}
-	if t.holders[lease.Key] == nil {
-		t.holders[lease.Key] = map[string]store.Millis{}
-	}
-	t.holders[lease.Key][lease.Holder] = now + lease.TTL
+	holders[lease.Holder] = now + lease.TTL
 }
 
 // Release frees the lease's slot.
 func (t *Table) Release(lease store.Lease) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	holders := t.holders[lease.Key]
-	if delete(holders, lease.Holder); len(holders) == 0 {
-		delete(t.holders, lease.Key)
-	}
-	if len(t.holders) == 0 {
-		t.holders = nil // a map never shrinks
+	holders, _ := t.holders.Get(lease.Key)
+	delete(holders, lease.Holder)
+	if len(holders) == 0 {
+		t.holders.Delete(lease.Key)
 	}
 }

@@ -35,12 +35,12 @@ type Part struct {
 // shared by the fewest callers, so that a denied caller rarely touches the rest.
 func Decide(ctx context.Context, req *store.Request, parts []Part) error {
 	if req.Step > 0 {
-		if err := newRound(req, parts).peek(ctx, 0); err != nil {
+		if err := newAttempt(req, parts).peek(ctx, 0); err != nil {
 			return err
 		}
 		req.LowerCosts()
 	}
-	r := newRound(req, parts)
+	r := newAttempt(req, parts)
 	var (
 		asked int
 		err   error
@@ -50,7 +50,8 @@ func Decide(ctx context.Context, req *store.Request, parts []Part) error {
 			return nil
 		}
 	}
-	// After a failure too: an error may let the call run, though another part denies it.
+	// The parts are read even after an error. An error may let the call run, which
+	// must not happen if another part denies it.
 	err = cmp.Or(err, r.peek(ctx, asked))
 	if err == nil && req.Verdict == store.Limited && req.Mode != store.Peek {
 		err = r.recordViolations(ctx)
@@ -61,14 +62,14 @@ func Decide(ctx context.Context, req *store.Request, parts []Part) error {
 	return err
 }
 
-// A round is one attempt at a request, with a smaller request for each part.
-type round struct {
-	req   *store.Request
-	parts []Part
-	subs  []store.Request
+// An attempt decides a request once, with a smaller request for each part.
+type attempt struct {
+	req          *store.Request
+	parts        []Part
+	partRequests []store.Request
 }
 
-func newRound(req *store.Request, parts []Part) round {
+func newAttempt(req *store.Request, parts []Part) attempt {
 	req.Answer = store.Answer{}
 	subs := make([]store.Request, len(parts))
 	for i, part := range parts {
@@ -81,55 +82,55 @@ func newRound(req *store.Request, parts []Part) round {
 			subs[i].Lease = req.Lease
 		}
 	}
-	return round{req, parts, subs}
+	return attempt{req, parts, subs}
 }
 
-// take charges part after part until one denies or fails, and says how many it asked.
-// Its patience is endless because a penalty in a later part would mean that the
-// denial is no violation.
-func (r round) take(ctx context.Context) (int, error) {
+// take charges one part after another until one denies or fails, and returns how
+// many it asked. It records no violation, because a denial is not a violation if
+// a later part holds a penalty.
+func (r attempt) take(ctx context.Context) (int, error) {
 	for i := range r.parts {
 		err := r.ask(ctx, i, store.Take, store.Forever)
 		if err != nil {
-			return i + 1, errors.Join(err, r.giveBack(ctx, i))
+			return i + 1, errors.Join(err, r.rollBack(ctx, i))
 		}
 		if r.req.Verdict != store.Allowed {
 			// The denial stands even if a charge stays: an error would let the call run.
-			_ = r.giveBack(ctx, i)
+			_ = r.rollBack(ctx, i)
 			return i + 1, nil
 		}
 	}
 	return len(r.parts), nil
 }
 
-// giveBack undoes the first n parts, even if the caller has stopped waiting.
-func (r round) giveBack(ctx context.Context, n int) error {
+// rollBack undoes the first n parts, even if the caller has stopped waiting.
+func (r attempt) rollBack(ctx context.Context, n int) error {
 	ctx = context.WithoutCancel(ctx)
 	var failed error
 	for i, part := range r.parts[:n] {
-		failed = errors.Join(failed, part.Place.Refund(ctx, r.subs[i].Counters))
-		if lease := r.subs[i].Lease; lease != nil {
+		failed = errors.Join(failed, part.Place.Refund(ctx, r.partRequests[i].Counters))
+		if lease := r.partRequests[i].Lease; lease != nil {
 			failed = errors.Join(failed, part.Place.Release(ctx, *lease))
 		}
 	}
 	return failed
 }
 
-// peek reads the parts, all but number skip (from 1), whose answer is at hand. It
-// returns the first error.
-func (r round) peek(ctx context.Context, skip int) (failed error) {
+// peek reads every part but the last of the first asked parts, whose answer is
+// already known. It returns the first error.
+func (r attempt) peek(ctx context.Context, asked int) (failed error) {
 	for i := range r.parts {
-		if i+1 != skip {
+		if i != asked-1 {
 			failed = cmp.Or(failed, r.ask(ctx, i, store.Peek, 0))
 		}
 	}
 	return failed
 }
 
-func (r round) recordViolations(ctx context.Context) error {
+func (r attempt) recordViolations(ctx context.Context) error {
 	violates := func(c store.Counter) bool { return r.req.Escalates(&c) && c.Wait > r.req.Patience }
 	for i := range r.parts {
-		if slices.ContainsFunc(r.subs[i].Counters, violates) {
+		if slices.ContainsFunc(r.partRequests[i].Counters, violates) {
 			if err := r.ask(ctx, i, store.Refuse, r.req.Patience); err != nil {
 				return err
 			}
@@ -138,14 +139,15 @@ func (r round) recordViolations(ctx context.Context) error {
 	return nil
 }
 
-// ask puts one part's request to its place and folds the answer into the whole.
-func (r round) ask(ctx context.Context, i int, mode store.Mode, patience store.Millis) error {
-	req, sub := r.req, &r.subs[i]
-	sub.Mode, sub.Patience = mode, patience
+// ask sends one part's request to its place, and merges the answer into the whole request.
+func (r attempt) ask(ctx context.Context, i int, mode store.Mode, maxQueueWait store.Millis) error {
+	req, sub := r.req, &r.partRequests[i]
+	sub.Mode, sub.Patience = mode, maxQueueWait
 	if err := r.parts[i].Place.Decide(ctx, sub); err != nil {
 		return err
 	}
-	req.Verdict, req.Now = max(req.Verdict, sub.Verdict), max(req.Now, sub.Now)
+	req.Verdict = max(req.Verdict, sub.Verdict)
+	req.Now = max(req.Now, sub.Now)
 	if sub.Outage != nil {
 		req.Outage = sub.Outage
 	}

@@ -28,32 +28,32 @@ type breaker struct {
 	ask func(context.Context, *store.Request) error
 	log *sampledlog.Log
 
-	life   context.Context
-	end    context.CancelFunc
+	ctx    context.Context
+	cancel context.CancelFunc
 	prober sync.WaitGroup
 
-	// failures counts those in a row. It may be read without the lock.
+	// failures counts consecutive failures. It may be read without the lock.
 	failures atomic.Int32
 
 	mu    sync.Mutex
 	cause error
-	// next is the question for the next probe, if a call has come since the last.
+	// next is the request for the next probe, if a call has come since the last.
 	next    *store.Request
 	probing bool
 }
 
 func newBreaker(ask func(context.Context, *store.Request) error, log *sampledlog.Log) *breaker {
 	b := &breaker{ask: ask, log: log}
-	b.life, b.end = context.WithCancel(context.Background())
+	b.ctx, b.cancel = context.WithCancel(context.Background())
 	return b
 }
 
 func (b *breaker) degraded() bool { return b.failures.Load() > 0 }
 
-// blocks returns the primary's last error if the breaker is open. Once it has
-// been closed for good, nothing would probe, so calls must try for themselves.
-func (b *breaker) blocks(req *store.Request) error {
-	if b.failures.Load() < failuresToOpen || b.life.Err() != nil {
+// openError returns the primary's last error if the breaker is open. After
+// Store.Close it returns nil, because no probe would ever close the breaker.
+func (b *breaker) openError(req *store.Request) error {
+	if b.failures.Load() < failuresToOpen || b.ctx.Err() != nil {
 		return nil
 	}
 	b.mu.Lock()
@@ -88,7 +88,7 @@ func (b *breaker) failed(req *store.Request, cause error) {
 	if b.failures.Load() < failuresToOpen {
 		b.failures.Add(1)
 	}
-	if !b.probing && b.life.Err() == nil {
+	if !b.probing && b.ctx.Err() == nil {
 		b.probing = true
 		b.prober.Go(b.probeUntilBack)
 	}
@@ -102,27 +102,29 @@ func (b *breaker) probeUntilBack() {
 	var question *store.Request
 	for {
 		select {
-		case <-b.life.Done():
+		case <-b.ctx.Done():
 			return
 		case <-time.After(probeEvery):
 		}
-		if question = b.nextQuestion(question); question == nil {
+		question = b.nextProbe(question)
+		if question == nil {
 			return
 		}
-		if err := b.ask(b.life, question); err == nil {
+		if err := b.ask(b.ctx, question); err == nil {
 			b.succeeded()
-		} else if b.life.Err() == nil && b.degraded() {
+		} else if b.ctx.Err() == nil && b.degraded() {
 			b.warn(err)
 		}
 	}
 }
 
-// nextQuestion returns nil, and marks the probing as over, if the primary is back.
-func (b *breaker) nextQuestion(last *store.Request) *store.Request {
+// nextProbe returns nil, and marks the probing as over, if the primary is back.
+func (b *breaker) nextProbe(last *store.Request) *store.Request {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	next := b.next
-	b.next, b.probing = nil, b.degraded()
+	b.next = nil
+	b.probing = b.degraded()
 	switch {
 	case !b.probing:
 		return nil
@@ -135,7 +137,7 @@ func (b *breaker) nextQuestion(last *store.Request) *store.Request {
 
 func (b *breaker) close() {
 	b.mu.Lock()
-	b.end()
+	b.cancel()
 	b.mu.Unlock()
 	b.prober.Wait()
 }

@@ -25,7 +25,7 @@
 // # Grants and resets
 //
 // Grants and overrides live in the primary alone. Those that a process already
-// knows stay in force, since it mirrors them. A change that the primary cannot
+// knows stay in force, since it keeps a copy. A change that the primary cannot
 // store fails, so that no admin is told that it was made. A reset that fails has
 // still cleared this process's memory.
 package fallback

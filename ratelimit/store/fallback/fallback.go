@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/internal/sampledlog"
+	"github.com/breather/breather/internal/shrinkmap"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/memstore"
 )
@@ -23,11 +24,11 @@ type Options struct {
 	MaxCounters int
 	// Now replaces the system clock for the counters in memory and the log.
 	Now func() time.Time
-	// Logger hears of outages. The default is [slog.Default].
+	// Logger receives outages. The default is [slog.Default].
 	Logger *slog.Logger
 }
 
-// A Store is a [store.Store] that outlasts an outage of its primary.
+// A Store is a [store.Store] that keeps working during an outage of its primary.
 type Store struct {
 	primary store.Store
 	local   *memstore.Store
@@ -35,12 +36,12 @@ type Store struct {
 	breaker *breaker
 
 	mu sync.Mutex
-	// localLeases holds the leases taken in memory, and whether the primary was
-	// asked first, and so may have taken them too before it failed.
-	localLeases map[holding]bool
+	// localLeases holds the leases taken in memory. The value is true if the primary
+	// was asked first, because it may have taken the lease too before it failed.
+	localLeases shrinkmap.Map[leaseID, bool]
 }
 
-type holding struct {
+type leaseID struct {
 	key    store.Key
 	holder string
 }
@@ -53,10 +54,9 @@ var (
 // New returns a store that uses primary whenever it can.
 func New(primary store.Store, opts Options) *Store {
 	s := &Store{
-		primary:     primary,
-		local:       memstore.New(memstore.Options{MaxCounters: opts.MaxCounters, Now: opts.Now}),
-		timeout:     cmp.Or(max(opts.Timeout, 0), time.Second),
-		localLeases: map[holding]bool{},
+		primary: primary,
+		local:   memstore.New(memstore.Options{MaxCounters: opts.MaxCounters, Now: opts.Now}),
+		timeout: cmp.Or(max(opts.Timeout, 0), time.Second),
 	}
 	s.breaker = newBreaker(s.askPrimary, sampledlog.New(opts.Logger, opts.Now))
 	return s
@@ -72,14 +72,15 @@ func (s *Store) Close() error {
 // Fallback on each counter. It fails only a strict request, or one whose
 // context has ended.
 func (s *Store) Decide(ctx context.Context, req *store.Request) error {
-	outage := s.breaker.blocks(req)
+	outage := s.breaker.openError(req)
 	asked := outage == nil
 	if asked {
-		if outage = s.askPrimary(ctx, req); outage == nil {
+		outage = s.askPrimary(ctx, req)
+		if outage == nil {
 			s.breaker.succeeded()
 			return nil
 		}
-		if ended(ctx) {
+		if contextEnded(ctx) {
 			return outage
 		}
 		s.breaker.failed(req, outage)
@@ -97,18 +98,19 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 	if req.Charged() && req.Lease != nil {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.localLeases[holding{req.Lease.Key, req.Lease.Holder}] = asked
+		s.localLeases.Set(leaseID{req.Lease.Key, req.Lease.Holder}, asked)
 	}
 	return nil
 }
 
-// ended looks at the deadline too, as a socket can notice it before the context does.
-func ended(ctx context.Context) bool {
+// contextEnded checks the deadline too, because a socket can notice it before the context does.
+func contextEnded(ctx context.Context) bool {
 	deadline, ok := ctx.Deadline()
 	return ctx.Err() != nil || ok && !time.Now().Before(deadline)
 }
 
-// askPrimary leaves the question as it was if there is no answer.
+// askPrimary restores the request's costs after an error, because a partial take
+// may have lowered them.
 func (s *Store) askPrimary(ctx context.Context, req *store.Request) error {
 	var costs []store.Amount
 	if req.Step > 0 {
@@ -128,7 +130,7 @@ func (s *Store) askPrimary(ctx context.Context, req *store.Request) error {
 }
 
 // Refund implements [store.Store]. What the primary took goes back to it even
-// while the breaker is open, as there is no second chance.
+// while the breaker is open, because the caller asks only once.
 func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
 	var local, primary []store.Counter
 	for _, c := range charged {
@@ -150,7 +152,7 @@ func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
 // Renew implements [store.Store].
 func (s *Store) Renew(ctx context.Context, lease store.Lease) error {
 	s.mu.Lock()
-	_, local := s.localLeases[holding{lease.Key, lease.Holder}]
+	_, local := s.localLeases.Get(leaseID{lease.Key, lease.Holder})
 	s.mu.Unlock()
 	if local {
 		return s.local.Renew(ctx, lease)
@@ -162,10 +164,10 @@ func (s *Store) Renew(ctx context.Context, lease store.Lease) error {
 
 // Release implements [store.Store].
 func (s *Store) Release(ctx context.Context, lease store.Lease) error {
-	held := holding{lease.Key, lease.Holder}
+	held := leaseID{lease.Key, lease.Holder}
 	s.mu.Lock()
-	asked, local := s.localLeases[held]
-	delete(s.localLeases, held)
+	asked, local := s.localLeases.Get(held)
+	s.localLeases.Delete(held)
 	s.mu.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
@@ -174,7 +176,7 @@ func (s *Store) Release(ctx context.Context, lease store.Lease) error {
 	}
 	err := s.local.Release(ctx, lease)
 	if asked && !s.breaker.degraded() {
-		_ = s.primary.Release(ctx, lease) // if it has the slot and this fails, the slot lapses
+		_ = s.primary.Release(ctx, lease) // if it has the slot and this fails, the lease expires
 	}
 	return err
 }
@@ -199,7 +201,7 @@ func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, 
 	return s.primary.List(ctx, table, group)
 }
 
-// Watch implements [store.Records]. An outage takes nothing from a watcher.
+// Watch implements [store.Records]. During an outage a watcher keeps the records that it has.
 func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
 	return s.primary.Watch(table, apply)
 }

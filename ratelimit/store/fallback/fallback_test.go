@@ -57,7 +57,8 @@ func (s *server) serve(ctx context.Context, do func() error) error {
 }
 
 func (s *server) Decide(ctx context.Context, req *store.Request) error {
-	if s.decisions.Add(1); req.User == "broken" {
+	s.decisions.Add(1)
+	if req.User == "broken" {
 		return errDown
 	}
 	return s.serve(ctx, func() error { return s.Store.Decide(ctx, req) })
@@ -157,7 +158,8 @@ func TestConformance(t *testing.T) {
 		open := func(t *testing.T, now func() time.Time) store.Store {
 			memory := memstore.New(memstore.Options{Now: now})
 			t.Cleanup(func() { memory.Close() })
-			if primary = memory; level == storetest.PerProcess {
+			primary = memory
+			if level == storetest.PerProcess {
 				primary = noDecisions{memory}
 			}
 			return join(t, nil, now)
@@ -195,7 +197,8 @@ func TestCallsStopWaitingOnADeadServerAndReturnToALiveOne(t *testing.T) {
 			t.Errorf("after the outage, in which the probes must have charged nothing: %+v", got)
 		}
 		before := r.primary.decisions.Load()
-		if time.Sleep(time.Minute); r.primary.decisions.Load() != before {
+		time.Sleep(time.Minute)
+		if r.primary.decisions.Load() != before {
 			t.Error("it goes on probing")
 		}
 		r.primary.set(refusing)
@@ -385,7 +388,8 @@ func TestGrantsHoldAndAnAdminsChangeFails(t *testing.T) {
 		if !errors.Is(err, errDown) || cleared.Counters != 1 || storecalls.Used(t, r, "opener", r.rule) != 0 {
 			t.Errorf("Reset cleared %+v: %v", cleared, err)
 		}
-		if time.Sleep(time.Hour); len(updates) != 2 {
+		time.Sleep(time.Hour)
+		if len(updates) != 2 {
 			t.Errorf("the watcher was told %+v, want only its start and the grant", updates)
 		}
 	})

@@ -16,10 +16,10 @@ const shardCount = 512
 // An address says where a counter is kept.
 type address struct {
 	hash uint64
-	// packed means that the subject is numbers and the state has no log, so that
-	// both fit a slot of the table.
+	// packed means that the counter fits a slot of the compact table: its IDs are
+	// numbers, and its state has no log.
 	packed  bool
-	subject numbers
+	subject packedSubject
 }
 
 func (a address) shard() uint16 { return uint16(a.hash % shardCount) }
@@ -33,43 +33,43 @@ func addressOf(c *store.Counter) address {
 	return address{hash: c.Rule.Hash() ^ maphash.Comparable(subjectSeed, c.Subject)}
 }
 
-// numbers is a subject whose parts are all snowflakes. Zero is an empty part.
-type numbers struct {
-	guild uint64
-	who   uint64 // the user or, with idFlag, the ID
+// A packedSubject is a [store.Subject] whose parts are all Discord IDs. Zero is an empty part.
+type packedSubject struct {
+	guild    uint64
+	userOrID uint64 // the user or, with idFlag, the ID
 }
 
 const idFlag = 1 << 63
 
-func pack(s *store.Subject) (numbers, bool) {
-	guild, guildOK := snowflake(s.Guild)
+func pack(s *store.Subject) (packedSubject, bool) {
+	guild, guildOK := parseID(s.Guild)
 	if s.ID != "" {
-		id, ok := snowflake(s.ID)
-		return numbers{guild, id | idFlag}, guildOK && ok
+		id, ok := parseID(s.ID)
+		return packedSubject{guild, id | idFlag}, guildOK && ok
 	}
-	user, ok := snowflake(s.User)
-	return numbers{guild, user}, guildOK && ok
+	user, ok := parseID(s.User)
+	return packedSubject{guild, user}, guildOK && ok
 }
 
-func (n numbers) unpack() store.Subject {
-	if n.who&idFlag != 0 {
-		return store.Subject{Guild: digits(n.guild), ID: digits(n.who &^ idFlag)}
+func (n packedSubject) unpack() store.Subject {
+	if n.userOrID&idFlag != 0 {
+		return store.Subject{Guild: formatID(n.guild), ID: formatID(n.userOrID &^ idFlag)}
 	}
-	return store.Subject{Guild: digits(n.guild), User: digits(n.who)}
+	return store.Subject{Guild: formatID(n.guild), User: formatID(n.userOrID)}
 }
 
-// address folds the subject into the rule's hash, which is seeded per process.
-func (n numbers) address(rule *store.Rule) address {
-	return address{hash: fold(fold(rule.Hash()^n.guild) ^ n.who), packed: true, subject: n}
+// address mixes the subject into the rule's hash, which is seeded per process.
+func (n packedSubject) address(rule *store.Rule) address {
+	return address{hash: mixHash(mixHash(rule.Hash()^n.guild) ^ n.userOrID), packed: true, subject: n}
 }
 
-func fold(x uint64) uint64 {
+func mixHash(x uint64) uint64 {
 	hi, lo := bits.Mul64(x, 0x9E3779B97F4A7C15)
 	return hi ^ lo
 }
 
-// snowflake reads text that [digits] would give back unchanged.
-func snowflake(text string) (n uint64, ok bool) {
+// parseID accepts only text that [formatID] would give back unchanged.
+func parseID(text string) (n uint64, ok bool) {
 	if text == "" {
 		return 0, true
 	}
@@ -77,7 +77,7 @@ func snowflake(text string) (n uint64, ok bool) {
 		return 0, false
 	}
 	for ; len(text) >= 8; text = text[8:] {
-		eight, ok := eightDigits(text)
+		eight, ok := parseEightDigits(text)
 		if !ok {
 			return 0, false
 		}
@@ -93,9 +93,9 @@ func snowflake(text string) (n uint64, ok bool) {
 	return n, n < idFlag
 }
 
-// eightDigits reads the start of a text as one word, and joins its digits in
+// parseEightDigits reads the start of a text as one word, and joins its digits in
 // pairs, then fours, then all eight.
-func eightDigits(text string) (n uint64, ok bool) {
+func parseEightDigits(text string) (n uint64, ok bool) {
 	const eachByte = 0x0101010101010101
 	n = binary.LittleEndian.Uint64([]byte(text[:8])) ^ '0'*eachByte
 	ok = (n|(n+6*eachByte))&(0xF0*eachByte) == 0 // no byte is above 9
@@ -104,47 +104,48 @@ func eightDigits(text string) (n uint64, ok bool) {
 	return (n*10000 + n>>32) & 0xFFFFFFFF, ok
 }
 
-func digits(n uint64) string {
+func formatID(n uint64) string {
 	if n == 0 {
 		return ""
 	}
 	return strconv.FormatUint(n, 10)
 }
 
-// A looseKey is the key of whatever does not fit the table.
-type looseKey struct {
+// A mapKey is the key of an entry that does not fit the compact table.
+type mapKey struct {
 	series   unique.Handle[store.Series]
 	subject  store.Subject
 	offender string
 }
 
-func looseKeyOf(c *store.Counter, offender string) looseKey {
-	return looseKey{c.Rule.Handle(), c.Subject, offender}
+func mapKeyOf(c *store.Counter, offender string) mapKey {
+	return mapKey{c.Rule.Handle(), c.Subject, offender}
 }
 
 // An entry is a counter or a history of violations, as sweeps and resets see it.
-// One in a table has a rule and numbers in place of a key, which is costly to spell out.
+// An entry of the compact table has rule and subject instead of key, because a
+// key is slow to build.
 type entry struct {
-	key     looseKey
+	key     mapKey
 	rule    *store.Rule
-	numbers numbers
+	subject packedSubject
 	expires store.Millis
 }
 
-func (e *entry) address() address { return e.numbers.address(e.rule) }
+func (e *entry) address() address { return e.subject.address(e.rule) }
 
-// selector returns filter.Matches for entries. It rules out most packed ones
-// by their numbers alone.
-func selector(filter store.Filter) func(*entry) bool {
-	user, userPacks := snowflake(filter.User)
-	guild, guildPacks := snowflake(filter.Guild)
+// matcher returns filter.Matches for entries. It rejects most packed entries by
+// comparing numbers, without building their keys.
+func matcher(filter store.Filter) func(*entry) bool {
+	user, userPacks := parseID(filter.User)
+	guild, guildPacks := parseID(filter.Guild)
 	return func(e *entry) bool {
 		if e.rule == nil {
 			return filter.Matches(store.Key{Series: e.key.series.Value(), Subject: e.key.subject, Offender: e.key.offender})
 		}
-		if !userPacks || !guildPacks || user != 0 && user != e.numbers.who || guild != 0 && guild != e.numbers.guild {
+		if !userPacks || !guildPacks || user != 0 && user != e.subject.userOrID || guild != 0 && guild != e.subject.guild {
 			return false
 		}
-		return filter.Matches(store.Key{Series: e.rule.Series, Subject: e.numbers.unpack()})
+		return filter.Matches(store.Key{Series: e.rule.Series, Subject: e.subject.unpack()})
 	}
 }

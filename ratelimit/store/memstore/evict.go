@@ -19,7 +19,8 @@ func (s *Store) evict() {
 		if !shard.evict(soonest) {
 			continue
 		}
-		if s.counters.Add(-1); soonest > s.clock.Now() {
+		s.counters.Add(-1)
+		if soonest > s.clock.Now() {
 			s.evictions.Add(1)
 		}
 	}
@@ -34,20 +35,21 @@ func (s *Store) soonestShard() (found *shard, soonest store.Millis) {
 	return found, soonest
 }
 
-// A shortlist holds the entries of a shard that expire first, so that one pass
-// over the shard serves many evictions. The zero shortlist is not in use.
-type shortlist struct {
+// An evictionList holds the entries of a shard that expire first, so that one pass
+// over the shard serves many evictions. The zero list is not in use.
+type evictionList struct {
 	// entries has the soonest last. Those that have changed since are still in it.
 	entries []entry
 	// until is no later than the expiry of anything that is not listed.
 	until store.Millis
 }
 
-func (l *shortlist) wants(expires store.Millis) bool { return expires < l.until }
+func (l *evictionList) accepts(expires store.Millis) bool { return expires < l.until }
 
-func (l *shortlist) add(e entry) {
+func (l *evictionList) add(e entry) {
 	if len(l.entries) == cap(l.entries) {
-		if l.until = l.entries[0].expires; !l.wants(e.expires) {
+		l.until = l.entries[0].expires
+		if !l.accepts(e.expires) {
 			return
 		}
 		l.entries = slices.Delete(l.entries, 0, 1)
@@ -59,12 +61,13 @@ func (l *shortlist) add(e entry) {
 }
 
 // evict drops the entry that expires first, if it does so by the given instant.
-// Otherwise that instant was too early a guess, and it corrects the shard's soonest.
+// In either case it corrects the shard's soonest, which may have been too early.
 func (s *shard) evict(by store.Millis) (dropped bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	first := s.firstToExpire()
-	if dropped = first != nil && first.expires <= by; dropped {
+	dropped = first != nil && first.expires <= by
+	if dropped {
 		s.drop(first)
 		first = s.firstToExpire()
 	}
@@ -78,15 +81,16 @@ func (s *shard) evict(by store.Millis) (dropped bool) {
 
 // firstToExpire returns nil if the shard is empty.
 func (s *shard) firstToExpire() *entry {
-	l := &s.shortlist
-	for len(l.entries) > 0 && !s.holds(&l.entries[len(l.entries)-1]) {
+	l := &s.evictionList
+	for len(l.entries) > 0 && !s.isCurrent(&l.entries[len(l.entries)-1]) {
 		l.entries = l.entries[:len(l.entries)-1]
 	}
 	if len(l.entries) == 0 {
-		const oneIn = 64
-		*l = shortlist{make([]entry, 0, (s.table.count+len(s.loose)+len(s.strikes))/oneIn+1), store.Forever}
+		const listedOneIn = 64
+		total := s.compact.count + s.states.Len() + s.violations.Len()
+		*l = evictionList{entries: make([]entry, 0, total/listedOneIn+1), until: store.Forever}
 		s.removeLocked(func(e *entry) bool {
-			if l.wants(e.expires) {
+			if l.accepts(e.expires) {
 				l.add(*e)
 			}
 			return false
@@ -98,17 +102,17 @@ func (s *shard) firstToExpire() *entry {
 	return &l.entries[len(l.entries)-1]
 }
 
-// holds reports whether the entry is still in the shard, with the same expiry.
-func (s *shard) holds(e *entry) bool {
+// isCurrent reports whether the entry is still in the shard, with the same expiry.
+func (s *shard) isCurrent(e *entry) bool {
 	switch {
 	case e.rule != nil:
-		slot := s.table.find(e.address(), e.rule)
+		slot := s.compact.find(e.address(), e.rule)
 		return slot != nil && slot.expires() == e.expires
 	case e.key.offender == "":
-		state, known := s.loose[e.key]
+		state, known := s.states.Get(e.key)
 		return known && state.Expires == e.expires
 	default:
-		strikes, known := s.strikes[e.key]
+		strikes, known := s.violations.Get(e.key)
 		return known && strikes.Expires == e.expires
 	}
 }
@@ -116,10 +120,10 @@ func (s *shard) holds(e *entry) bool {
 func (s *shard) drop(e *entry) {
 	switch {
 	case e.rule != nil:
-		s.table.free(s.table.probe(e.address(), e.rule))
+		s.compact.free(s.compact.probe(e.address(), e.rule))
 	case e.key.offender == "":
-		delete(s.loose, e.key)
+		s.states.Delete(e.key)
 	default:
-		delete(s.strikes, e.key)
+		s.violations.Delete(e.key)
 	}
 }

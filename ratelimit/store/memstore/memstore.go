@@ -7,9 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-	"unsafe"
 
-	"github.com/breather/breather/internal/prefetch"
 	"github.com/breather/breather/ratelimit/internal/clock"
 	"github.com/breather/breather/ratelimit/internal/lease"
 	"github.com/breather/breather/ratelimit/store"
@@ -27,14 +25,13 @@ type Options struct {
 // A Store is a [store.Store] in memory.
 type Store struct {
 	shards      [shardCount]shard
-	views       [shardCount]view
 	clock       *clock.Clock
 	maxCounters int64
 
 	leases  lease.Table
 	records records
 	sweeper sweeper
-	// evicting lets one caller evict at a time, lest two make the same room.
+	// evicting lets one caller evict at a time, so that two do not evict for the same excess.
 	evicting sync.Mutex
 
 	counters  atomic.Int64
@@ -48,40 +45,31 @@ var (
 
 // New returns an empty store.
 func New(opts Options) *Store {
-	s := &Store{
+	return &Store{
 		clock:       clock.New(opts.Now),
 		maxCounters: int64(cmp.Or(max(opts.MaxCounters, 0), 5_000_000)),
 	}
-	for i := range s.shards {
-		s.shards[i].table.view = &s.views[i]
-	}
-	return s
 }
 
 // Decide implements [store.Store]. It never fails.
 func (s *Store) Decide(_ context.Context, req *store.Request) error {
 	if len(req.Counters) == 1 && req.Lease == nil && req.Counters[0].Rule.Escalation == nil {
 		if at := addressOf(&req.Counters[0]); at.packed {
-			s.decideSlot(req, at)
+			s.decideCompact(req, at)
 			return nil
 		}
 	}
-	s.decideAny(req)
+	s.decideGeneral(req)
 	return nil
 }
 
-// decideSlot is decideAny for the commonest call, which needs one slot and no more.
-func (s *Store) decideSlot(req *store.Request, at address) {
+// decideCompact is a faster decideGeneral for a call that needs only one slot.
+func (s *Store) decideCompact(req *store.Request, at address) {
 	rule, shard := req.Counters[0].Rule, &s.shards[at.shard()]
 	var held [1]store.Held
-	s.prefetch(at)
-	// The clock is read while the memory arrives, and again after any wait for the lock.
+	shard.mu.Lock()
 	now := s.clock.Now()
-	if !shard.mu.TryLock() {
-		shard.mu.Lock()
-		now = s.clock.Now()
-	}
-	slot := shard.table.find(at, rule)
+	slot := shard.compact.find(at, rule)
 	known := slot != nil
 	if known {
 		slot.read(&held[0].State)
@@ -93,35 +81,31 @@ func (s *Store) decideSlot(req *store.Request, at address) {
 	}
 	shard.mu.Unlock()
 	if req.Charged() && !known {
-		s.grew(1)
+		s.countAdded(1)
 	}
 }
 
-// prefetch starts loading a counter's slots, and its lock, which another core may have had last.
-func (s *Store) prefetch(at address) {
-	s.views[at.shard()].prefetch(at)
-	prefetch.Line(uintptr(unsafe.Pointer(&s.shards[at.shard()].mu)))
-}
-
-func (s *Store) decideAny(req *store.Request) {
+func (s *Store) decideGeneral(req *store.Request) {
 	// The usual call fits these arrays, and so allocates nothing.
 	const usual = 4
 	var (
-		addressRoom [usual]address
-		heldRoom    [usual]store.Held
-		lockRoom    [usual]uint16
+		addressBuffer [usual]address
+		heldBuffer    [usual]store.Held
+		lockBuffer    [usual]uint16
 	)
-	addresses, held, locks := addressRoom[:0], heldRoom[:], lockRoom[:0]
+	addresses := addressBuffer[:0]
+	held := heldBuffer[:]
+	locks := lockBuffer[:0]
 	if len(req.Counters) > usual {
 		held = make([]store.Held, len(req.Counters))
 	}
 	for i := range req.Counters {
 		at := addressOf(&req.Counters[i])
-		s.prefetch(at)
-		addresses, locks = append(addresses, at), append(locks, at.shard())
+		addresses = append(addresses, at)
+		locks = append(locks, at.shard())
 	}
 	if len(locks) > 1 {
-		slices.Sort(locks) // one order for everyone rules out deadlock
+		slices.Sort(locks) // all callers lock in the same order, so they cannot deadlock
 		locks = slices.Compact(locks)
 	}
 	for _, i := range locks {
@@ -132,7 +116,7 @@ func (s *Store) decideAny(req *store.Request) {
 		s.shards[i].mu.Unlock()
 	}
 	if added > 0 {
-		s.grew(added)
+		s.countAdded(added)
 	}
 }
 
@@ -143,7 +127,7 @@ func (s *Store) decideLocked(req *store.Request, addresses []address, held []sto
 		c, shard := &req.Counters[i], &s.shards[at.shard()]
 		shard.load(at, c, &held[i].State)
 		if req.Escalates(c) {
-			held[i].Strikes = shard.strikes[looseKeyOf(c, req.User)]
+			held[i].Strikes, _ = shard.violations.Get(mapKeyOf(c, req.User))
 		}
 		epoch = max(epoch, shard.epoch+1) // new to every shard of the call
 	}
@@ -155,7 +139,7 @@ func (s *Store) decideLocked(req *store.Request, addresses []address, held []sto
 			shard.epoch = epoch
 			added += shard.save(at, c, &held[i].State)
 		case c.Violated:
-			added += shard.saveStrikes(looseKeyOf(c, req.User), held[i].Strikes)
+			added += shard.saveViolations(mapKeyOf(c, req.User), held[i].Strikes)
 		}
 	}
 	return added
@@ -188,12 +172,13 @@ func (s *Store) Release(_ context.Context, lease store.Lease) error {
 // Reset implements [store.Store]. It never fails.
 func (s *Store) Reset(_ context.Context, filter store.Filter) (store.Cleared, error) {
 	var cleared store.Cleared
-	now, selects := s.clock.Now(), selector(filter)
+	now := s.clock.Now()
+	matches := matcher(filter)
 	for i := range s.shards {
 		s.remove(&s.shards[i], func(e *entry) bool {
 			switch {
 			case e.expires <= now:
-			case !selects(e):
+			case !matches(e):
 				return false
 			case e.key.offender == "":
 				cleared.Counters++

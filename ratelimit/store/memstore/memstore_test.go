@@ -2,12 +2,12 @@ package memstore
 
 import (
 	"math/rand/v2"
+	"reflect"
 	"strconv"
 	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
-	"unsafe"
 
 	"github.com/breather/breather/ratelimit/internal/storecalls"
 	"github.com/breather/breather/ratelimit/store"
@@ -46,8 +46,8 @@ func TestWhatHasExpiredIsSweptAndAnEmptyStoreRests(t *testing.T) {
 					t.Fatalf("after another %v there are %d counters, want %d", step.sleep, got, step.counters)
 				}
 			}
-			if report := s.Report(); report != (store.Report{}) || s.sweeper.set.Load() {
-				t.Fatalf("the empty store reports %+v, and its timer is set: %t", report, s.sweeper.set.Load())
+			if report := s.Report(); report != (store.Report{}) || s.sweeper.scheduled.Load() {
+				t.Fatalf("the empty store reports %+v, and its timer is set: %t", report, s.sweeper.scheduled.Load())
 			}
 		}
 	})
@@ -58,7 +58,8 @@ func TestCloseStopsTheSweeping(t *testing.T) {
 		s := open(t, Options{})
 		storecalls.Decide(t, s, storecalls.Call("1", storecalls.Rule(store.FixedWindow, 1, time.Second)))
 		s.Close()
-		if time.Sleep(time.Minute); s.counters.Load() != 1 {
+		time.Sleep(time.Minute)
+		if s.counters.Load() != 1 {
 			t.Error("a closed store swept")
 		}
 	})
@@ -143,10 +144,10 @@ func TestAKnownCounterCostsNoAllocation(t *testing.T) {
 }
 
 func TestSizes(t *testing.T) {
-	if unsafe.Sizeof(uintptr(0)) != 8 {
+	if strconv.IntSize != 64 {
 		t.Skip("the layout is for 64 bits")
 	}
-	if slot, shard := unsafe.Sizeof(slot{}), unsafe.Sizeof(shard{}); slot != 40 || shard != 128 {
+	if slot, shard := reflect.TypeFor[slot]().Size(), reflect.TypeFor[shard]().Size(); slot != 40 || shard != 128 {
 		t.Errorf("a slot has %d bytes and a shard %d, want 40 and two cache lines", slot, shard)
 	}
 }
@@ -162,12 +163,12 @@ func TestExpiredRecordsAreDropped(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if groups := len(s.records.groups); groups < 10 || groups > 21 {
+	if groups := s.records.groups.Len(); groups < 10 || groups > 21 {
 		t.Errorf("%d groups are kept for 10 live records", groups)
 	}
 }
 
-// The store is large enough for shortlists of several entries, which further
+// The store is large enough for eviction lists of several entries, which further
 // charges then put out of date.
 func TestEvictionKeepsItsOrderAsExpiriesMove(t *testing.T) {
 	const limit = 100_000

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/breather/breather/internal/shrinkmap"
 	"github.com/breather/breather/ratelimit/internal/recordfeed"
 	"github.com/breather/breather/ratelimit/store"
 )
@@ -14,7 +15,7 @@ import (
 type records struct {
 	feed   recordfeed.Feed
 	mu     sync.Mutex
-	groups map[group]map[string]store.Record
+	groups shrinkmap.Map[group, map[string]store.Record]
 	// untilPrune counts down the writes before expired records are next dropped.
 	untilPrune int
 }
@@ -34,7 +35,8 @@ func (s *Store) Put(_ context.Context, record store.Record) error {
 func (s *Store) List(_ context.Context, table, name string) ([]store.Record, error) {
 	s.records.mu.Lock()
 	defer s.records.mu.Unlock()
-	list := appendLive(nil, s.records.groups[group{table, name}], s.clock.Now())
+	named, _ := s.records.groups.Get(group{table, name})
+	list := appendLive(nil, named, s.clock.Now())
 	slices.SortFunc(list, func(a, b store.Record) int { return strings.Compare(a.Name, b.Name) })
 	return list, nil
 }
@@ -44,7 +46,7 @@ func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
 	stop, _ = s.records.feed.Watch(table, func() (all []store.Record, _ error) {
 		s.records.mu.Lock()
 		defer s.records.mu.Unlock()
-		for g, named := range s.records.groups {
+		for g, named := range s.records.groups.All {
 			if g.table == table {
 				all = appendLive(all, named, s.clock.Now())
 			}
@@ -68,14 +70,14 @@ func (r *records) put(record store.Record, now store.Millis) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	g := group{record.Table, record.Group}
-	if r.groups == nil {
-		r.groups = map[group]map[string]store.Record{}
+	named, found := r.groups.Get(g)
+	if !found {
+		named = map[string]store.Record{}
+		r.groups.Set(g, named)
 	}
-	if r.groups[g] == nil {
-		r.groups[g] = map[string]store.Record{}
-	}
-	r.groups[g][record.Name] = record
-	if r.untilPrune--; r.untilPrune < 0 {
+	named[record.Name] = record
+	r.untilPrune--
+	if r.untilPrune < 0 {
 		r.prune(now)
 	}
 }
@@ -84,10 +86,9 @@ func (r *records) put(record store.Record, now store.Millis) {
 // writes as there are records, so its cost per write is constant.
 func (r *records) prune(now store.Millis) {
 	r.untilPrune = 0
-	for g, named := range r.groups {
+	r.groups.DeleteFunc(func(_ group, named map[string]store.Record) bool {
 		maps.DeleteFunc(named, func(_ string, record store.Record) bool { return !record.Live(now) })
-		if r.untilPrune += len(named); len(named) == 0 {
-			delete(r.groups, g)
-		}
-	}
+		r.untilPrune += len(named)
+		return len(named) == 0
+	})
 }

@@ -12,22 +12,23 @@ const sweepEvery = 5 * time.Second
 
 // A sweeper is a timer that is set only while there is something to sweep.
 type sweeper struct {
-	set     atomic.Bool
-	mu      sync.Mutex
-	timer   *time.Timer
-	stopped bool
+	scheduled atomic.Bool
+	mu        sync.Mutex
+	timer     *time.Timer
+	stopped   bool
 }
 
 func (w *sweeper) stop() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.stopped = true; w.timer != nil {
+	w.stopped = true
+	if w.timer != nil {
 		w.timer.Stop()
 	}
 }
 
-// grew accounts for new entries.
-func (s *Store) grew(added int) {
+// countAdded counts new entries, and evicts others if the store is over its cap.
+func (s *Store) countAdded(added int) {
 	if s.counters.Add(int64(added)) > s.maxCounters {
 		s.evict()
 	}
@@ -36,7 +37,7 @@ func (s *Store) grew(added int) {
 
 func (s *Store) sweepLater() {
 	w := &s.sweeper
-	if w.set.Load() || w.set.Swap(true) {
+	if w.scheduled.Load() || w.scheduled.Swap(true) {
 		return
 	}
 	w.mu.Lock()
@@ -46,7 +47,8 @@ func (s *Store) sweepLater() {
 	}
 	w.timer = time.AfterFunc(sweepEvery, func() {
 		s.sweep()
-		if w.set.Store(false); s.counters.Load() > 0 {
+		w.scheduled.Store(false)
+		if s.counters.Load() > 0 {
 			s.sweepLater()
 		}
 	})
@@ -61,6 +63,6 @@ func (s *Store) sweep() {
 	}
 }
 
-func (s *Store) remove(shard *shard, doomed func(*entry) bool) {
-	s.counters.Add(-int64(shard.remove(doomed)))
+func (s *Store) remove(shard *shard, shouldRemove func(*entry) bool) {
+	s.counters.Add(-int64(shard.remove(shouldRemove)))
 }

@@ -13,56 +13,59 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-const epochs = 1 << 24
-
 // A batch is the calls that go in one run of the batch script.
 type batch struct {
 	calls []*call
 	// epoch is the one before the first call's.
-	epoch   uint32
-	script  *script
-	packed  packer
-	args    []any
-	settled atomic.Bool
+	epoch     uint32
+	script    *script
+	packed    packer
+	args      []any
+	completed atomic.Bool
 }
 
-// pack fills a batch with calls that share a slot, if there are slots.
-func (f *flight) pack(b *batch, calls []*call, now time.Time) {
-	l := f.lane
-	b.calls, b.epoch = append(b.calls[:0], calls...), rand.Uint32N(epochs)
-	b.settled.Store(false)
+// pack fills a batch with calls. On Cluster they must share a slot.
+func (r *roundTrip) pack(b *batch, calls []*call, now time.Time) {
+	q := r.queue
+	b.calls = append(b.calls[:0], calls...)
+	b.epoch = rand.Uint32N(epochs)
+	b.completed.Store(false)
 	var (
 		keys, wholeKeys int
-		keepReceipt     time.Duration
+		replyTTL        time.Duration
 		features        feature
 		rules           = make([]*store.Rule, 0, 8)
 	)
 	for _, c := range calls {
-		keys, wholeKeys, features = keys+len(c.keys), wholeKeys+c.wholeKeys(), features|c.features()
-		if c.op != opPeek {
-			keepReceipt = max(keepReceipt, max(c.followUntil.Sub(now), 0)+time.Second)
+		keys = keys + len(c.keys)
+		wholeKeys = wholeKeys + c.wholeKeys()
+		features = features | c.features()
+		if c.kind != kindPeek {
+			replyTTL = max(replyTTL, max(c.followUntil.Sub(now), 0)+time.Second)
 		}
 		for i := range c.request.Counters {
 			if rule := c.request.Counters[i].Rule; !slices.Contains(rules, rule) {
-				rules, features = append(rules, rule), features|ruleFeatures(rule)
+				rules = append(rules, rule)
+				features = features | ruleFeatures(rule)
 			}
 		}
 	}
 
-	injected, p := l.store.injectedNow(), &b.packed
+	injected := q.store.injectedNow()
+	p := &b.packed
 	*p = append((*p)[:0], format)
-	p.doubles(float64(f.serial))
+	p.doubles(float64(r.serial))
 	p.uint(int(b.epoch), 3)
 	p.uint(1+wholeKeys, 2)
 	p.uint(len(rules), 2)
 	p.uint(len(calls), 2)
 	for _, rule := range rules {
-		p.rule(rule, cmp.Or(injected, l.redisTime(now)))
+		p.rule(rule, cmp.Or(injected, q.redisTime(now)))
 	}
-	l.packCalls(p, calls, rules)
+	q.packCalls(p, calls, rules)
 
-	b.script = l.store.scripts.with(features)
-	b.args = append(b.args[:0], "evalsha", b.script.digest, 1+keys, f.receiptName(calls[0]))
+	b.script = q.store.scripts.with(features)
+	b.args = append(b.args[:0], "evalsha", b.script.digest, 1+keys, r.savedReplyKey(calls[0]))
 	for _, whole := range [...]bool{true, false} {
 		for _, c := range calls {
 			for i := range c.keys {
@@ -72,7 +75,7 @@ func (f *flight) pack(b *batch, calls []*call, now time.Time) {
 			}
 		}
 	}
-	b.args = append(b.args, millisArgument(injected), []byte(*p), millisArgument(store.Millis(keepReceipt.Milliseconds())))
+	b.args = append(b.args, millisArgument(injected), []byte(*p), millisArgument(store.Millis(replyTTL.Milliseconds())))
 	for _, c := range calls {
 		for _, text := range c.texts {
 			b.args = append(b.args, text)
@@ -88,15 +91,16 @@ func millisArgument(m store.Millis) string {
 	return strconv.FormatInt(int64(m), 10)
 }
 
-// packCalls packs each run of like calls once, after its length.
-func (l *lane) packCalls(p *packer, calls []*call, rules []*store.Rule) {
+// packCalls packs consecutive calls that differ only in their keys and texts
+// once, after their number.
+func (q *nodeQueue) packCalls(p *packer, calls []*call, rules []*store.Rule) {
 	run := len(*p)
 	for _, c := range calls {
 		start := len(*p)
 		p.uint(1, 1)
-		p.call(c, rules, l.redisTime(c.runBy))
+		p.call(c, rules, q.redisTime(c.runBy))
 		if start > run && bytes.Equal((*p)[run+1:start], (*p)[start+1:]) {
-			(*p)[run]++ // a flight has too few calls to overflow it
+			(*p)[run]++ // maxRoundTripCalls fits a byte
 			*p = (*p)[:start]
 		} else {
 			run = start
@@ -104,12 +108,12 @@ func (l *lane) packCalls(p *packer, calls []*call, rules []*store.Rule) {
 	}
 }
 
-func (f *flight) receiptName(first *call) string {
+func (r *roundTrip) savedReplyKey(first *call) string {
 	tag := "-"
-	if f.lane.store.cluster != nil {
+	if r.queue.store.cluster != nil {
 		_, tag = splitName(first.keys[0].name)
 	}
-	return prefixEscaper.Replace(first.prefix) + receiptMarker + "{" + tag + "}" + f.name
+	return prefixEscaper.Replace(first.prefix) + replyMarker + "{" + tag + "}" + r.name
 }
 
 func (c *call) wholeKeys() (n int) {
@@ -125,13 +129,14 @@ func (p *packer) rule(rule *store.Rule, now store.Millis) {
 	var periodStart, periodEnd store.Millis
 	switch rule.Algorithm {
 	case store.FixedWindow:
-		if p.uint(1, 1); rule.Schedule != nil {
+		p.uint(algorithmWindow, 1)
+		if rule.Schedule != nil {
 			periodStart, periodEnd = periodAround(rule.Schedule, now)
 		}
 	case store.SlidingWindow:
-		p.uint(2, 1)
+		p.uint(algorithmLog, 1)
 	default:
-		p.uint(3, 1)
+		p.uint(algorithmBucket, 1)
 	}
 	p.flag(rule.Align)
 	p.flag((&store.Counter{Rule: rule}).Divisible())
@@ -148,15 +153,18 @@ func (p *packer) rule(rule *store.Rule, now store.Millis) {
 func periodAround(schedule store.Schedule, now store.Millis) (start, end store.Millis) {
 	next := func(after store.Millis) store.Millis { return store.Millis(schedule.Next(after.Time()).UnixMilli()) }
 	start = max(now-1000, 0)
-	if end = next(start); end <= now {
-		start, end = now, next(now)
+	end = next(start)
+	if end <= now {
+		start = now
+		end = next(now)
 	}
 	return start, max(end, 1) // zero would mean that there is no schedule
 }
 
 func (p *packer) call(c *call, rules []*store.Rule, deadline store.Millis) {
-	req, whole := &c.request, c.wholeKeys()
-	p.uint(int(c.op), 1)
+	req := &c.request
+	whole := c.wholeKeys()
+	p.uint(int(c.kind), 1)
 	p.flag(req.User != "")
 	p.flag(req.WantStates)
 	p.uint(whole, 2)
@@ -168,7 +176,7 @@ func (p *packer) call(c *call, rules []*store.Rule, deadline store.Millis) {
 		counter := &req.Counters[i]
 		p.uint(slices.Index(rules, counter.Rule)+1, 2)
 		p.doubles(float64(counter.Cost))
-		if c.op == opRefund {
+		if c.kind == kindRefund {
 			p.doubles(float64(counter.Reset), float64(counter.Tail))
 			p.uint(int(counter.Epoch), 4)
 		}
@@ -178,16 +186,19 @@ func (p *packer) call(c *call, rules []*store.Rule, deadline store.Millis) {
 // unpack appends each call's answer, and returns Redis's time.
 func (b *batch) unpack(answers []answer, reply string, received time.Time) ([]answer, store.Millis, error) {
 	u := unpacker{rest: reply}
-	u.bytes(9) // the format and serial, by which the script knows its receipt
-	redisNow, now := u.millis(), u.millis()
-	answers, texts := slices.Grow(answers, len(b.calls)), make([]string, 0, len(b.calls))
+	u.bytes(batchIDSize)
+	redisNow := u.millis()
+	now := u.millis()
+	answers = slices.Grow(answers, len(b.calls))
+	texts := make([]string, 0, len(b.calls))
 	for i, c := range b.calls {
 		a := answer{status: status(u.uint(1)), now: now, epoch: (b.epoch + uint32(i) + 1) % epochs, received: received}
 		from := len(texts)
 		for range c.answerTexts(a.status) {
 			texts = append(texts, u.bytes(u.uint(4)))
 		}
-		if a.texts = texts[from:]; a.status == statusFailed {
+		a.texts = texts[from:]
+		if a.status == statusFailed {
 			a.err = fmt.Errorf("redisstore: %s: %w", c.describe(), scriptError(a.texts[0]))
 		}
 		answers = append(answers, a)

@@ -1,6 +1,7 @@
 package redisstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,62 +11,35 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// An op is what a call asks of the batch script. The first three are the modes
-// of a decision.
-type op uint8
-
-const (
-	opTake op = iota
-	opPeek
-	opRefuse
-	opRefund
-	opRenew
-	opRelease
-	opClear
-	opPut
-)
-
-func (o op) decides() bool { return o <= opRefuse }
-
-// A status is the script's word on a call. Below these it is a [store.Verdict].
-type status uint8
-
-const (
-	statusViolated status = iota + status(store.TooCostly) + 1 // limited, and that was recorded
-	statusDone
-	statusAskAgain // nothing was done, because the store had Redis's time wrong
-	statusFailed
-)
-
-// linger is how long the store goes on trying to put right what a caller could
-// not wait for: a refund, a release, or a charge whose reply was lost.
-const linger = 15 * time.Second
+// followUpTime is how long the store keeps trying after a caller has stopped
+// waiting: to send a refund or a release, or to learn the result of a charge.
+const followUpTime = 15 * time.Second
 
 // A call is one operation on its way to Redis. It shares no memory with its
 // caller, who may give up on it at any time.
 type call struct {
-	op     op
+	kind   callKind
 	prefix string
 	keys   []key
 	texts  []string
 	// request is a copy of the one to decide. For a refund it holds the counters.
 	request store.Request
 	// The usual call fits these, and so is one allocation.
-	keyRoom     [1]key
-	counterRoom [1]store.Counter
+	keyBuffer     [1]key
+	counterBuffer [1]store.Counter
 
 	started time.Time
-	// Redis does not run the call after runBy, and the store stops asking what
-	// became of it at followUntil.
+	// Redis does not run the call after runBy. The store stops asking for its
+	// result at followUntil.
 	runBy, followUntil time.Time
 
-	lane   *lane
-	fate   atomic.Uint32
+	queue  *nodeQueue
+	state  atomic.Uint32
 	done   chan struct{}
 	answer answer
 }
 
-// A call's fate is settled once, by whichever comes first.
+// The states of a call. It leaves pending only once.
 const (
 	pending uint32 = iota
 	answered
@@ -78,7 +52,7 @@ type key struct {
 	name string
 	// whole means that the value is short, so the script reads it with all others.
 	whole bool
-	// cell and version place the key in the store's memory of denials.
+	// cell and version locate the key in the denial cache.
 	cell, version uint32
 }
 
@@ -96,11 +70,11 @@ func (c *call) answerTexts(s status) int {
 	switch {
 	case s == statusAskAgain:
 		return 0
-	case s == statusFailed || c.op == opPut:
+	case s == statusFailed || c.kind == kindPut:
 		return 1
-	case c.op == opClear:
+	case c.kind == kindClear:
 		return len(c.keys)
-	case c.op.decides():
+	case c.kind.isDecision():
 		return len(c.stateKeys())
 	default:
 		return 0
@@ -116,11 +90,11 @@ func (c *call) stateKeys() []key {
 }
 
 func (c *call) charged() bool {
-	return c.op == opTake && c.answer.err == nil && c.answer.status == status(store.Allowed)
+	return c.kind == kindTake && c.answer.err == nil && c.answer.status == status(store.Allowed)
 }
 
-// givesBack reports whether the call is worth running after its caller has gone.
-func (c *call) givesBack() bool { return c.op == opRefund || c.op == opRelease }
+// isRefundOrRelease reports whether the call must run even if its caller has stopped waiting.
+func (c *call) isRefundOrRelease() bool { return c.kind == kindRefund || c.kind == kindRelease }
 
 // A budget is the time that one operation has, however many calls it makes.
 type budget struct{ started, ends time.Time }
@@ -139,74 +113,76 @@ func (s *Store) do(ctx context.Context, b budget, calls ...*call) error {
 	var failed error
 	sent := calls
 	for i, c := range calls {
-		if failed = s.send(ctx, b, c); failed != nil {
+		failed = s.send(ctx, b, c)
+		if failed != nil {
 			sent = calls[:i]
 			break
 		}
 	}
 	for _, c := range sent {
-		if err := s.await(ctx, b, c); failed == nil {
-			failed = err
-		}
+		failed = cmp.Or(failed, s.await(ctx, b, c))
 	}
 	return failed
 }
 
 func (s *Store) send(ctx context.Context, b budget, c *call) (err error) {
-	c.started, c.runBy, c.followUntil, c.done = b.started, b.ends, b.ends, make(chan struct{})
+	c.started = b.started
+	c.runBy = b.ends
+	c.followUntil = b.ends
+	c.done = make(chan struct{})
 	switch {
-	case s.open.Err() != nil:
+	case s.ctx.Err() != nil:
 		return errClosed
-	case c.givesBack():
-		c.runBy = b.ends.Add(linger)
+	case c.isRefundOrRelease():
+		c.runBy = b.ends.Add(followUpTime)
 		c.followUntil = c.runBy
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case c.op == opTake && (c.request.Strict || c.request.Lease != nil):
-		c.followUntil = b.ends.Add(linger)
+	case c.kind == kindTake && (c.request.Strict || c.request.Lease != nil):
+		c.followUntil = b.ends.Add(followUpTime)
 	}
-	if c.lane, err = s.laneFor(ctx, b, c.keys[0].name); err != nil {
+	if c.queue, err = s.queueFor(ctx, b, c.keys[0].name); err != nil {
 		return err
 	}
-	if c.lane.flyAlone(c, b) {
+	if c.queue.sendDirect(c, b) {
 		return nil
 	}
-	return c.lane.enqueue(c)
+	return c.queue.enqueue(c)
 }
 
 func (s *Store) await(ctx context.Context, b budget, c *call) error {
-	if c.fate.Load() == answered {
+	if c.state.Load() == answered {
 		return c.answer.err
 	}
 	timer := s.timers.Get().(*time.Timer)
 	defer s.timers.Put(timer)
 	timer.Reset(time.Until(b.ends))
 	defer timer.Stop()
-	fate := timedOut
+	state := timedOut
 	select {
 	case <-c.done:
 		return c.answer.err
 	case <-timer.C:
 	case <-ctx.Done():
 		if errors.Is(ctx.Err(), context.Canceled) {
-			fate = canceled
+			state = canceled
 		}
 	}
-	if !c.fate.CompareAndSwap(pending, fate) {
+	if !c.state.CompareAndSwap(pending, state) {
 		return c.answer.err
 	}
-	return s.gaveUp(ctx, c.lane.trouble())
+	return s.noAnswerError(ctx, c.queue.latestError())
 }
 
-// gaveUp explains why an operation ended without an answer.
-func (s *Store) gaveUp(ctx context.Context, cause error) error {
+// noAnswerError explains why an operation ended without an answer.
+func (s *Store) noAnswerError(ctx context.Context, cause error) error {
 	if deadline, ok := ctx.Deadline(); ok && !time.Now().Before(deadline) {
 		<-ctx.Done() // its timer may be a moment behind ours
 	}
 	switch {
 	case ctx.Err() != nil:
 		return fmt.Errorf("redisstore: %w", ctx.Err())
-	case s.open.Err() != nil:
+	case s.ctx.Err() != nil:
 		return errClosed
 	case cause != nil:
 		return fmt.Errorf("redisstore: no answer from Redis within %v: %w", s.timeout, cause)
@@ -215,22 +191,23 @@ func (s *Store) gaveUp(ctx context.Context, cause error) error {
 	}
 }
 
-// settle hands a call its answer or, if the caller has gone, clears up after it.
-func (s *Store) settle(c *call, a answer) {
+// complete gives a call its answer. If the caller has stopped waiting, it undoes the call.
+func (s *Store) complete(c *call, a answer) {
 	if a.err == nil && a.status == statusAskAgain {
 		if !time.Now().Before(c.runBy) {
 			return // its caller is timing out
 		}
-		if a.err = c.lane.enqueue(c); a.err == nil {
+		a.err = c.queue.enqueue(c)
+		if a.err == nil {
 			return
 		}
 	}
 	c.answer = a
-	if c.charged() || a.status == statusViolated || c.op == opRefund {
-		s.denials.forget(c.keys)
+	if c.charged() || a.status == statusViolated || c.kind == kindRefund {
+		s.denials.invalidate(c.keys)
 	}
 	switch {
-	case c.fate.CompareAndSwap(pending, answered):
+	case c.state.CompareAndSwap(pending, answered):
 		close(c.done)
 	case c.charged():
 		s.undo(c)
@@ -240,15 +217,15 @@ func (s *Store) settle(c *call, a answer) {
 // undo gives back what a call took after its caller had given up. A call that
 // merely timed out keeps its charge unless it is strict, because it then runs.
 func (s *Store) undo(c *call) {
-	// With no budget, what gives back is sent and not waited for.
+	// The budget is zero, so the release and the refund are sent without waiting for a reply.
 	now := time.Now()
-	p, req := place{s, budget{now, now}}, c.request
+	b, req := budgetedStore{s, budget{now, now}}, c.request
 	if req.Lease != nil {
-		_ = p.Release(s.open, *req.Lease)
+		_ = b.Release(s.ctx, *req.Lease)
 	}
-	if req.Strict || c.fate.Load() == canceled {
-		if c.explain(&req) == nil {
-			_ = p.Refund(s.open, req.Counters)
+	if req.Strict || c.state.Load() == canceled {
+		if c.writeAnswer(&req) == nil {
+			_ = b.Refund(s.ctx, req.Counters)
 		}
 	}
 }

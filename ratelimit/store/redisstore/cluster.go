@@ -19,29 +19,29 @@ type clusterClient interface {
 	ReloadState(ctx context.Context)
 }
 
-// laneFor returns the lane to the node that holds the key. The client still
+// queueFor returns the queue for the node that holds the key. The client still
 // routes each command, so a stale choice costs only speed.
-func (s *Store) laneFor(ctx context.Context, b budget, name string) (*lane, error) {
+func (s *Store) queueFor(ctx context.Context, b budget, name string) (*nodeQueue, error) {
 	if s.cluster == nil {
-		return s.onlyLane, nil
+		return s.singleQueue, nil
 	}
 	find := func(ctx context.Context) (*redis.Client, error) { return s.cluster.MasterForKey(ctx, name) }
 	if !s.knowsSlots.Load() {
 		// The client asks Redis only the first time.
-		if _, err := persist(ctx, s, b.ends, find); err != nil {
+		if _, err := retryUntil(ctx, s, b.ends, find); err != nil {
 			return nil, err
 		}
 		s.knowsSlots.Store(true)
 	}
-	var addr string // stays empty for a slot with no master, whose calls share a lane
+	var addr string // stays empty for a slot with no master, whose calls share a queue
 	if node, err := find(ctx); err == nil {
 		addr = node.Options().Addr
 	}
-	open, ok := s.lanes.Load(addr)
+	queue, ok := s.queues.Load(addr)
 	if !ok {
-		open, _ = s.lanes.LoadOrStore(addr, sync.OnceValue(s.newLane))
+		queue, _ = s.queues.LoadOrStore(addr, sync.OnceValue(s.newNodeQueue))
 	}
-	return open.(func() *lane)(), nil
+	return queue.(func() *nodeQueue)(), nil
 }
 
 // masters returns a client for each node that holds keys.
@@ -49,7 +49,7 @@ func (s *Store) masters(ctx context.Context) ([]redis.Cmdable, error) {
 	if s.cluster == nil {
 		return []redis.Cmdable{s.client}, nil
 	}
-	return persist(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) ([]redis.Cmdable, error) {
+	return retryUntil(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) ([]redis.Cmdable, error) {
 		var mu sync.Mutex
 		var masters []redis.Cmdable
 		err := s.cluster.ForEachMaster(ctx, func(_ context.Context, master *redis.Client) error {
@@ -62,16 +62,21 @@ func (s *Store) masters(ctx context.Context) ([]redis.Cmdable, error) {
 	})
 }
 
-// groupBySlot keeps the order of first appearance.
-func groupBySlot[T any](items []T, name func(T) string) [][]T {
+// groupBySlot divides items into groups that one script may touch, in the order
+// of first appearance. Without Cluster there is one group.
+func groupBySlot[T any](s *Store, items []T, name func(T) string) [][]T {
+	if s.cluster == nil {
+		return [][]T{items}
+	}
 	var groups [][]T
-	places := map[slot]int{}
+	indexes := map[slot]int{}
 	for _, item := range items {
 		at := slotOf(name(item))
-		if _, ok := places[at]; !ok {
-			places[at], groups = len(groups), append(groups, nil)
+		if _, ok := indexes[at]; !ok {
+			indexes[at] = len(groups)
+			groups = append(groups, nil)
 		}
-		groups[places[at]] = append(groups[places[at]], item)
+		groups[indexes[at]] = append(groups[indexes[at]], item)
 	}
 	return groups
 }
@@ -86,15 +91,14 @@ func (s *Store) spansSlots(c *call) bool {
 }
 
 // parts divides a request by slot, with the part that the fewest callers share first.
-func (p place) parts(req *store.Request) []split.Part {
+func (b budgetedStore) parts(req *store.Request) []split.Part {
 	type member struct {
 		name    string
-		counter int // past the counters for the lease
+		counter int // len(req.Counters) for the lease
 	}
 	var members []member
 	for i := range req.Counters {
-		key := req.Counters[i].Key()
-		members = append(members, member{nameOf(counterMarker, &key), i})
+		members = append(members, member{counterName(req.Counters[i]), i})
 	}
 	if req.Lease != nil {
 		members = append(members, member{nameOf(leaseMarker, &req.Lease.Key), len(req.Counters)})
@@ -106,8 +110,8 @@ func (p place) parts(req *store.Request) []split.Part {
 	slices.SortStableFunc(members, func(a, b member) int { return breadth(a) - breadth(b) })
 
 	var parts []split.Part
-	for _, group := range groupBySlot(members, func(m member) string { return m.name }) {
-		part := split.Part{Place: p}
+	for _, group := range groupBySlot(b.store, members, func(m member) string { return m.name }) {
+		part := split.Part{Place: b}
 		for _, m := range group {
 			if m.counter < len(req.Counters) {
 				part.Counters = append(part.Counters, m.counter)

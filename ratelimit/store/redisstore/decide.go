@@ -20,31 +20,31 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 	if err != nil {
 		return err
 	}
-	p := place{s, s.newBudget(ctx)}
+	b := budgetedStore{s, s.newBudget(ctx)}
 	switch {
-	case s.open.Err() != nil:
+	case s.ctx.Err() != nil:
 		return errClosed
 	case len(c.keys) == 0:
 		req.Answer = store.Answer{Now: s.localNow()}
 		return nil
-	case s.recallDenial(c, req, p.budget.started):
+	case s.denyFromCache(c, req, b.budget.started):
 		return nil
 	case s.spansSlots(c):
-		return split.Decide(ctx, req, p.parts(req))
+		return split.Decide(ctx, req, b.parts(req))
 	default:
-		return p.ask(ctx, c, req)
+		return b.ask(ctx, c, req)
 	}
 }
 
 // Refund implements [store.Store]. If it runs out of time, the store goes on
 // trying for some seconds.
 func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
-	return place{s, s.newBudget(ctx)}.Refund(ctx, charged)
+	return budgetedStore{s, s.newBudget(ctx)}.Refund(ctx, charged)
 }
 
 // Renew implements [store.Store].
 func (s *Store) Renew(ctx context.Context, lease store.Lease) error {
-	c := &call{op: opRenew}
+	c := &call{kind: kindRenew}
 	c.addLease(lease)
 	return s.do(ctx, s.newBudget(ctx), c)
 }
@@ -52,73 +52,67 @@ func (s *Store) Renew(ctx context.Context, lease store.Lease) error {
 // Release implements [store.Store]. If it runs out of time, the store goes on
 // trying for some seconds.
 func (s *Store) Release(ctx context.Context, lease store.Lease) error {
-	return place{s, s.newBudget(ctx)}.Release(ctx, lease)
+	return budgetedStore{s, s.newBudget(ctx)}.Release(ctx, lease)
 }
 
-// A place is the store under one budget, which all parts of a request share.
-type place struct {
+// A budgetedStore is the store with one time budget, which all parts of a request share.
+type budgetedStore struct {
 	store  *Store
 	budget budget
 }
 
 // Decide takes a request whose keys share a slot.
-func (p place) Decide(ctx context.Context, req *store.Request) error {
-	c, err := p.store.newDecision(req)
+func (b budgetedStore) Decide(ctx context.Context, req *store.Request) error {
+	c, err := b.store.newDecision(req)
 	if err != nil {
 		return err
 	}
-	return p.ask(ctx, c, req)
+	return b.ask(ctx, c, req)
 }
 
-func (p place) ask(ctx context.Context, c *call, req *store.Request) error {
-	if err := p.store.do(ctx, p.budget, c); err != nil {
+func (b budgetedStore) ask(ctx context.Context, c *call, req *store.Request) error {
+	if err := b.store.do(ctx, b.budget, c); err != nil {
 		return err
 	}
-	if err := c.explain(req); err != nil {
+	if err := c.writeAnswer(req); err != nil {
 		return err
 	}
 	if !c.charged() && c.answer.status != statusViolated {
-		p.store.denials.remember(c, req)
+		b.store.denials.add(c, req)
 	}
 	return nil
 }
 
-func (p place) Refund(ctx context.Context, charged []store.Counter) error {
-	if err := check(charged); err != nil || len(charged) == 0 {
+func (b budgetedStore) Refund(ctx context.Context, charged []store.Counter) error {
+	if err := checkCounters(charged); err != nil || len(charged) == 0 {
 		return err
 	}
-	groups := [][]store.Counter{charged}
-	if p.store.cluster != nil {
-		groups = groupBySlot(charged, func(c store.Counter) string {
-			key := c.Key()
-			return nameOf(counterMarker, &key)
-		})
-	}
+	groups := groupBySlot(b.store, charged, counterName)
 	calls := make([]*call, len(groups))
 	for i, group := range groups {
-		calls[i] = p.store.newCall(opRefund, &store.Request{Counters: group})
+		calls[i] = b.store.newCall(kindRefund, &store.Request{Counters: group})
 	}
-	return p.store.do(ctx, p.budget, calls...)
+	return b.store.do(ctx, b.budget, calls...)
 }
 
-func (p place) Release(ctx context.Context, lease store.Lease) error {
-	c := &call{op: opRelease}
+func (b budgetedStore) Release(ctx context.Context, lease store.Lease) error {
+	c := &call{kind: kindRelease}
 	c.addLease(lease)
-	return p.store.do(ctx, p.budget, c)
+	return b.store.do(ctx, b.budget, c)
 }
 
 func (s *Store) newDecision(req *store.Request) (*call, error) {
 	if req.Mode > store.Refuse {
 		return nil, fmt.Errorf("redisstore: %d is not a mode", req.Mode)
 	}
-	if err := check(req.Counters); err != nil {
+	if err := checkCounters(req.Counters); err != nil {
 		return nil, err
 	}
-	return s.newCall(op(req.Mode), req), nil
+	return s.newCall(callKind(req.Mode), req), nil
 }
 
-// check refuses numbers that would make the script divide by zero or never end.
-func check(counters []store.Counter) error {
+// checkCounters refuses numbers that would make the script divide by zero or never end.
+func checkCounters(counters []store.Counter) error {
 	if len(counters) > maxCounters {
 		return fmt.Errorf("redisstore: a call has %d counters, and the most is %d", len(counters), maxCounters)
 	}
@@ -136,10 +130,11 @@ func check(counters []store.Counter) error {
 }
 
 // newCall lists each counter's key, followed by that of its violations.
-func (s *Store) newCall(o op, req *store.Request) *call {
-	c := &call{op: o, request: *req}
-	c.keys = slices.Grow(c.keyRoom[:0], len(req.Counters))
-	c.request.Counters, c.request.Answer = append(c.counterRoom[:0], req.Counters...), store.Answer{}
+func (s *Store) newCall(kind callKind, req *store.Request) *call {
+	c := &call{kind: kind, request: *req}
+	c.keys = slices.Grow(c.keyBuffer[:0], len(req.Counters))
+	c.request.Counters = append(c.counterBuffer[:0], req.Counters...)
+	c.request.Answer = store.Answer{}
 	for i := range req.Counters {
 		counter := &req.Counters[i]
 		k := counter.Key()
@@ -162,34 +157,37 @@ func (c *call) addLease(lease store.Lease) {
 	c.texts = []string{lease.Holder, strconv.FormatInt(int64(lease.TTL), 10), strconv.Itoa(lease.Slots)}
 }
 
-// explain writes the answer into req, by deciding it again on the state that the
+// writeAnswer writes the answer into req, by deciding it again on the state that the
 // script found.
-func (c *call) explain(req *store.Request) error {
+func (c *call) writeAnswer(req *store.Request) error {
 	verdict := store.Verdict(c.answer.status)
 	if c.answer.status == statusViolated {
 		verdict = store.Limited
 	}
-	var room [4]store.Held
-	situation := store.Situation{Now: c.answer.now, Epoch: c.answer.epoch, Held: room[:0]}
+	var buffer [4]store.Held
+	situation := store.Situation{Now: c.answer.now, Epoch: c.answer.epoch, Held: buffer[:0]}
 	values := c.answer.texts
 	for i := range req.Counters {
 		var held store.Held
 		held.State, _ = unpackState(req.Counters[i].Rule, values[0])
-		if values = values[1:]; req.Escalates(&req.Counters[i]) {
-			held.Strikes, values = unpackStrikes(values[0]), values[1:]
+		values = values[1:]
+		if req.Escalates(&req.Counters[i]) {
+			held.Strikes = unpackStrikes(values[0])
+			values = values[1:]
 		}
 		situation.Held = append(situation.Held, held)
 	}
 	if verdict == store.Busy && req.Lease != nil {
 		situation.SlotsTaken = req.Lease.Slots
 	}
-	if store.Decide(req, situation); req.Verdict != verdict {
+	store.Decide(req, situation)
+	if req.Verdict != verdict {
 		return errBadReply
 	}
 	return nil
 }
 
-// injectedNow is the time by [Options.Now], or zero if Redis's clock rules.
+// injectedNow is the time by [Options.Now], or zero if Redis's clock is used.
 func (s *Store) injectedNow() store.Millis {
 	if s.now == nil {
 		return 0

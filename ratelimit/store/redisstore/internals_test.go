@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/redis/go-redis/v9"
 	"pgregory.net/rapid"
 
 	"github.com/breather/breather/internal/testing/redistest"
@@ -36,6 +37,26 @@ func TestMulAddDivIsExact(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestScriptsAndGoHaveTheSameConstants(t *testing.T) {
+	files, err := luaFiles.ReadDir("lua")
+	if err != nil {
+		t.Fatal(err)
+	}
+	unused := luaConstants()
+	for _, file := range files {
+		text, _ := luaFiles.ReadFile("lua/" + file.Name())
+		for _, name := range luaConstantName.FindAllString(string(text), -1) {
+			if _, defined := luaConstants()[name]; !defined {
+				t.Errorf("%s uses %s, which is not defined", file.Name(), name)
+			}
+			delete(unused, name)
+		}
+	}
+	if len(unused) > 0 {
+		t.Errorf("no script uses %v", unused)
+	}
 }
 
 func anyKey(t *rapid.T) store.Key {
@@ -89,7 +110,7 @@ func TestPartsGoFromNarrowToWide(t *testing.T) {
 		req.Counters = append(req.Counters, store.Counter{Rule: rule, Subject: subject})
 	}
 	var got string
-	for _, part := range (place{}).parts(req) {
+	for _, part := range (budgetedStore{store: &Store{cluster: &redis.ClusterClient{}}}).parts(req) {
 		got += fmt.Sprint(part.Counters, part.Lease)
 	}
 	if want := "[2 4] false[3] false[1 5] true[0] false"; got != want {

@@ -13,16 +13,16 @@ import (
 // names are a stored format, laid out in the package's documentation.
 //
 // No marker ends with another, and nothing before the tag holds a brace, so keys
-// of different kinds or prefixes never meet.
+// of different kinds or prefixes never have the same name.
 const (
 	counterMarker = "rl:"
 	leaseMarker   = "rl:lease:"
-	receiptMarker = "rl:reply:"
+	replyMarker   = "rl:reply:"
 	tableMarker   = ":rl:table:"
 )
 
-// The letter that starts a tag says whose it is. This is their order by how
-// many callers share them.
+// The letter that starts a tag says whose it is. tagOrder lists the letters
+// from the tag that the fewest callers share to the one that the most do.
 const (
 	userTag   = 'u'
 	idTag     = 'i'
@@ -36,7 +36,7 @@ var (
 	prefixUnescaper = strings.NewReplacer("%25", "%", "%7B", "{", "%7D", "}")
 	globEscaper     = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`, "]", `\]`)
 
-	// These are stored as their first letter. That goes for no later addition.
+	// These are stored as their first letter. Do not add to them: that would rename stored keys.
 	shortOrigins    = [...]store.Origin{store.FromPolicy, store.FromOverride}
 	shortAlgorithms = [...]store.Algorithm{store.FixedWindow, store.SlidingWindow, store.TokenBucket, store.LeakyBucket}
 )
@@ -49,9 +49,11 @@ func nameOf(marker string, key *store.Key) string {
 	case key.User != "":
 		name = keytext.Append(append(name, userTag), key.User)
 	case guild != "":
-		name, guild = keytext.Append(append(name, guildTag), guild), ""
+		name = keytext.Append(append(name, guildTag), guild)
+		guild = ""
 	case id != "":
-		name, id = keytext.Append(append(name, idTag), id), ""
+		name = keytext.Append(append(name, idTag), id)
+		id = ""
 	default:
 		name = keytext.Append(append(name, bucketTag), key.Bucket)
 	}
@@ -66,6 +68,11 @@ func nameOf(marker string, key *store.Key) string {
 		name = name[:len(name)-1]
 	}
 	return string(name)
+}
+
+func counterName(c store.Counter) string {
+	key := c.Key()
+	return nameOf(counterMarker, &key)
 }
 
 func shorten[S ~string](word S, short []S) string {

@@ -19,7 +19,7 @@ import (
 // pageSize is the most records that one round trip reads.
 const pageSize = 500
 
-// tableNames returns the three keys of lua/table.lua, which share a slot.
+// tableNames returns the three keys of lua/records.lua, which share a slot.
 func tableNames(table string) []string {
 	stem := fmt.Sprintf("%s%s{t%08x}", prefixEscaper.Replace(table), tableMarker, crc32.ChecksumIEEE([]byte(table)))
 	return []string{stem + "records", stem + "expiries", stem + "changes"}
@@ -38,7 +38,8 @@ func parseRecord(table, text string) (store.Record, error) {
 	copy(parts[:], strings.SplitN(text, ":", len(parts)))
 	group, badGroup := keytext.Unescape(strings.Clone(parts[0]))
 	name, badName := keytext.Unescape(strings.Clone(parts[1]))
-	record, err := store.Record{Table: table, Group: group, Name: name}, errors.Join(badGroup, badName)
+	record := store.Record{Table: table, Group: group, Name: name}
+	err := errors.Join(badGroup, badName)
 	switch {
 	case err != nil || parts[2] == "":
 	case parts[2] != strconv.Itoa(format):
@@ -46,7 +47,8 @@ func parseRecord(table, text string) (store.Record, error) {
 	default:
 		var expires int64
 		expires, err = strconv.ParseInt(parts[3], 10, 64)
-		record.Expires, record.Value = store.Millis(expires), []byte(parts[4])
+		record.Expires = store.Millis(expires)
+		record.Value = []byte(parts[4])
 	}
 	if err != nil {
 		return store.Record{}, fmt.Errorf("redisstore: record %.100q of table %.100q: %w", parts[0]+":"+parts[1], table, err)
@@ -60,7 +62,7 @@ func (s *Store) Put(ctx context.Context, record store.Record) error {
 	if len(record.Value) > 0 {
 		data = fmt.Sprintf("%d:%d:%s", format, record.Expires, record.Value)
 	}
-	c := &call{op: opPut, prefix: record.Table + ":"}
+	c := &call{kind: kindPut, prefix: record.Table + ":"}
 	c.texts = []string{string(idOf(record)), data, strconv.FormatInt(int64(record.Expires), 10), rand.Text()[:12]}
 	for _, name := range tableNames(record.Table) {
 		c.keys = append(c.keys, key{name: name})
@@ -70,7 +72,7 @@ func (s *Store) Put(ctx context.Context, record store.Record) error {
 		return err
 	}
 	for _, w := range s.watchersOf(record.Table) {
-		w.tell(record, parseChangeID(c.answer.texts[0]), b)
+		w.notify(record, parseChangeID(c.answer.texts[0]), b)
 	}
 	return nil
 }
@@ -109,7 +111,7 @@ func (s *Store) readRange(ctx context.Context, table, from, to string) (records 
 // A position is a change in a table's history. The zero position is before any.
 type position struct{ id, token string }
 
-// A page is one reply of lua/read.lua.
+// A page is one reply of lua/read_records.lua.
 type page struct {
 	now     store.Millis
 	at      position
@@ -119,13 +121,14 @@ type page struct {
 }
 
 func (s *Store) read(ctx context.Context, table, question, first, second string) (page, error) {
-	names, injected := tableNames(table), millisArgument(s.injectedNow())
-	reply, err := persist(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) ([]string, error) {
+	names := tableNames(table)
+	injected := millisArgument(s.injectedNow())
+	reply, err := retryUntil(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) ([]string, error) {
 		return s.readScript.Run(ctx, s.client, names, injected, pageSize, question, first, second).StringSlice()
 	})
 	var refusal redis.Error
 	switch {
-	case errors.As(err, &refusal) && !isPassing(refusal):
+	case errors.As(err, &refusal) && !isTemporary(refusal):
 		return page{}, fmt.Errorf("redisstore: table %.100q: %w", table, scriptError(refusal.Error()))
 	case err != nil:
 		return page{}, err

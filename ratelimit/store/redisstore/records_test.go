@@ -36,7 +36,8 @@ func watch(t *testing.T, s store.Store) *mirror {
 			m.loads++
 		}
 		for _, r := range u.Records {
-			if m.records[r.Name] = r.Name + "=" + string(r.Value); len(r.Value) == 0 {
+			m.records[r.Name] = r.Name + "=" + string(r.Value)
+			if len(r.Value) == 0 {
 				delete(m.records, r.Name)
 			}
 		}
@@ -124,7 +125,8 @@ func TestAnOlderReadTakesNoWriteBack(t *testing.T) {
 	done := make(chan struct{})
 	stop := s.Watch(table, func(u store.Update) {
 		for _, r := range u.Records {
-			if seen = append(seen, r.Name+"="+string(r.Value)); r.Name == "last" {
+			seen = append(seen, r.Name+"="+string(r.Value))
+			if r.Name == "last" {
 				close(done)
 			}
 		}

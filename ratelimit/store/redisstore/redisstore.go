@@ -21,8 +21,7 @@ type Options struct {
 	// Timeout is the budget of one operation, retries included. It holds whatever
 	// timeouts the client has. The default is 500 ms.
 	Timeout time.Duration
-	// Logger hears of trouble that no caller is waiting for. The default is
-	// [slog.Default].
+	// Logger receives errors from background work. The default is [slog.Default].
 	Logger *slog.Logger
 	// Now replaces Redis's clock, for tests. Keys then stay in Redis for a day
 	// longer than they count.
@@ -35,25 +34,26 @@ type Store struct {
 	timeout time.Duration
 	logger  *slog.Logger
 	now     func() time.Time
-	born    time.Time
-	// heedsDeadlines means that a caller may use the client on its own goroutine.
-	heedsDeadlines bool
+	created time.Time
+	// honorsDeadlines means that the client returns when a context ends, so a caller
+	// may use the client on its own goroutine.
+	honorsDeadlines bool
 
-	// Without a cluster there is only one lane. With one, lanes holds a
-	// func() *lane for each node's address.
-	onlyLane   *lane
-	cluster    clusterClient
-	lanes      sync.Map
-	knowsSlots atomic.Bool
+	// Without Cluster, singleQueue is the only queue. With Cluster, queues holds a
+	// func() *nodeQueue for each node's address.
+	singleQueue *nodeQueue
+	cluster     clusterClient
+	queues      sync.Map
+	knowsSlots  atomic.Bool
 
 	scripts    scripts
 	readScript *redis.Script
-	denials    denials
+	denials    denialCache
 	timers     sync.Pool
 
-	// open ends when the store is closed.
-	open     context.Context
-	shut     context.CancelFunc
+	// ctx ends when the store is closed.
+	ctx      context.Context
+	cancel   context.CancelFunc
 	mu       sync.Mutex
 	running  sync.WaitGroup
 	watchers map[*watcher]struct{}
@@ -77,9 +77,9 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 		timeout:    cmp.Or(opts.Timeout, 500*time.Millisecond),
 		logger:     cmp.Or(opts.Logger, slog.Default()),
 		now:        opts.Now,
-		born:       time.Now(),
-		readScript: redis.NewScript(joinLua("common", "helpers", "table", "read")),
-		denials:    denials{seed: maphash.MakeSeed()},
+		created:    time.Now(),
+		readScript: redis.NewScript(joinLua("common", "helpers", "records", "read_records")),
+		denials:    denialCache{seed: maphash.MakeSeed()},
 		timers:     sync.Pool{New: func() any { return time.NewTimer(time.Hour) }},
 		watchers:   map[*watcher]struct{}{},
 	}
@@ -94,21 +94,21 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 		if client == nil {
 			return nil, errNilClient
 		}
-		// A copy with options of its own and the same pool, which heeds deadlines
-		// and soon gives up a connection that has gone silent.
+		// This copy shares the client's pool but has its own options. It honors
+		// deadlines, and soon drops a connection that does not reply.
 		prompt := client.WithTimeout(max(s.timeout, time.Second))
 		prompt.Options().ContextTimeoutEnabled = true
-		s.client, s.heedsDeadlines = prompt, !callsOut(prompt.Options())
+		s.client, s.honorsDeadlines = prompt, !runsUserCode(prompt.Options())
 	}
-	s.open, s.shut = context.WithCancel(context.Background())
+	s.ctx, s.cancel = context.WithCancel(context.Background())
 	if s.cluster == nil {
-		s.onlyLane = s.newLane()
+		s.singleQueue = s.newNodeQueue()
 	}
 	return s, nil
 }
 
-// callsOut reports whether a client runs code of its owner's that may block.
-func callsOut(o *redis.Options) bool {
+// runsUserCode reports whether a client has callbacks, which may block.
+func runsUserCode(o *redis.Options) bool {
 	return o.OnConnect != nil || o.Limiter != nil ||
 		o.CredentialsProvider != nil || o.CredentialsProviderContext != nil || o.StreamingCredentialsProvider != nil
 }
@@ -117,7 +117,7 @@ func callsOut(o *redis.Options) bool {
 func (s *Store) spawn(run func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.open.Err() == nil {
+	if s.ctx.Err() == nil {
 		s.running.Go(run)
 	}
 }
@@ -127,7 +127,7 @@ func (s *Store) spawn(run func()) {
 // Redis then ends when the client times out or is closed.
 func (s *Store) Close() error {
 	s.mu.Lock()
-	s.shut()
+	s.cancel()
 	s.mu.Unlock()
 	stopped := make(chan struct{})
 	go func() {

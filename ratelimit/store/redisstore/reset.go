@@ -16,7 +16,7 @@ const scanCount = 1000
 // the number of keys there; the budget holds for each step, and ctx for the
 // whole. With an error it returns what it had cleared by then.
 func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
-	defer s.denials.forgetAll()
+	defer s.denials.invalidateAll()
 	var cleared store.Cleared
 	masters, err := s.masters(ctx)
 	if err != nil {
@@ -41,7 +41,7 @@ func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, 
 func (s *Store) scan(ctx context.Context, node redis.Cmdable, pattern string, found func(names []string) error) error {
 	for cursor := uint64(0); ; {
 		from := cursor
-		step, err := persist(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) (*redis.ScanCmd, error) {
+		step, err := retryUntil(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) (*redis.ScanCmd, error) {
 			step := node.Scan(ctx, from, pattern, scanCount)
 			return step, step.Err()
 		})
@@ -60,20 +60,17 @@ func (s *Store) scan(ctx context.Context, node redis.Cmdable, pattern string, fo
 func (s *Store) clear(ctx context.Context, prefix string, names []string, cleared *store.Cleared) error {
 	const atOnce = 250
 	for chunk := range slices.Chunk(names, atOnce) {
-		groups := [][]string{chunk}
-		if s.cluster != nil {
-			groups = groupBySlot(chunk, func(name string) string { return name })
-		}
+		groups := groupBySlot(s, chunk, func(name string) string { return name })
 		calls := make([]*call, len(groups))
 		for i, group := range groups {
-			calls[i] = &call{op: opClear, prefix: prefix}
+			calls[i] = &call{kind: kindClear, prefix: prefix}
 			for _, name := range group {
 				calls[i].keys = append(calls[i].keys, key{name: name})
 			}
 		}
 		err := s.do(ctx, s.newBudget(ctx), calls...)
 		for _, c := range calls {
-			if c.fate.Load() == answered && c.answer.err == nil {
+			if c.state.Load() == answered && c.answer.err == nil {
 				c.countCleared(cleared)
 			}
 		}

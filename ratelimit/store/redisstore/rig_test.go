@@ -120,7 +120,7 @@ func newTap(client redis.UniversalClient) *tap {
 	t := &tap{commands: map[string]int{}}
 	client.AddHook(t)
 	if single, ok := client.(*redis.Client); ok {
-		// Then no caller flies alone, which would add a round trip after a stall of 100 ms.
+		// Then no caller sends directly, which would add a round trip after a stall of 100 ms.
 		single.Options().OnConnect = func(context.Context, *redis.Conn) error { return nil }
 	}
 	return t

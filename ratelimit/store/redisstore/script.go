@@ -25,8 +25,8 @@ const (
 	usesLease
 	usesStep
 	usesChange
-	// usesMore is for what lua/plain.lua cannot do, and no other feature names.
-	usesMore
+	// usesGeneralPath marks anything else that lua/fast_path.lua cannot do.
+	usesGeneralPath
 	featureSets = 1 << iota
 )
 
@@ -45,7 +45,7 @@ func (s *scripts) with(features feature) *script {
 }
 
 func (f feature) files() []string {
-	files := []string{"common", "packing", "open"}
+	files := []string{"common", "packing", "batch_start"}
 	add := func(needed feature, name string) {
 		if f&needed == needed {
 			files = append(files, name)
@@ -53,39 +53,41 @@ func (f feature) files() []string {
 	}
 	add(usesBucket, "muldiv")
 	if f&^(usesWindow|usesBucket) == 0 {
-		return append(files, "plain", "close")
+		return append(files, "fast_path", "batch_end")
 	}
-	files = append(files, "helpers", "values")
+	files = append(files, "helpers", "writes")
 	add(usesWindow, "window")
 	add(usesLog, "sliding")
 	add(usesBucket, "bucket")
 	add(usesEscalation, "escalation")
 	add(usesLease, "lease")
 	add(usesStep, "partial")
-	add(usesChange, "table")
-	files = append(files, "batch", "decide")
+	add(usesChange, "records")
+	files = append(files, "counters", "decide")
 	add(usesChange, "change")
-	return append(files, "run", "close")
+	return append(files, "run", "batch_end")
 }
 
+// joinLua makes a script from files, with the values of [luaConstants] written in.
 func joinLua(files ...string) string {
 	var source []byte
 	for _, name := range files {
 		text, _ := luaFiles.ReadFile("lua/" + name + ".lua") // embedded, so it is there
 		source = append(source, text...)
 	}
-	return string(source)
+	constants := luaConstants()
+	return luaConstantName.ReplaceAllStringFunc(string(source), func(name string) string { return constants[name] })
 }
 
 func (c *call) features() (needed feature) {
-	if !c.op.decides() {
+	if !c.kind.isDecision() {
 		needed |= usesChange
 	}
 	if c.request.Lease != nil {
 		needed |= usesLease
 	}
 	if len(c.request.Counters) != 1 {
-		needed |= usesMore
+		needed |= usesGeneralPath
 	}
 	if c.request.Step > 0 {
 		needed |= usesStep
@@ -98,7 +100,7 @@ func ruleFeatures(rule *store.Rule) (needed feature) {
 		needed = usesEscalation
 	}
 	if rule.Schedule != nil {
-		needed |= usesMore
+		needed |= usesGeneralPath
 	}
 	switch rule.Algorithm {
 	case store.FixedWindow:
@@ -111,7 +113,7 @@ func ruleFeatures(rule *store.Rule) (needed feature) {
 }
 
 // A batchCommand is one run of the batch script. The store alone decides when
-// it is sent again, since only the store knows how long its receipt lasts.
+// it is sent again, since only the store knows how long its reply is saved.
 type batchCommand struct {
 	*redis.StringCmd
 	batch *batch
@@ -125,15 +127,15 @@ func newBatchCommand(ctx context.Context, b *batch, args []any) batchCommand {
 	return batchCommand{cmd, b}
 }
 
-// A carrier is a client, or one of its connections.
-type carrier interface {
+// A commandRunner is a client, or one of its connections.
+type commandRunner interface {
 	Process(context.Context, redis.Cmder) error
 	Pipeline() redis.Pipeliner
 }
 
-// run sends the commands in one round trip, or in two if Redis has forgotten the
+// runCommands sends the commands in one round trip, or in two if Redis has forgotten the
 // script. Each then holds its reply or error.
-func run(ctx context.Context, client carrier, commands []batchCommand) {
+func runCommands(ctx context.Context, client commandRunner, commands []batchCommand) {
 	process(ctx, client, commands)
 	var again []batchCommand
 	for i, cmd := range commands {
@@ -147,7 +149,7 @@ func run(ctx context.Context, client carrier, commands []batchCommand) {
 	}
 }
 
-func process(ctx context.Context, client carrier, commands []batchCommand) {
+func process(ctx context.Context, client commandRunner, commands []batchCommand) {
 	var err error
 	if len(commands) == 1 {
 		err = client.Process(ctx, commands[0])

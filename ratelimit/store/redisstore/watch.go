@@ -9,13 +9,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/ratelimit/store"
 )
 
-const (
-	pollEvery = 200 * time.Millisecond
-	warnEvery = 30 * time.Second
-)
+const pollEvery = 200 * time.Millisecond
 
 // A changeID orders the changes of one history.
 type changeID [2]uint64
@@ -39,16 +37,16 @@ type watcher struct {
 	ctx   context.Context
 	// wake asks for a poll now, and loaded is closed at the first complete update.
 	wake, loaded chan struct{}
-	warned       time.Time
+	log          *sampledlog.Log
 
 	mu sync.Mutex
 	// at is written only by the polling goroutine.
 	at position
 	// reads counts the polls and loads begun.
 	reads int
-	// ahead holds this store's own writes that no read has passed yet, so that an
-	// older read does not take them back.
-	ahead map[recordID]ownWrite
+	// ownWrites holds this store's writes that no read has returned yet, so that an
+	// older read does not undo them.
+	ownWrites map[recordID]ownWrite
 }
 
 type ownWrite struct {
@@ -59,10 +57,10 @@ type ownWrite struct {
 
 // Watch implements [store.Records].
 func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
-	ctx, cancel := context.WithCancel(s.open)
+	ctx, cancel := context.WithCancel(s.ctx)
 	w := &watcher{
-		store: s, table: table, apply: apply, ctx: ctx,
-		wake: make(chan struct{}, 1), loaded: make(chan struct{}), ahead: map[recordID]ownWrite{},
+		store: s, table: table, apply: apply, ctx: ctx, log: sampledlog.New(s.logger.With("table", table), nil),
+		wake: make(chan struct{}, 1), loaded: make(chan struct{}), ownWrites: map[recordID]ownWrite{},
 	}
 	s.mu.Lock()
 	s.watchers[w] = struct{}{}
@@ -113,11 +111,8 @@ func (w *watcher) isLoaded() bool {
 }
 
 func (w *watcher) report(err error) {
-	switch {
-	case w.ctx.Err() != nil:
-	case err != nil && time.Since(w.warned) >= warnEvery:
-		w.warned = time.Now()
-		w.store.logger.Warn("cannot follow changes in Redis; keeping the records last seen", "table", w.table, "error", err)
+	if err != nil && w.ctx.Err() == nil {
+		w.log.Warn("cannot follow changes in Redis; keeping the records last seen", err)
 	}
 }
 
@@ -137,9 +132,9 @@ func (w *watcher) load() error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	// A write from before the load is either in it or lost with its history.
-	maps.DeleteFunc(w.ahead, func(_ recordID, own ownWrite) bool { return own.reads < read })
+	maps.DeleteFunc(w.ownWrites, func(_ recordID, own ownWrite) bool { return own.reads < read })
 	records = w.advance(at, records)
-	for _, own := range w.ahead {
+	for _, own := range w.ownWrites {
 		if len(own.record.Value) > 0 {
 			own.record.Value = slices.Clone(own.record.Value)
 			records = append(records, own.record)
@@ -161,13 +156,14 @@ func (w *watcher) poll() error {
 		if p.lost {
 			return w.load()
 		}
-		if w.take(p); len(p.records) < pageSize {
+		w.applyPage(p)
+		if len(p.records) < pageSize {
 			return nil
 		}
 	}
 }
 
-func (w *watcher) take(p page) {
+func (w *watcher) applyPage(p page) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if records := w.advance(p.at, p.records); len(records) > 0 {
@@ -176,16 +172,16 @@ func (w *watcher) take(p page) {
 }
 
 // advance moves to a read's position, and returns those of its records that no
-// write of our own has overtaken.
+// later write of this store has replaced.
 func (w *watcher) advance(to position, records []store.Record) []store.Record {
 	w.at = to
 	reached := parseChangeID(to.id)
-	maps.DeleteFunc(w.ahead, func(_ recordID, own ownWrite) bool { return !own.change.after(reached) })
-	if len(w.ahead) == 0 {
+	maps.DeleteFunc(w.ownWrites, func(_ recordID, own ownWrite) bool { return !own.change.after(reached) })
+	if len(w.ownWrites) == 0 {
 		return records
 	}
 	return slices.DeleteFunc(records, func(record store.Record) bool {
-		_, overtaken := w.ahead[idOf(record)]
+		_, overtaken := w.ownWrites[idOf(record)]
 		return overtaken
 	})
 }
@@ -196,13 +192,14 @@ func (w *watcher) send(update store.Update) {
 	}
 }
 
-// tell passes on a write that this store has just made.
-func (w *watcher) tell(record store.Record, change changeID, b budget) {
+// notify passes on a write that this store has just made.
+func (w *watcher) notify(record store.Record, change changeID, b budget) {
 	w.mu.Lock()
-	id, loaded := idOf(record), w.isLoaded()
-	if change.after(parseChangeID(w.at.id)) && change.after(w.ahead[id].change) {
+	id := idOf(record)
+	loaded := w.isLoaded()
+	if change.after(parseChangeID(w.at.id)) && change.after(w.ownWrites[id].change) {
 		record.Value = slices.Clone(record.Value)
-		w.ahead[id] = ownWrite{record, change, w.reads}
+		w.ownWrites[id] = ownWrite{record, change, w.reads}
 		if loaded {
 			record.Value = slices.Clone(record.Value)
 			w.send(store.Update{Records: []store.Record{record}})

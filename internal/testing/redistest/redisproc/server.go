@@ -19,9 +19,9 @@ import (
 )
 
 const (
-	program  = "redis-server"
-	host     = "127.0.0.1"
-	patience = 60 * time.Second
+	program      = "redis-server"
+	host         = "127.0.0.1"
+	startTimeout = 60 * time.Second
 )
 
 // Installed reports whether redis-server is on the PATH.
@@ -76,7 +76,9 @@ func (s *Server) Restart() error {
 	args := append([]string{s.configFile()}, s.args...)
 	cmd := exec.Command(program, append(args, "--bind", host, "--port", strconv.Itoa(s.port), "--dir", s.dir)...)
 	dieWithParent(cmd)
-	started, ready, exited := make(chan error), make(chan error, 1), make(chan struct{})
+	started := make(chan error)
+	ready := make(chan error, 1)
+	exited := make(chan struct{})
 	go func() {
 		defer close(exited)
 		// The death signal is tied to the thread that started the process.
@@ -87,7 +89,8 @@ func (s *Server) Restart() error {
 			cmd.Stderr = cmd.Stdout
 			err = cmd.Start()
 		}
-		if started <- err; err != nil {
+		started <- err
+		if err != nil {
 			return
 		}
 		ready <- awaitReady(log)
@@ -101,7 +104,7 @@ func (s *Server) Restart() error {
 	err := errors.New(program + " did not get ready")
 	select {
 	case err = <-ready:
-	case <-time.After(patience):
+	case <-time.After(startTimeout):
 	}
 	if err != nil {
 		s.Kill()

@@ -123,7 +123,7 @@ func (s *Server) do(command ...any) (any, error) {
 
 // await repeats a command until its reply holds the text.
 func (s *Server) await(text string, command ...any) error {
-	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
+	for deadline := time.Now().Add(startTimeout); ; time.Sleep(20 * time.Millisecond) {
 		reply, err := s.do(command...)
 		if err == nil && strings.Contains(fmt.Sprint(reply), text) {
 			return nil

@@ -6,8 +6,13 @@ do
       local _, expires, tail, rate, epoch = decode(STATE, c.value)
       if now < expires then
         local whole, part = mulAddDiv(expires - now - 1, rate, tail, c.rule.interval)
-        c.expires, c.used, c.epoch = expires, part > 0 and whole + 1 or whole, epoch
-        c.whole, c.part, c.tail, c.rate = whole, part, tail, rate
+        c.expires = expires
+        c.used = part > 0 and whole + 1 or whole
+        c.epoch = epoch
+        c.whole = whole
+        c.part = part
+        c.tail = tail
+        c.rate = rate
       end
     end
   end
@@ -15,10 +20,11 @@ do
   local function setLevel(c, whole, part, rate)
     local millis, tail = mulAddDiv(whole, c.rule.interval, part, rate)
     if tail == 0 then
-      millis, tail = millis - 1, rate
+      millis = millis - 1
+      tail = rate
     end
     local expires = now + millis + 1
-    save(c.key, encode(STATE, FORMAT, expires, tail, rate, c.epoch), expires)
+    save(c.key, encode(STATE, go.FORMAT, expires, tail, rate, c.epoch), expires)
   end
 
   local function fallsTo(c, target)
@@ -34,9 +40,11 @@ do
     if owedWhole >= c.cost then
       owedWhole, owedPart = c.cost, 0
     end
-    local whole, part = c.whole - owedWhole, c.part - owedPart
+    local whole = c.whole - owedWhole
+    local part = c.part - owedPart
     if part < 0 then
-      whole, part = whole - 1, part + c.rule.interval
+      whole = whole - 1
+      part = part + c.rule.interval
     end
     if whole < 0 or whole == 0 and part == 0 then
       delete(c.key)

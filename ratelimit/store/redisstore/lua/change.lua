@@ -11,39 +11,37 @@ local function refund(from, count)
   end
 end
 
--- clear deletes keys, and says of each whether it was live. It passes over
+-- clear deletes keys, and appends for each whether it was live. It skips
 -- whatever Breather did not write.
 local function clear(count)
   local ours = {}
   for i = 1, count do
     local start = redis.pcall('GETRANGE', KEYS[nextOther + i - 1], '0', '8')
     local format = type(start) == 'string' and #start == 9 and start:byte() or 0
-    if format > FORMAT and format < 32 then
+    if format > go.FORMAT and format <= go.MAX_FORMAT then
       refuseFormat(format)
     end
-    ours[i] = format == FORMAT and start
+    ours[i] = format == go.FORMAT and start
   end
   for i = 1, count do
     if ours[i] then
       delete(KEYS[nextOther + i - 1])
     end
-    say(ours[i] and now < decode('<d', ours[i], 2) and 'live' or '')
+    appendText(ours[i] and now < decode('<d', ours[i], 2) and 'live' or '')
   end
 end
 
-function change(op, from, count, otherKeys)
-  local REFUND, RENEW, RELEASE, CLEAR, PUT = 3, 4, 5, 6, 7
-  local DONE = 6
-  if op == REFUND then
+function change(kind, from, count, otherKeys)
+  if kind == go.REFUND then
     refund(from, count)
-  elseif op == RENEW then
+  elseif kind == go.RENEW then
     leaseSlots(KEYS[nextOther], ARGV[texts]).hold(tonumber(ARGV[texts + 1]))
-  elseif op == RELEASE then
+  elseif kind == go.RELEASE then
     leaseSlots(KEYS[nextOther], ARGV[texts]).release()
-  elseif op == CLEAR then
+  elseif kind == go.CLEAR then
     clear(otherKeys)
-  elseif op == PUT then
-    say(recordTable(nextOther).put(ARGV[texts], ARGV[texts + 1], tonumber(ARGV[texts + 2]), ARGV[texts + 3]))
+  elseif kind == go.PUT then
+    appendText(recordTable(nextOther).put(ARGV[texts], ARGV[texts + 1], tonumber(ARGV[texts + 2]), ARGV[texts + 3]))
   end
-  return DONE
+  return go.DONE
 end

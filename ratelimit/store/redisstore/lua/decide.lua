@@ -1,8 +1,6 @@
--- decide returns a call's verdict and says what state it found. From that the
--- client works out the readings, with the arithmetic of package store.
-local function decide(mode, from, count, hasUser, hasLease, wantStates, patience, step)
-  local TAKE, PEEK = 0, 1
-  local ALLOWED, BUSY, LIMITED, PENALIZED, TOO_COSTLY, VIOLATED, ASK_AGAIN = 0, 1, 2, 3, 4, 5, 7
+-- decide returns a call's verdict and appends the state that it found. From that
+-- the client works out the readings, with the arithmetic of package store.
+local function decide(mode, from, count, hasUser, hasLease, wantStates, maxQueueWait, step)
 
   local periodUnknown = false
   for i = 1, count do
@@ -11,7 +9,7 @@ local function decide(mode, from, count, hasUser, hasLease, wantStates, patience
     rule = rules[rule]
     local c = loadCounter(i, rule, cost)
     if hasUser and rule.escalation then
-      c.strikesKey, c.strikes = readWhole(STRIKES_SIZE)
+      c.violationsKey, c.violations = readWhole(VIOLATIONS_SIZE)
     end
     if rule.periodEnd > 0 and c.expires == 0 and (now < rule.periodStart or now >= rule.periodEnd) then
       periodUnknown = true
@@ -22,37 +20,38 @@ local function decide(mode, from, count, hasUser, hasLease, wantStates, patience
   end
 
   local slots = hasLease and leaseSlots(KEYS[nextOther], ARGV[texts])
-  local verdict = slots and slots.taken() >= tonumber(ARGV[texts + 2]) and BUSY or ALLOWED
+  local verdict = slots and slots.taken() >= tonumber(ARGV[texts + 2]) and go.BUSY or go.ALLOWED
   for i = 1, count do
     local c = counters[i]
     local rule = c.rule
     local mayUse = rule.capacity - c.cost
     c.wait = mayUse >= 0 and c.used > mayUse and rule.algorithm.fallsTo(c, mayUse) - now or 0
-    local own = mayUse < 0 and TOO_COSTLY
-      or c.strikesKey and rule.escalation.penalized(c) and PENALIZED
-      or c.wait > 0 and LIMITED
-      or ALLOWED
+    local own = mayUse < 0 and go.TOO_COSTLY
+      or c.violationsKey and rule.escalation.penalized(c) and go.PENALIZED
+      or c.wait > 0 and go.LIMITED
+      or go.ALLOWED
     if own > verdict then
       verdict = own
     end
   end
-  local charges, violates = verdict == ALLOWED and mode == TAKE, verdict == LIMITED and mode ~= PEEK
+  local charges = verdict == go.ALLOWED and mode == go.TAKE
+  local violates = verdict == go.LIMITED and mode ~= go.PEEK
   if charges and periodUnknown then
-    return ASK_AGAIN
+    return go.ASK_AGAIN
   end
 
   for i = 1, count do
     local c = counters[i]
     local algorithm = c.rule.algorithm
-    say(algorithm == slidingWindow and algorithm.show(c, wantStates and not charges) or c.value or '')
-    if c.strikesKey then
-      say(c.strikes or '')
+    appendText(algorithm == slidingWindow and algorithm.excerpt(c, wantStates and not charges) or c.value or '')
+    if c.violationsKey then
+      appendText(c.violations or '')
     end
     if charges then
       algorithm.charge(c)
-    elseif violates and c.strikesKey and c.wait > patience then
+    elseif violates and c.violationsKey and c.wait > maxQueueWait then
       c.rule.escalation.violate(c)
-      verdict = VIOLATED
+      verdict = go.VIOLATED
     end
   end
   if charges and slots then

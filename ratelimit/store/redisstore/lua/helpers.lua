@@ -1,12 +1,12 @@
--- digits is exact where tostring rounds. %d is quicker, but may hold 32 bits.
-local function digits(n)
+-- integerText is exact where tostring rounds. %d is quicker, but may hold 32 bits.
+local function integerText(n)
   return string.format(n < 2 ^ 31 and '%d' or '%.0f', n)
 end
 
 local function ttl(expires)
-  return digits((expires > now and expires - now or 1) + grace)
+  return integerText((expires > now and expires - now or 1) + extraTTL)
 end
 
 local function refuseFormat(format)
-  error(UNREADABLE .. format, 0)
+  error(go.UNREADABLE_FORMAT .. format, 0)
 end

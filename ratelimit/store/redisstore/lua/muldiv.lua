@@ -1,8 +1,8 @@
 -- mulAddDiv divides a*b+c by d exactly, though the product may be too great for
--- a double. A quotient that reaches FOREVER stays there.
+-- a double. A quotient that reaches go.FOREVER stays there.
 local function mulAddDiv(a, b, c, d)
   local sum = a * b + c
-  if sum < FOREVER then
+  if sum < go.FOREVER then
     local remainder = sum % d
     return (sum - remainder) / d, remainder
   end
@@ -24,8 +24,8 @@ local function mulAddDiv(a, b, c, d)
     carry, bRemainder = divide(bRemainder * radix, d)
     bQuotient = bQuotient * radix + carry
   end
-  if quotient >= FOREVER then
-    return FOREVER, 0
+  if quotient >= go.FOREVER then
+    return go.FOREVER, 0
   end
   return quotient, remainder
 end

@@ -1,8 +1,8 @@
--- Numbers travel and rest in binary, which Redis reads far faster than text.
+-- Numbers are sent and stored in binary, which Redis reads far faster than text.
 
 local packing = rawget(_G, 'struct')
 
--- Where a server lacks the library, this stands in. It knows little-endian B, H,
+-- This replaces the library on a server that lacks it. It knows little-endian B, H,
 -- I<n> and d, and no negative numbers.
 if not packing then
   local function size(code, width)
@@ -12,7 +12,8 @@ if not packing then
   local function bytes(n, count)
     local text = ''
     for _ = 1, count do
-      text, n = text .. string.char(n % 256), math.floor(n / 256)
+      text = text .. string.char(n % 256)
+      n = math.floor(n / 256)
     end
     return text
   end
@@ -26,7 +27,8 @@ if not packing then
   end
 
   local function pack(layout, ...)
-    local values, parts = { ... }, {}
+    local values = { ... }
+    local parts = {}
     for code, width in layout:gmatch('(%a)(%d?)') do
       local n = values[#parts + 1]
       if code == 'd' and n > 0 then
@@ -52,7 +54,8 @@ if not packing then
       else
         n = number(text, at, size(code, width))
       end
-      values[#values + 1], at = n, at + size(code, width)
+      values[#values + 1] = n
+      at = at + size(code, width)
     end
     values[#values + 1] = at
     return unpack(values)

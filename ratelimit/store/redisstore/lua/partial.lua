@@ -1,7 +1,7 @@
 -- lowerCosts makes a take partial: it lowers each cost that may be divided to the
 -- greatest multiple of step that fits them all.
 function lowerCosts(counters, count, step)
-  local fits = FOREVER
+  local fits = go.FOREVER
   for i = 1, count do
     local c = counters[i]
     if c.rule.divisible then

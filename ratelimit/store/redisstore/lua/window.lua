@@ -4,7 +4,9 @@ do
     if c.value then
       local _, expires, used, _, epoch = decode(STATE, c.value)
       if now < expires then
-        c.expires, c.used, c.epoch = expires, used, epoch
+        c.expires = expires
+        c.used = used
+        c.epoch = epoch
       end
     end
   end
@@ -14,7 +16,7 @@ do
   end
 
   local function setUsed(c, used)
-    local value = encode(STATE, FORMAT, c.expires, used, 0, c.epoch)
+    local value = encode(STATE, go.FORMAT, c.expires, used, 0, c.epoch)
     call('SET', c.key, value, 'KEEPTTL')
     written[c.key] = value
   end
@@ -30,7 +32,7 @@ do
     elseif rule.aligned then
       expires = expires - now % rule.interval
     end
-    save(c.key, encode(STATE, FORMAT, expires, c.cost, 0, c.epoch), expires)
+    save(c.key, encode(STATE, go.FORMAT, expires, c.cost, 0, c.epoch), expires)
   end
 
   local function refund(c, reset)

@@ -5,7 +5,7 @@ for i = 1, ruleCount do
   local kind, aligned, divisible, escalates, rate, capacity, interval, periodStart, periodEnd
   kind, aligned, divisible, escalates, rate, capacity, interval, periodStart, periodEnd, at = decode('<BBBBddddd', batch, at)
   rules[i] = {
-    algorithm = kind == 1 and fixedWindow or kind == 2 and slidingWindow or bucket,
+    algorithm = kind == go.FIXED_WINDOW and fixedWindow or kind == go.SLIDING_WINDOW and slidingWindow or bucket,
     rate = rate, capacity = capacity, interval = interval,
     aligned = aligned == 1, divisible = divisible == 1, periodStart = periodStart, periodEnd = periodEnd,
   }
@@ -14,8 +14,10 @@ for i = 1, ruleCount do
   end
 end
 
-local function say(text)
-  reply[replied + 1], reply[replied + 2], replied = encode('<I4', #text), text, replied + 2
+local function appendText(text)
+  reply[replyLength + 1] = encode('<I4', #text)
+  reply[replyLength + 2] = text
+  replyLength = replyLength + 2
 end
 
 -- The running call's next key that is read whole, next other key, and first text.
@@ -28,25 +30,31 @@ local function readWhole(size)
     value = stored[nextWhole]
   end
   nextWhole = nextWhole + 1
-  if value and (#value ~= size or string.byte(value) ~= FORMAT) then
+  if value and (#value ~= size or string.byte(value) ~= go.FORMAT) then
     refuseFormat(string.byte(value) or 0)
   end
   return key, value
 end
 
--- The calls share their counters' tables, which spares the collector.
+-- The calls reuse these tables, which saves garbage collection.
 local counters = {}
 
 local function loadCounter(i, rule, cost)
   local c = counters[i]
   if c then
-    c.rule, c.cost, c.expires, c.used, c.epoch, c.strikesKey = rule, cost, 0, 0, epoch, false
+    c.rule = rule
+    c.cost = cost
+    c.expires = 0
+    c.used = 0
+    c.epoch = epoch
+    c.violationsKey = false
   else
-    c = { rule = rule, cost = cost, expires = 0, used = 0, epoch = epoch, strikesKey = false, key = '', value = false, wait = 0 }
+    c = { rule = rule, cost = cost, expires = 0, used = 0, epoch = epoch, violationsKey = false, key = '', value = false, wait = 0 }
     counters[i] = c
   end
   if rule.algorithm == slidingWindow then
-    c.key, nextOther = KEYS[nextOther], nextOther + 1
+    c.key = KEYS[nextOther]
+    nextOther = nextOther + 1
   else
     c.key, c.value = readWhole(STATE_SIZE)
   end

@@ -12,20 +12,20 @@ import (
 func TestTheTableAgreesWithAMapUnderChurn(t *testing.T) {
 	type key struct {
 		rule    *store.Rule
-		subject numbers
+		subject packedSubject
 	}
 	rules := []*store.Rule{storecalls.Rule(store.FixedWindow, 1, time.Second), storecalls.Rule(store.TokenBucket, 1, time.Second)}
 	at := func(k key) address { return k.subject.address(k.rule) }
 	random := rand.New(rand.NewPCG(1, 2))
 	var (
-		got  = table{view: new(view)}
+		got  = compactTable{}
 		want = map[key]store.Amount{}
 	)
 	// Small tables wrap round their end often, and large ones have long runs.
 	for round := range 600 {
 		users := []uint64{3, 20, 300}[round/20%3]
 		for range random.Uint64N(users * 2) {
-			k := key{rules[random.IntN(2)], numbers{random.Uint64N(2), random.Uint64N(users)}}
+			k := key{rules[random.IntN(2)], packedSubject{random.Uint64N(2), random.Uint64N(users)}}
 			s := got.find(at(k), k.rule)
 			if _, known := want[k]; known != (s != nil) {
 				t.Fatalf("round %d: %v is in the map: %t, and in the table: %t", round, k.subject, known, s != nil)

@@ -11,7 +11,7 @@ local function delete(key)
   written[key] = false
 end
 
--- An algorithm is a table of functions on a counter c, which mirror those of
+-- An algorithm is a table of functions on a counter c, which match those of
 -- package store:
 --
 --   load(c)                 sets c.expires, c.used and c.epoch if the counter is live

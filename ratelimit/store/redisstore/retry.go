@@ -9,13 +9,13 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// hedgeAfter is how long a silent connection is trusted before another is tried.
-func (s *Store) hedgeAfter() time.Duration { return s.timeout / 4 }
+// resendAfter is how long the store waits for a reply before it tries another connection.
+func (s *Store) resendAfter() time.Duration { return s.timeout / 4 }
 
-// persist repeats an attempt until one succeeds or fails for good. It starts
-// another when one fails for a passing reason or stays silent, and it returns by
-// the deadline even if the client ignores its context.
-func persist[T any](ctx context.Context, s *Store, deadline time.Time, attempt func(context.Context) (T, error)) (T, error) {
+// retryUntil repeats an attempt until one succeeds or fails permanently. It starts
+// another attempt after a temporary error, and also while one gets no reply. It
+// returns by the deadline even if the client ignores its context.
+func retryUntil[T any](ctx context.Context, s *Store, deadline time.Time, attempt func(context.Context) (T, error)) (T, error) {
 	type outcome struct {
 		value T
 		err   error
@@ -33,7 +33,7 @@ func persist[T any](ctx context.Context, s *Store, deadline time.Time, attempt f
 	for {
 		select {
 		case <-next.C:
-			next.Reset(max(s.hedgeAfter(), time.Since(started)/2))
+			next.Reset(max(s.resendAfter(), time.Since(started)/2))
 			s.spawn(func() {
 				value, err := attempt(within)
 				select {
@@ -42,27 +42,27 @@ func persist[T any](ctx context.Context, s *Store, deadline time.Time, attempt f
 				}
 			})
 		case o := <-outcomes:
-			if o.err == nil || !isPassing(o.err) {
+			if o.err == nil || !isTemporary(o.err) {
 				return o.value, o.err
 			}
 			if within.Err() == nil {
 				cause = o.err
 			}
 			if s.cluster != nil {
-				s.cluster.ReloadState(s.open)
+				s.cluster.ReloadState(s.ctx)
 			}
 			// Quick at first, to get through a pool of dead connections.
 			next.Reset(200*time.Microsecond + time.Since(started)/4)
 		case <-within.Done():
-			return nothing, s.gaveUp(ctx, cause)
-		case <-s.open.Done():
+			return nothing, s.noAnswerError(ctx, cause)
+		case <-s.ctx.Done():
 			return nothing, errClosed
 		}
 	}
 }
 
-// isPassing reports whether the same command may succeed in a moment.
-func isPassing(err error) bool {
+// isTemporary reports whether the same command may succeed in a moment.
+func isTemporary(err error) bool {
 	var refusal redis.Error
 	if !errors.As(err, &refusal) {
 		return !errors.Is(err, redis.ErrClosed)

@@ -111,7 +111,8 @@ func TestADenialThatWasOvertakenIsNotRemembered(t *testing.T) {
 		tap.setGate(nil)
 		must(t, lift(s, receipt))
 		release()
-		if must(t, <-done); denial.Verdict != store.Limited {
+		must(t, <-done)
+		if denial.Verdict != store.Limited {
 			t.Fatalf("%s: the verdict is %d", name, denial.Verdict)
 		}
 		expect(t, s, taking(c), store.Allowed)

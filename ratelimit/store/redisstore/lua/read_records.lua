@@ -7,12 +7,13 @@
 -- with, and the records; a deleted one is only its ID. If the given change is
 -- not in this table's history, the reply is only the time.
 
-local size, question = ARGV[2], ARGV[3]
+local size = ARGV[2]
+local question = ARGV[3]
 local records = recordTable(1)
 records.prune()
 
 local function reply(change, list)
-  local all = { digits(now), change and change[1] or '', change and change[2][4] or '' }
+  local all = { integerText(now), change and change[1] or '', change and change[2][4] or '' }
   for i, record in ipairs(list) do
     all[3 + i] = record
   end
@@ -23,13 +24,14 @@ if question == 'page' then
   return reply(records.latest, call('ZRANGEBYLEX', KEYS[1], ARGV[4], ARGV[5], 'LIMIT', '0', size))
 end
 
-local id, token = ARGV[4], ARGV[5]
+local id = ARGV[4]
+local token = ARGV[5]
 if id == '' then
-  return records.latest and { digits(now) } or reply(nil, {})
+  return records.latest and { integerText(now) } or reply(nil, {})
 end
 local changes = call('XRANGE', KEYS[3], id, '+', 'COUNT', size + 1)
 if not changes[1] or changes[1][1] ~= id or changes[1][2][4] ~= token then
-  return { digits(now) }
+  return { integerText(now) }
 end
 local changed = {}
 for i = 2, #changes do

@@ -11,20 +11,16 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// format is the version of what the store writes. The scripts hold it too.
-const format = 1
-
 var errBadReply = errors.New("redisstore: Redis sent a reply that the store's script does not give")
 
-// scriptError puts a script's complaint into words.
-func scriptError(complaint string) error {
-	_, rest, found := strings.Cut(complaint, "unreadable format ")
+// scriptError turns a script's error message into one for the user.
+func scriptError(message string) error {
+	_, rest, found := strings.Cut(message, unreadableFormat)
 	if !found {
-		return errors.New(complaint)
+		return errors.New(message)
 	}
-	// Versions stay below the first printable character, so text is not taken for one.
 	var version int
-	if _, err := fmt.Sscan(rest, &version); err == nil && version > format && version < ' ' {
+	if _, err := fmt.Sscan(rest, &version); err == nil && version > format && version <= maxFormat {
 		return newerFormat(strconv.Itoa(version))
 	}
 	return errors.New("it holds data that Breather did not write")
@@ -44,7 +40,8 @@ func (p *packer) uint(n, size int) {
 }
 
 func (p *packer) flag(set bool) {
-	if *p = append(*p, 0); set {
+	*p = append(*p, 0)
+	if set {
 		(*p)[len(*p)-1] = 1
 	}
 }
@@ -100,11 +97,13 @@ func unpackState(rule *store.Rule, value string) (state store.State, excerpt boo
 	if rule.Algorithm != store.SlidingWindow {
 		return store.State{Expires: u.millis(), Used: u.amount(), Rate: u.amount(), Epoch: uint32(u.uint(3))}, false
 	}
-	const entrySize, wrap = 16, 1 << 52
-	expires, total, leftOut, _ := u.millis(), u.amount(), u.uint(4), u.uint(4)
-	state = store.State{Expires: expires, Epoch: uint32(u.uint(3)), Log: make([]store.Charge, len(u.rest)/entrySize)}
+	expires := u.millis()
+	total := u.amount()
+	leftOut := u.uint(4)
+	_ = u.uint(4) // the number of entries
+	state = store.State{Expires: expires, Epoch: uint32(u.uint(3)), Log: make([]store.Charge, len(u.rest)/logEntrySize)}
 	for i := range state.Log {
-		state.Log[i] = store.Charge{Expires: u.millis(), Amount: (total - u.amount() + wrap) % wrap}
+		state.Log[i] = store.Charge{Expires: u.millis(), Amount: (total - u.amount() + logTotalWrap) % logTotalWrap}
 		if i == 0 {
 			state.Used = state.Log[0].Amount
 		} else {

@@ -1,0 +1,136 @@
+package redisstore
+
+import (
+	"errors"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"github.com/breather/breather/ratelimit/store"
+)
+
+const (
+	// With two senders, one gathers calls while Redis works for the other.
+	senders = 2
+	// These keep one script run short, since Redis does nothing else meanwhile.
+	maxRoundTripCalls = 128
+	maxRoundTripKeys  = 1000
+	maxQueuedCalls    = 1 << 15
+	// Below quickRoundTrip, passing a call between goroutines adds a noticeable delay.
+	quickRoundTrip = 5 * time.Millisecond
+	// maxDirectWait is the longest that a caller who sends directly ignores cancellation.
+	maxDirectWait = 100 * time.Millisecond
+)
+
+var errOverloaded = errors.New("redisstore: too many calls are waiting for Redis")
+
+// A nodeQueue sends calls to one Redis node, so that a dead node delays no other.
+// A free sender takes all waiting calls at once. It never waits to fill a batch.
+type nodeQueue struct {
+	store *Store
+	calls chan *call
+	// redisTimeAtStart is Redis's time when the store was created, estimated from the latest reply.
+	redisTimeAtStart atomic.Int64
+	lastError        atomic.Pointer[error]
+
+	// idle means that the last round trip was quick and carried only one call.
+	idle   atomic.Bool
+	direct directSender
+}
+
+func (s *Store) newNodeQueue() *nodeQueue {
+	q := &nodeQueue{store: s, calls: make(chan *call, maxQueuedCalls)}
+	q.direct.trip = q.newRoundTrip()
+	q.redisTimeAtStart.Store(s.created.UnixMilli())
+	for range senders {
+		s.spawn(q.runSender)
+	}
+	return q
+}
+
+// redisTime estimates Redis's clock at a local instant. The estimate is early by the
+// travel time of a reply. So if a call meets its deadline in Redis, its reply
+// arrives here in time.
+func (q *nodeQueue) redisTime(at time.Time) store.Millis {
+	return store.Millis(q.redisTimeAtStart.Load() + at.Sub(q.store.created).Milliseconds())
+}
+
+// latestError returns the latest error, unless Redis has answered since.
+func (q *nodeQueue) latestError() error {
+	if err := q.lastError.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+func (q *nodeQueue) enqueue(c *call) error {
+	select {
+	case q.calls <- c:
+		return nil
+	default:
+		return errOverloaded
+	}
+}
+
+// runSender sends queued calls. When its round trip is overdue, it starts another
+// sender in its place, and ends after that round trip.
+func (q *nodeQueue) runSender() {
+	s := q.store
+	var current atomic.Pointer[roundTrip]
+	current.Store(q.newRoundTrip())
+	overdue := time.AfterFunc(time.Hour, func() {
+		s.spawn(q.runSender)
+		s.spawn(current.Load().retry)
+	})
+	overdue.Stop()
+	var calls []*call
+	for {
+		calls = q.nextCalls(calls[:0])
+		if calls == nil {
+			return
+		}
+		r := current.Load()
+		started := time.Now()
+		r.load(calls, started)
+		overdue.Reset(s.resendAfter())
+		failed := r.attempt(s.ctx, s.client) != nil
+		if failed {
+			r.retry()
+		}
+		q.idle.Store(!failed && len(calls) == 1 && len(q.calls) == 0 && time.Since(started) < quickRoundTrip)
+		if !overdue.Stop() {
+			return
+		}
+		if failed {
+			current.Store(q.newRoundTrip())
+		}
+		if len(calls) > 1 {
+			runtime.Gosched() // the callers just woken may be about to call again
+		}
+	}
+}
+
+// nextCalls waits for a call, and adds all that wait behind it. It returns nil
+// once the store is closed.
+func (q *nodeQueue) nextCalls(calls []*call) []*call {
+	for keys := 0; len(calls) < maxRoundTripCalls && keys < maxRoundTripKeys; {
+		var c *call
+		select {
+		case c = <-q.calls:
+		default:
+			if len(calls) > 0 {
+				return calls
+			}
+			select {
+			case c = <-q.calls:
+			case <-q.store.ctx.Done():
+				return nil
+			}
+		}
+		if c.state.Load() == pending || c.isRefundOrRelease() {
+			calls = append(calls, c)
+			keys = keys + len(c.keys)
+		}
+	}
+	return calls
+}

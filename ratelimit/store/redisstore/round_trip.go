@@ -1,0 +1,123 @@
+package redisstore
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"sync/atomic"
+	"time"
+)
+
+// A roundTrip holds the batches that are sent together: one, or on Cluster one for
+// each slot. It is safe to send a batch again, because Redis saves the reply under
+// the round trip's name and returns it instead of running the batch twice.
+//
+// A roundTrip is reused for further calls unless it was retried. After a retry a
+// copy may still be on its way to Redis, so its saved reply must not be replaced.
+type roundTrip struct {
+	queue *nodeQueue
+	// name is in the keys of the saved replies, and serial is in their values.
+	name    string
+	serial  uint64
+	batches []*batch
+	retried atomic.Bool
+}
+
+func (q *nodeQueue) newRoundTrip() *roundTrip {
+	return &roundTrip{queue: q, name: rand.Text()[:16], batches: []*batch{{}}}
+}
+
+func (r *roundTrip) load(calls []*call, now time.Time) {
+	r.serial++
+	if r.queue.store.cluster == nil {
+		r.pack(r.batches[0], calls, now)
+		return
+	}
+	r.batches = r.batches[:0]
+	for _, group := range groupBySlot(r.queue.store, calls, func(c *call) string { return c.keys[0].name }) {
+		b := &batch{}
+		r.pack(b, group, now)
+		r.batches = append(r.batches, b)
+	}
+}
+
+// attempt sends the batches that have no answer yet. It returns an error if some
+// are left that another attempt might complete.
+func (r *roundTrip) attempt(ctx context.Context, runner commandRunner) (temporary error) {
+	q := r.queue
+	commands := make([]batchCommand, 0, 1)
+	for _, b := range r.batches {
+		if !b.completed.Load() {
+			commands = append(commands, newBatchCommand(ctx, b, b.args))
+		}
+	}
+	if len(commands) == 0 {
+		return nil
+	}
+	runCommands(ctx, runner, commands)
+	for _, cmd := range commands {
+		switch reply, err := cmd.Result(); {
+		case err == nil:
+			q.deliver(cmd.batch, reply)
+		case isTemporary(err):
+			temporary = err
+		default:
+			q.fail(cmd.batch, fmt.Errorf("redisstore: %w", err))
+		}
+	}
+	if temporary != nil && ctx.Err() == nil {
+		cause := temporary
+		q.lastError.Store(&cause)
+	}
+	return temporary
+}
+
+// retry sends the batches again until they are complete or no call needs an answer.
+func (r *roundTrip) retry() {
+	if r.retried.Swap(true) {
+		return
+	}
+	s := r.queue.store
+	var until time.Time
+	for _, b := range r.batches {
+		for _, c := range b.calls {
+			if c.followUntil.After(until) {
+				until = c.followUntil
+			}
+		}
+	}
+	_, err := retryUntil(s.ctx, s, until, func(ctx context.Context) (struct{}, error) { return struct{}{}, r.attempt(ctx, s.client) })
+	if err != nil && s.ctx.Err() != nil {
+		for _, b := range r.batches {
+			r.queue.fail(b, errClosed)
+		}
+	}
+}
+
+func (q *nodeQueue) deliver(b *batch, reply string) {
+	received := time.Now()
+	var buffer [1]answer
+	answers, redisNow, err := b.unpack(buffer[:0], reply, received)
+	if err != nil {
+		q.fail(b, err)
+		return
+	}
+	if b.completed.Swap(true) {
+		return
+	}
+	q.redisTimeAtStart.Store(int64(redisNow) - received.Sub(q.store.created).Milliseconds())
+	if q.lastError.Load() != nil {
+		q.lastError.Store(nil)
+	}
+	for i, c := range b.calls {
+		q.store.complete(c, answers[i])
+	}
+}
+
+func (q *nodeQueue) fail(b *batch, err error) {
+	if !b.completed.Swap(true) {
+		for _, c := range b.calls {
+			q.store.complete(c, answer{err: err})
+		}
+	}
+}
