@@ -85,7 +85,7 @@ type Store struct {
 	rows    Rows
 	clock   *clock.Clock
 	log     *sampledlog.Log
-	leases  lease.Table
+	leases  lease.Set
 	feed    recordfeed.Feed
 	// rowWrites keeps a sweep from deleting a record that was just replaced.
 	rowWrites sync.Mutex

@@ -28,7 +28,7 @@ type Store struct {
 	clock       *clock.Clock
 	maxCounters int64
 
-	leases  lease.Table
+	leases  lease.Set
 	records records
 	sweeper sweeper
 	// evicting lets one caller evict at a time, so that two do not evict for the same excess.

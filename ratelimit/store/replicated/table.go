@@ -14,7 +14,7 @@ type table struct {
 	// self names this process as an author.
 	self   int64
 	now    func() store.Millis
-	leases lease.Table
+	leases lease.Set
 
 	mu      sync.Mutex
 	ledgers map[address]*ledger
