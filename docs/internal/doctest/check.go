@@ -19,7 +19,7 @@ import (
 const (
 	readme     = "README.md"
 	samplesDir = "docs/internal/samples"
-	// otherModule is left out of a module archive.
+	// otherModule is not in a module archive, so links into it cannot always be checked.
 	otherModule = "benchmarks"
 )
 
@@ -63,7 +63,7 @@ func Check(ctx context.Context, root string) (faults []error) {
 
 type checker struct {
 	root string
-	// samples holds each Go file under samplesDir, squeezed.
+	// samples holds the text of each Go file under samplesDir, after normalize.
 	samples []string
 }
 
@@ -79,13 +79,14 @@ func (c checker) block(ctx context.Context, b Block) error {
 		if strings.HasPrefix(b.Text, "package ") {
 			return compile(ctx, b.Text)
 		}
-		if fragment := squeeze(b.Text); !slices.ContainsFunc(c.samples, func(s string) bool { return strings.Contains(s, fragment) }) {
+		fragment := normalize(b.Text)
+		if !slices.ContainsFunc(c.samples, func(s string) bool { return strings.Contains(s, fragment) }) {
 			return errors.New("no file under " + samplesDir + " has these lines")
 		}
 		return nil
 	case "sh", "console", "text":
 		return nil
-	default: // or a block marked "yml" would go unchecked
+	default: // an error, so that a block marked "yml" cannot skip the checks
 		return fmt.Errorf("the language %q is not go, yaml, json, sh, console or text", b.Language)
 	}
 }
@@ -96,7 +97,8 @@ func (c checker) follow(from, target string) (file string, err error) {
 	if err != nil || to.IsAbs() {
 		return "", err
 	}
-	if file = from; to.Path != "" {
+	file = from
+	if to.Path != "" {
 		file = path.Join(path.Dir(from), to.Path)
 	}
 	if top, _, _ := strings.Cut(file, "/"); top == otherModule && !c.has(top) {
@@ -149,14 +151,14 @@ func readSamples(root string) (samples []string, err error) {
 		if err != nil {
 			return nil, err
 		}
-		samples = append(samples, squeeze(string(source)))
+		samples = append(samples, normalize(string(source)))
 	}
 	return samples, nil
 }
 
-// squeeze drops blank lines and evens out spacing. It puts a line break on both
+// normalize drops blank lines and evens out spacing. It puts a line break on both
 // sides of every line, so that only whole lines match.
-func squeeze(text string) string {
+func normalize(text string) string {
 	lines := []string{""}
 	for line := range strings.Lines(text) {
 		if words := strings.Fields(line); len(words) > 0 {

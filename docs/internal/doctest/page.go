@@ -50,7 +50,8 @@ func Read(path string) (Page, error) {
 		case fence && open == nil:
 			open = &Block{Language: language, Section: section, line: i + 1}
 		case fence:
-			page.Blocks, open = append(page.Blocks, *open), nil
+			page.Blocks = append(page.Blocks, *open)
+			open = nil
 		case open != nil:
 			open.Text += line + "\n"
 		default:

@@ -6,16 +6,19 @@ import (
 	"log"
 	"testing"
 
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot"
 	"github.com/breather/breather/directives"
 	"github.com/breather/breather/docs/internal/samples/art"
 	"github.com/breather/breather/ratelimit"
 )
 
-func TestATwinAndAWrapperCountEachCaller(t *testing.T) {
+func TestBothKindsOfWrapperCountEachCaller(t *testing.T) {
 	t.Parallel()
 	engine := newEngine(t, ratelimit.Options{Now: discordAt(t, evening).Now})
 	var drawn art.Image
-	twin := func(ctx context.Context) error {
+	generated := func(ctx context.Context) error {
 		limits, err := art.NewLimits(engine) // once: declares the package's limits
 		if err != nil {
 			return err
@@ -24,7 +27,7 @@ func TestATwinAndAWrapperCountEachCaller(t *testing.T) {
 		drawn = image
 		return err
 	}
-	wrapper := func(ctx context.Context) error {
+	wrapped := func(ctx context.Context) error {
 		render, err := directives.Wrap(engine, "5/min concurrent 2", art.Render)
 		if err != nil {
 			return err
@@ -34,11 +37,12 @@ func TestATwinAndAWrapperCountEachCaller(t *testing.T) {
 		return err
 	}
 
-	for userID, render := range map[string]func(context.Context) error{alice: twin, bob: wrapper} {
+	for userID, render := range map[string]func(context.Context) error{alice: generated, bob: wrapped} {
 		ctx, guildID := t.Context(), home
 		ctx = ratelimit.WithCaller(ctx, ratelimit.Call{User: userID, Guild: guildID})
 		for range 5 {
-			if ok(t, render(ctx)); drawn != "a red fox" {
+			ok(t, render(ctx))
+			if drawn != "a red fox" {
 				t.Errorf("drew %q", drawn)
 			}
 		}
@@ -52,18 +56,19 @@ func TestATwinAndAWrapperCountEachCaller(t *testing.T) {
 	}
 }
 
-// Package directives tests what this does.
+// This sample is only compiled. Package directives tests what Watch does.
 func Example_devMode() {
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
-	engine, err := ratelimit.New(ratelimit.Options{})
+	session, _ := discordgo.New("Bot token") // never fails
+	b, err := bot.New(session, bot.Options{})
 	if err != nil {
 		log.Fatal(err)
 	}
-	defer engine.Close()
+	defer b.Close()
 
 	go func() {
-		if err := directives.Watch(ctx, engine, ".", directives.WatchOptions{}); err != nil {
+		if err := directives.Watch(ctx, b.Engine(), ".", directives.WatchOptions{}); err != nil {
 			log.Print(err)
 		}
 	}()

@@ -50,7 +50,7 @@ func TestShardsShareAUsersLimit(t *testing.T) {
 	for id := range 2 {
 		inBackground(t, func(ctx context.Context) error { return runShard(ctx, d.Session(), id, 2, url) })
 	}
-	ok(t, d.WaitReady(patient(t), "ping"))
+	ok(t, d.WaitReady(withTimeout(t), "ping"))
 
 	// On a stalled machine Redis can miss its budget, and a shard then counts alone
 	// for a while, as it should. So several users may have to try.
@@ -79,7 +79,7 @@ func TestShardsInOneProcessShareAnEngine(t *testing.T) {
 		b.Slash("ping", "Check the bot", "3/1m", ping)
 		inBackground(t, b.Run)
 	}
-	ok(t, d.WaitReady(patient(t), "ping"))
+	ok(t, d.WaitReady(withTimeout(t), "ping"))
 
 	expect(t, d.As(alice).In(homeChannel).Slash("/ping"), "Pong")
 	exhaust(t, d.As(alice).In(awayChannel), "/ping", 2, "Pong")

@@ -98,7 +98,8 @@ func TestASharedBudget(t *testing.T) {
 	spend := func(guild func(call int) string) (spent int) {
 		for call := range 400 {
 			decision, err := engine.Take(t.Context(), ratelimit.Call{Command: "imagine", User: fmt.Sprint(100 + call), Guild: guild(call)})
-			if ok(t, err); decision.Allowed() {
+			ok(t, err)
+			if decision.Allowed() {
 				spent += 5
 			}
 		}

@@ -50,7 +50,7 @@ func TestTheFinishedBotKeepsCooldownsOverARestart(t *testing.T) {
 	for _, left := range []int{5, 0} {
 		d := discordAhead(t)
 		stop := inBackground(t, func(ctx context.Context) error { return run(ctx, d.Session()) })
-		ok(t, d.WaitReady(patient(t), "ping", "ratelimit", "cooldowns"))
+		ok(t, d.WaitReady(withTimeout(t), "ping", "ratelimit", "cooldowns"))
 		exhaust(t, d.As(alice), "/ping", left, "Pong")
 		stop()
 	}

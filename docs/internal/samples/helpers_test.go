@@ -36,7 +36,7 @@ func ok(t *testing.T, err error) {
 	}
 }
 
-func patient(t *testing.T) context.Context {
+func withTimeout(t *testing.T) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
 	return ctx
@@ -87,8 +87,8 @@ func discordAt(t *testing.T, now time.Time) *bottest.Discord {
 	})
 }
 
-// discordAhead is for a sample that uses the real clock: however slow the
-// machine, no interaction gets too old for it.
+// discordAhead is for a sample that uses the real clock. Its clock is an hour ahead, so
+// that no interaction gets too old to answer on a slow machine.
 func discordAhead(t *testing.T) *bottest.Discord { return discordAt(t, time.Now().Add(time.Hour)) }
 
 // inBackground runs a bot until the test ends or stop is called.
@@ -122,19 +122,19 @@ func serve(t *testing.T, d *bottest.Discord, engine *ratelimit.Engine, policies 
 	for _, command := range b.ApplicationCommands() {
 		names = append(names, command.Name)
 	}
-	ok(t, d.WaitReady(patient(t), names...))
+	ok(t, d.WaitReady(withTimeout(t), names...))
 }
 
 func expect(t *testing.T, sent *bottest.Interaction, want string) bottest.Message {
 	t.Helper()
-	reply, err := sent.Reply(patient(t))
+	reply, err := sent.Reply(withTimeout(t))
 	if err != nil || !strings.Contains(reply.Text(), want) {
 		t.Fatalf("got %q, %v; want %q", reply.Text(), err, want)
 	}
 	return reply
 }
 
-// exhaust shows that a line gets its answer just so many times, and then the cooldown.
+// exhaust checks that a command line gets its answer the given number of times, and then the cooldown.
 func exhaust(t *testing.T, user bottest.Actor, line string, times int, want string) {
 	t.Helper()
 	for range times {
