@@ -53,8 +53,8 @@ func (a Actor) InDM() Actor {
 	return a.In(a.d.dm(a.UserID).ID)
 }
 
-// enter finds the actor's channel and checks that they can act there.
-func (a Actor) enter() (*channel, error) {
+// checkChannel finds the actor's channel and checks that they can act there.
+func (a Actor) checkChannel() (*channel, error) {
 	if err := checkID("user", a.UserID); err != nil {
 		return nil, err
 	}
@@ -72,7 +72,7 @@ func (a Actor) enter() (*channel, error) {
 		return nil, fmt.Errorf("user %s cannot see channel %s", a.UserID, c.ID)
 	}
 	if !c.guild.isMember(a.UserID) {
-		c.guild.visitors[a.UserID] = true
+		c.guild.joinedByActing[a.UserID] = true
 	}
 	return c, nil
 }
@@ -83,7 +83,7 @@ func (a Actor) interact(kind discordgo.InteractionType, compose func(*Interactio
 	d := a.d
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	c, err := a.enter()
+	c, err := a.checkChannel()
 	if err != nil {
 		return &Interaction{d: d, err: fmt.Errorf("bottest: %w", err)}
 	}
@@ -93,14 +93,15 @@ func (a Actor) interact(kind discordgo.InteractionType, compose func(*Interactio
 		return &Interaction{d: d, err: fmt.Errorf("bottest: %w", err)}
 	}
 	i.created = d.Now().Add(-a.Age)
-	i.id, i.token = d.newID(i.created), rand.Text()
+	i.id = d.newID(i.created)
+	i.token = rand.Text()
 	i.forcedPrivate = c.botAbsent() && !d.may(c, a.UserID, permissionUseExternalApps)
 	i.payload = encode(a.wireInteraction(i, data))
 	if err := d.dispatch(i.guildID, "INTERACTION_CREATE", i.payload); err != nil {
 		return &Interaction{d: d, err: err}
 	}
-	if len(d.interactions) >= d.sweepAt {
-		d.sweep()
+	if len(d.interactions) >= d.dropExpiredAt {
+		d.dropExpired()
 	}
 	d.interactions[i.token] = i
 	return i
@@ -138,10 +139,13 @@ func (a Actor) wireInteraction(i *Interaction, data object) *wireInteraction {
 		Locale: cmp.Or(a.Locale, discordgo.EnglishUS), AppPermissions: d.permissions(c, BotID),
 	}
 	if g := c.guild; g != nil {
-		w.GuildID, w.GuildLocale, w.Member = g.ID, g.Locale, d.wireMember(g, a.UserID)
-		w.Member.Permissions = bits(d.permissions(c, a.UserID))
+		w.GuildID = g.ID
+		w.GuildLocale = g.Locale
+		w.Member = d.wireMember(g, a.UserID)
+		w.Member.Permissions = formatPermissions(d.permissions(c, a.UserID))
 	} else {
-		w.User, w.Context = d.user(a.UserID).wire(), 1
+		w.User = d.user(a.UserID).wire()
+		w.Context = 1
 	}
 	if a.UserInstalled || c.botAbsent() {
 		w.Owners.User = a.UserID

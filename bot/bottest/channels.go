@@ -20,7 +20,7 @@ func (d *Discord) withChannel(h func(*request, *channel) (any, *failure)) handle
 	}
 }
 
-func (d *Discord) withMessage(h func(*request, *record) (any, *failure)) handler {
+func (d *Discord) withMessage(h func(*request, *storedMessage) (any, *failure)) handler {
 	return d.withChannel(func(r *request, c *channel) (any, *failure) {
 		m := d.publicMessage(c, r.PathValue("message"))
 		if m == nil {
@@ -31,7 +31,7 @@ func (d *Discord) withMessage(h func(*request, *record) (any, *failure)) handler
 }
 
 // publicMessage finds a message by its channel, which an ephemeral one never is.
-func (d *Discord) publicMessage(c *channel, id string) *record {
+func (d *Discord) publicMessage(c *channel, id string) *storedMessage {
 	if m := d.messages[id]; m != nil && m.channel == c && !m.Ephemeral() {
 		return m
 	}
@@ -61,7 +61,7 @@ func (d *Discord) postMessage(r *request, c *channel) (any, *failure) {
 	if !d.may(c, BotID, c.sendPermission()|body.permissions()) {
 		return nil, missingPermissions()
 	}
-	m := d.draft(c, d.user(BotID)) // public whatever its flags ask
+	m := d.newMessage(c, d.user(BotID)) // public whatever its flags ask
 	if fail := m.apply(body); fail != nil {
 		return nil, fail
 	}
@@ -72,7 +72,7 @@ func (d *Discord) postMessage(r *request, c *channel) (any, *failure) {
 	return d.wireMessage(m), nil
 }
 
-func (d *Discord) linkReply(m *record, body *messageBody) *failure {
+func (d *Discord) linkReply(m *storedMessage, body *messageBody) *failure {
 	ref := body.Reference
 	if ref == nil {
 		return nil
@@ -94,18 +94,18 @@ func (d *Discord) linkReply(m *record, body *messageBody) *failure {
 	return nil
 }
 
-func (d *Discord) getMessage(_ *request, m *record) (any, *failure) {
+func (d *Discord) getMessage(_ *request, m *storedMessage) (any, *failure) {
 	if !d.may(m.channel, BotID, discordgo.PermissionReadMessageHistory) {
 		return nil, missingAccess()
 	}
 	w := d.wireMessage(m)
 	if !m.readableWith(^d.opts.DisallowedIntents) {
-		blank(w)
+		hideContent(w)
 	}
 	return w, nil
 }
 
-func (d *Discord) patchMessage(r *request, m *record) (any, *failure) {
+func (d *Discord) patchMessage(r *request, m *storedMessage) (any, *failure) {
 	if m.Author.ID != BotID {
 		return nil, refuse(http.StatusForbidden, discordgo.ErrCodeCannotEditFromAnotherUser, "Cannot edit a message authored by another user")
 	}
@@ -119,7 +119,7 @@ func (d *Discord) patchMessage(r *request, m *record) (any, *failure) {
 	return d.wireMessage(m), nil
 }
 
-func (d *Discord) deleteMessage(_ *request, m *record) (any, *failure) {
+func (d *Discord) deleteMessage(_ *request, m *storedMessage) (any, *failure) {
 	if m.Author.ID != BotID && !d.may(m.channel, BotID, discordgo.PermissionManageMessages) {
 		return nil, missingPermissions()
 	}
@@ -127,21 +127,21 @@ func (d *Discord) deleteMessage(_ *request, m *record) (any, *failure) {
 	return nil, nil
 }
 
-func (d *Discord) putReaction(r *request, m *record) (any, *failure) {
+func (d *Discord) putReaction(r *request, m *storedMessage) (any, *failure) {
 	if !d.may(m.channel, BotID, discordgo.PermissionAddReactions|discordgo.PermissionReadMessageHistory) {
 		return nil, missingPermissions()
 	}
 	if emoji := r.PathValue("emoji"); !slices.Contains(m.Reactions, emoji) {
 		m.Reactions = append(slices.Clip(m.Reactions), emoji)
-		d.report(Change{MessageEdited, m.Message})
+		d.notifyFeeds(Change{MessageEdited, m.Message})
 	}
 	return nil, nil
 }
 
-func (d *Discord) deleteReaction(r *request, m *record) (any, *failure) {
+func (d *Discord) deleteReaction(r *request, m *storedMessage) (any, *failure) {
 	if at := slices.Index(m.Reactions, r.PathValue("emoji")); at >= 0 {
 		m.Reactions = slices.Concat(m.Reactions[:at], m.Reactions[at+1:])
-		d.report(Change{MessageEdited, m.Message})
+		d.notifyFeeds(Change{MessageEdited, m.Message})
 	}
 	return nil, nil
 }

@@ -33,7 +33,7 @@ const (
 
 var slashName = regexp.MustCompile(`^[-_'\p{L}\p{N}\p{Devanagari}\p{Thai}]{1,32}$`)
 
-func nests(t optionType) bool { return t == subcommand || t == subcommandGroup }
+func isSubcommandOrGroup(t optionType) bool { return t == subcommand || t == subcommandGroup }
 
 func commandsPerScope(kind discordgo.ApplicationCommandType) int {
 	switch kind {
@@ -48,7 +48,8 @@ func commandsPerScope(kind discordgo.ApplicationCommandType) int {
 func checkCommand(c *discordgo.ApplicationCommand) *failure {
 	switch c.Type {
 	case discordgo.ChatApplicationCommand:
-		names, descriptions := cmp.Or(c.NameLocalizations, new(localized)), cmp.Or(c.DescriptionLocalizations, new(localized))
+		names := cmp.Or(c.NameLocalizations, new(localized))
+		descriptions := cmp.Or(c.DescriptionLocalizations, new(localized))
 		root := &option{Name: c.Name, NameLocalizations: *names, Description: c.Description, DescriptionLocalizations: *descriptions, Options: c.Options}
 		if fail := cmp.Or(checkLabels(root), checkOptions(root)); fail != nil {
 			return fail
@@ -106,11 +107,11 @@ func checkPlace(parent *option, n int) *failure {
 	fits := o.Type >= subcommand && o.Type <= discordgo.ApplicationCommandOptionAttachment
 	switch parent.Type {
 	case 0:
-		fits = fits && nests(o.Type) == nests(parent.Options[0].Type)
+		fits = fits && isSubcommandOrGroup(o.Type) == isSubcommandOrGroup(parent.Options[0].Type)
 	case subcommandGroup:
 		fits = o.Type == subcommand
 	case subcommand:
-		fits = fits && !nests(o.Type)
+		fits = fits && !isSubcommandOrGroup(o.Type)
 	default:
 		fits = false
 	}
@@ -119,7 +120,7 @@ func checkPlace(parent *option, n int) *failure {
 		return invalid("type", "An option of type %d is not allowed here.", o.Type)
 	case slices.ContainsFunc(earlier, func(e *option) bool { return e.Name == o.Name }):
 		return invalid("name", "Option name %s is already used in these options", o.Name)
-	case o.Required && nests(o.Type):
+	case o.Required && isSubcommandOrGroup(o.Type):
 		return invalid("required", "Subcommands cannot be required.")
 	case o.Required && n > 0 && !earlier[n-1].Required:
 		return invalid("required", "Required options must be placed before non-required options")
@@ -156,7 +157,8 @@ func checkChoices(choices []*choice, kind optionType) *failure {
 				fail = nil
 			}
 		}
-		if fail = cmp.Or(checkLength("name", c.Name, 1, 100), fail); fail != nil {
+		fail = cmp.Or(checkLength("name", c.Name, 1, 100), fail)
+		if fail != nil {
 			return fail.under("choices.%d", n)
 		}
 	}

@@ -62,7 +62,7 @@ func (d *Discord) withScope(h func(r *request, scope string) (any, *failure)) ha
 		result, fail := h(r, scope)
 		if fail == nil && r.Method != http.MethodGet {
 			d.commandWrites++
-			d.report(Change{Kind: CommandsChanged})
+			d.notifyFeeds(Change{Kind: CommandsChanged})
 		}
 		return result, fail
 	}
@@ -170,7 +170,7 @@ func (d *Discord) buildCommand(scope string, fields commandFields, id string) (C
 	if fail := checkCommand(&c.ApplicationCommand); fail != nil {
 		return c, fail
 	}
-	namesake, _ := findCommand(d.commands[scope], c.Type, c.Name)
+	existing, _ := findCommand(d.commands[scope], c.Type, c.Name)
 	maps.DeleteFunc(fields, func(name string, value json.RawMessage) bool { return isNull(value) || name == "guild_id" })
 	defaults := object{"description": "", "default_member_permissions": nil, "nsfw": false}
 	if scope == "" {
@@ -185,8 +185,10 @@ func (d *Discord) buildCommand(scope string, fields commandFields, id string) (C
 		}
 	}
 	version := d.newID(d.Now())
-	fields["id"], fields["version"] = encode(cmp.Or(id, namesake.ID, version)), encode(version)
-	fields["application_id"], fields["type"] = encode(BotID), encode(c.Type)
+	fields["id"] = encode(cmp.Or(id, existing.ID, version))
+	fields["version"] = encode(version)
+	fields["application_id"] = encode(BotID)
+	fields["type"] = encode(c.Type)
 
 	c = Command{JSON: encode(fields)}
 	fail := decode(c.JSON, &c.ApplicationCommand)
@@ -200,7 +202,8 @@ func (d *Discord) storeCommands(scope string, next []Command) *failure {
 		if _, repeated := findCommand(next[:n], c.Type, c.Name); repeated {
 			return invalid("name", "Application command names must be unique")
 		}
-		if counts[c.Type]++; counts[c.Type] > commandsPerScope(c.Type) {
+		counts[c.Type]++
+		if counts[c.Type] > commandsPerScope(c.Type) {
 			return refuse(http.StatusBadRequest, 30032, fmt.Sprintf("Maximum number of application commands reached (%d)", commandsPerScope(c.Type)))
 		}
 		if !slices.ContainsFunc(d.commands[scope], func(old Command) bool { return old.ID == c.ID }) {

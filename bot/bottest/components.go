@@ -33,7 +33,8 @@ type component struct {
 func parseRows(rows []json.RawMessage, check func(component) *failure) (controls []component, fail *failure) {
 	for n, raw := range rows {
 		var row component
-		if fail = decode(raw, &row); fail == nil {
+		fail = decode(raw, &row)
+		if fail == nil {
 			fail = row.checkRow()
 		}
 		if fail != nil {

@@ -2,13 +2,11 @@ package bottest
 
 import (
 	"cmp"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
-	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -19,7 +17,7 @@ import (
 	"github.com/breather/breather/internal/discordapi"
 )
 
-// The bot's identity, and the world that exists when [Options] names no guilds.
+// The bot's identity, and the guild that exists when [Options] names no guilds.
 const (
 	// Token is the only bot token that is accepted. It lacks the "Bot " prefix.
 	Token = "local-discord-token"
@@ -57,14 +55,14 @@ type Options struct {
 
 // Discord is a local Discord. Its methods are safe for concurrent use.
 type Discord struct {
-	opts    Options
-	addr    string
-	server  *http.Server
-	skew    atomic.Int64 // the sum of all Advance calls
-	done    chan struct{}
-	stop    func()
-	serving sync.WaitGroup // the listener and the gateway's connections
-	closing sync.WaitGroup // discordgo sessions on their way out
+	opts     Options
+	addr     string
+	server   *http.Server
+	advanced atomic.Int64 // the sum of all Advance calls
+	done     chan struct{}
+	stop     func()
+	serving  sync.WaitGroup // the listener and the gateway's connections
+	closing  sync.WaitGroup // discordgo sessions that are closing
 
 	mu      sync.Mutex // guards all below, and every Interaction and Feed
 	changed signal
@@ -82,10 +80,10 @@ type Discord struct {
 	commandWrites int
 	creates       map[string]window // of commands, by scope
 
-	interactions map[string]*Interaction // by token
-	sweepAt      int
-	messages     map[string]*record
-	feeds        []*Feed
+	interactions  map[string]*Interaction // by token
+	dropExpiredAt int
+	messages      map[string]*storedMessage
+	feeds         []*Feed
 
 	faults     []*activeFault
 	global     window
@@ -108,7 +106,7 @@ func Start(opts Options) (*Discord, error) {
 		commands:     map[string][]Command{},
 		creates:      map[string]window{},
 		interactions: map[string]*Interaction{},
-		messages:     map[string]*record{},
+		messages:     map[string]*storedMessage{},
 	}
 	if err := d.populate(); err != nil {
 		return nil, err
@@ -162,7 +160,7 @@ type TB interface {
 }
 
 // New is [Start] for a test: it fails the test on bad options and shuts down
-// when the test ends. It does not sit out the second that discordgo sleeps in
+// when the test ends. It does not wait for the second that discordgo sleeps in
 // closing a session, so a test that looks for leaked goroutines calls Close too.
 func New(t TB, opts Options) *Discord {
 	t.Helper()
@@ -182,7 +180,7 @@ func (d *Discord) Close() {
 }
 
 func (d *Discord) shutDown() {
-	d.awaitRecalled()
+	d.awaitReconnects()
 	d.mu.Lock()
 	attached := d.attached
 	d.mu.Unlock()
@@ -209,7 +207,7 @@ func (d *Discord) Session() *discordgo.Session {
 	return s
 }
 
-// Attach points a session that is not yet open at d, which will close it in the end.
+// Attach points a session that is not yet open at d, and d closes it when it shuts down.
 func (d *Discord) Attach(s *discordgo.Session) {
 	_ = discordapi.Redirect(s, d.URL()) // our own URL is well formed
 	d.mu.Lock()
@@ -218,58 +216,18 @@ func (d *Discord) Attach(s *discordgo.Session) {
 }
 
 // Now is the time on d's clock. Give it to the bot to move both with Advance.
-func (d *Discord) Now() time.Time { return d.opts.Now().Add(time.Duration(d.skew.Load())) }
+func (d *Discord) Now() time.Time { return d.opts.Now().Add(time.Duration(d.advanced.Load())) }
 
 // Advance moves the clock forward, past deadlines and request limits. A negative step is ignored.
 func (d *Discord) Advance(step time.Duration) {
-	d.skew.Add(int64(max(step, 0)))
+	d.advanced.Add(int64(max(step, 0)))
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for _, i := range d.interactions {
 		i.changed.notify()
 	}
-	d.sweep()
+	d.dropExpired()
 	d.changed.notify()
-}
-
-// Wait returns once ready does. It asks again after every request, connection
-// and message, and ready may call d's methods.
-func (d *Discord) Wait(ctx context.Context, ready func() bool) error {
-	for ended := error(nil); ; {
-		d.mu.Lock()
-		changed := d.changed.next()
-		d.mu.Unlock()
-		if ready() {
-			return nil
-		}
-		if ended != nil {
-			return ended
-		}
-		ended = d.await(ctx, changed, nil)
-	}
-}
-
-// WaitReady waits for a bot that starts in the background: until all its shards
-// are connected and it has registered, in any scope, each of the named commands.
-func (d *Discord) WaitReady(ctx context.Context, commands ...string) error {
-	var lacking string
-	err := d.Wait(ctx, func() bool {
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		if !d.connected() {
-			lacking = "the bot to connect"
-			return false
-		}
-		at := slices.IndexFunc(commands, func(name string) bool { return !d.registered(name) })
-		if at >= 0 {
-			lacking = fmt.Sprintf("the command %q", commands[at])
-		}
-		return at < 0
-	})
-	if err != nil {
-		return fmt.Errorf("bottest: waiting for %s: %w", lacking, err)
-	}
-	return nil
 }
 
 // Forget frees what past traffic left: interactions (whose tokens stop working),
@@ -280,30 +238,17 @@ func (d *Discord) Forget() {
 	for _, i := range d.interactions {
 		i.forget()
 	}
-	d.interactions, d.sweepAt = map[string]*Interaction{}, 0
-	d.messages, d.rejections = map[string]*record{}, nil
+	d.interactions, d.dropExpiredAt = map[string]*Interaction{}, 0
+	d.messages, d.rejections = map[string]*storedMessage{}, nil
 	for _, c := range d.channels {
 		c.history = nil
 	}
 	for _, g := range d.guilds {
-		g.visitors = map[string]bool{}
+		g.joinedByActing = map[string]bool{}
 	}
 	for _, s := range d.sessions {
 		s.trim(0)
 	}
-}
-
-// await blocks until changed or alarm fires, or says why it never will.
-func (d *Discord) await(ctx context.Context, changed <-chan struct{}, alarm <-chan time.Time) error {
-	select {
-	case <-changed:
-	case <-alarm:
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-d.done:
-		return ErrClosed
-	}
-	return nil
 }
 
 // newID makes a snowflake that carries the given time.
@@ -312,21 +257,4 @@ func (d *Discord) newID(at time.Time) string {
 	d.serial++
 	millis := uint64(max(at.UnixMilli()-epochMillis, 1))
 	return strconv.FormatUint(millis<<serialBits|d.serial%(1<<serialBits), 10)
-}
-
-// signal wakes waiters, and costs nothing while there are none. Discord.mu guards it.
-type signal struct{ fired chan struct{} }
-
-func (s *signal) next() <-chan struct{} {
-	if s.fired == nil {
-		s.fired = make(chan struct{})
-	}
-	return s.fired
-}
-
-func (s *signal) notify() {
-	if s.fired != nil {
-		close(s.fired)
-		s.fired = nil
-	}
 }

@@ -10,12 +10,12 @@
 // Outside a test, use [Start] and [Discord.Close]. For a bot that connects and
 // registers its commands in the background, call [Discord.WaitReady] first.
 //
-// # The world
+// # Guilds and users
 //
 // [Options] declares guilds with their roles, members, channels and threads,
 // under IDs of your choosing. By default there is one guild, [GuildID], with one
 // channel, [ChannelID]. Any number is a user. [Discord.SetGuild],
-// [Discord.SetMember] and [Discord.SetUser] change the world as the bot runs.
+// [Discord.SetMember] and [Discord.SetUser] change them as the bot runs.
 //
 // # Acting
 //
@@ -42,7 +42,7 @@
 // bot to its permissions, intents and request limits. The rules come from
 // Discord's documentation and its users' reports, not from runs against Discord.
 //
-// # Trouble
+// # Failures
 //
 // [Discord.Inject] makes routes slow or failing. [Discord.Reconnect] forces a
 // resume, Redeliver repeats an event, Actor.Age delays one, and

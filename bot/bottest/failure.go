@@ -38,7 +38,8 @@ func missingPermissions() *failure {
 
 func invalid(field, format string, args ...any) *failure {
 	f := refuse(http.StatusBadRequest, discordgo.ErrCodeInvalidFormBody, "Invalid Form Body")
-	f.field, f.reason = field, fmt.Sprintf(format, args...)
+	f.field = field
+	f.reason = fmt.Sprintf(format, args...)
 	return f
 }
 
@@ -74,7 +75,8 @@ func (f *failure) describe() string {
 func (f *failure) wire() object {
 	body := object{"code": f.code, "message": f.message}
 	if f.status == http.StatusTooManyRequests {
-		body["retry_after"], body["global"] = seconds(f.retryAfter), f.global
+		body["retry_after"] = seconds(f.retryAfter)
+		body["global"] = f.global
 	}
 	if f.field != "" {
 		tree := object{"_errors": []object{{"code": "BASE_TYPE_INVALID", "message": f.reason}}}

@@ -56,7 +56,8 @@ func (d *Discord) applyFault(r *request) *failure {
 		return (f.Method == "" || strings.EqualFold(f.Method, r.Method)) && f.path.MatchString(r.path)
 	})
 	if found && f.Times > 0 {
-		if f.Times--; f.Times == 0 {
+		f.Times--
+		if f.Times == 0 {
 			d.removeFault(f)
 		}
 	}

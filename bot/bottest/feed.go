@@ -70,7 +70,7 @@ func (f *Feed) Close() {
 	f.d.changed.notify()
 }
 
-func (d *Discord) report(change Change) {
+func (d *Discord) notifyFeeds(change Change) {
 	for _, f := range d.feeds {
 		f.queue = append(f.queue, change)
 	}

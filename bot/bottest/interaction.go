@@ -16,11 +16,11 @@ const (
 	tokenLifetime    = 15 * time.Minute
 )
 
-// ErrExpired ends a wait on an interaction that the bot can no longer answer:
+// ErrExpired ends a wait on an interaction that the bot cannot answer any more:
 // it had no callback in 3 seconds, is 15 minutes old, or was forgotten.
 var ErrExpired = errors.New("bottest: the interaction has expired")
 
-// Interaction is one that an [Actor] sent, or failed to: then Err, Wait and
+// Interaction is one that an [Actor] made. If it was not sent, Err, Wait and
 // Reply all return the reason. Its methods are safe for concurrent use.
 type Interaction struct {
 	d   *Discord
@@ -33,7 +33,7 @@ type Interaction struct {
 	userID        string
 	channel       *channel
 	guildID       string
-	source        *record // the message whose component was used
+	source        *storedMessage // the message whose component was used
 	forcedPrivate bool
 	created       time.Time
 	payload       []byte
@@ -42,14 +42,14 @@ type Interaction struct {
 	forgotten bool
 	callback  discordgo.InteractionResponseType
 	latency   time.Duration
-	original  *record
+	original  *storedMessage
 	history   []Message
-	followups []*record
+	followups []*storedMessage
 	modal     *Modal
 	choices   []*choice
 }
 
-// State is what had become of an interaction at one moment.
+// State is the state of an interaction at one moment.
 type State struct {
 	// Callback is the type of the bot's first response, and zero before it.
 	Callback discordgo.InteractionResponseType
@@ -70,7 +70,7 @@ type State struct {
 	Expired bool
 }
 
-// Acknowledged reports whether the bot made its callback, be it only a defer.
+// Acknowledged reports whether the bot made its callback, even if that was a defer.
 func (s State) Acknowledged() bool { return s.Callback != 0 }
 
 // Deferred reports whether the callback was a defer, answered since or not.
@@ -79,8 +79,8 @@ func (s State) Deferred() bool {
 		s.Callback == discordgo.InteractionResponseDeferredMessageUpdate
 }
 
-// Answered reports whether the user is owed nothing more: there was a callback,
-// and any spinner has given way to a message.
+// Answered reports whether there was a callback, and a message has replaced any
+// spinner.
 func (s State) Answered() bool {
 	if s.Callback == discordgo.InteractionResponseDeferredChannelMessageWithSource {
 		return s.reply() != nil
@@ -88,7 +88,7 @@ func (s State) Answered() bool {
 	return s.Acknowledged()
 }
 
-// reply is the first message of the bot's making that the user can read now.
+// reply is the bot's first message that the user can read now.
 func (s State) reply() *Message {
 	if s.Original != nil && !s.Original.Loading && len(s.History) > 0 {
 		return s.Original
@@ -132,7 +132,9 @@ func (i *Interaction) Wait(ctx context.Context, ready func(State) bool) (State, 
 	}
 	for ended := error(nil); ; {
 		i.d.mu.Lock()
-		state, changed, left := i.state(), i.changed.next(), i.timeLeft()
+		state := i.state()
+		changed := i.changed.next()
+		left := i.timeLeft()
 		i.d.mu.Unlock()
 		switch {
 		case ready(state):
@@ -210,14 +212,14 @@ func (i *Interaction) timeLeft() time.Duration {
 
 func (i *Interaction) expired() bool { return i.err != nil || i.forgotten || i.timeLeft() < 0 }
 
-// sweep drops the interactions whose tokens are past their lifetime. Sweeping
+// dropExpired drops the interactions whose tokens are past their lifetime. Running
 // again only once the rest have doubled keeps the cost per interaction constant.
-func (d *Discord) sweep() {
+func (d *Discord) dropExpired() {
 	oldest := d.Now().Add(-tokenLifetime)
 	for _, i := range d.interactions {
 		if i.created.Before(oldest) {
 			i.forget()
 		}
 	}
-	d.sweepAt = 2*len(d.interactions) + 64
+	d.dropExpiredAt = 2*len(d.interactions) + 64
 }

@@ -23,7 +23,8 @@ func (w *window) take(rate Rate, now time.Time) (untilReset time.Duration, ok bo
 	if !now.Before(w.reset) {
 		*w = window{reset: now.Add(rate.Per)}
 	}
-	if ok = w.used < rate.Count; ok {
+	ok = w.used < rate.Count
+	if ok {
 		w.used++
 	}
 	return w.reset.Sub(now), ok
@@ -31,7 +32,7 @@ func (w *window) take(rate Rate, now time.Time) (untilReset time.Duration, ok bo
 
 // limitClock ignores Options.Now: discordgo waits out a limit in real time,
 // and under a frozen clock it would retry for ever.
-func (d *Discord) limitClock() time.Time { return time.Now().Add(time.Duration(d.skew.Load())) }
+func (d *Discord) limitClock() time.Time { return time.Now().Add(time.Duration(d.advanced.Load())) }
 
 // limitSend charges a message to its channel's limit.
 func (d *Discord) limitSend(r *request, c *channel) *failure {

@@ -10,7 +10,7 @@ import (
 )
 
 // Pings is whom a message's content mentions, once allowed_mentions is applied.
-// It errs towards pinging: permissions and code blocks are not considered.
+// It may list too many, because permissions and code blocks are not considered.
 type Pings struct {
 	Users    []string
 	Roles    []string
@@ -23,7 +23,7 @@ func (p Pings) None() bool { return len(p.Users) == 0 && len(p.Roles) == 0 && !p
 var mentionPattern = regexp.MustCompile(`<@([!&]?)(\d+)>`)
 
 // defaultMentions applies when a send or an edit has no allowed_mentions.
-func (m *record) defaultMentions() *discordgo.MessageAllowedMentions {
+func (m *storedMessage) defaultMentions() *discordgo.MessageAllowedMentions {
 	parse := []discordgo.AllowedMentionType{discordgo.AllowedMentionTypeUsers}
 	if m.webhookID == "" {
 		parse = append(parse, discordgo.AllowedMentionTypeRoles, discordgo.AllowedMentionTypeEveryone)
@@ -36,9 +36,13 @@ func pings(content string, allowed *discordgo.MessageAllowedMentions) (p Pings) 
 		return p
 	}
 	for _, match := range mentionPattern.FindAllStringSubmatch(content, -1) {
-		kind, listed, into := discordgo.AllowedMentionTypeUsers, allowed.Users, &p.Users
+		kind := discordgo.AllowedMentionTypeUsers
+		listed := allowed.Users
+		into := &p.Users
 		if match[1] == "&" {
-			kind, listed, into = discordgo.AllowedMentionTypeRoles, allowed.Roles, &p.Roles
+			kind = discordgo.AllowedMentionTypeRoles
+			listed = allowed.Roles
+			into = &p.Roles
 		}
 		id := match[2]
 		if (slices.Contains(allowed.Parse, kind) || slices.Contains(listed, id)) && !slices.Contains(*into, id) {

@@ -54,9 +54,9 @@ func (m Message) Text() string {
 	return strings.Join(slices.DeleteFunc(parts, func(s string) bool { return s == "" }), "\n")
 }
 
-// record is a live message. Its slices are replaced, never written to, so that
+// storedMessage is a live message. Its slices are replaced, never written to, so that
 // copying its Message takes a snapshot.
-type record struct {
+type storedMessage struct {
 	Message
 	channel       *channel
 	origin        *origin // the interaction that created it, if any
@@ -74,7 +74,7 @@ type origin struct {
 	command string // empty unless the message is a command's original response
 }
 
-func (m *record) flags() (flags discordgo.MessageFlags) {
+func (m *storedMessage) flags() (flags discordgo.MessageFlags) {
 	if m.Ephemeral() {
 		flags |= discordgo.MessageFlagsEphemeral
 	}
@@ -95,7 +95,7 @@ func (d *Discord) Messages(channelID string) []Message {
 	return nil
 }
 
-func snapshots(records []*record) (messages []Message) {
+func snapshots(records []*storedMessage) (messages []Message) {
 	for _, m := range records {
 		if !m.deleted {
 			messages = append(messages, m.Message)
@@ -104,13 +104,13 @@ func snapshots(records []*record) (messages []Message) {
 	return messages
 }
 
-// draft starts a message that nobody sees until it is published.
-func (d *Discord) draft(c *channel, author User) *record {
+// newMessage starts a message that nobody sees until it is published.
+func (d *Discord) newMessage(c *channel, author User) *storedMessage {
 	now := d.Now()
-	return &record{channel: c, Message: Message{ID: d.newID(now), ChannelID: c.ID, GuildID: c.guildID(), Author: author, Sent: now}}
+	return &storedMessage{channel: c, Message: Message{ID: d.newID(now), ChannelID: c.ID, GuildID: c.guildID(), Author: author, Sent: now}}
 }
 
-func (d *Discord) publish(m *record) {
+func (d *Discord) publish(m *storedMessage) {
 	c := m.channel
 	if len(c.history) >= 2*historyDepth {
 		for _, old := range c.history[:historyDepth] {
@@ -118,11 +118,12 @@ func (d *Discord) publish(m *record) {
 		}
 		c.history = slices.Delete(c.history, 0, historyDepth)
 	}
-	c.history, d.messages[m.ID] = append(c.history, m), m
+	c.history = append(c.history, m)
+	d.messages[m.ID] = m
 	d.announce(MessageCreated, m)
 }
 
-func (d *Discord) edit(m *record, body *messageBody) *failure {
+func (d *Discord) edit(m *storedMessage, body *messageBody) *failure {
 	if fail := m.apply(body); fail != nil {
 		return fail
 	}
@@ -134,22 +135,22 @@ func (d *Discord) edit(m *record, body *messageBody) *failure {
 	return nil
 }
 
-func (d *Discord) remove(m *record) {
+func (d *Discord) remove(m *storedMessage) {
 	m.deleted = true
 	delete(d.messages, m.ID)
 	d.announce(MessageDeleted, m)
 }
 
 // announce tells the feeds, the waiters and the bot what became of a message.
-func (d *Discord) announce(kind ChangeKind, m *record) {
-	d.report(Change{kind, m.Message})
+func (d *Discord) announce(kind ChangeKind, m *storedMessage) {
+	d.notifyFeeds(Change{kind, m.Message})
 	if m.origin != nil && d.interactions[m.origin.token] != nil {
 		d.interactions[m.origin.token].changed.notify()
 	}
-	d.echo(kind, m)
+	d.sendMessageEvent(kind, m)
 }
 
-func (d *Discord) echo(kind ChangeKind, m *record) {
+func (d *Discord) sendMessageEvent(kind ChangeKind, m *storedMessage) {
 	if m.Ephemeral() || !d.botSees(m.channel) {
 		return
 	}
@@ -157,7 +158,7 @@ func (d *Discord) echo(kind ChangeKind, m *record) {
 	if m.GuildID == "" {
 		intent = discordgo.IntentDirectMessages
 	}
-	for s := range d.audience(m.GuildID, intent) {
+	for s := range d.sessionsFor(m.GuildID, intent) {
 		switch kind {
 		case MessageCreated:
 			s.push("MESSAGE_CREATE", encode(d.messageEvent(m, s.intents)))

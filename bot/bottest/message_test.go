@@ -66,7 +66,10 @@ func TestMessageLimits(t *testing.T) {
 func TestWhoIsPinged(t *testing.T) {
 	r := newRig(t, world())
 	const content = "<@1> <@!2> <@&110> @here"
-	last := func() bottest.Message { all := r.Messages(general); return all[len(all)-1] }
+	last := func() bottest.Message {
+		all := r.Messages(general)
+		return all[len(all)-1]
+	}
 	send := func(allowed *discordgo.MessageAllowedMentions) error {
 		return second(r.s.ChannelMessageSendComplex(general, &discordgo.MessageSend{Content: content, AllowedMentions: allowed, Flags: ephemeral}))
 	}

@@ -11,7 +11,7 @@ const (
 	permissionUseExternalApps int64 = 1 << 50
 	allPermissions            int64 = 1<<51 - 1
 
-	everydayPermissions = discordgo.PermissionViewChannel | discordgo.PermissionSendMessages |
+	defaultPermissions = discordgo.PermissionViewChannel | discordgo.PermissionSendMessages |
 		discordgo.PermissionSendMessagesInThreads | discordgo.PermissionReadMessageHistory |
 		discordgo.PermissionEmbedLinks | discordgo.PermissionAttachFiles | discordgo.PermissionAddReactions |
 		discordgo.PermissionMentionEveryone | discordgo.PermissionUseSlashCommands | permissionUseExternalApps
@@ -21,7 +21,7 @@ const (
 func (d *Discord) permissions(c *channel, userID string) int64 {
 	g := c.guild
 	if g == nil {
-		return everydayPermissions
+		return defaultPermissions
 	}
 	held := g.members[userID]
 	var granted int64

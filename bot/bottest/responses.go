@@ -45,7 +45,7 @@ func (d *Discord) postCallback(r *request) (any, *failure) {
 	var fail *failure
 	switch callback.Type {
 	case discordgo.InteractionApplicationCommandAutocompleteResult:
-		fail = i.suggest(callback.Data)
+		fail = i.setChoices(callback.Data)
 	case discordgo.InteractionResponseModal:
 		fail = i.openModal(callback.Data)
 	case discordgo.InteractionResponseDeferredMessageUpdate:
@@ -56,7 +56,8 @@ func (d *Discord) postCallback(r *request) (any, *failure) {
 	if fail != nil {
 		return nil, fail.under("data")
 	}
-	i.callback, i.latency = callback.Type, d.Now().Sub(i.created)
+	i.callback = callback.Type
+	i.latency = d.Now().Sub(i.created)
 	i.changed.notify()
 	return nil, nil
 }
@@ -77,7 +78,7 @@ func (i *Interaction) respond(callback discordgo.InteractionResponseType, data j
 		i.original, i.history = i.source, []Message{i.source.Message}
 		return nil
 	}
-	m := i.draft(body)
+	m := i.newResponse(body)
 	m.origin.command = i.command
 	if callback == discordgo.InteractionResponseDeferredChannelMessageWithSource {
 		if body.Flags&^discordgo.MessageFlagsEphemeral != 0 {
@@ -92,9 +93,9 @@ func (i *Interaction) respond(callback discordgo.InteractionResponseType, data j
 	return nil
 }
 
-// draft starts a response, whose visibility is settled here for good.
-func (i *Interaction) draft(body *messageBody) *record {
-	m := i.d.draft(i.channel, i.d.user(BotID))
+// newResponse starts a response. Its visibility cannot change afterwards.
+func (i *Interaction) newResponse(body *messageBody) *storedMessage {
+	m := i.d.newMessage(i.channel, i.d.user(BotID))
 	m.origin = &origin{token: i.token, kind: i.kind, userID: i.userID}
 	m.InteractionID, m.webhookID = i.id, BotID
 	if body.Flags&discordgo.MessageFlagsEphemeral != 0 || i.forcedPrivate {
@@ -103,7 +104,7 @@ func (i *Interaction) draft(body *messageBody) *record {
 	return m
 }
 
-func (i *Interaction) suggest(data json.RawMessage) *failure {
+func (i *Interaction) setChoices(data json.RawMessage) *failure {
 	var body struct {
 		Choices []*choice `json:"choices"`
 	}
@@ -133,8 +134,9 @@ func (i *Interaction) openModal(data json.RawMessage) *failure {
 		return fail
 	}
 	inputs, fail := parseRows(body.Components, component.checkInModal)
-	if fail = cmp.Or(fail, checkLength("custom_id", body.CustomID, 1, 100), checkLength("title", body.Title, 1, 45),
-		checkCount("components", len(inputs), 1, 5)); fail != nil {
+	fail = cmp.Or(fail, checkLength("custom_id", body.CustomID, 1, 100), checkLength("title", body.Title, 1, 45),
+		checkCount("components", len(inputs), 1, 5))
+	if fail != nil {
 		return fail
 	}
 	i.modal = &Modal{CustomID: body.CustomID, Title: body.Title, shownTo: i.userID, source: i.source}
@@ -162,11 +164,12 @@ func (d *Discord) withToken(h func(*request, *Interaction) (any, *failure)) hand
 	}
 }
 
-func (d *Discord) withResponse(h func(*request, *Interaction, *record) (any, *failure)) handler {
+func (d *Discord) withResponse(h func(*request, *Interaction, *storedMessage) (any, *failure)) handler {
 	return d.withToken(func(r *request, i *Interaction) (any, *failure) {
-		id, m := r.PathValue("message"), i.original
+		id := r.PathValue("message")
+		m := i.original
 		if id != "@original" && (m == nil || m.ID != id) {
-			m, _ = find(i.followups, func(m *record) bool { return m.ID == id })
+			m, _ = find(i.followups, func(m *storedMessage) bool { return m.ID == id })
 		}
 		if m == nil || m.deleted {
 			return nil, unknown(discordgo.ErrCodeUnknownMessage, "Message")
@@ -186,7 +189,7 @@ func (d *Discord) postFollowup(r *request, i *Interaction) (any, *failure) {
 	if fail != nil {
 		return nil, fail
 	}
-	m := i.draft(body)
+	m := i.newResponse(body)
 	if fail := m.apply(body); fail != nil {
 		return nil, fail
 	}
@@ -195,11 +198,11 @@ func (d *Discord) postFollowup(r *request, i *Interaction) (any, *failure) {
 	return d.wireMessage(m), nil
 }
 
-func (d *Discord) getResponse(_ *request, _ *Interaction, m *record) (any, *failure) {
+func (d *Discord) getResponse(_ *request, _ *Interaction, m *storedMessage) (any, *failure) {
 	return d.wireMessage(m), nil
 }
 
-func (d *Discord) patchResponse(r *request, i *Interaction, m *record) (any, *failure) {
+func (d *Discord) patchResponse(r *request, i *Interaction, m *storedMessage) (any, *failure) {
 	body, fail := parseBody(r.body, r.files)
 	if fail != nil {
 		return nil, fail
@@ -213,7 +216,7 @@ func (d *Discord) patchResponse(r *request, i *Interaction, m *record) (any, *fa
 	return d.wireMessage(m), nil
 }
 
-func (d *Discord) deleteResponse(_ *request, _ *Interaction, m *record) (any, *failure) {
+func (d *Discord) deleteResponse(_ *request, _ *Interaction, m *storedMessage) (any, *failure) {
 	d.remove(m)
 	return nil, nil
 }

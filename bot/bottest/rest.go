@@ -131,7 +131,8 @@ func (d *Discord) serve(h handler) http.HandlerFunc {
 		}
 		if fail != nil {
 			d.rejections = append(d.rejections, Rejection{r.Method, r.path, fail.status, fail.code, fail.describe()})
-			r.status, result = fail.status, fail.wire()
+			r.status = fail.status
+			result = fail.wire()
 		}
 		var body []byte
 		if result != nil {

@@ -18,13 +18,13 @@ import (
 	"github.com/breather/breather/bot/internal/rest"
 )
 
-// The gateway's close codes that reconnecting cannot cure.
+// The gateway's close codes that reconnecting cannot fix.
 const (
-	closeBadToken      = 4004
-	closeBadShard      = 4010
-	closeNeedsSharding = 4011
-	closeBadIntents    = 4013
-	closeBarredIntents = 4014
+	closeBadToken          = 4004
+	closeBadShard          = 4010
+	closeNeedsSharding     = 4011
+	closeBadIntents        = 4013
+	closeDisallowedIntents = 4014
 )
 
 // ErrToken says that the token was rejected.
@@ -41,7 +41,7 @@ func Open(ctx context.Context, s *discordgo.Session, timeout time.Duration) erro
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	line := tap(s)
+	socket := trackSocket(s)
 	opened := make(chan error)
 	go func() {
 		err := s.Open()
@@ -57,7 +57,7 @@ func Open(ctx context.Context, s *discordgo.Session, timeout time.Duration) erro
 	case err := <-opened:
 		return explain(err, s)
 	case <-ctx.Done():
-		line.cut()
+		socket.close()
 		return fmt.Errorf("no answer from Discord's gateway in %v: check the network, any proxy and https://discordstatus.com, then start again", timeout)
 	}
 }
@@ -68,7 +68,7 @@ func explain(err error, s *discordgo.Session) error {
 		return nil
 	case websocket.IsCloseError(err, closeBadToken), rest.Status(err) == http.StatusUnauthorized:
 		return ErrToken
-	case websocket.IsCloseError(err, closeBarredIntents):
+	case websocket.IsCloseError(err, closeDisallowedIntents):
 		return fmt.Errorf("a privileged intent is not enabled: turn on %s under Bot > Privileged Gateway Intents at https://discord.com/developers/applications",
 			privileged(s.Identify.Intents))
 	case websocket.IsCloseError(err, closeBadIntents):
@@ -99,15 +99,15 @@ func privileged(intents discordgo.Intent) string {
 	return cmp.Or(strings.Join(names, " and "), "the intents that the bot asks for")
 }
 
-// A line is a session's latest connection. Closing it is the only way to end an
+// A socket is a session's latest connection. Closing it is the only way to end an
 // Open that waits for a silent server.
-type line struct {
+type socket struct {
 	mu   sync.Mutex
 	conn net.Conn
 }
 
-func tap(s *discordgo.Session) *line {
-	l := new(line)
+func trackSocket(s *discordgo.Session) *socket {
+	l := new(socket)
 	s.Lock()
 	defer s.Unlock()
 	dialer := *cmp.Or(s.Dialer, websocket.DefaultDialer)
@@ -129,7 +129,7 @@ func tap(s *discordgo.Session) *line {
 	return l
 }
 
-func (l *line) cut() {
+func (l *socket) close() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.conn != nil {

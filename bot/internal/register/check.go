@@ -20,7 +20,8 @@ func Check(commands []*command, report func(path, message string)) {
 		discordgo.ChatApplicationCommand: 100, discordgo.UserApplicationCommand: 15, discordgo.MessageApplicationCommand: 15,
 	}
 	for _, c := range commands {
-		if room[c.Type]--; room[c.Type] == -1 {
+		room[c.Type]--
+		if room[c.Type] == -1 {
 			report(c.Name, "Discord allows 100 slash commands, 15 user menus and 15 message menus")
 		}
 		if c.Type == discordgo.ChatApplicationCommand {

@@ -52,7 +52,7 @@ func Sync(ctx context.Context, client *rest.Client, scope Scope, wanted []*comma
 	return written, nil
 }
 
-// fields are the parts of a command that are ours to set.
+// fields are the parts of a command that the bot sets.
 type fields struct {
 	Type        discordgo.ApplicationCommandType `json:"type,omitempty"`
 	Name        string                           `json:"name"`
@@ -65,7 +65,7 @@ type fields struct {
 func (s Scope) fieldsOf(c *command) *fields {
 	f := &fields{Name: c.Name, Description: c.Description, Permissions: c.DefaultMemberPermissions}
 	if c.Type == discordgo.ChatApplicationCommand {
-		f.Options = append([]*option{}, plain(c.Options)...)
+		f.Options = append([]*option{}, normalize(c.Options)...)
 	}
 	if s.Guild == "" {
 		f.InDMs = new(c.DMPermission == nil || *c.DMPermission)
@@ -73,11 +73,11 @@ func (s Scope) fieldsOf(c *command) *fields {
 	return f
 }
 
-// plain copies options so that equal ones have equal JSON.
-func plain(options []*option) (copies []*option) {
+// normalize copies options so that equal ones have equal JSON.
+func normalize(options []*option) (copies []*option) {
 	for _, o := range options {
 		c := *o
-		c.Options = plain(c.Options)
+		c.Options = normalize(c.Options)
 		c.Choices = append([]*discordgo.ApplicationCommandOptionChoice(nil), c.Choices...)
 		c.ChannelTypes = slices.Sorted(slices.Values(c.ChannelTypes))
 		copies = append(copies, &c)

@@ -25,8 +25,8 @@ const (
 	// answerAttempts span about 6 seconds of faults.
 	answerAttempts = 8
 	firstPause     = 50 * time.Millisecond
-	// longest bounds a request, with its waits, whose context has no deadline.
-	longest = 2 * time.Minute
+	// defaultTimeout bounds a request, with its waits, whose context has no deadline.
+	defaultTimeout = 2 * time.Minute
 )
 
 // errBadURL leaves out the URL, which may hold a token.
@@ -69,7 +69,7 @@ func (c *Client) Do(ctx context.Context, r Request) error {
 	}
 	if _, bounded := ctx.Deadline(); !bounded {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, longest)
+		ctx, cancel = context.WithTimeout(ctx, defaultTimeout)
 		defer cancel()
 	}
 	last := attempts
@@ -192,18 +192,6 @@ func sleep(ctx context.Context, d time.Duration) bool {
 	}
 }
 
-// Skew is how far Discord's clock is known to be ahead of this machine's.
-func (c *Client) Skew() time.Duration { return time.Duration(c.skew.Load()) }
-
-// compareClocks moves the skew as little as makes it agree with a Date header.
-// That counts whole seconds, and a server may reuse it for a further one.
-func (c *Client) compareClocks(sent time.Time, header http.Header) {
-	if date, err := http.ParseTime(header.Get("Date")); err == nil {
-		least, most := time.Until(date), date.Add(2*time.Second).Sub(sent)
-		c.skew.Store(int64(min(max(c.Skew(), least), most)))
-	}
-}
-
 // Status is the HTTP status of a refusal, or zero for any other error.
 func Status(err error) int {
 	if refusal, ok := errors.AsType[*discordgo.RESTError](err); ok {
@@ -232,14 +220,4 @@ func retryAfter(err error) time.Duration {
 		return time.Second
 	}
 	return limit.RetryAfter
-}
-
-// CheckClock makes a request only to learn the skew, at most once a minute.
-func (c *Client) CheckClock(ctx context.Context) {
-	now, last := time.Now().Unix(), c.clockChecked.Load()
-	if max(now-last, last-now) >= 60 && c.clockChecked.CompareAndSwap(last, now) {
-		ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
-		defer cancel()
-		_ = c.Do(ctx, Request{Method: http.MethodGet, URL: discordgo.EndpointGateway}) // a refusal has a date too
-	}
 }

@@ -18,18 +18,18 @@ import (
 // against the registered command unless the actor is Unchecked; options that
 // no registered command describes then take their type from how they look.
 func (a Actor) Slash(line string) *Interaction {
-	return a.typeLine(discordgo.InteractionApplicationCommand, line)
+	return a.sendLine(discordgo.InteractionApplicationCommand, line)
 }
 
 // Autocomplete asks for suggestions for the last option of a line, as in "/shop buy item:sw".
 func (a Actor) Autocomplete(line string) *Interaction {
-	return a.typeLine(discordgo.InteractionApplicationCommandAutocomplete, line)
+	return a.sendLine(discordgo.InteractionApplicationCommandAutocomplete, line)
 }
 
 // UserCommand picks a command from a user's context menu.
 func (a Actor) UserCommand(name, userID string) *Interaction {
 	return a.interact(discordgo.InteractionApplicationCommand, func(i *Interaction) (object, error) {
-		_, data, err := a.choose(i, discordgo.UserApplicationCommand, name)
+		_, data, err := a.findUsable(i, discordgo.UserApplicationCommand, name)
 		if err != nil {
 			return nil, err
 		}
@@ -43,7 +43,7 @@ func (a Actor) UserCommand(name, userID string) *Interaction {
 // MessageCommand picks a command from a message's context menu.
 func (a Actor) MessageCommand(name string, target Message) *Interaction {
 	return a.interact(discordgo.InteractionApplicationCommand, func(i *Interaction) (object, error) {
-		_, data, err := a.choose(i, discordgo.MessageApplicationCommand, name)
+		_, data, err := a.findUsable(i, discordgo.MessageApplicationCommand, name)
 		if err != nil {
 			return nil, err
 		}
@@ -56,8 +56,8 @@ func (a Actor) MessageCommand(name string, target Message) *Interaction {
 	})
 }
 
-// choose finds a command that the actor can use and starts the interaction's data.
-func (a Actor) choose(i *Interaction, kind discordgo.ApplicationCommandType, name string) (Command, object, error) {
+// findUsable finds a command that the actor can use and starts the interaction's data.
+func (a Actor) findUsable(i *Interaction, kind discordgo.ApplicationCommandType, name string) (Command, object, error) {
 	c, found := findCommand(a.d.commands[i.guildID], kind, name)
 	if !found {
 		c, found = findCommand(a.d.commands[""], kind, name)
@@ -97,19 +97,19 @@ func (a Actor) checkOffered(c Command, in *channel) error {
 
 type givenOption = discordgo.ApplicationCommandInteractionDataOption
 
-func (a Actor) typeLine(kind discordgo.InteractionType, text string) *Interaction {
+func (a Actor) sendLine(kind discordgo.InteractionType, text string) *Interaction {
 	line, err := parseLine(text)
 	return a.interact(kind, func(i *Interaction) (object, error) {
 		if err != nil {
 			return nil, err
 		}
-		c, data, err := a.choose(i, discordgo.ChatApplicationCommand, line.path[0])
+		c, data, err := a.findUsable(i, discordgo.ChatApplicationCommand, line.path[0])
 		if err != nil {
 			return nil, err
 		}
 		i.command = strings.Join(line.path, " ")
 		r := resolver{Actor: a, channel: i.channel}
-		options, err := r.descend(i, c.Options, line.path[1:], line.args)
+		options, err := r.buildSubcommand(i, c.Options, line.path[1:], line.args)
 		if err != nil {
 			return nil, fmt.Errorf("/%s: %w", i.command, err)
 		}
@@ -121,16 +121,16 @@ func (a Actor) typeLine(kind discordgo.InteractionType, text string) *Interactio
 	})
 }
 
-// descend follows path through groups and subcommands to the arguments.
-func (r *resolver) descend(i *Interaction, defined []*option, path []string, args []argument) ([]*givenOption, error) {
-	branches := len(defined) > 0 && nests(defined[0].Type)
+// buildSubcommand follows path through groups and subcommands to the arguments.
+func (r *resolver) buildSubcommand(i *Interaction, defined []*option, path []string, args []argument) ([]*givenOption, error) {
+	branches := len(defined) > 0 && isSubcommandOrGroup(defined[0].Type)
 	if len(path) == 0 {
 		if branches && !r.Unchecked {
 			return nil, fmt.Errorf("pick a subcommand: %s", names(defined))
 		}
-		return r.fill(i, defined, args)
+		return r.buildOptions(i, defined, args)
 	}
-	next, found := find(defined, func(o *option) bool { return o.Name == path[0] && nests(o.Type) })
+	next, found := find(defined, func(o *option) bool { return o.Name == path[0] && isSubcommandOrGroup(o.Type) })
 	switch {
 	case found:
 	case r.Unchecked && len(path) > 1:
@@ -142,11 +142,11 @@ func (r *resolver) descend(i *Interaction, defined []*option, path []string, arg
 	default:
 		return nil, fmt.Errorf("unexpected %q; write options as name:value (options: %s)", path[0], names(defined))
 	}
-	inner, err := r.descend(i, next.Options, path[1:], args)
+	inner, err := r.buildSubcommand(i, next.Options, path[1:], args)
 	return []*givenOption{{Name: path[0], Type: next.Type, Options: inner}}, err
 }
 
-func (r *resolver) fill(i *Interaction, defined []*option, args []argument) (given []*givenOption, err error) {
+func (r *resolver) buildOptions(i *Interaction, defined []*option, args []argument) (given []*givenOption, err error) {
 	typing := i.kind == discordgo.InteractionApplicationCommandAutocomplete
 	if typing && len(args) == 0 {
 		return nil, errors.New("end the line with the option to complete, as in name:te")

@@ -69,16 +69,16 @@ func (c Channel) isThread() bool {
 }
 
 type guild struct {
-	Guild                        // without Members
-	members  map[string][]string // roles by user
-	visitors map[string]bool
+	Guild                              // without Members
+	members        map[string][]string // roles by user
+	joinedByActing map[string]bool
 }
 
 type channel struct {
 	Channel
 	guild     *guild // nil in a DM
 	recipient string // of a DM
-	history   []*record
+	history   []*storedMessage
 	sends     window
 }
 
@@ -93,7 +93,7 @@ func (c *channel) botAbsent() bool { return c.guild != nil && c.guild.BotAbsent 
 
 func (g *guild) isMember(userID string) bool {
 	_, listed := g.members[userID]
-	return listed || g.visitors[userID] || userID == g.OwnerID || (userID == BotID && !g.BotAbsent)
+	return listed || g.joinedByActing[userID] || userID == g.OwnerID || (userID == BotID && !g.BotAbsent)
 }
 
 func (g *guild) role(id string) (Role, bool) {
@@ -126,7 +126,7 @@ func (d *Discord) SetGuild(spec Guild) error {
 		d.guilds = append(d.guilds, g)
 	} else {
 		d.guilds[slices.Index(d.guilds, old)] = g
-		g.visitors = old.visitors
+		g.joinedByActing = old.joinedByActing
 	}
 	for _, c := range g.Channels {
 		if d.channels[c.ID] == nil {
@@ -141,7 +141,7 @@ func (d *Discord) SetGuild(spec Guild) error {
 			}
 		}
 	}
-	for s := range d.audience(g.ID, discordgo.IntentGuilds) {
+	for s := range d.sessionsFor(g.ID, discordgo.IntentGuilds) {
 		if !g.BotAbsent {
 			s.push("GUILD_CREATE", encode(d.guildCreate(g, s.intents)))
 		} else if old != nil && !old.BotAbsent {
@@ -171,7 +171,7 @@ func (d *Discord) SetMember(guildID string, m Member) error {
 	}
 	member := d.wireMember(g, m.UserID)
 	member.GuildID = g.ID
-	for s := range d.audience(g.ID, 0) {
+	for s := range d.sessionsFor(g.ID, 0) {
 		if m.UserID == BotID || s.intents&discordgo.IntentGuildMembers != 0 {
 			s.push(event, encode(member))
 		}
@@ -195,13 +195,15 @@ func (g *guild) setMember(m Member) error {
 
 // buildGuild checks spec and copies it, with defaults filled in.
 func (d *Discord) buildGuild(spec Guild) (*guild, error) {
-	g := &guild{Guild: spec, members: map[string][]string{}, visitors: map[string]bool{}}
+	g := &guild{Guild: spec, members: map[string][]string{}, joinedByActing: map[string]bool{}}
 	g.Name = cmp.Or(g.Name, "guild"+g.ID)
 	g.OwnerID = cmp.Or(g.OwnerID, OwnerID)
 	g.Locale = cmp.Or(g.Locale, discordgo.EnglishUS)
-	g.Roles, g.Channels, g.Members = slices.Clone(g.Roles), slices.Clone(g.Channels), nil
+	g.Roles = slices.Clone(g.Roles)
+	g.Channels = slices.Clone(g.Channels)
+	g.Members = nil
 	if _, ok := g.role(g.ID); !ok {
-		g.Roles = append(g.Roles, Role{ID: g.ID, Name: "@everyone", Permissions: everydayPermissions})
+		g.Roles = append(g.Roles, Role{ID: g.ID, Name: "@everyone", Permissions: defaultPermissions})
 	}
 	errs := []error{checkID("guild", g.ID), checkID("owner", g.OwnerID)}
 	for n, r := range g.Roles {

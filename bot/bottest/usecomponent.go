@@ -17,7 +17,7 @@ type Modal struct {
 	Inputs   []discordgo.TextInput
 
 	shownTo string
-	source  *record
+	source  *storedMessage
 }
 
 // Click presses a button on a message in the actor's channel or, given values,
@@ -49,17 +49,17 @@ func (a Actor) Click(m Message, customID string, values ...string) *Interaction 
 		if c.Type == discordgo.ButtonComponent {
 			return data, nil
 		}
-		return data, a.pick(i.channel, c.Type, values, data)
+		return data, a.addSelection(i.channel, c.Type, values, data)
 	})
 }
 
-func (a Actor) sees(m *record) bool {
+func (a Actor) sees(m *storedMessage) bool {
 	return m.ChannelID == a.ChannelID && (!m.Ephemeral() || m.VisibleTo == a.UserID)
 }
 
 // placeholder is a message for a forged component to be on.
-func (d *Discord) placeholder(c *channel) *record {
-	m := d.draft(c, d.user(BotID))
+func (d *Discord) placeholder(c *channel) *storedMessage {
+	m := d.newMessage(c, d.user(BotID))
 	m.Content = "(a message with a component)"
 	return m
 }
@@ -80,15 +80,16 @@ func (c component) checkUse(values []string) error {
 	return nil
 }
 
-// pick adds a select's values to data, with the users, roles or channels that they name.
-func (a Actor) pick(c *channel, menu discordgo.ComponentType, values []string, data object) (err error) {
+// addSelection adds a select's values to data, with the users, roles or channels that they name.
+func (a Actor) addSelection(c *channel, menu discordgo.ComponentType, values []string, data object) (err error) {
 	kind, resolves := map[discordgo.ComponentType]optionType{
 		discordgo.UserSelectMenuComponent:        discordgo.ApplicationCommandOptionUser,
 		discordgo.RoleSelectMenuComponent:        discordgo.ApplicationCommandOptionRole,
 		discordgo.MentionableSelectMenuComponent: discordgo.ApplicationCommandOptionMentionable,
 		discordgo.ChannelSelectMenuComponent:     discordgo.ApplicationCommandOptionChannel,
 	}[menu]
-	picked, r := list(slices.Clone(values)), resolver{Actor: a, channel: c}
+	picked := emptyIfNil(slices.Clone(values))
+	r := resolver{Actor: a, channel: c}
 	for n := 0; resolves && n < len(picked); n++ {
 		if picked[n], err = r.resolve(&option{Type: kind}, picked[n]); err != nil {
 			return err
@@ -122,7 +123,8 @@ func (a Actor) Submit(m Modal, values map[string]string) *Interaction {
 			if !given {
 				text = in.Value
 			}
-			least, most := max(in.MinLength, 1), cmp.Or(in.MaxLength, 4000)
+			least := max(in.MinLength, 1)
+			most := cmp.Or(in.MaxLength, 4000)
 			if !a.Unchecked && (in.Required || text != "") && checkLength("value", text, least, most) != nil {
 				return nil, fmt.Errorf("input %q takes %d to %d characters", in.CustomID, least, most)
 			}

@@ -12,7 +12,7 @@ import (
 // Payloads are built here, not from discordgo's structs, which lack some of
 // Discord's fields and would add others that Discord leaves out.
 
-// object is a JSON object on its way to the bot.
+// object is a JSON object to send to the bot.
 type object map[string]any
 
 // encode is for values built in this package, which always marshal.
@@ -21,15 +21,15 @@ func encode(v any) []byte {
 	return data
 }
 
-// list makes a nil slice encode as [].
-func list[T any](items []T) []T {
+// emptyIfNil makes a nil slice encode as [].
+func emptyIfNil[T any](items []T) []T {
 	if items == nil {
 		return []T{}
 	}
 	return items
 }
 
-func bits(permissions int64) string { return strconv.FormatInt(permissions, 10) }
+func formatPermissions(permissions int64) string { return strconv.FormatInt(permissions, 10) }
 
 const joinedAt = "2020-01-01T00:00:00Z"
 
@@ -53,11 +53,11 @@ type wireMember struct {
 }
 
 func (d *Discord) wireMember(g *guild, userID string) *wireMember {
-	return &wireMember{User: d.user(userID).wire(), Roles: list(g.members[userID]), JoinedAt: joinedAt}
+	return &wireMember{User: d.user(userID).wire(), Roles: emptyIfNil(g.members[userID]), JoinedAt: joinedAt}
 }
 
 func (r Role) wire() object {
-	return object{"id": r.ID, "name": r.Name, "permissions": bits(r.Permissions), "position": r.Position}
+	return object{"id": r.ID, "name": r.Name, "permissions": formatPermissions(r.Permissions), "position": r.Position}
 }
 
 type wireChannel struct {
@@ -110,11 +110,11 @@ func (d *Discord) wireChannels(g *guild) (channels, threads []wireChannel) {
 			threads = append(threads, w)
 		}
 	}
-	return list(channels), list(threads)
+	return emptyIfNil(channels), emptyIfNil(threads)
 }
 
 func (d *Discord) guildCreate(g *guild, intents discordgo.Intent) object {
-	ids := slices.Concat([]string{BotID, g.OwnerID}, slices.Collect(maps.Keys(g.members)), slices.Collect(maps.Keys(g.visitors)))
+	ids := slices.Concat([]string{BotID, g.OwnerID}, slices.Collect(maps.Keys(g.members)), slices.Collect(maps.Keys(g.joinedByActing)))
 	slices.Sort(ids)
 	ids = slices.Compact(ids)
 	var members []*wireMember
@@ -126,7 +126,9 @@ func (d *Discord) guildCreate(g *guild, intents discordgo.Intent) object {
 	}
 	w := g.wire()
 	w["channels"], w["threads"] = d.wireChannels(g)
-	w["members"], w["member_count"], w["joined_at"] = members, len(ids), joinedAt
+	w["members"] = members
+	w["member_count"] = len(ids)
+	w["joined_at"] = joinedAt
 	return w
 }
 
@@ -145,7 +147,7 @@ func (d *Discord) wireApplication() object {
 }
 
 // wireMessage is a message as REST returns it.
-func (d *Discord) wireMessage(m *record) object {
+func (d *Discord) wireMessage(m *storedMessage) object {
 	mentions := []*wireUser{}
 	for _, id := range m.Pings.Users {
 		mentions = append(mentions, d.user(id).wire())
@@ -157,8 +159,8 @@ func (d *Discord) wireMessage(m *record) object {
 	w := object{
 		"id": m.ID, "channel_id": m.ChannelID, "author": m.Author.wire(), "timestamp": m.Sent,
 		"type": discordgo.MessageTypeDefault, "flags": m.flags(),
-		"content": m.Content, "embeds": list(m.Embeds), "components": list(m.rawComponents), "attachments": attachments,
-		"mentions": mentions, "mention_roles": list(m.Pings.Roles), "mention_everyone": m.Pings.Everyone,
+		"content": m.Content, "embeds": emptyIfNil(m.Embeds), "components": emptyIfNil(m.rawComponents), "attachments": attachments,
+		"mentions": mentions, "mention_roles": emptyIfNil(m.Pings.Roles), "mention_everyone": m.Pings.Everyone,
 	}
 	if !m.Edited.IsZero() {
 		w["edited_timestamp"] = m.Edited
@@ -182,7 +184,7 @@ func (d *Discord) wireMessage(m *record) object {
 }
 
 // messageEvent is a message as the gateway sends it to a session with these intents.
-func (d *Discord) messageEvent(m *record, intents discordgo.Intent) object {
+func (d *Discord) messageEvent(m *storedMessage, intents discordgo.Intent) object {
 	w := d.wireMessage(m)
 	if g := m.channel.guild; g != nil {
 		w["guild_id"] = g.ID
@@ -193,17 +195,20 @@ func (d *Discord) messageEvent(m *record, intents discordgo.Intent) object {
 		}
 	}
 	if !m.readableWith(intents) {
-		blank(w)
+		hideContent(w)
 	}
 	return w
 }
 
-func (m *record) readableWith(intents discordgo.Intent) bool {
+func (m *storedMessage) readableWith(intents discordgo.Intent) bool {
 	return intents&discordgo.IntentMessageContent != 0 || m.GuildID == "" ||
 		m.Author.ID == BotID || slices.Contains(m.Pings.Users, BotID)
 }
 
-func blank(message object) {
+func hideContent(message object) {
 	none := []object{}
-	message["content"], message["embeds"], message["components"], message["attachments"] = "", none, none, none
+	message["content"] = ""
+	message["embeds"] = none
+	message["components"] = none
+	message["attachments"] = none
 }

@@ -80,7 +80,8 @@ func (r *resolver) value(o *option, text string) (any, error) {
 func (r *resolver) convert(o *option, text string) (any, error) {
 	switch o.Type {
 	case stringOption:
-		least, most := *cmp.Or(o.MinLength, new(1)), cmp.Or(o.MaxLength, 6000)
+		least := *cmp.Or(o.MinLength, new(1))
+		most := cmp.Or(o.MaxLength, 6000)
 		if checkLength("value", text, least, most) != nil {
 			return nil, fmt.Errorf("takes %d to %d characters", least, most)
 		}
@@ -154,14 +155,15 @@ func (r *resolver) user(ref string) (string, error) {
 	r.add("users", id, r.d.user(id).wire())
 	if g := r.channel.guild; g != nil && g.isMember(id) {
 		member := r.d.wireMember(g, id)
-		member.User, member.Permissions = nil, bits(r.d.permissions(r.channel, id))
+		member.User = nil
+		member.Permissions = formatPermissions(r.d.permissions(r.channel, id))
 		r.add("members", id, member)
 	}
 	return id, nil
 }
 
-// reach lists the guilds whose roles and channels the actor can name.
-func (r *resolver) reach() (guilds []*guild) {
+// visibleGuilds lists the guilds whose roles and channels the actor can name.
+func (r *resolver) visibleGuilds() (guilds []*guild) {
 	if r.channel.guild != nil {
 		guilds = append(guilds, r.channel.guild)
 	}
@@ -172,7 +174,7 @@ func (r *resolver) reach() (guilds []*guild) {
 }
 
 func (r *resolver) role(ref string) (string, error) {
-	for _, g := range r.reach() {
+	for _, g := range r.visibleGuilds() {
 		if role, ok := find(g.Roles, func(role Role) bool { return role.ID == ref || strings.TrimPrefix(role.Name, "@") == ref }); ok {
 			r.add("roles", role.ID, role.wire())
 			return role.ID, nil
@@ -182,7 +184,7 @@ func (r *resolver) role(ref string) (string, error) {
 }
 
 func (r *resolver) guildChannel(ref string, types []discordgo.ChannelType) (string, error) {
-	for _, g := range r.reach() {
+	for _, g := range r.visibleGuilds() {
 		c, ok := find(g.Channels, func(c Channel) bool { return c.ID == ref || c.Name == ref })
 		if !ok {
 			continue

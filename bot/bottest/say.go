@@ -6,16 +6,16 @@ import (
 	"slices"
 )
 
-// Post is a message that an [Actor] wrote, or failed to: then Err and Reply return the reason.
+// Post is a message that an [Actor] wrote. If it was not sent, Err and Reply return the reason.
 type Post struct {
 	d      *Discord
 	err    error
 	sent   Message
-	record *record
+	stored *storedMessage
 }
 
-// Say writes a message, such as a prefix command. The bot hears of it only with
-// the right intents, and of its content only as Discord would tell it.
+// Say writes a message, such as a prefix command. The bot receives it, and its
+// content, only with the intents that Discord requires.
 func (a Actor) Say(content string) *Post {
 	d := a.d
 	d.mu.Lock()
@@ -24,22 +24,22 @@ func (a Actor) Say(content string) *Post {
 	if err != nil {
 		return &Post{err: fmt.Errorf("bottest: %w", err)}
 	}
-	if err := d.reachable(m.GuildID); err != nil {
+	if err := d.checkOnline(m.GuildID); err != nil {
 		return &Post{err: err}
 	}
 	d.publish(m)
-	return &Post{d: d, sent: m.Message, record: m}
+	return &Post{d: d, sent: m.Message, stored: m}
 }
 
-func (a Actor) compose(content string) (*record, error) {
-	c, err := a.enter()
+func (a Actor) compose(content string) (*storedMessage, error) {
+	c, err := a.checkChannel()
 	if err != nil {
 		return nil, err
 	}
 	if !a.Unchecked && !a.Webhook && !a.d.may(c, a.UserID, c.sendPermission()) {
 		return nil, fmt.Errorf("user %s cannot write in channel %s", a.UserID, c.ID)
 	}
-	m := a.d.draft(c, a.d.user(a.UserID))
+	m := a.d.newMessage(c, a.d.user(a.UserID))
 	if a.Age != 0 {
 		m.Sent = m.Sent.Add(-a.Age)
 		m.ID = a.d.newID(m.Sent)
@@ -47,7 +47,8 @@ func (a Actor) compose(content string) (*record, error) {
 	if a.Webhook {
 		m.webhookID, m.Author.Bot = a.UserID, true
 	}
-	m.Content, m.Pings = content, pings(content, m.defaultMentions())
+	m.Content = content
+	m.Pings = pings(content, m.defaultMentions())
 	// A paying user can write twice as much as a bot.
 	if !a.Unchecked && checkLength("content", content, 1, 2*maxContent) != nil {
 		return nil, fmt.Errorf("a message must have 1 to %d characters", 2*maxContent)
@@ -71,8 +72,8 @@ func (p *Post) Reply(ctx context.Context) (reply Message, err error) {
 	err = p.d.Wait(ctx, func() bool {
 		p.d.mu.Lock()
 		defer p.d.mu.Unlock()
-		for _, m := range slices.Backward(p.record.channel.history) {
-			if m == p.record {
+		for _, m := range slices.Backward(p.stored.channel.history) {
+			if m == p.stored {
 				break
 			}
 			unaddressed := m.ReplyTo == "" && reply.ReplyTo == ""
@@ -95,9 +96,9 @@ func (p *Post) Redeliver() error {
 	}
 	p.d.mu.Lock()
 	defer p.d.mu.Unlock()
-	if err := p.d.reachable(p.sent.GuildID); err != nil {
+	if err := p.d.checkOnline(p.sent.GuildID); err != nil {
 		return err
 	}
-	p.d.echo(MessageCreated, p.record)
+	p.d.sendMessageEvent(MessageCreated, p.stored)
 	return nil
 }

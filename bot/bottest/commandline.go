@@ -24,7 +24,8 @@ func parseLine(text string) (line commandLine, err error) {
 		word, after := cutWord(rest)
 		name, value, isOption := strings.Cut(word, ":")
 		last := len(line.args) - 1
-		switch isOption = isOption && slashName.MatchString(name); {
+		isOption = isOption && slashName.MatchString(name)
+		switch {
 		case isOption && strings.HasPrefix(value, `"`):
 			if value, after, err = cutQuoted(rest[len(name)+len(`:"`):]); err != nil {
 				return line, fmt.Errorf("option %q: %w", name, err)

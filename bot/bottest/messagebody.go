@@ -62,7 +62,7 @@ func (b *messageBody) permissions() (needed int64) {
 }
 
 // apply writes the body into the message, unless that would leave it empty.
-func (m *record) apply(b *messageBody) *failure {
+func (m *storedMessage) apply(b *messageBody) *failure {
 	next := *m
 	if b.Content != nil {
 		next.Content = strings.TrimSpace(*b.Content)
@@ -72,7 +72,9 @@ func (m *record) apply(b *messageBody) *failure {
 		next.Embeds = b.Embeds
 	}
 	if b.Components != nil {
-		next.rawComponents, next.controls, next.Components = b.Components, b.controls, nil
+		next.rawComponents = b.Components
+		next.controls = b.controls
+		next.Components = nil
 		for _, raw := range b.Components {
 			if row, err := discordgo.MessageComponentFromJSON(raw); err == nil {
 				next.Components = append(next.Components, row)
