@@ -17,7 +17,6 @@ import (
 	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/bot/internal/place"
 	"github.com/breather/breather/bot/internal/rest"
-	"github.com/breather/breather/internal/boundedmap"
 	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/ratelimit"
 )
@@ -88,18 +87,13 @@ type Bot struct {
 	// catalog is nil until the bot has started.
 	catalog atomic.Pointer[catalog]
 	setup   setup
-	// seen holds the IDs of the events that were served lately, and passages those
-	// that guards have had.
-	seen     *expiring.Map[string, struct{}]
-	passages *expiring.Map[passageKey, *passage]
-	// subcommands holds the paths that guards have come across.
-	subcommands boundedmap.Map[string, struct{}]
-	// guarded holds the calls whose guarded handlers are running, by the event that each was given.
-	guarded syncMap[event, *Context]
+	// seen holds the IDs of the events that were served lately.
+	seen   *expiring.Map[string, struct{}]
+	guards guardState
 	// waiting holds the queued calls, by their events' IDs.
 	waiting syncMap[string, *waiter]
 
-	calls calls
+	calls activeCalls
 	// Close ends these in turn: waits and watches, then handlers, then replies.
 	accepting, running, sending phase
 	background                  sync.WaitGroup
@@ -140,8 +134,10 @@ func New(session *discordgo.Session, opts Options) (*Bot, error) {
 	}
 	b.places = place.New(b.rest, b.now)
 	b.notices = newNotices(b.now)
-	b.seen, b.passages = expiring.New[string, struct{}](b.now), expiring.New[passageKey, *passage](b.now)
-	b.undelivered, b.late = sampledlog.New(b.logger, nil), sampledlog.New(b.logger, nil)
+	b.seen = expiring.New[string, struct{}](b.now)
+	b.guards.verdicts = expiring.New[verdictKey, *verdict](b.now)
+	b.undelivered = sampledlog.New(b.logger, nil)
+	b.late = sampledlog.New(b.logger, nil)
 	b.close = sync.OnceValue(b.shutDown)
 	b.detach = session.AddHandler(b.onEvent)
 	return b, nil
@@ -171,7 +167,7 @@ func (o *Options) check(session *discordgo.Session) error {
 // Engine returns the engine, through which a program can grant, reset and listen.
 func (b *Bot) Engine() *ratelimit.Engine { return b.engine }
 
-// A phase is a stretch of the bot's life.
+// A phase is a context that lasts until the shutdown ends it.
 type phase struct {
 	context.Context
 	end context.CancelFunc

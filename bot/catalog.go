@@ -100,25 +100,25 @@ func (c *catalog) addPolicy(r *route) {
 	}
 }
 
-// checkFields reports whether the command is sound enough to be indexed.
+// checkFields reports whether the command is correct enough to be indexed.
 func (c *catalog) checkFields(r *route) bool {
-	sound := true
+	correct := true
 	refuse := func(wrong bool, message string) {
 		if wrong {
 			c.report(r.path, message)
-			sound = false
+			correct = false
 		}
 	}
-	worded := r.Kind == KindSlash || r.Kind == KindText
+	typed := r.Kind == KindSlash || r.Kind == KindText
 	refuse(r.Kind > KindModal, "its Kind is unknown")
 	refuse(r.path == r.Kind.pathPrefix(), "a command has no name")
-	refuse(!worded && strings.HasPrefix(r.Name, r.Kind.pathPrefix()), fmt.Sprintf("leave %q out of its Name: the Kind says that", r.Kind.pathPrefix()))
+	refuse(!typed && strings.HasPrefix(r.Name, r.Kind.pathPrefix()), fmt.Sprintf("leave %q out of its Name: the Kind says that", r.Kind.pathPrefix()))
 	refuse(r.Limit == "" && r.Policy == nil && isRate(r.Description), "its description is a limit, and its limit is empty: are they the wrong way round?")
-	refuse(worded && strings.ContainsAny(r.path, ":."), "a command's name cannot hold a colon or a dot")
+	refuse(typed && strings.ContainsAny(r.path, ":."), "a command's name cannot hold a colon or a dot")
 	refuse(r.Kind == KindSlash && strings.Count(r.path, " ") > 2, "Discord allows three words: a command, a group and a subcommand")
-	refuse(r.Text && !worded, "only a slash command can have a text form")
+	refuse(r.Text && !typed, "only a slash command can have a text form")
 	refuse(len(r.Aliases) > 0 && !r.answersText(), "aliases are for text commands: set Text too")
-	refuse(len(r.Options) > 0 && !worded, "only slash and text commands have options")
+	refuse(len(r.Options) > 0 && !typed, "only slash and text commands have options")
 	refuse(r.Handler == nil && (r.Precondition != nil || r.needsGuild() || len(r.Options) > 0 || r.Text),
 		"with no handler it is a group, which takes only a description and a limit")
 	completes := false
@@ -133,7 +133,7 @@ func (c *catalog) checkFields(r *route) bool {
 	}
 	refuse(completes && r.Autocomplete == nil, "an option has autocomplete, but the command has no Autocomplete function")
 	refuse(!completes && r.Autocomplete != nil, "it has an Autocomplete function, but no option with Autocomplete set")
-	return sound
+	return correct
 }
 
 func isRate(text string) bool {
@@ -163,12 +163,14 @@ func (c *catalog) index(r *route) {
 
 func (c *catalog) addWords(r *route) {
 	for _, words := range r.names() {
-		if other := c.byWords[words]; words == "" {
+		other := c.byWords[words]
+		if words == "" {
 			c.report(r.path, "an alias is empty")
 		} else if other != nil {
 			c.report(r.path, fmt.Sprintf("the text command %q is taken by %q", words, other.path))
 		}
-		c.byWords[words], c.mostWords = r, max(c.mostWords, strings.Count(words, " ")+1)
+		c.byWords[words] = r
+		c.mostWords = max(c.mostWords, strings.Count(words, " ")+1)
 	}
 }
 
@@ -185,13 +187,15 @@ func (r *route) names() []string {
 func (c *catalog) textCommand(line string) (found *route, rest string) {
 	name := ""
 	for range c.mostWords {
-		var word string
-		if word, line = args.Word(line); word == "" {
+		word, after := args.Word(line)
+		if word == "" {
 			break
 		}
+		line = after
 		name = strings.TrimPrefix(name+" "+strings.ToLower(word), " ")
 		if r := c.byWords[name]; r != nil {
-			found, rest = r, line
+			found = r
+			rest = line
 		}
 	}
 	return found, rest

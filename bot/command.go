@@ -76,7 +76,8 @@ type Command struct {
 // together with all others; after those, it is logged and the command is left out.
 func (b *Bot) Add(commands ...Command) {
 	for _, c := range commands {
-		c.Options, c.Aliases = slices.Clone(c.Options), slices.Clone(c.Aliases)
+		c.Options = slices.Clone(c.Options)
+		c.Aliases = slices.Clone(c.Aliases)
 		b.declare(&route{Command: c, path: c.Path()})
 	}
 }

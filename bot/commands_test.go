@@ -38,7 +38,10 @@ func TestFiftyCallsAtOnceRunOneHandlerAndAreAllAnswered(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, setup{})
 	var runs atomic.Int32
-	r.Slash("once", "Once", "1/h", func(c *bot.Context) error { runs.Add(1); return c.Reply("ran") })
+	r.Slash("once", "Once", "1/h", func(c *bot.Context) error {
+		runs.Add(1)
+		return c.Reply("ran")
+	})
 	r.open()
 	var calls []*bottest.Interaction
 	for range 50 {
@@ -72,13 +75,13 @@ func TestEachKindIsLimitedUnderItsPath(t *testing.T) {
 	}
 	r.open()
 	r.eventually("both menus are registered", func() bool { return len(r.discord.Commands("")) == 3 })
-	a, post := r.unchecked(alice), r.as(bob).Say("hello").Message()
+	a, message := r.unchecked(alice), r.as(bob).Say("hello").Message()
 	form := bottest.Modal{CustomID: "vote:7", Inputs: []discordgo.TextInput{{CustomID: "note"}}}
 	for want, use := range map[string]func() *bottest.Interaction{
 		"shop buy|||[]|":                       func() *bottest.Interaction { return r.as(alice).Slash("/shop buy") },
 		"shop hats sell|||[]|":                 func() *bottest.Interaction { return r.as(alice).Slash("/shop hats sell") },
 		"user:Look Up||2|[]|":                  func() *bottest.Interaction { return r.as(alice).UserCommand("Look Up", bob) },
-		"message:Look Up||" + post.ID + "|[]|": func() *bottest.Interaction { return r.as(alice).MessageCommand("Look Up", post) },
+		"message:Look Up||" + message.ID + "|[]|": func() *bottest.Interaction { return r.as(alice).MessageCommand("Look Up", message) },
 		"button:vote|:down||[]|":               func() *bottest.Interaction { return a.Click(bottest.Message{}, "vote:down") },
 		"button:vote:up:|7||[]|":               func() *bottest.Interaction { return a.Click(bottest.Message{}, "vote:up:7") },
 		"select:vote|||[x y]|":                 func() *bottest.Interaction { return a.Click(bottest.Message{}, "vote", "x", "y") },
@@ -129,19 +132,23 @@ func TestWhatMustCostNothingCostsNothing(t *testing.T) {
 			}
 			return choices, nil
 		},
-		Handler: func(c *bot.Context) error { runs.Add(1); return c.Reply("found") },
+		Handler: func(c *bot.Context) error {
+			runs.Add(1)
+			return c.Reply("found")
+		},
 	})
 	r.Add(bot.Command{Name: "ban", Description: "-", Limit: "5/min", Text: true, Permissions: discordgo.PermissionManageServer, Handler: say("banned")})
 	r.open()
 
-	slash, post := r.as(alice).Slash("/find"), r.as(alice).Say("!find")
-	r.must(errors.Join(slash.Redeliver(), post.Redeliver()))
+	slash, message := r.as(alice).Slash("/find"), r.as(alice).Say("!find")
+	r.must(errors.Join(slash.Redeliver(), message.Redeliver()))
 	state, err := r.as(alice).Autocomplete("/find q:ab").Wait(r.ctx, bottest.State.Acknowledged)
 	r.must(err)
 	equal(t, "choices", fmt.Sprint(len(state.Choices), state.Choices[0].Name), "25ab")
-	late, hook := r.as(alice), r.as("77")
-	late.Age, hook.Webhook = 4*time.Second, true
-	r.must(errors.Join(late.Slash("/find").Err(), hook.Say("!find").Err(), r.as(robo).Say("!find").Err()))
+	late, webhook := r.as(alice), r.as("77")
+	late.Age = 4 * time.Second
+	webhook.Webhook = true
+	r.must(errors.Join(late.Slash("/find").Err(), webhook.Say("!find").Err(), r.as(robo).Say("!find").Err()))
 	foreign := []*bottest.Interaction{r.unchecked(alice).Slash("/other"), r.unchecked(alice).Click(bottest.Message{}, "other")}
 	r.as(alice).Say("!finder")
 	r.private(r.as(alice).Slash("/find q:shown"), "Join a team first.")
@@ -236,5 +243,8 @@ func TestMenusAndUploadsResolve(t *testing.T) {
 		`{"name":"scan","options":[{"name":"file","type":11,"value":"5"}],"resolved":{"attachments":{"5":{"id":"5","filename":"a.png"}}}}`)), "a.png")
 	r.must(r.discord.Dispatch("MESSAGE_CREATE", []byte(
 		`{"id":"10","content":"!scan","author":{"id":"1"},"guild_id":"100","channel_id":"114","attachments":[{"id":"5","filename":"b.png"}]}`)))
-	r.eventually("the upload is named", func() bool { said := r.said(lounge); return len(said) == 1 && said[0].Content == "b.png" })
+	r.eventually("the upload is named", func() bool {
+		said := r.said(lounge)
+		return len(said) == 1 && said[0].Content == "b.png"
+	})
 }

@@ -2,9 +2,6 @@ package bot
 
 import (
 	"context"
-	"fmt"
-	"sync/atomic"
-	"time"
 
 	"github.com/bwmarrin/discordgo"
 
@@ -33,30 +30,10 @@ type Context struct {
 	// Args is what follows the command's name in a message or a custom ID.
 	Args string
 
-	bot   *Bot
-	route *route
-	path  string
-	// raw is the interaction's JSON, where the bot has it.
-	raw     []byte
-	values  args.Values
-	arrived time.Time
-	// hook is set for an interaction and post for a message; replier is that one.
-	hook    *reply.Interaction
-	post    *reply.Message
-	replier reply.Replier
-	// deferrable is false for a guarded handler that answers through the session.
-	deferrable bool
-
+	bot      *Bot
+	call     *call
+	values   args.Values
 	decision ratelimit.Decision
-	// claimed is set by whichever comes first: the handler's start, or giving up on the call.
-	claimed atomic.Bool
-	ran     bool
-	// unsent is the error of the handler's latest reply.
-	unsent atomic.Pointer[error]
-	// delegated means that a guarded handler has deferred, and will answer in its own way.
-	delegated atomic.Bool
-	// concluded means that the user has had, or is being given, the last word.
-	concluded atomic.Bool
 }
 
 type contextKey struct{}
@@ -85,50 +62,44 @@ func (c *Context) ReplyPrivate(text string) error { return c.Send(reply.Text(tex
 // [discordgo.MessageFlagsEphemeral]. Each further call adds a message. Mentions
 // ping nobody, unless the data has AllowedMentions.
 func (c *Context) Send(data *discordgo.InteractionResponseData) error {
-	return c.note(c.replier.Respond(reply.New(data)))
+	return c.call.respond(reply.New(data))
 }
 
 // Edit replaces the latest reply, as to show progress, or sends the first. It
 // cannot change who sees a reply.
 func (c *Context) Edit(data *discordgo.InteractionResponseData) error {
-	return c.note(c.replier.Edit(data))
+	return c.call.noteReply(c.call.replier.Edit(data))
 }
 
 // Update changes the message that the button or select is on.
 func (c *Context) Update(data *discordgo.InteractionResponseData) error {
-	return c.note(c.replier.Respond(&discordgo.InteractionResponse{Type: discordgo.InteractionResponseUpdateMessage, Data: data}))
+	return c.call.respond(&discordgo.InteractionResponse{Type: discordgo.InteractionResponseUpdateMessage, Data: data})
 }
 
 // ShowModal opens a form. Discord takes one only as the first response, so call
 // it within 2 seconds, and give any queue on the command defer: false.
 func (c *Context) ShowModal(data *discordgo.InteractionResponseData) error {
-	return c.note(c.replier.Respond(&discordgo.InteractionResponse{Type: discordgo.InteractionResponseModal, Data: data}))
+	return c.call.respond(&discordgo.InteractionResponse{Type: discordgo.InteractionResponseModal, Data: data})
 }
 
 // Defer shows the channel that the bot is working, until the reply. A handler that
 // does not call it is deferred privately just before Discord would give up.
-func (c *Context) Defer() error { return c.note(c.replier.Respond(reply.Deferral(reply.Public))) }
+func (c *Context) Defer() error { return c.call.respond(reply.Deferral(reply.Public)) }
 
-// DeferPrivate is Defer for the caller's eyes alone. The next reply is private too.
+// DeferPrivate is Defer, but only the caller sees it. The next reply is private too.
 func (c *Context) DeferPrivate() error {
-	return c.note(c.replier.Respond(reply.Deferral(reply.Private)))
+	return c.call.respond(reply.Deferral(reply.Private))
 }
 
-// note keeps a reply's error, in case the handler drops it.
-func (c *Context) note(err error) error {
-	c.unsent.Store(&err)
+// respond sends a handler's response, and keeps the error in case the handler drops it.
+func (c *call) respond(resp *discordgo.InteractionResponse) error {
+	return c.noteReply(c.replier.Respond(resp))
+}
+
+func (c *call) noteReply(err error) error {
+	c.replyErr.Store(&err)
 	return err
 }
-
-// A shownError is an error whose text is meant for the user.
-type shownError struct{ error }
-
-func (e shownError) Unwrap() error { return e.error }
-
-// Errorf returns an error whose text the user is shown, privately where that is
-// possible, when a handler or precondition returns it. The text of any other error
-// goes only to the log.
-func Errorf(format string, a ...any) error { return shownError{fmt.Errorf(format, a...)} }
 
 // Escape makes a user's text safe to put into a reply: one line, shown as it was
 // written, with no formatting and no mentions.

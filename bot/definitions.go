@@ -33,12 +33,15 @@ func (c *catalog) define() {
 		definition := &discordgo.ApplicationCommand{Type: discordgo.ChatApplicationCommand, Name: name}
 		switch r := c.byPath[name]; {
 		case r != nil && r.Kind == KindUserMenu:
-			definition.Type, definition.Name = discordgo.UserApplicationCommand, strings.TrimSpace(r.Name)
+			definition.Type = discordgo.UserApplicationCommand
+			definition.Name = strings.TrimSpace(r.Name)
 		case r != nil && r.Kind == KindMessageMenu:
-			definition.Type, definition.Name = discordgo.MessageApplicationCommand, strings.TrimSpace(r.Name)
+			definition.Type = discordgo.MessageApplicationCommand
+			definition.Name = strings.TrimSpace(r.Name)
 		default:
 			root := c.option(name, served)
-			definition.Description, definition.Options = root.Description, root.Options
+			definition.Description = root.Description
+			definition.Options = root.Options
 		}
 		restrict(definition, name, served)
 		c.definitions = append(c.definitions, definition)
@@ -59,17 +62,21 @@ func childrenOf(parent string, routes []*route) (children []string) {
 
 func (c *catalog) option(path string, served []*route) *discordgo.ApplicationCommandOption {
 	o := &discordgo.ApplicationCommandOption{Type: discordgo.ApplicationCommandOptionSubCommand, Name: path[strings.LastIndexByte(path, ' ')+1:]}
-	r, children := c.byPath[path], childrenOf(path, served)
+	r := c.byPath[path]
+	children := childrenOf(path, served)
 	if len(children) == 0 {
-		o.Description, o.Options = r.Description, r.Options
+		o.Description = r.Description
+		o.Options = r.Options
 		return o
 	}
 	var names []string
 	for _, child := range children {
 		inner := c.option(child, served)
-		o.Options, names = append(o.Options, inner), append(names, inner.Name)
+		o.Options = append(o.Options, inner)
+		names = append(names, inner.Name)
 	}
-	o.Type, o.Description = discordgo.ApplicationCommandOptionSubCommandGroup, markup.Cut(strings.Join(names, ", "), markup.MaxChoice)
+	o.Type = discordgo.ApplicationCommandOptionSubCommandGroup
+	o.Description = markup.Cut(strings.Join(names, ", "), markup.MaxChoice)
 	if r != nil && r.Description != "" {
 		o.Description = r.Description
 	}
@@ -84,10 +91,12 @@ func restrict(definition *discordgo.ApplicationCommand, root string, served []*r
 	common, inDMs := ^int64(0), false
 	for _, r := range served {
 		if r.Handler != nil && cmdpath.Covers(root, r.path) {
-			common, inDMs = common&r.Permissions, inDMs || !r.needsGuild()
+			common &= r.Permissions
+			inDMs = inDMs || !r.needsGuild()
 		}
 	}
-	if definition.DMPermission = &inDMs; common > 0 {
+	definition.DMPermission = &inDMs
+	if common > 0 {
 		definition.DefaultMemberPermissions = &common
 	}
 }
@@ -101,7 +110,8 @@ func (b *Bot) identity() (application, user string) {
 	state.RLock()
 	defer state.RUnlock()
 	if state.User != nil {
-		application, user = state.User.ID, state.User.ID
+		user = state.User.ID
+		application = user
 	}
 	if state.Application != nil && state.Application.ID != "" {
 		application = state.Application.ID
@@ -120,7 +130,7 @@ func (b *Bot) paths(c *catalog) []string {
 	for _, r := range c.routes {
 		add(r.path)
 	}
-	for path := range b.subcommands.All {
+	for path := range b.guards.paths.All {
 		add(path)
 	}
 	return slices.Sorted(maps.Keys(known))

@@ -12,7 +12,6 @@ import (
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/breather/breather/bot/internal/markup"
-	"github.com/breather/breather/bot/internal/place"
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/bot/internal/rest"
 	"github.com/breather/breather/bot/internal/wording"
@@ -27,9 +26,9 @@ const (
 )
 
 // builtInMessage is the text for a denial that nobody has written their own for.
-func builtInMessage(d ratelimit.Decision, held ratelimit.Result) ratelimit.Message {
+func builtInMessage(d ratelimit.Decision, tightest ratelimit.Result) ratelimit.Message {
 	m := ratelimit.Message{Title: cooldownTitle, Text: "You have reached {whose} limit for {command}."}
-	if held.Ceiling {
+	if tightest.Ceiling {
 		m.Text = "You have reached {whose} limit for all commands together."
 	}
 	switch d.Reason {
@@ -55,21 +54,22 @@ func builtInMessage(d ratelimit.Decision, held ratelimit.Result) ratelimit.Messa
 	return m
 }
 
-func (c *Context) denialEmbed(d ratelimit.Decision) *discordgo.MessageEmbed {
-	held, _ := d.Tightest()
-	m := builtInMessage(d, held)
+func (c *call) denialEmbed(d ratelimit.Decision) *discordgo.MessageEmbed {
+	tightest, _ := d.Tightest()
+	m := builtInMessage(d, tightest)
 	// Templates speak of a cooldown and its end, which the other denials lack.
 	if d.RetryAfter > 0 && d.Reason != ratelimit.ReasonUnavailable && d.Reason != ratelimit.ReasonBusy {
-		local := c.localMessage()
-		m.Title, m.Text = cmp.Or(local.Title, m.Title), cmp.Or(d.Message(), local.Text, m.Text)
+		local := localMessage(c.bot.engine.Config().Messages, c.locale)
+		m.Title = cmp.Or(local.Title, m.Title)
+		m.Text = cmp.Or(d.Message(), local.Text, m.Text)
 	}
 	values := placeholder.Values{
-		Command: markup.Escape(c.label()),
-		User:    markup.User(c.User.ID),
+		Command: markup.Escape(c.label),
+		User:    markup.User(c.ctx.User.ID),
 		Retry:   markup.Relative(c.bot.now().Add(d.RetryAfter)),
 		Wait:    duration.Format((d.RetryAfter + time.Second - 1).Truncate(time.Second)),
-		Whose:   wording.Whose(held, "your"),
-		Limit:   strconv.FormatFloat(held.Limit, 'f', -1, 64),
+		Whose:   wording.Whose(tightest, "your"),
+		Limit:   strconv.FormatFloat(tightest.Limit, 'f', -1, 64),
 	}
 	return &discordgo.MessageEmbed{
 		Title:       markup.Cut(placeholder.Fill(m.Title, values), markup.MaxTitle),
@@ -78,21 +78,8 @@ func (c *Context) denialEmbed(d ratelimit.Decision) *discordgo.MessageEmbed {
 	}
 }
 
-// localMessage returns the text for the user's locale, or else for another
-// region of its language. For a message, which has none, the server's counts.
-func (c *Context) localMessage() ratelimit.Message {
-	messages := c.bot.engine.Config().Messages
-	if len(messages) == 0 {
-		return ratelimit.Message{}
-	}
-	locale := ""
-	if state := c.Session.State; c.Interaction != nil {
-		locale = string(c.Interaction.Locale)
-	} else if guild, err := state.Guild(c.Message.GuildID); err == nil {
-		state.RLock()
-		locale = guild.PreferredLocale
-		state.RUnlock()
-	}
+// localMessage returns the text for a locale, or else for another region of its language.
+func localMessage(messages map[string]ratelimit.Message, locale string) ratelimit.Message {
 	if m, exact := messages[locale]; exact {
 		return m
 	}
@@ -105,95 +92,29 @@ func (c *Context) localMessage() ratelimit.Message {
 	return ratelimit.Message{}
 }
 
-// label names the command as the user used it.
-func (c *Context) label() string {
-	if c.Message != nil {
-		return c.bot.prefix(c.Message) + c.path
-	}
-	switch u := useOf(c.Interaction); u.kind {
-	case KindButton:
-		return "this button"
-	case KindSelect:
-		return "this menu"
-	case KindModal:
-		return "this form"
-	case KindSlash:
-		return "/" + u.name
-	default:
-		return u.name
-	}
-}
-
-// deny answers a denied call.
-func (c *Context) deny(d ratelimit.Decision) error {
-	if c.post != nil {
-		return c.denyMessage(d)
-	}
-	if c.Interaction.Type == discordgo.InteractionApplicationCommandAutocomplete {
-		return c.hook.Finish()
-	}
-	return c.sendDenial(d, func(data *reply.Data) error { return c.hook.Respond(reply.New(reply.As(data, reply.Private))) })
-}
-
 // sendDenial sends the owner's own answer or, if there is none or Discord refuses it, the embed.
-func (c *Context) sendDenial(d ratelimit.Decision, send func(*reply.Data) error) error {
+func (c *call) sendDenial(d ratelimit.Decision, send func(*reply.Data) error, mayEmbed bool) error {
 	if custom := c.customDenial(d); custom != nil {
 		err := send(custom)
 		if rest.Status(err) != http.StatusBadRequest {
 			return err
 		}
-		c.deliver(err)
+		c.logUndelivered(err)
 	}
 	embed := c.denialEmbed(d)
-	if c.post != nil && !c.mayEmbed() {
+	if !mayEmbed {
 		return send(reply.Text(markup.Cut("**"+embed.Title+"**\n"+embed.Description, markup.MaxContent), reply.Public))
 	}
 	return send(&reply.Data{Embeds: []*discordgo.MessageEmbed{embed}})
 }
 
-func (c *Context) customDenial(d ratelimit.Decision) (data *reply.Data) {
-	if write := c.bot.opts.Denial; write != nil {
-		embed := c.denialEmbed(d)
-		c.bot.survive(func() {
-			data = cmp.Or(write(c, d, embed), &reply.Data{Embeds: []*discordgo.MessageEmbed{embed}})
-		})
-	}
-	return data
-}
-
-func (c *Context) denyMessage(d ratelimit.Decision) error {
-	held, _ := d.Tightest()
-	topic, silence := held.Key, d.RetryAfter
-	if silence <= 0 {
-		topic, silence = c.path+" "+string(d.Reason), briefSilence
-	}
-	if c.bot.opts.SilentMessages || !c.mayTell(topic, silence) {
+// customDenial returns nil if there is no [Options.Denial], or if it panics.
+func (c *call) customDenial(d ratelimit.Decision) *reply.Data {
+	write := c.bot.opts.Denial
+	if write == nil {
 		return nil
 	}
-	return c.sendDenial(d, c.tell)
-}
-
-// mayTell rations the answers to messages that cost their author nothing. One who
-// was told that they are queued is always told how that ended.
-func (c *Context) mayTell(topic string, silence time.Duration) bool {
-	return c.post.Held() || c.bot.notices.permit(c.Message.ChannelID, &noticeKey{c.User.ID, topic}, silence)
-}
-
-func (c *Context) tell(data *reply.Data) error {
-	return c.bot.notices.heed(c.Message.ChannelID, c.post.Tell(data))
-}
-
-// mayEmbed is false only if the bot is known to lack Embed Links in the channel.
-func (c *Context) mayEmbed() bool {
-	state := c.Session.State
-	_, id := c.bot.identity()
-	member, err := state.Member(c.Call.Guild, id)
-	if err != nil {
-		return true
-	}
-	state.RLock()
-	self := place.Member{ID: id, Roles: member.Roles}
-	state.RUnlock()
-	has := c.bot.places.Permissions(place.Query{Session: c.Session, Guild: c.Call.Guild, Channel: c.Call.Channel}, self)
-	return has == 0 || has&discordgo.PermissionEmbedLinks != 0
+	defer c.bot.logPanic()
+	embed := c.denialEmbed(d)
+	return cmp.Or(write(c.ctx, d, embed), &reply.Data{Embeds: []*discordgo.MessageEmbed{embed}})
 }

@@ -23,7 +23,7 @@
 // connects. Shard 0 then registers the commands that are missing or differ. It never
 // deletes one, so remove a command that you have dropped yourself. Events for
 // commands that the bot was not given are left alone, but a subcommand that was dropped
-// from one that it registers is answered with a word that it has gone.
+// from one that it registers is answered with a note that it is gone.
 //
 // # An existing bot
 //

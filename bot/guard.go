@@ -2,15 +2,15 @@ package bot
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"strings"
-	"sync"
 	"sync/atomic"
-	"weak"
 
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/breather/breather/bot/internal/payload"
+	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/suggest"
 )
@@ -31,7 +31,7 @@ import (
 func (b *Bot) Guard(name, limit string, handler func(*discordgo.Session, *discordgo.InteractionCreate)) func(*discordgo.Session, *discordgo.InteractionCreate) {
 	g := b.newGuard(&route{Command: Command{Name: name, Limit: limit}, guardsNothing: handler == nil})
 	return func(s *discordgo.Session, i *discordgo.InteractionCreate) {
-		b.survive(func() { g.interaction(s, i, handler) })
+		g.onInteraction(s, i, handler)
 	}
 }
 
@@ -42,7 +42,7 @@ func (b *Bot) GuardDeferred(name, limit string, handler func(*discordgo.Session,
 	g := b.newGuard(&route{Command: Command{Name: name, Limit: limit}, guardsNothing: handler == nil})
 	g.deferrable = true
 	return func(s *discordgo.Session, i *discordgo.InteractionCreate) {
-		b.survive(func() { g.interaction(s, i, handler) })
+		g.onInteraction(s, i, handler)
 	}
 }
 
@@ -52,10 +52,10 @@ func (b *Bot) GuardDeferred(name, limit string, handler func(*discordgo.Session,
 func (b *Bot) GuardMessage(name, limit string, handler func(*discordgo.Session, *discordgo.MessageCreate), aliases ...string) func(*discordgo.Session, *discordgo.MessageCreate) {
 	command := Command{Kind: KindText, Name: strings.TrimPrefix(name, b.opts.Prefix), Limit: limit, Aliases: aliases}
 	g := b.newGuard(&route{Command: command, guardsNothing: handler == nil})
-	names := &catalog{byWords: map[string]*route{}}
-	names.addWords(g.route)
+	g.names = &catalog{byWords: map[string]*route{}}
+	g.names.addWords(g.route)
 	return func(s *discordgo.Session, m *discordgo.MessageCreate) {
-		b.survive(func() { g.message(s, m, names, handler) })
+		g.onMessage(s, m, handler)
 	}
 }
 
@@ -66,29 +66,32 @@ func (b *Bot) InteractionRespond(i *discordgo.Interaction, resp *discordgo.Inter
 	if i == nil || resp == nil {
 		return errors.New("bot: InteractionRespond needs an interaction and a response")
 	}
-	c, running := b.guarded.load(event{interaction: i})
-	if !running {
-		c = b.interactionContext(i, &route{})
+	c, found := b.guards.running.load(eventAddress{interaction: i})
+	if !found {
+		return reply.NewInteraction(context.Background(), b.rest, i, b.ageOf(i)).Respond(resp)
 	}
-	err := c.note(c.hook.Respond(resp))
-	if resp.Type == discordgo.InteractionResponseDeferredChannelMessageWithSource {
-		c.delegated.Store(err == nil)
+	err := c.respond(resp)
+	if err == nil && resp.Type == discordgo.InteractionResponseDeferredChannelMessageWithSource {
+		c.state.move(running, selfAnswering)
 	}
 	return err
 }
 
-// A guard stands before a handler that other code routes events to.
+// A guard limits a handler that other code routes events to.
 type guard struct {
 	bot        *Bot
 	route      *route
 	accepted   bool
 	deferrable bool
+	// names finds a message guard's command by its name or an alias.
+	names *catalog
 	// matched means that the guard has had a call of its own, or has warned of a near one.
 	matched atomic.Bool
 }
 
 func (b *Bot) newGuard(r *route) *guard {
-	r.path, r.guard = r.Path(), true
+	r.path = r.Path()
+	r.guard = true
 	return &guard{bot: b, route: r, accepted: b.declare(r)}
 }
 
@@ -115,108 +118,53 @@ func (g *guard) isNearMiss(u use) bool {
 	return found && near != g.route.path
 }
 
-func (g *guard) interaction(s *discordgo.Session, e *discordgo.InteractionCreate, handler func(*discordgo.Session, *discordgo.InteractionCreate)) {
+func (g *guard) onInteraction(s *discordgo.Session, e *discordgo.InteractionCreate, handler func(*discordgo.Session, *discordgo.InteractionCreate)) {
 	b := g.bot
+	defer b.logPanic()
 	if e == nil || !payload.Answerable(e.Interaction) || payload.User(e.Interaction).Bot || e.Type == discordgo.InteractionApplicationCommandAutocomplete {
 		handler(s, e)
 		return
 	}
-	u, given := useOf(e.Interaction), event{interaction: e.Interaction}
+	u := useOf(e.Interaction)
+	given := eventAddress{interaction: e.Interaction}
 	path, mine := g.pathOf(u)
 	if !g.matched.Load() && (mine || g.isNearMiss(u)) && !g.matched.Swap(true) && !mine {
 		b.logger.Warn("a guard let a call through unlimited; is its name right?", "guard", g.route.Name, "call", u.Path)
 	}
-	if !mine || b.isCharged(given, path) || b.servesItself(u) {
+	if !mine || b.guards.isCharged(given, path) || b.servesItself(u) {
 		handler(s, e)
 		return
 	}
-	b.subcommands.Store(path, struct{}{})
-	c := b.interactionContext(new(*e.Interaction), &route{path: path, guard: true})
-	c.Session, c.values, c.deferrable = cmp.Or(s, c.Session), u.Values, g.deferrable
-	if outer, nested := b.guarded.load(given); nested {
-		c.answerBy(outer.hook)
+	b.guards.paths.Store(path, struct{}{})
+	event := b.newInteractionEvent(cmp.Or(s, b.session), new(*e.Interaction), u, &route{path: path, guard: true})
+	if outer, nested := b.guards.running.load(given); nested {
+		event.setReplier(outer.replier.(*reply.Interaction))
 	}
-	g.serve(c, given, func(e event) { handler(s, &discordgo.InteractionCreate{Interaction: e.interaction}) })
+	event.call.deferrable = g.deferrable
+	event.call.misconfigured = !g.isInForce()
+	b.guards.serve(event.call, given, func(a eventAddress) { handler(s, &discordgo.InteractionCreate{Interaction: a.interaction}) })
 }
 
-func (g *guard) message(s *discordgo.Session, e *discordgo.MessageCreate, names *catalog, handler func(*discordgo.Session, *discordgo.MessageCreate)) {
+func (g *guard) onMessage(s *discordgo.Session, e *discordgo.MessageCreate, handler func(*discordgo.Session, *discordgo.MessageCreate)) {
 	b := g.bot
-	if e != nil && payload.FromPerson(e.Message) && !b.isCharged(event{message: e.Message}, g.route.path) {
-		if line, prefixed := b.cutPrefix(e.Message); prefixed {
-			if r, rest := names.textCommand(line); r != nil {
-				c := b.messageContext(new(*e.Message), &route{path: r.path, guard: true})
-				c.Session, c.Args = cmp.Or(s, c.Session), rest
-				g.serve(c, event{message: e.Message}, func(e event) { handler(s, &discordgo.MessageCreate{Message: e.message}) })
-				return
-			}
-		}
-	}
-	handler(s, e)
-}
-
-// An event is an interaction or a message, known by its address: discordgo gives
-// all handlers the same one, and a repeat from Discord a new one.
-type event struct {
-	interaction *discordgo.Interaction
-	message     *discordgo.Message
-}
-
-// A weakEvent knows an event again without keeping it in memory.
-type weakEvent struct {
-	interaction weak.Pointer[discordgo.Interaction]
-	message     weak.Pointer[discordgo.Message]
-}
-
-func (e event) weak() weakEvent { return weakEvent{weak.Make(e.interaction), weak.Make(e.message)} }
-
-// A passage is the verdict of the first guard that had an event. Any guards
-// beside it, on other handlers, follow that.
-type passage struct {
-	event   weakEvent
-	decided sync.WaitGroup
-	allowed bool
-}
-
-type passageKey struct{ eventID, path string }
-
-// serve runs a guarded handler on the call's own copy of the event, by which
-// InteractionRespond and any guards further in know the call again.
-func (g *guard) serve(c *Context, given event, handle func(event)) {
-	b := g.bot
-	key, p := passageKey{c.eventID(), c.path}, &passage{event: given.weak()}
-	p.decided.Add(1)
-	if !b.passages.Add(key, p, longMemory) {
-		if first, known := b.passages.Get(key); known && first.event == p.event {
-			if first.decided.Wait(); first.allowed {
-				handle(given)
-			}
-		}
+	defer b.logPanic()
+	if e == nil || !payload.FromPerson(e.Message) {
+		handler(s, e)
 		return
 	}
-	announce := sync.OnceFunc(p.decided.Done)
-	defer announce()
-
-	own := event{c.Interaction, c.Message}
-	c.route.Handler = func(*Context) error {
-		p.allowed = true
-		announce()
-		b.guarded.store(own, c)
-		defer b.guarded.delete(own)
-		handle(own)
-		return nil
+	given := eventAddress{message: e.Message}
+	line, _ := b.cutPrefix(e.Message)
+	r, rest := g.names.textCommand(line)
+	if r == nil || b.guards.isCharged(given, r.path) {
+		handler(s, e)
+		return
 	}
-	var refusal error
-	if !g.accepted || b.started() == nil {
-		refusal = errMisconfigured
-	}
-	c.serve(refusal)
+	c := b.newMessageEvent(cmp.Or(s, b.session), new(*e.Message), rest, &route{path: r.path, guard: true}).call
+	c.misconfigured = !g.isInForce()
+	b.guards.serve(c, given, func(a eventAddress) { handler(s, &discordgo.MessageCreate{Message: a.message}) })
 }
 
-// isCharged reports whether an outer guard has let the event through for the same path.
-func (b *Bot) isCharged(e event, path string) bool {
-	outer, guarded := b.guarded.load(e)
-	return guarded && outer.path == path
-}
+func (g *guard) isInForce() bool { return g.accepted && g.bot.started() != nil }
 
 // servesItself reports whether a use is one of the bot's own commands, which a
 // handler that is given every interaction sees too.

@@ -133,7 +133,7 @@ func TestABadLimitIsLoudAndNeverMeansNoLimit(t *testing.T) {
 	a := r.unchecked(alice)
 	r.private(a.Slash("/roll"), "not available")
 	r.save(`limiters: {heavy: 1/min}`)
-	r.eventually("the mended file is taken", func() bool { return r.answer(a.Slash("/roll")).Content == "ran" })
+	r.eventually("the fixed file is taken", func() bool { return r.answer(a.Slash("/roll")).Content == "ran" })
 	r.private(a.Slash("/roll"), cooldown)
 
 	unstarted := newRig(t, setup{})

@@ -8,9 +8,9 @@ import (
 	"time"
 )
 
-// lastWords is how long after the shutdown deadline answers may still go out, and
+// finalReplyTime is how long after the shutdown deadline answers may still go out, and
 // cancelled handlers return.
-const lastWords = 2 * time.Second
+const finalReplyTime = 2 * time.Second
 
 // Close shuts the bot down. It takes no new calls, tells those who are queued to
 // try again, and waits for the running handlers. When [Options.ShutdownTimeout] has
@@ -33,8 +33,8 @@ func (b *Bot) shutDown() (err error) {
 		for _, c := range overdue {
 			answering.Go(func() { c.abandon(errRestarting) })
 		}
-		cutOff := time.AfterFunc(lastWords, b.sending.end)
-		await(idle, lastWords)
+		cutOff := time.AfterFunc(finalReplyTime, b.sending.end)
+		await(idle, finalReplyTime)
 		answering.Wait()
 		cutOff.Stop()
 	}
@@ -45,7 +45,7 @@ func (b *Bot) shutDown() (err error) {
 	b.places.Close()
 	b.notices.close()
 	b.seen.Close()
-	b.passages.Close()
+	b.guards.verdicts.Close()
 	if b.opts.Engine == nil {
 		err = errors.Join(err, b.engine.Close())
 	}
@@ -61,46 +61,52 @@ func await(done <-chan struct{}, longest time.Duration) bool {
 	}
 }
 
-// calls are those that are being served.
-type calls struct {
+// activeCalls are the calls that a shutdown waits for.
+type activeCalls struct {
 	mu     sync.Mutex
 	active list.List
 	// idle is made when draining begins, and closed when the last call has left.
 	idle chan struct{}
 }
 
-// enter returns nil once draining has begun.
-func (s *calls) enter(c *Context) *list.Element {
+// enter returns false once draining has begun.
+func (s *activeCalls) enter(c *call) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.idle != nil {
-		return nil
+	if s.idle == nil {
+		c.entry = s.active.PushBack(c)
 	}
-	return s.active.PushBack(c)
+	return c.entry != nil
 }
 
-func (s *calls) leave(e *list.Element) {
+func (s *activeCalls) leave(c *call) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.active.Remove(e); s.idle != nil && s.active.Len() == 0 {
-		close(s.idle)
+	if c.entry != nil {
+		s.active.Remove(c.entry)
+		s.closeIfIdle()
 	}
 }
 
-func (s *calls) drain() (idle <-chan struct{}) {
+func (s *activeCalls) drain() (idle <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.idle = make(chan struct{}); s.active.Len() == 0 {
-		close(s.idle)
-	}
+	s.idle = make(chan struct{})
+	s.closeIfIdle()
 	return s.idle
 }
 
-func (s *calls) all() (all []*Context) {
+func (s *activeCalls) closeIfIdle() {
+	if s.idle != nil && s.active.Len() == 0 {
+		close(s.idle)
+	}
+}
+
+func (s *activeCalls) all() (all []*call) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for e := s.active.Front(); e != nil; e = e.Next() {
-		all = append(all, e.Value.(*Context))
+		all = append(all, e.Value.(*call))
 	}
 	return all
 }

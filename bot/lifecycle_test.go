@@ -169,7 +169,8 @@ func TestRunSaysInOneLineWhatToDo(t *testing.T) {
 		t.Run(want, func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t, c.setup)
-			if r.session.Identify.Intents = 0; c.change != nil {
+			r.session.Identify.Intents = 0
+			if c.change != nil {
 				c.change(r.session)
 			}
 			r.Add(both("ping", ""))
@@ -217,8 +218,16 @@ func TestShutdownGivesUpOnAHandlerAtItsDeadline(t *testing.T) {
 	r := newRig(t, setup{bot: bot.Options{ShutdownTimeout: 50 * time.Millisecond}, engine: &ratelimit.Options{}})
 	deaf := make(chan struct{})
 	defer close(deaf)
-	r.Slash("heeds", "-", "1/min refund", func(c *bot.Context) error { _ = c.DeferPrivate(); <-c.Done(); return c.Err() })
-	r.Slash("deaf", "-", "", func(c *bot.Context) error { _ = c.DeferPrivate(); <-deaf; return nil })
+	r.Slash("heeds", "-", "1/min refund", func(c *bot.Context) error {
+		_ = c.DeferPrivate()
+		<-c.Done()
+		return c.Err()
+	})
+	r.Slash("deaf", "-", "", func(c *bot.Context) error {
+		_ = c.DeferPrivate()
+		<-deaf
+		return nil
+	})
 	r.open()
 	calls := []*bottest.Interaction{r.as(alice).Slash("/heeds"), r.as(alice).Slash("/deaf")}
 	for _, call := range calls {

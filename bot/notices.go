@@ -23,7 +23,7 @@ const (
 	refusalMemory = time.Hour
 )
 
-// notices rations the replies to messages that did not run. Each is a request
+// notices limits the replies to messages that did not run. Each is a request
 // that a spammer gets for free, and Discord blocks a bot that is refused too often.
 type notices struct {
 	mu sync.Mutex
@@ -44,9 +44,9 @@ func newNotices(now func() time.Time) *notices {
 	}
 }
 
-// permit reports whether a notice may be sent, and counts it. One about a key is
-// not permitted again until the silence has passed.
-func (n *notices) permit(channel string, about *noticeKey, silence time.Duration) bool {
+// allow reports whether a notice may be sent, and counts it. One about a key is
+// not allowed again until the silence has passed.
+func (n *notices) allow(channel string, about *noticeKey, silence time.Duration) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if _, refused := n.refused.Get(channel); refused {
@@ -58,7 +58,8 @@ func (n *notices) permit(channel string, about *noticeKey, silence time.Duration
 			return false
 		}
 	}
-	here, everywhere := n.count(channel, channelWindow), n.count("", time.Second)
+	here := n.count(channel, channelWindow)
+	everywhere := n.count("", time.Second)
 	if *here >= noticesPerChannel || *everywhere >= noticesPerSecond {
 		return false
 	}
@@ -79,8 +80,8 @@ func (n *notices) count(channel string, window time.Duration) *int {
 	return count
 }
 
-// heed takes note of how sending a notice went, and returns its error.
-func (n *notices) heed(channel string, err error) error {
+// noteResult remembers a channel that refused a notice, and returns the error.
+func (n *notices) noteResult(channel string, err error) error {
 	if status := rest.Status(err); status == http.StatusForbidden || status == http.StatusNotFound {
 		n.refused.Put(channel, struct{}{}, refusalMemory)
 	}

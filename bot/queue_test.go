@@ -169,7 +169,10 @@ func TestAWaiterIsAnsweredWhenItsTimeRunsOut(t *testing.T) {
 	r := newRig(t, setup{policy: `commands: {job: {concurrent: 1, queue: {timeout: 100ms}}}`})
 	release := make(chan struct{})
 	defer close(release)
-	r.Slash("job", "-", "5/min", func(c *bot.Context) error { defer func() { <-release }(); return c.Reply("running") })
+	r.Slash("job", "-", "5/min", func(c *bot.Context) error {
+		defer func() { <-release }()
+		return c.Reply("running")
+	})
 	r.open()
 	r.answer(r.as(alice).Slash("/job"), "running")
 	second := r.as(alice).Slash("/job")

@@ -28,7 +28,10 @@ func TestEveryEndingOfAHandlerIsAnswered(t *testing.T) {
 		{"silent", func(*bot.Context) error { return nil }, "Done.", false},
 		{"deferred", func(c *bot.Context) error { return c.DeferPrivate() }, "Done.", false},
 		{"public", func(c *bot.Context) error { return errors.Join(c.Defer(), errors.New("secret")) }, "Something went wrong", true},
-		{"dropped", func(c *bot.Context) error { _ = c.Reply(strings.Repeat("x", 2001)); return nil }, "Something went wrong", true},
+		{"dropped", func(c *bot.Context) error {
+			_ = c.Reply(strings.Repeat("x", 2001))
+			return nil
+		}, "Something went wrong", true},
 	}
 	r := newRig(t, setup{})
 	for _, e := range endings {
@@ -66,7 +69,12 @@ func TestASlowHandlerIsKeptAliveAndItsReplyShownAsItAsks(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, setup{})
 	release := make(chan struct{})
-	slow := func(h bot.Handler) bot.Handler { return func(c *bot.Context) error { <-release; return h(c) } }
+	slow := func(h bot.Handler) bot.Handler {
+		return func(c *bot.Context) error {
+			<-release
+			return h(c)
+		}
+	}
 	r.Slash("public", "-", "", slow(say("late")))
 	r.Slash("private", "-", "", slow(func(c *bot.Context) error { return c.ReplyPrivate("late") }))
 	r.Slash("form", "-", "", slow(func(c *bot.Context) error { return c.ShowModal(form()) }))

@@ -94,7 +94,8 @@ func newRig(t *testing.T, s setup) *rig {
 	r := &rig{t: t, ctx: ctx, discord: bottest.New(t, options), log: new(logBuffer)}
 	r.session = r.discord.Session()
 	r.session.Identify.Intents |= discordgo.IntentMessageContent
-	if s.bot.Logger = slog.New(slog.NewTextHandler(r.log, nil)); options.Now != nil {
+	s.bot.Logger = slog.New(slog.NewTextHandler(r.log, nil))
+	if options.Now != nil {
 		s.bot.Now = r.discord.Now
 	}
 	var err error
@@ -112,7 +113,8 @@ func newRig(t *testing.T, s setup) *rig {
 	r.Bot, err = bot.New(r.session, s.bot)
 	r.must(err)
 	t.Cleanup(func() {
-		if _ = r.Close(); t.Failed() {
+		_ = r.Close()
+		if t.Failed() {
 			t.Logf("log:\n%s\nrejections: %v", r.log, r.discord.Rejections())
 		}
 	})

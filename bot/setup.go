@@ -1,6 +1,7 @@
 package bot
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"reflect"
@@ -32,7 +33,7 @@ type setup struct {
 //
 // If there are mistakes, nothing is applied and the error, a [ratelimit.Problems],
 // lists them all. A bot that was not started starts itself when it connects; it
-// can then only log mistakes, and it refuses its commands until they are mended.
+// can then only log mistakes, and it refuses its commands until they are fixed.
 func (b *Bot) Start() error {
 	b.setup.Lock()
 	defer b.setup.Unlock()
@@ -61,10 +62,10 @@ func (b *Bot) start() error {
 	if err := b.apply(c, ratelimit.Update{Config: config, Declare: c.policies}); err != nil {
 		return err
 	}
-	b.reportStrays()
+	b.reportUnusedEntries()
 	unsubscribe := b.engine.Subscribe(func(e ratelimit.Event) {
 		if e.Kind == ratelimit.EventReload && e.Err == nil {
-			b.reportStrays()
+			b.reportUnusedEntries()
 		}
 	})
 	b.background.Go(func() {
@@ -83,12 +84,7 @@ func (b *Bot) start() error {
 // apply puts a catalog in force, or returns its problems with those that the engine finds.
 func (b *Bot) apply(c *catalog, update ratelimit.Update) error {
 	if len(c.problems) > 0 {
-		config := b.engine.Config()
-		if update.Config != nil {
-			config = *update.Config
-		}
-		config.Source.Problems = slices.Concat(c.problems, config.Source.Problems)
-		update.Config = &config
+		return slices.Concat(c.problems, b.policyProblems(update))
 	}
 	if _, err := b.engine.Reload(b.running, update); err != nil {
 		return err
@@ -96,6 +92,18 @@ func (b *Bot) apply(c *catalog, update ratelimit.Update) error {
 	b.catalog.Store(c)
 	b.askToRegister()
 	return nil
+}
+
+// policyProblems returns what the engine would refuse in an update, without applying it.
+func (b *Bot) policyProblems(update ratelimit.Update) ratelimit.Problems {
+	declared := map[string]ratelimit.Policy{}
+	for _, path := range b.engine.Declared() {
+		declared[path], _ = b.engine.Declaration(path)
+	}
+	maps.Copy(declared, update.Declare)
+	config := cmp.Or(update.Config, new(b.engine.Config()))
+	problems, _ := errors.AsType[ratelimit.Problems](config.Check(declared))
+	return problems
 }
 
 // started returns the catalog, starting the bot if nobody has, or nil if it cannot start.
@@ -108,9 +116,10 @@ func (b *Bot) started() *catalog {
 	if time.Since(b.setup.attempted) >= time.Second {
 		if err := b.start(); err != nil && !errors.Is(err, errClosed) {
 			if b.setup.failure != err.Error() {
-				b.logger.Error("the limits have mistakes, so the commands are refused until they are mended", "error", err)
+				b.logger.Error("the limits have mistakes, so the commands are refused until they are fixed", "error", err)
 			}
-			b.setup.attempted, b.setup.failure = time.Now(), err.Error()
+			b.setup.attempted = time.Now()
+			b.setup.failure = err.Error()
 		}
 	}
 	return b.catalog.Load()
@@ -128,8 +137,8 @@ func (b *Bot) declare(r *route) bool {
 	if slices.ContainsFunc(s.refused, r.repeats) {
 		return false
 	}
-	routes, before := append(slices.Clip(s.routes), r), b.catalog.Load()
-	if before == nil {
+	routes := append(slices.Clip(s.routes), r)
+	if b.catalog.Load() == nil {
 		if _, err := r.policy(); err != nil && r.guard {
 			// Its bot may never call Start, and should not have to connect to find out.
 			b.logger.Error("a guard's limit is wrong", "command", r.path, "error", err)
@@ -142,7 +151,8 @@ func (b *Bot) declare(r *route) bool {
 	maps.DeleteFunc(added, func(path string, _ ratelimit.Policy) bool { return path != r.path })
 	if err := b.apply(c, ratelimit.Update{Declare: added}); err != nil {
 		b.logger.Error("a command has mistakes, and is refused", "command", r.path, "error", err)
-		s.refused, s.mistakes = append(s.refused, r), errors.Join(s.mistakes, err)
+		s.refused = append(s.refused, r)
+		s.mistakes = errors.Join(s.mistakes, err)
 		return false
 	}
 	s.routes = routes

@@ -93,7 +93,10 @@ func TestACallThatAShutdownGaveUpOnNeverRuns(t *testing.T) {
 	s := newFlakyStore(t)
 	r := newRig(t, setup{bot: bot.Options{ShutdownTimeout: time.Millisecond}, engine: &ratelimit.Options{Store: s}})
 	var runs atomic.Int32
-	r.Slash("daily", "-", "1/day", func(*bot.Context) error { runs.Add(1); return nil })
+	r.Slash("daily", "-", "1/day", func(*bot.Context) error {
+		runs.Add(1)
+		return nil
+	})
 	r.open()
 	release := s.hangs()
 	call := r.as(alice).Slash("/daily")

@@ -48,7 +48,8 @@ func (in *Invocation) read(options []*discordgo.ApplicationCommandInteractionDat
 			if in.Values == nil {
 				in.Values = Values{}
 			}
-			if in.Values[o.Name] = text(o.Value); o.Focused {
+			in.Values[o.Name] = text(o.Value)
+			if o.Focused {
 				in.Focused = o.Name
 			}
 		}
@@ -101,27 +102,31 @@ func FromText(line string, options []*option, attachments []*discordgo.MessageAt
 		if o.Type != discordgo.ApplicationCommandOptionAttachment {
 			open = append(open, o)
 		} else if len(attachments) > 0 && attachments[0] != nil {
-			values[o.Name], attachments = attachments[0].ID, attachments[1:]
+			values[o.Name] = attachments[0].ID
+			attachments = attachments[1:]
 		}
 	}
 	for line = strings.TrimSpace(line); line != "" && len(open) > 0; {
 		next := 0
 		if name, rest, named := strings.Cut(line, ":"); named {
 			if i := slices.IndexFunc(open, func(o *option) bool { return strings.EqualFold(o.Name, name) }); i >= 0 {
-				next, line = i, strings.TrimSpace(rest)
+				next = i
+				line = strings.TrimSpace(rest)
 			}
 		}
 		o := open[next]
 		open = slices.Delete(open, next, next+1)
 		value, rest := quoted(line)
 		if len(open) == 0 && o.Type == discordgo.ApplicationCommandOptionString && rest != "" {
-			value, rest = line, ""
+			value = line
+			rest = ""
 		}
 		value, err := convert(o, value)
 		if err != nil {
 			return nil, fmt.Errorf("%s %w", o.Name, err)
 		}
-		values[o.Name], line = value, rest
+		values[o.Name] = value
+		line = rest
 	}
 	for _, o := range options {
 		if _, given := values[o.Name]; o.Required && !given {

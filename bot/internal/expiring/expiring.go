@@ -4,6 +4,8 @@ package expiring
 import (
 	"sync"
 	"time"
+
+	"github.com/breather/breather/internal/shrinkmap"
 )
 
 const (
@@ -17,12 +19,12 @@ type Map[K comparable, V any] struct {
 	now func() time.Time
 
 	mu      sync.Mutex
-	entries map[K]entry[V]
-	// peak is the most that entries has held, and so the size of its memory.
-	peak     int
+	entries shrinkmap.Map[K, entry[V]]
+	// earliest is when the first entry expires. Until then a sweep has nothing to do.
 	earliest time.Time
-	sweeper  *time.Timer
-	closed   bool
+	// sweeper is nil while the map is empty.
+	sweeper *time.Timer
+	closed  bool
 }
 
 type entry[V any] struct {
@@ -62,7 +64,7 @@ func (m *Map[K, V]) Add(key K, value V, life time.Duration) bool {
 func (m *Map[K, V]) Delete(key K) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	delete(m.entries, key)
+	m.entries.Delete(key)
 }
 
 // Close empties the map for good.
@@ -72,28 +74,31 @@ func (m *Map[K, V]) Close() {
 	if m.sweeper != nil {
 		m.sweeper.Stop()
 	}
-	m.entries, m.closed = nil, true
+	m.entries = shrinkmap.Map[K, entry[V]]{}
+	m.closed = true
 }
 
 func (m *Map[K, V]) get(key K) (value V, ok bool) {
-	if e, found := m.entries[key]; found && m.now().Before(e.until) {
+	if e, found := m.entries.Get(key); found && m.now().Before(e.until) {
 		return e.value, true
 	}
 	return value, false
 }
 
 func (m *Map[K, V]) put(key K, value V, life time.Duration) {
-	if _, replaces := m.entries[key]; m.closed || !replaces && len(m.entries) >= capacity {
+	if _, replaces := m.entries.Get(key); m.closed || !replaces && m.entries.Len() >= capacity {
 		return
 	}
 	until := m.now().Add(life)
-	if m.entries == nil {
-		m.entries, m.earliest = map[K]entry[V]{}, until
+	m.entries.Set(key, entry[V]{value, until})
+	m.noteExpiry(until)
+	if m.sweeper == nil {
 		m.sweeper = time.AfterFunc(sweepEvery, m.sweep)
 	}
-	m.entries[key] = entry[V]{value, until}
-	m.peak = max(m.peak, len(m.entries))
-	if until.Before(m.earliest) {
+}
+
+func (m *Map[K, V]) noteExpiry(until time.Time) {
+	if m.earliest.IsZero() || until.Before(m.earliest) {
 		m.earliest = until
 	}
 }
@@ -102,29 +107,18 @@ func (m *Map[K, V]) sweep() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if now := m.now(); !now.Before(m.earliest) {
-		m.dropExpired(now)
+		m.earliest = time.Time{}
+		m.entries.DeleteFunc(func(_ K, e entry[V]) bool {
+			live := now.Before(e.until)
+			if live {
+				m.noteExpiry(e.until)
+			}
+			return !live
+		})
 	}
-	switch {
-	case len(m.entries) == 0:
-		m.entries, m.peak = nil, 0
-		return
-	case len(m.entries) < m.peak/4: // a Go map never shrinks
-		kept := make(map[K]entry[V], len(m.entries))
-		for key, e := range m.entries {
-			kept[key] = e
-		}
-		m.entries, m.peak = kept, len(kept)
-	}
-	m.sweeper.Reset(sweepEvery)
-}
-
-func (m *Map[K, V]) dropExpired(now time.Time) {
-	m.earliest = time.Time{}
-	for key, e := range m.entries {
-		if !now.Before(e.until) {
-			delete(m.entries, key)
-		} else if m.earliest.IsZero() || e.until.Before(m.earliest) {
-			m.earliest = e.until
-		}
+	if m.entries.Len() == 0 {
+		m.sweeper = nil
+	} else {
+		m.sweeper.Reset(sweepEvery)
 	}
 }

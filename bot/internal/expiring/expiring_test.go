@@ -21,13 +21,13 @@ func TestEntriesAndTheirMemoryGoAway(t *testing.T) {
 			t.Errorf("an expired key has %q", value)
 		}
 		time.Sleep(sweepEvery)
-		if value, _ := m.Get(-1); value != "long" || m.peak != 1 {
-			t.Errorf("the live key has %q, in a map made for %d", value, m.peak)
+		if value, _ := m.Get(-1); value != "long" || m.entries.Len() != 1 {
+			t.Errorf("the live key has %q, in a map of %d", value, m.entries.Len())
 		}
 		time.Sleep(time.Hour)
 		m.mu.Lock()
 		defer m.mu.Unlock()
-		if m.entries != nil || m.sweeper.Stop() {
+		if m.entries.Len() != 0 || m.sweeper != nil {
 			t.Error("an empty map keeps memory or a timer")
 		}
 	})

@@ -26,7 +26,8 @@ func Escape(text string) string {
 		if strings.ContainsRune("\\*_~`|<>[]#", r) || r == '-' && i == 0 {
 			out.WriteByte('\\')
 		}
-		if out.WriteRune(r); r == '@' {
+		out.WriteRune(r)
+		if r == '@' {
 			out.WriteRune('\u200b')
 		}
 	}
@@ -65,7 +66,8 @@ func Cut(text string, limit int) string {
 	}
 	n := 0
 	for i, r := range text {
-		if n += utf16.RuneLen(r); n >= limit {
+		n += utf16.RuneLen(r)
+		if n >= limit {
 			text = text[:i]
 			break
 		}

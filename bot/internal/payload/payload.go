@@ -17,7 +17,8 @@ import (
 func Interaction(decoded *discordgo.InteractionCreate, raw []byte) *discordgo.Interaction {
 	i := decoded.Interaction
 	if !Answerable(i) {
-		if i = new(discordgo.Interaction); salvage(raw, i) != nil || !Answerable(i) {
+		i = new(discordgo.Interaction)
+		if decodeLeniently(raw, i) != nil || !Answerable(i) {
 			return nil
 		}
 	}
@@ -41,7 +42,8 @@ func User(i *discordgo.Interaction) *discordgo.User {
 func Message(decoded *discordgo.MessageCreate, raw []byte) *discordgo.Message {
 	m := decoded.Message
 	if m == nil || m.Author == nil {
-		if m = new(discordgo.Message); salvage(raw, m) != nil {
+		m = new(discordgo.Message)
+		if decodeLeniently(raw, m) != nil {
 			return nil
 		}
 	}
@@ -68,7 +70,7 @@ func Created(id string) (time.Time, bool) {
 
 type object = map[string]any
 
-func salvage(raw []byte, into any) error {
+func decodeLeniently(raw []byte, into any) error {
 	var event any
 	decoder := json.NewDecoder(bytes.NewReader(raw))
 	decoder.UseNumber()

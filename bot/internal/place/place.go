@@ -17,7 +17,7 @@ import (
 
 const (
 	rememberFor = 5 * time.Minute
-	// retryAfter is how long a look-up that failed for a passing reason is not repeated.
+	// retryAfter is how long a look-up that failed for a temporary reason is not repeated.
 	retryAfter     = 15 * time.Second
 	requestTimeout = 5 * time.Second
 	// requestsPerSecond leaves most of a bot's 50 for its real work.
@@ -162,7 +162,8 @@ func fetch[T any](f *Finder, cache *expiring.Map[string, *lookup[T]], url string
 
 func (f *Finder) mayRequest() bool {
 	if time.Since(f.second) >= time.Second {
-		f.second, f.requests = time.Now(), 0
+		f.second = time.Now()
+		f.requests = 0
 	}
 	f.requests++
 	return f.requests <= requestsPerSecond && f.ctx.Err() == nil

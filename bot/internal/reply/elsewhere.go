@@ -32,7 +32,7 @@ func (r *Interaction) recovers(failure error) bool {
 	if err != nil && acknowledgedElsewhere(failure) {
 		r.callback = discordgo.InteractionResponseChannelMessageWithSource
 		if !rest.Lasting(err) { // a public spinner is the guess that leaks nothing
-			r.standIn = &standIn{id: original, spinner: true}
+			r.placeholder = &placeholder{id: original, spinner: true}
 		}
 	}
 	return r.callback != 0
@@ -47,28 +47,28 @@ func (r *Interaction) CatchUp() (acknowledged bool) {
 
 // catchUp fails if nothing has acknowledged the interaction, or Discord cannot be asked.
 func (r *Interaction) catchUp() error {
-	if r.dead != nil {
-		return r.dead
+	if r.tokenErr != nil {
+		return r.tokenErr
 	}
 	m, err := r.fetch(original)
 	if err != nil && rest.Code(err) != discordgo.ErrCodeUnknownMessage {
 		if rest.Lasting(err) {
-			r.dead = err
+			r.tokenErr = err
 		}
 		return err
 	}
 	r.callback = discordgo.InteractionResponseChannelMessageWithSource
 	switch {
 	case m.isSpinner():
-		r.standIn = &standIn{id: original, spinner: true, visibility: m.Flags&discordgo.MessageFlagsEphemeral != 0}
+		r.placeholder = &placeholder{id: original, spinner: true, visibility: m.Flags&discordgo.MessageFlagsEphemeral != 0}
 	case r.event.Message != nil && m.ID == r.event.Message.ID:
 		r.callback = discordgo.InteractionResponseDeferredMessageUpdate
 	}
 	return nil
 }
 
-// wasReplaced reports whether other code has edited or deleted a stand-in.
-func (r *Interaction) wasReplaced(s *standIn) bool {
+// wasReplaced reports whether other code has edited or deleted a placeholder.
+func (r *Interaction) wasReplaced(s *placeholder) bool {
 	m, err := r.fetch(s.id)
 	switch {
 	case err != nil:

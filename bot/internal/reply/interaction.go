@@ -35,33 +35,27 @@ type Interaction struct {
 
 	mu sync.Mutex
 	// callback is the type of the first response, and zero before it.
-	callback discordgo.InteractionResponseType
-	standIn  *standIn
+	callback    discordgo.InteractionResponseType
+	placeholder *placeholder
 	// last is the ID of the last reply.
 	last string
-	// dead is Discord's refusal of the token. Asking again would count against the bot.
-	dead error
-}
-
-// A standIn is a spinner or a notice that keeps the place of a reply.
-type standIn struct {
-	id         string
-	visibility Visibility
-	spinner    bool
-	// text is what a notice says.
-	text string
-	// guessed means that nobody chose the visibility, so a reply need not keep to it.
-	guessed bool
-}
-
-// takes reports whether a reply may appear in the stand-in's place.
-func (s *standIn) takes(v Visibility) bool {
-	return v == s.visibility || s.visibility == Private && !s.guessed
+	// tokenErr is Discord's refusal of the token. Asking again would count against the bot.
+	tokenErr error
 }
 
 // NewInteraction returns the replier for an event, given a way to tell its age.
 func NewInteraction(ctx context.Context, client *rest.Client, event *discordgo.Interaction, age func() time.Duration) *Interaction {
 	return &Interaction{ctx: ctx, client: client, event: event, age: age}
+}
+
+// Age is how long ago Discord made the interaction.
+func (r *Interaction) Age() time.Duration { return r.age() }
+
+// Detach lets later replies go out after the replier's context has ended.
+func (r *Interaction) Detach() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.ctx = context.WithoutCancel(r.ctx)
 }
 
 // Respond implements [Replier].
@@ -92,7 +86,8 @@ func (r *Interaction) respond(resp *discordgo.InteractionResponse) error {
 }
 
 func (r *Interaction) acknowledge(resp *discordgo.InteractionResponse) error {
-	v, body := visibilityOf(resp.Data), *resp
+	v := visibilityOf(resp.Data)
+	body := *resp
 	request := rest.Request{Method: http.MethodPost, URL: discordgo.EndpointInteractionResponse(r.event.ID, r.event.Token), Body: &body, Callback: true}
 	writes := resp.Type == discordgo.InteractionResponseChannelMessageWithSource || resp.Type == discordgo.InteractionResponseUpdateMessage
 	if writes {
@@ -102,33 +97,37 @@ func (r *Interaction) acknowledge(resp *discordgo.InteractionResponse) error {
 	if err := r.do(discordgo.InteractionDeadline, request); err != nil {
 		return err
 	}
-	if r.callback = resp.Type; writes {
+	r.callback = resp.Type
+	if writes {
 		r.last = original
 	} else if resp.Type == discordgo.InteractionResponseDeferredChannelMessageWithSource {
-		r.standIn = &standIn{id: original, visibility: v, spinner: true}
+		r.placeholder = &placeholder{id: original, visibility: v, spinner: true}
 	}
 	return nil
 }
 
 func (r *Interaction) send(data *Data) error {
-	s := r.standIn
+	s := r.placeholder
 	if s != nil && s.takes(visibilityOf(data)) {
 		err := r.patch(s.id, replacing(data))
 		if err == nil {
-			r.standIn, r.last = nil, s.id
+			r.placeholder = nil
+			r.last = s.id
 		}
 		if rest.Code(err) != discordgo.ErrCodeUnknownMessage {
 			return err
 		}
-		r.standIn = nil // someone deleted it
+		r.placeholder = nil // someone deleted it
 	}
-	if s = r.standIn; s != nil && s.spinner {
+	s = r.placeholder
+	if s != nil && s.spinner {
 		// Discord would put a follow-up into the spinner, whatever its flags.
 		const pause = "…"
 		if err := r.patch(s.id, replacing(&Data{Content: pause})); err != nil {
 			return err
 		}
-		s.spinner, s.text = false, pause
+		s.spinner = false
+		s.text = pause
 	}
 	var m sent
 	data = As(data, visibilityOf(data))
@@ -137,24 +136,7 @@ func (r *Interaction) send(data *Data) error {
 		return err
 	}
 	r.last = m.ID
-	r.dropStandIn()
-	return nil
-}
-
-// deferAgain is a deferral of an interaction that was acknowledged before. What
-// follows a private one is private, and a queue's notice has had its day.
-func (r *Interaction) deferAgain(v Visibility) error {
-	const working = "Working on it…"
-	s := r.standIn
-	switch {
-	case v == Private && (s == nil || s.visibility == Public):
-		return r.hold(Text(working, Private))
-	case s != nil && !s.spinner && s.text != working:
-		_ = r.hold(Text(working, s.visibility)) // a courtesy
-	}
-	if v == Private && r.standIn != nil {
-		r.standIn.guessed = false
-	}
+	r.dropPlaceholder()
 	return nil
 }
 
@@ -175,7 +157,7 @@ func (r *Interaction) update(data *Data) (err error) {
 		})
 	}
 	if err == nil {
-		r.dropStandIn()
+		r.dropPlaceholder()
 	}
 	return err
 }
@@ -188,35 +170,10 @@ func (r *Interaction) originalIsSource() bool {
 func (r *Interaction) Edit(data *Data) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.last == "" || r.standIn != nil {
+	if r.last == "" || r.placeholder != nil {
 		return r.respond(New(data))
 	}
 	return r.patch(r.last, replacing(data))
-}
-
-// Hold implements [Replier]. It defers the interaction first, and fails only if that does.
-func (r *Interaction) Hold(notice *Data) error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.callback == 0 {
-		if err := r.respond(r.deferral(visibilityOf(notice))); err != nil {
-			return err
-		}
-	}
-	_ = r.hold(notice) // the result can still be delivered
-	return nil
-}
-
-func (r *Interaction) hold(notice *Data) error {
-	last, v := r.last, visibilityOf(notice)
-	if r.standIn != nil && r.standIn.takes(v) {
-		v = r.standIn.visibility
-	}
-	if err := r.send(notice); err != nil {
-		return err
-	}
-	r.standIn, r.last = &standIn{id: r.last, visibility: v, text: notice.Content}, last
-	return nil
 }
 
 // deferral is the acknowledgement that leaves most open: after a component's
@@ -241,8 +198,8 @@ func (r *Interaction) KeepAlive() error {
 		return nil
 	}
 	err := r.acknowledge(r.deferral(Private))
-	if r.standIn != nil {
-		r.standIn.guessed = true
+	if r.placeholder != nil {
+		r.placeholder.guessed = true
 	}
 	if acknowledgedElsewhere(err) {
 		return nil
@@ -250,7 +207,7 @@ func (r *Interaction) KeepAlive() error {
 	return err
 }
 
-// Acknowledged reports whether the first response has been made.
+// Acknowledged implements [Replier].
 func (r *Interaction) Acknowledged() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -261,7 +218,7 @@ func (r *Interaction) Acknowledged() bool {
 func (r *Interaction) Owed() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.callback == 0 || r.standIn != nil || r.last == "" && r.originalIsSource()
+	return r.callback == 0 || r.placeholder != nil || r.last == "" && r.originalIsSource()
 }
 
 // Finish implements [Replier]. It leaves alone what the handler sent through the session.
@@ -283,22 +240,14 @@ func (r *Interaction) Finish() error {
 			return err
 		}
 	}
-	switch s := r.standIn; {
+	switch s := r.placeholder; {
 	case s == nil:
 	case r.originalIsSource():
-		r.dropStandIn()
+		r.dropPlaceholder()
 	case !r.wasReplaced(s):
 		return r.send(Text(done, s.visibility))
 	}
 	return nil
-}
-
-func (r *Interaction) dropStandIn() {
-	if s := r.standIn; s != nil {
-		r.standIn = nil
-		// The user has their answer even if this fails.
-		_ = r.do(TokenLife, rest.Request{Method: http.MethodDelete, URL: r.messageURL(s.id)})
-	}
 }
 
 func (r *Interaction) fetch(id string) (m sent, err error) {

@@ -39,7 +39,7 @@ func (r *Message) Respond(resp *discordgo.InteractionResponse) error {
 	case discordgo.InteractionResponseDeferredChannelMessageWithSource:
 		r.deferral = visibilityOf(resp.Data)
 		url := discordgo.EndpointChannelTyping(r.event.ChannelID)
-		_ = r.client.Do(r.ctx, rest.Request{Method: http.MethodPost, URL: url, Bucket: url}) // a courtesy
+		_ = r.client.Do(r.ctx, rest.Request{Method: http.MethodPost, URL: url, Bucket: url}) // the call goes on without it
 		return nil
 	default:
 		return errors.New("a text command can only reply: it has no modal, and no message to update")
@@ -50,21 +50,23 @@ func (r *Message) send(data *Data) error {
 	channel := r.event.ChannelID
 	if (visibilityOf(data) || r.deferral) == Private && r.event.GuildID != "" {
 		var dm sent
-		url, body := discordgo.EndpointUserChannels("@me"), map[string]string{"recipient_id": r.event.Author.ID}
+		url := discordgo.EndpointUserChannels("@me")
+		body := map[string]string{"recipient_id": r.event.Author.ID}
 		if err := r.client.Do(r.ctx, rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: body, Into: &dm}); err != nil {
 			return fmt.Errorf("opening a DM for a private reply: %w", err)
 		}
 		channel = dm.ID
 	}
-	m, err := r.post(channel, data)
+	m, err := r.create(channel, data)
 	if err == nil {
-		r.last, r.deferral = m, Public
+		r.last = m
+		r.deferral = Public
 		r.dropNotice()
 	}
 	return err
 }
 
-func (r *Message) post(channel string, data *Data) (m sent, err error) {
+func (r *Message) create(channel string, data *Data) (m sent, err error) {
 	body := struct {
 		*Data
 		Reference *discordgo.MessageReference `json:"message_reference,omitempty"`
@@ -86,13 +88,13 @@ func (r *Message) post(channel string, data *Data) (m sent, err error) {
 func (r *Message) Tell(data *Data) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	_, err := r.post(r.event.ChannelID, data)
+	_, err := r.create(r.event.ChannelID, data)
 	r.dropNotice()
 	return err
 }
 
-// Held reports whether a notice is showing.
-func (r *Message) Held() bool {
+// HasNotice reports whether a notice is showing.
+func (r *Message) HasNotice() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.notice.ID != ""
@@ -105,18 +107,23 @@ func (r *Message) Edit(data *Data) error {
 	if r.last.ID == "" {
 		return r.send(data)
 	}
-	request, whole := r.last.request(http.MethodPatch), replacing(data)
-	request.Body, request.Files = whole, whole.Files
+	request := r.last.request(http.MethodPatch)
+	whole := replacing(data)
+	request.Body = whole
+	request.Files = whole.Files
 	return r.client.Do(r.ctx, request)
 }
 
-// Hold implements [Replier]. The reply will be a new message, where it is seen.
-func (r *Message) Hold(notice *Data) (err error) {
+// ShowNotice shows a notice until the next reply. That reply is a new message, so that the user sees it.
+func (r *Message) ShowNotice(notice *Data) (err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.notice, err = r.post(r.event.ChannelID, notice)
+	r.notice, err = r.create(r.event.ChannelID, notice)
 	return err
 }
+
+// Acknowledged implements [Replier].
+func (r *Message) Acknowledged() bool { return r.HasNotice() || !r.Owed() }
 
 // Owed implements [Replier].
 func (r *Message) Owed() bool {

@@ -23,8 +23,8 @@ type Replier interface {
 	Respond(*discordgo.InteractionResponse) error
 	// Edit replaces the last reply, or sends the first.
 	Edit(*Data) error
-	// Hold shows a notice that the next reply takes the place of.
-	Hold(notice *Data) error
+	// Acknowledged reports whether anything has been sent for the event.
+	Acknowledged() bool
 	// Owed reports whether the user is still waiting for an answer.
 	Owed() bool
 	// Finish ends the user's wait, if the handler has not.
@@ -40,7 +40,8 @@ func As(data *Data, v Visibility) *Data {
 	if data != nil {
 		out = *data
 	}
-	if out.Flags &^= discordgo.MessageFlagsEphemeral; v == Private {
+	out.Flags &^= discordgo.MessageFlagsEphemeral
+	if v == Private {
 		out.Flags |= discordgo.MessageFlagsEphemeral
 	}
 	if out.AllowedMentions == nil {

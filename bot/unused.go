@@ -10,14 +10,15 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// reportStrays warns of each entry of the configuration that limits nothing.
-func (b *Bot) reportStrays() {
-	c, config := b.catalog.Load(), b.engine.Config()
+// reportUnusedEntries warns of each entry of the configuration that limits nothing.
+func (b *Bot) reportUnusedEntries() {
+	c := b.catalog.Load()
+	config := b.engine.Config()
 	known := append(b.paths(c), b.engine.Declared()...)
-	supplying := b.supplyingEntries(c, known)
+	used := b.usedEntries(c, known)
 	for _, entry := range slices.Sorted(maps.Keys(config.Commands)) {
 		path := cmdpath.Normalize(entry)
-		if supplying[path] || c.guards(path) {
+		if used[path] || c.guards(path) {
 			continue
 		}
 		problem := ratelimit.Problem{Field: "commands." + entry, Message: "it matches no command of the bot"}
@@ -36,9 +37,11 @@ func (b *Bot) reportStrays() {
 	}
 }
 
-// supplyingEntries returns the paths whose policy some command that can run has.
-func (b *Bot) supplyingEntries(c *catalog, known []string) map[string]bool {
-	entries, groups, supplying := map[string]bool{}, map[string]bool{}, map[string]bool{}
+// usedEntries returns the paths whose policy some command that can run has.
+func (b *Bot) usedEntries(c *catalog, known []string) map[string]bool {
+	entries := map[string]bool{}
+	groups := map[string]bool{}
+	used := map[string]bool{}
 	for _, path := range b.engine.Commands() {
 		entries[path] = true
 	}
@@ -52,10 +55,10 @@ func (b *Bot) supplyingEntries(c *catalog, known []string) map[string]bool {
 	}
 	for _, path := range known {
 		if entry, _, found := cmdpath.Longest(entries, path); found && !groups[path] {
-			supplying[entry] = true
+			used[entry] = true
 		}
 	}
-	return supplying
+	return used
 }
 
 // guards reports whether a path may be one of a guarded handler's, whose

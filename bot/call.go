@@ -1,0 +1,278 @@
+package bot
+
+import (
+	"container/list"
+	"context"
+	"errors"
+	"sync/atomic"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/payload"
+	"github.com/breather/breather/bot/internal/place"
+	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/ratelimit"
+)
+
+// This file is the path of a call through the bot, from top to bottom: find the
+// event's command, admit the call, run the handler, and finish with an answer.
+
+// onEvent takes raw events, because only they hold what discordgo drops or cannot decode.
+func (b *Bot) onEvent(_ *discordgo.Session, e *discordgo.Event) {
+	switch e.Struct.(type) {
+	case *discordgo.Ready, *discordgo.InteractionCreate, *discordgo.MessageCreate:
+		if b.session.SyncEvents {
+			go b.serve(e) // a queued call must not hold up the gateway
+		} else {
+			b.serve(e)
+		}
+	}
+}
+
+func (b *Bot) serve(e *discordgo.Event) {
+	defer b.logPanic()
+	var c *call
+	switch decoded := e.Struct.(type) {
+	case *discordgo.Ready:
+		b.started()
+		b.askToRegister()
+	case *discordgo.InteractionCreate:
+		c = b.routeInteraction(payload.Interaction(decoded, e.RawData), e.RawData)
+	case *discordgo.MessageCreate:
+		c = b.routeMessage(payload.Message(decoded, e.RawData))
+	}
+	if c != nil && c.admit() {
+		c.run(c.route.Handler)
+	}
+}
+
+// A call is one use of a command, from its event to its answer.
+type call struct {
+	bot   *Bot
+	route *route
+	// ctx is what the handler is given.
+	ctx     *Context
+	event   event
+	replier reply.Replier
+	eventID string
+	// label names the command as the user used it, and locale is the language to answer in.
+	label, locale string
+	// deferrable is false for a guarded handler that answers through the session.
+	deferrable bool
+	// misconfigured means that the command's limit is not in force, so it must not run.
+	misconfigured bool
+
+	state atomicState
+	// entry is the call's place in [activeCalls]. It is nil if the call came during a shutdown.
+	entry     *list.Element
+	deadlines deadlines
+	permit    *ratelimit.Permit
+	// replyErr is the error of the handler's latest reply.
+	replyErr atomic.Pointer[error]
+}
+
+// A state says who has to answer the user. A call only moves down this list.
+type state int32
+
+const (
+	// deciding means that the handler has not started.
+	deciding state = iota
+	// running means that the handler has started, and the bot answers if the handler does not.
+	running
+	// selfAnswering means that a guarded handler answers through the session, unseen by the bot.
+	selfAnswering
+	// answered means that the bot has given the final reply. No handler starts after that.
+	answered
+)
+
+type atomicState struct{ value atomic.Int32 }
+
+func (s *atomicState) swap(to state) state { return state(s.value.Swap(int32(to))) }
+
+// move changes the state only if it is from, and reports whether it did.
+func (s *atomicState) move(from, to state) bool {
+	return s.value.CompareAndSwap(int32(from), int32(to))
+}
+
+// admit returns true once the call may run, and the caller must then run or finish
+// it. If admit returns false, the call is over and its user has been answered.
+func (c *call) admit() bool {
+	err := errExited // stays if a precondition calls runtime.Goexit
+	defer func() {
+		if err != nil {
+			c.finish(err)
+		}
+	}()
+	err = protect(c.decide)
+	return err == nil
+}
+
+// decide returns why the call may not run, or nil.
+func (c *call) decide() error {
+	switch {
+	case c.event.isTooOld():
+		return errTooOld
+	case !c.bot.calls.enter(c):
+		return errRestarting
+	case c.misconfigured:
+		return errMisconfigured
+	}
+	c.deadlines = c.event.watchDeadlines()
+	c.locate()
+	if err := c.check(); err != nil {
+		return err
+	}
+	if c.event.isTooOld() {
+		return errTooOld
+	}
+	if !c.route.unlimited {
+		if err := c.acquire(); err != nil {
+			return err
+		}
+	}
+	return c.start()
+}
+
+// locate tells the engine's call where it was made, and what its user may do there.
+func (c *call) locate() {
+	asked := &c.ctx.Call
+	where, permissions := c.event.locate(place.Query{Session: c.ctx.Session, Guild: asked.Guild, Channel: asked.Channel, Deadline: c.deadlines.lookUp})
+	asked.Channel = where.Channel
+	asked.Thread = where.Thread
+	asked.Category = where.Category
+	asked.Permissions = exemptions.Permissions(permissions)
+	c.ctx.Context = ratelimit.WithCaller(c.ctx.Context, *asked)
+}
+
+// check refuses the calls that must cost nothing.
+func (c *call) check() error {
+	r := c.route
+	if r.needsGuild() && c.ctx.Call.Guild == "" {
+		return errGuildOnly
+	}
+	has := int64(c.ctx.Call.Permissions)
+	if has&r.Permissions != r.Permissions && has&discordgo.PermissionAdministrator == 0 {
+		return errPermissions
+	}
+	if err := c.event.readOptions(); err != nil || r.Precondition == nil {
+		return err
+	}
+	err := r.Precondition(c.ctx)
+	if err != nil && !isForUser(err) {
+		c.bot.logger.Info("a precondition refused a call", "command", r.path, "error", c.redact(err.Error()))
+		return errRefused
+	}
+	return err
+}
+
+// acquire gets the engine's permit, and waits if the call is queued. A denial is an error here.
+func (c *call) acquire() error {
+	// A decision is never cancelled, because that might charge a call that does not run.
+	ctx := context.WithoutCancel(c.ctx.Context)
+	permit, err := c.bot.engine.Reserve(ctx, c.ctx.Call, c.reserveOptions())
+	if err != nil {
+		return err
+	}
+	c.permit = permit
+	if waiting, queued := permit.Waiting(); queued {
+		if err := c.waitInQueue(ctx, waiting); err != nil {
+			return err
+		}
+	}
+	if !permit.Allowed() {
+		return &ratelimit.DeniedError{Decision: permit.Decision()}
+	}
+	c.ctx.decision = permit.Decision()
+	c.event.noteAllowed(permit.Decision())
+	return nil
+}
+
+// start hands the call to its handler. If the decision came too late for that, it refunds the call.
+func (c *call) start() error {
+	next := running
+	if !c.deferrable {
+		next = selfAnswering
+	}
+	switch {
+	case c.event.isTooOld():
+		c.refundUnused()
+		return errTooOld
+	case !c.state.move(deciding, next):
+		c.refundUnused()
+		return errUndecided
+	default:
+		return nil
+	}
+}
+
+func (c *call) refundUnused() {
+	if err := c.ctx.Refund(); err != nil {
+		c.bot.logger.Warn("could not refund a call that did not run", "command", c.route.path, "error", err)
+	}
+}
+
+// run runs the handler of an admitted call, and finishes the call.
+func (c *call) run(handler Handler) {
+	err := errExited // stays if the handler calls runtime.Goexit
+	defer func() { c.finish(err) }()
+	err = protect(func() error { return handler(c.ctx) })
+	if replyErr := c.replyErr.Load(); err == nil && replyErr != nil && c.replier.Owed() {
+		err = *replyErr
+	}
+}
+
+// finish frees what the call holds, and gives the user the final reply unless they
+// have had it. If the call failed, a policy with refund gives its charge back here.
+func (c *call) finish(err error) {
+	defer c.bot.calls.leave(c)
+	defer c.deadlines.stop()
+	switch {
+	case c.permit == nil:
+	case err != nil:
+		c.permit.Fail()
+	default:
+		c.permit.Done()
+	}
+	switch {
+	case errors.Is(err, errTooOld):
+		return
+	case errors.Is(err, ratelimit.ErrClosed), errors.Is(err, context.Canceled) && c.bot.running.Err() != nil:
+		err = errRestarting
+	case err != nil && !isForUser(err):
+		c.bot.logger.Error("a command failed", "command", c.route.path, "error", c.redact(err.Error()))
+	}
+	if was := c.state.swap(answered); was != answered {
+		c.logUndelivered(c.answer(err, was))
+	}
+}
+
+// abandon gives the final reply to a call that is still under way, because time has run out.
+func (c *call) abandon(why error) {
+	if c.state.move(deciding, answered) {
+		c.logUndelivered(c.answer(why, deciding))
+	} else if c.replier.Owed() && c.state.move(running, answered) {
+		c.logUndelivered(c.answer(why, running))
+	}
+}
+
+// answer sends the final reply for an outcome, given the state that the call had reached.
+func (c *call) answer(outcome error, was state) error {
+	ran := was != deciding
+	denial, denied := errors.AsType[*ratelimit.DeniedError](outcome)
+	shown, isShown := errors.AsType[shownError](outcome)
+	switch {
+	case denied:
+		return c.event.deny(denial.Decision)
+	case isShown && !ran && !c.replier.Owed():
+		return nil // a precondition has answered by itself
+	case isShown:
+		return c.event.explain(explanation(c.redact(shown.Error())), ran)
+	case outcome != nil:
+		return c.event.explain(explanation(failedText), ran)
+	case was == selfAnswering, c.route.guard && !c.replier.Acknowledged():
+		return nil // the guarded handler may still answer from a goroutine of its own
+	default:
+		return c.replier.Finish()
+	}
+}

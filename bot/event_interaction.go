@@ -1,0 +1,150 @@
+package bot
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/payload"
+	"github.com/breather/breather/bot/internal/place"
+	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/ratelimit"
+)
+
+// How an interaction's 3 seconds are spent, as its age at each point.
+const (
+	// lookUpUntil ends the wait for a channel that has to be fetched.
+	lookUpUntil = 1200 * time.Millisecond
+	// queueUntil ends the wait of a call that may not be deferred.
+	queueUntil = 2100 * time.Millisecond
+	// keepAliveAt is when the bot acknowledges for a handler that has not.
+	keepAliveAt = 2400 * time.Millisecond
+	// decideUntil ends the wait for the store, where the handler may not be deferred.
+	decideUntil = 2600 * time.Millisecond
+	// tooOld leaves an answer no time to arrive.
+	tooOld = 2900 * time.Millisecond
+	// giveUpAt is the last good moment to answer a deferred interaction.
+	giveUpAt = reply.TokenLife - 15*time.Second
+)
+
+// An interactionEvent is the [event] of a slash command, menu, component or modal.
+type interactionEvent struct {
+	call        *call
+	interaction *discordgo.Interaction
+	replier     *reply.Interaction
+	// raw is the interaction's JSON, if the bot has it.
+	raw []byte
+}
+
+func (b *Bot) newInteractionEvent(s *discordgo.Session, i *discordgo.Interaction, u use, r *route) *interactionEvent {
+	ctx := &Context{Session: s, Interaction: i, User: payload.User(i), Call: ratelimit.Call{Guild: i.GuildID, Channel: i.ChannelID}, values: u.Values}
+	if i.Member != nil {
+		ctx.Call.Roles = i.Member.Roles
+	}
+	c := b.newCall(r, ctx)
+	e := &interactionEvent{call: c, interaction: i}
+	e.setReplier(reply.NewInteraction(b.sending, b.rest, i, b.ageOf(i)))
+	c.event = e
+	c.eventID = i.ID
+	c.label = u.label()
+	c.locale = string(i.Locale)
+	return e
+}
+
+func (e *interactionEvent) setReplier(r *reply.Interaction) {
+	e.replier = r
+	e.call.replier = r
+}
+
+// ageOf returns a function that tells how long ago Discord made the interaction. It allows
+// for a local clock that is ahead, which would otherwise make every interaction too old.
+func (b *Bot) ageOf(i *discordgo.Interaction) func() time.Duration {
+	arrived := b.now()
+	created, known := payload.Created(i.ID)
+	return func() time.Duration {
+		now := b.now()
+		sinceArrival := now.Sub(arrived)
+		if !known {
+			return sinceArrival
+		}
+		if b.opts.Now == nil {
+			now = now.Add(min(b.rest.Skew(), 0))
+		}
+		return max(sinceArrival, now.Sub(created))
+	}
+}
+
+func (e *interactionEvent) isTooOld() bool {
+	b, age := e.call.bot, e.replier.Age
+	if age() < tooOld || e.replier.Acknowledged() {
+		return false
+	}
+	if b.opts.Now == nil {
+		b.rest.CheckClock(b.sending)
+		if age() < tooOld {
+			return false
+		}
+	}
+	// A guard's caller may have deferred. One that is older than the guards remember could be a repeat.
+	if e.call.route.guard && age() < longMemory && e.replier.CatchUp() {
+		return false
+	}
+	b.late.Warn("dropping interactions that are too old to answer", fmt.Errorf("%s is %v old", e.call.route.path, age().Round(time.Millisecond)))
+	return true
+}
+
+func (e *interactionEvent) watchDeadlines() deadlines {
+	c := e.call
+	age := e.replier.Age()
+	d := deadlines{lookUp: time.Now().Add(lookUpUntil - age), queue: time.Now().Add(queueUntil - age)}
+	switch {
+	case c.deferrable:
+		d.timers = []*time.Timer{
+			time.AfterFunc(keepAliveAt-age, func() { c.logUndelivered(e.replier.KeepAlive()) }),
+			time.AfterFunc(giveUpAt-age, func() { c.abandon(errOverdue) }),
+		}
+	case age < decideUntil:
+		d.timers = []*time.Timer{time.AfterFunc(decideUntil-age, func() { c.abandon(errUndecided) })}
+	}
+	return d
+}
+
+func (e *interactionEvent) locate(q place.Query) (where place.Place, permissions int64) {
+	q.Event = e.raw
+	if member := e.interaction.Member; member != nil {
+		permissions = member.Permissions
+	}
+	return e.call.bot.places.Find(q), permissions
+}
+
+// readOptions has nothing to do, because Discord sends options already checked.
+func (e *interactionEvent) readOptions() error { return nil }
+
+func (e *interactionEvent) showQueued(notice *reply.Data, deferred bool) error {
+	if !deferred {
+		return nil
+	}
+	return e.replier.ShowNotice(notice)
+}
+
+func (e *interactionEvent) noteAllowed(ratelimit.Decision) {}
+
+func (e *interactionEvent) deny(d ratelimit.Decision) error {
+	return e.call.sendDenial(d, e.tell, true)
+}
+
+func (e *interactionEvent) explain(text *reply.Data, _ bool) error {
+	if e.call.entry == nil {
+		e.replier.Detach() // the shutdown does not wait for this call, and must not cut off its answer
+	}
+	return e.tell(text)
+}
+
+// tell answers privately. An autocomplete cannot show a message, so it gets no choices.
+func (e *interactionEvent) tell(data *reply.Data) error {
+	if e.interaction.Type == discordgo.InteractionApplicationCommandAutocomplete {
+		return e.replier.Finish()
+	}
+	return e.replier.Respond(reply.New(reply.As(data, reply.Private)))
+}

@@ -1,0 +1,125 @@
+package bot
+
+import (
+	"time"
+
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/args"
+	"github.com/breather/breather/bot/internal/markup"
+	"github.com/breather/breather/bot/internal/place"
+	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/ratelimit"
+)
+
+// A messageEvent is the [event] of a text command.
+type messageEvent struct {
+	call    *call
+	message *discordgo.Message
+	replier *reply.Message
+	notices *notices
+	// noticesBefore is the number of the last notice that was sent before this message came.
+	noticesBefore uint64
+}
+
+func (b *Bot) newMessageEvent(s *discordgo.Session, m *discordgo.Message, rest string, r *route) *messageEvent {
+	ctx := &Context{Session: s, Message: m, User: m.Author, Call: ratelimit.Call{Guild: m.GuildID, Channel: m.ChannelID}, Args: rest}
+	if m.Member != nil {
+		ctx.Call.Roles = m.Member.Roles
+	}
+	c := b.newCall(r, ctx)
+	e := &messageEvent{call: c, message: m, replier: reply.NewMessage(b.sending, b.rest, m), notices: b.notices, noticesBefore: b.notices.latest.Load()}
+	c.event = e
+	c.replier = e.replier
+	c.eventID = m.ID
+	c.label = b.prefix(m) + r.path
+	// A message has no locale, so its server's counts.
+	if guild, err := s.State.Guild(m.GuildID); err == nil {
+		s.State.RLock()
+		c.locale = guild.PreferredLocale
+		s.State.RUnlock()
+	}
+	return e
+}
+
+// isTooOld is always false, because a message can be answered at any time.
+func (e *messageEvent) isTooOld() bool { return false }
+
+func (e *messageEvent) watchDeadlines() deadlines {
+	return deadlines{lookUp: time.Now().Add(lookUpUntil)}
+}
+
+func (e *messageEvent) locate(q place.Query) (place.Place, int64) {
+	places, asked := e.call.bot.places, &e.call.ctx.Call
+	where := places.Find(q)
+	q.Channel = where.Channel
+	return where, places.Permissions(q, place.Member{ID: asked.User, Roles: asked.Roles})
+}
+
+func (e *messageEvent) readOptions() error {
+	c := e.call
+	values, err := args.FromText(c.ctx.Args, c.route.Options, e.message.Attachments)
+	if err != nil {
+		return Errorf("That did not work: %s\nUse %s", markup.Escape(err.Error()), markup.Code(c.label+args.Usage(c.route.Options)))
+	}
+	c.ctx.values = values
+	return nil
+}
+
+func (e *messageEvent) showQueued(notice *reply.Data, _ bool) error {
+	channel := e.message.ChannelID
+	if !e.call.bot.opts.SilentMessages && e.notices.allow(channel, nil, 0) {
+		e.call.logUndelivered(e.notices.noteResult(channel, e.replier.ShowNotice(notice)))
+	}
+	return nil
+}
+
+func (e *messageEvent) noteAllowed(d ratelimit.Decision) {
+	e.notices.forget(e.message.Author.ID, d, e.noticesBefore)
+}
+
+func (e *messageEvent) deny(d ratelimit.Decision) error {
+	tightest, _ := d.Tightest()
+	topic, silence := tightest.Key, d.RetryAfter
+	if silence <= 0 {
+		topic = e.call.route.path + " " + string(d.Reason)
+		silence = briefSilence
+	}
+	if e.call.bot.opts.SilentMessages || !e.mayTell(topic, silence) {
+		return nil
+	}
+	return e.call.sendDenial(d, e.tell, e.mayEmbed())
+}
+
+func (e *messageEvent) explain(text *reply.Data, ran bool) error {
+	if !ran && !e.mayTell(e.call.route.path+" "+text.Content, briefSilence) {
+		return nil
+	}
+	return e.tell(text)
+}
+
+// mayTell limits the answers to messages that cost their author nothing. A user who
+// was told that they are queued is always told how that ended.
+func (e *messageEvent) mayTell(topic string, silence time.Duration) bool {
+	return e.replier.HasNotice() || e.notices.allow(e.message.ChannelID, &noticeKey{e.message.Author.ID, topic}, silence)
+}
+
+func (e *messageEvent) tell(data *reply.Data) error {
+	return e.notices.noteResult(e.message.ChannelID, e.replier.Tell(data))
+}
+
+// mayEmbed is false only if the bot is known to lack Embed Links in the channel.
+func (e *messageEvent) mayEmbed() bool {
+	b, ctx := e.call.bot, e.call.ctx
+	state := ctx.Session.State
+	_, id := b.identity()
+	member, err := state.Member(ctx.Call.Guild, id)
+	if err != nil {
+		return true
+	}
+	state.RLock()
+	self := place.Member{ID: id, Roles: member.Roles}
+	state.RUnlock()
+	has := b.places.Permissions(place.Query{Session: ctx.Session, Guild: ctx.Call.Guild, Channel: ctx.Call.Channel}, self)
+	return has == 0 || has&discordgo.PermissionEmbedLinks != 0
+}
