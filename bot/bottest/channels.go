@@ -78,7 +78,7 @@ func (d *Discord) linkReply(m *storedMessage, body *messageBody) *failure {
 		return nil
 	}
 	if !d.may(m.channel, BotID, discordgo.PermissionReadMessageHistory) {
-		return refuse(http.StatusBadRequest, 160002, "Cannot reply without permission to read message history")
+		return refuse(http.StatusForbidden, discordgo.ErrCodeCannotReplyWithoutPermissionToReadMessageHistory, "Cannot reply without permission to read message history")
 	}
 	target := d.publicMessage(m.channel, ref.MessageID)
 	if target == nil {

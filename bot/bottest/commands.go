@@ -170,6 +170,10 @@ func (d *Discord) buildCommand(scope string, fields commandFields, id string) (C
 	if fail := checkCommand(&c.ApplicationCommand); fail != nil {
 		return c, fail
 	}
+	var where availability
+	if fail := cmp.Or(decode(encode(fields), &where), where.check()); fail != nil {
+		return c, fail
+	}
 	existing, _ := findCommand(d.commands[scope], c.Type, c.Name)
 	maps.DeleteFunc(fields, func(name string, value json.RawMessage) bool { return isNull(value) || name == "guild_id" })
 	defaults := object{"description": "", "default_member_permissions": nil, "nsfw": false}
@@ -178,6 +182,8 @@ func (d *Discord) buildCommand(scope string, fields commandFields, id string) (C
 	} else {
 		defaults["guild_id"] = scope
 		delete(fields, "dm_permission")
+		delete(fields, "contexts")
+		delete(fields, "integration_types")
 	}
 	for name, value := range defaults {
 		if fields[name] == nil {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"net/http"
 	"strconv"
@@ -48,6 +49,9 @@ type Options struct {
 	SendLimit Rate
 	// GlobalLimit limits all requests but interaction responses. The default is 50 a second.
 	GlobalLimit Rate
+	// IdentifyLimit answers identifies beyond it with op 9. Discord's is 1 in 5 seconds.
+	// The default is none, so that a test can open several sessions at once.
+	IdentifyLimit Rate
 	// Now is the clock behind IDs and interaction deadlines. The default is [time.Now].
 	// It must not call the Discord's methods.
 	Now func() time.Time
@@ -88,12 +92,22 @@ type Discord struct {
 	faults     []*activeFault
 	global     window
 	rejections []Rejection
+
+	invalidRequests window
+	bannedUntil     time.Time
+
+	gatewayFaults    []*GatewayFault
+	identifies       []time.Time
+	recentIdentifies window
+	dailyIdentifies  window
+	tokenReset       bool
 }
 
 // Start runs a local Discord on a free loopback port until Close.
 func Start(opts Options) (*Discord, error) {
 	opts.SendLimit = cmp.Or(opts.SendLimit, Rate{Count: 5, Per: 5 * time.Second})
 	opts.GlobalLimit = cmp.Or(opts.GlobalLimit, Rate{Count: 50, Per: time.Second})
+	opts.IdentifyLimit = cmp.Or(opts.IdentifyLimit, Rate{Count: math.MaxInt, Per: time.Second})
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
@@ -123,7 +137,7 @@ func Start(opts Options) (*Discord, error) {
 }
 
 func (d *Discord) populate() error {
-	for _, rate := range []Rate{d.opts.SendLimit, d.opts.GlobalLimit} {
+	for _, rate := range []Rate{d.opts.SendLimit, d.opts.GlobalLimit, d.opts.IdentifyLimit} {
 		if rate.Count <= 0 || rate.Per <= 0 {
 			return fmt.Errorf("bottest: a limit of %d per %v admits nothing", rate.Count, rate.Per)
 		}
@@ -186,7 +200,9 @@ func (d *Discord) shutDown() {
 	d.mu.Unlock()
 	for _, s := range attached {
 		s.Lock()
-		s.ShouldReconnectOnError = false // or it would dial the dead port for ever
+		if s.ShouldReconnectOnError { // discordgo reads it without the lock, so avoid a needless write
+			s.ShouldReconnectOnError = false // or it would dial the dead port for ever
+		}
 		s.Unlock()
 		d.closing.Go(func() { _ = s.Close() })
 	}

@@ -46,7 +46,9 @@
 //
 // [Discord.Inject] makes routes slow or failing. [Discord.Reconnect] forces a
 // resume, Redeliver repeats an event, Actor.Age delays one, and
-// [Discord.Dispatch] sends any bytes at all.
+// [Discord.Dispatch] sends any bytes at all. [Discord.Disconnect] closes the gateway
+// with a code, [Discord.InjectGateway] changes its answers, and [Discord.Ban] blocks
+// the bot's IP address.
 //
 // # Load
 //

@@ -74,7 +74,7 @@ func (f *failure) describe() string {
 
 func (f *failure) wire() object {
 	body := object{"code": f.code, "message": f.message}
-	if f.status == http.StatusTooManyRequests {
+	if f.retryAfter != 0 {
 		body["retry_after"] = seconds(f.retryAfter)
 		body["global"] = f.global
 	}

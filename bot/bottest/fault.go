@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"net/http"
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 )
@@ -42,12 +41,8 @@ func (d *Discord) Inject(f Fault) (remove func()) {
 	return func() {
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		d.removeFault(active)
+		d.faults = without(d.faults, active)
 	}
-}
-
-func (d *Discord) removeFault(f *activeFault) {
-	d.faults = slices.DeleteFunc(d.faults, func(other *activeFault) bool { return other == f })
 }
 
 func (d *Discord) applyFault(r *request) *failure {
@@ -58,7 +53,7 @@ func (d *Discord) applyFault(r *request) *failure {
 	if found && f.Times > 0 {
 		f.Times--
 		if f.Times == 0 {
-			d.removeFault(f)
+			d.faults = without(d.faults, f)
 		}
 	}
 	d.mu.Unlock()

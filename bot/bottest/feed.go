@@ -1,9 +1,6 @@
 package bottest
 
-import (
-	"context"
-	"slices"
-)
+import "context"
 
 // ChangeKind says what a [Change] is.
 type ChangeKind string
@@ -66,7 +63,7 @@ func (f *Feed) Close() {
 	f.d.mu.Lock()
 	defer f.d.mu.Unlock()
 	f.closed, f.queue = true, nil
-	f.d.feeds = slices.DeleteFunc(f.d.feeds, func(other *Feed) bool { return other == f })
+	f.d.feeds = without(f.d.feeds, f)
 	f.d.changed.notify()
 }
 

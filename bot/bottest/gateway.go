@@ -2,6 +2,7 @@ package bottest
 
 import (
 	"encoding/json"
+	"errors"
 	"net/http"
 	"slices"
 	"strings"
@@ -32,6 +33,7 @@ type connection struct {
 	ws      *websocket.Conn
 	session *gatewaySession
 	outbox  [][]byte
+	closing *websocket.CloseError // follows the outbox, once set
 	wake    signal
 }
 
@@ -60,7 +62,13 @@ func (d *Discord) serveGateway(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	ws.SetReadLimit(4096)
-	c := &connection{ws: ws, outbox: [][]byte{[]byte(helloFrame)}}
+	c := &connection{ws: ws}
+	d.mu.Lock()
+	if !d.applyGatewayFault(c, OnConnect) {
+		c.send([]byte(helloFrame))
+	}
+	d.changed.notify()
+	d.mu.Unlock()
 	gone := make(chan struct{})
 	d.serving.Go(func() { d.write(c, gone) })
 	d.serving.Go(func() {
@@ -75,12 +83,11 @@ func (d *Discord) serveGateway(w http.ResponseWriter, r *http.Request) {
 
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if s := c.session; s != nil && s.conn == c {
-		s.conn = nil
-		if websocket.IsCloseError(err, websocket.CloseNormalClosure, websocket.CloseGoingAway) {
-			d.sessions = slices.DeleteFunc(d.sessions, func(other *gatewaySession) bool { return other == s })
-		}
+	code := websocket.CloseAbnormalClosure
+	if closed, ok := errors.AsType[*websocket.CloseError](err); ok {
+		code = closed.Code
 	}
+	d.detach(c, code)
 	d.changed.notify()
 }
 
@@ -89,12 +96,17 @@ func (d *Discord) write(c *connection, gone <-chan struct{}) {
 		d.mu.Lock()
 		frames := c.outbox
 		more := c.wake.next()
+		closing := c.closing
 		c.outbox = nil
 		d.mu.Unlock()
 		for _, frame := range frames {
 			if c.ws.WriteMessage(websocket.TextMessage, frame) != nil {
 				return
 			}
+		}
+		if closing != nil {
+			c.writeClose(closing)
+			return
 		}
 		select {
 		case <-more:
@@ -111,14 +123,27 @@ func (d *Discord) read(c *connection) error {
 			return err
 		}
 		d.mu.Lock()
-		refusal := d.receive(c, frame)
+		if c.closing == nil {
+			if refusal := d.receive(c, frame); refusal != nil {
+				d.closeConnection(c, refusal.Code, refusal.Text)
+			}
+		}
 		d.changed.notify()
 		d.mu.Unlock()
-		if refusal != nil {
-			message := websocket.FormatCloseMessage(refusal.Code, refusal.Text)
-			return c.ws.WriteControl(websocket.CloseMessage, message, time.Now().Add(10*time.Second))
-		}
 	}
+}
+
+// writeClose ends the connection. It lets the bot close first, because closing a
+// socket with unread data can lose the close frame.
+func (c *connection) writeClose(closing *websocket.CloseError) {
+	if closing.Code == websocket.CloseAbnormalClosure {
+		c.ws.Close()
+		return
+	}
+	deadline := time.Now().Add(10 * time.Second)
+	message := websocket.FormatCloseMessage(closing.Code, closing.Text)
+	_ = c.ws.WriteControl(websocket.CloseMessage, message, deadline) // the bot may have gone
+	_ = c.ws.NetConn().SetReadDeadline(deadline)
 }
 
 // handshake is the data of an identify or a resume.
@@ -142,13 +167,18 @@ func (d *Discord) receive(c *connection, frame []byte) *websocket.CloseError {
 	}
 	switch payload.Op {
 	case opHeartbeat:
-		c.send([]byte(ackFrame))
+		if !d.applyGatewayFault(c, OnHeartbeat) {
+			c.send([]byte(ackFrame))
+		}
 	case opIdentify, opResume:
+		if payload.Op == opIdentify {
+			d.countIdentify()
+		}
 		var h handshake
 		switch {
 		case json.Unmarshal(payload.Data, &h) != nil:
 			return undecodable
-		case strings.TrimPrefix(h.Token, "Bot ") != Token:
+		case !d.acceptsToken(strings.TrimPrefix(h.Token, "Bot ")):
 			return &websocket.CloseError{Code: 4004, Text: "Authentication failed."}
 		case c.session != nil:
 			return &websocket.CloseError{Code: 4005, Text: "Already authenticated."}
@@ -167,6 +197,13 @@ func (d *Discord) receive(c *connection, frame []byte) *websocket.CloseError {
 }
 
 func (d *Discord) identify(c *connection, h handshake) *websocket.CloseError {
+	if d.applyGatewayFault(c, OnIdentify) {
+		return nil
+	}
+	if _, ok := d.recentIdentifies.take(d.opts.IdentifyLimit, d.limitClock()); !ok {
+		c.send([]byte(invalidSessionFrame))
+		return nil
+	}
 	s := &gatewaySession{id: d.newID(d.Now()), intents: h.Intents, shards: 1, conn: c}
 	if h.Shard != nil {
 		s.shard, s.shards = h.Shard[0], h.Shard[1]
@@ -199,9 +236,12 @@ func (d *Discord) identify(c *connection, h handshake) *websocket.CloseError {
 }
 
 func (d *Discord) resume(c *connection, h handshake) {
+	if d.applyGatewayFault(c, OnResume) {
+		return
+	}
 	s, found := find(d.sessions, func(s *gatewaySession) bool { return s.id == h.SessionID })
 	if !found || h.Seq > s.seq || s.seq-h.Seq > len(s.events) {
-		d.sessions = slices.DeleteFunc(d.sessions, func(other *gatewaySession) bool { return other == s })
+		d.sessions = without(d.sessions, s)
 		c.send([]byte(invalidSessionFrame))
 		return
 	}

@@ -41,6 +41,9 @@ type Role struct {
 	Name        string
 	Permissions int64
 	Position    int
+	// BotID makes it the managed role that Discord creates for a bot, such as
+	// [BotID]. That bot holds the role.
+	BotID string
 }
 
 // Member is a user's membership of a guild.
@@ -190,7 +193,17 @@ func (g *guild) setMember(m Member) error {
 	}
 	// Discord never lists @everyone.
 	g.members[m.UserID] = slices.DeleteFunc(slices.Clone(m.Roles), func(id string) bool { return id == g.ID })
+	g.giveManagedRoles()
 	return nil
+}
+
+// giveManagedRoles gives each bot its managed role, which cannot be taken away.
+func (g *guild) giveManagedRoles() {
+	for _, r := range g.Roles {
+		if r.BotID != "" && !slices.Contains(g.members[r.BotID], r.ID) {
+			g.members[r.BotID] = append(g.members[r.BotID], r.ID)
+		}
+	}
 }
 
 // buildGuild checks spec and copies it, with defaults filled in.
@@ -210,6 +223,7 @@ func (d *Discord) buildGuild(spec Guild) (*guild, error) {
 		g.Roles[n].Name = cmp.Or(r.Name, "role"+r.ID)
 		errs = append(errs, checkID("role", r.ID))
 	}
+	g.giveManagedRoles()
 	for _, m := range spec.Members {
 		errs = append(errs, g.setMember(m))
 	}
@@ -263,11 +277,4 @@ func (d *Discord) dm(userID string) *channel {
 		d.dms[userID], d.channels[c.ID] = c, c
 	}
 	return d.dms[userID]
-}
-
-func find[T any](items []T, match func(T) bool) (item T, found bool) {
-	if at := slices.IndexFunc(items, match); at >= 0 {
-		return items[at], true
-	}
-	return item, false
 }

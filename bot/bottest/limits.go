@@ -64,12 +64,16 @@ const (
 func tooMany(h http.Header, wait time.Duration, scope limitScope) *failure {
 	f := refuse(http.StatusTooManyRequests, 0, "You are being rate limited.")
 	f.retryAfter, f.global = wait, scope == scopeGlobal
-	h.Set("Retry-After", strconv.Itoa(int(math.Ceil(wait.Seconds()))))
+	setRetryAfter(h, wait)
 	h.Set("X-RateLimit-Scope", string(scope))
 	if f.global {
 		h.Set("X-RateLimit-Global", "true")
 	}
 	return f
+}
+
+func setRetryAfter(h http.Header, wait time.Duration) {
+	h.Set("Retry-After", strconv.Itoa(int(math.Ceil(wait.Seconds()))))
 }
 
 // seconds rounds up to the millisecond, so that waiting that long is enough.

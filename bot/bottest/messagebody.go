@@ -13,7 +13,10 @@ import (
 	"github.com/bwmarrin/discordgo"
 )
 
-const maxContent = 2000
+const (
+	maxContent = 2000
+	maxFiles   = 10
+)
 
 // messageBody is a checked request to send or edit a message. An edit leaves nil fields alone.
 type messageBody struct {
@@ -46,7 +49,7 @@ func parseBody(data json.RawMessage, files []string) (*messageBody, *failure) {
 	}
 	var fail *failure
 	b.controls, fail = parseRows(b.Components, component.checkInMessage)
-	return b, cmp.Or(fail, checkEmbeds(b.Embeds), checkCount("files", len(files), 0, 10),
+	return b, cmp.Or(fail, checkEmbeds(b.Embeds), checkCount("files", len(files), 0, maxFiles),
 		checkMentions(b.AllowedMentions).under("allowed_mentions"))
 }
 
@@ -62,6 +65,7 @@ func (b *messageBody) permissions() (needed int64) {
 }
 
 // apply writes the body into the message, unless that would leave it empty.
+// Uploads are added to the files that the body keeps: all, unless it lists attachments.
 func (m *storedMessage) apply(b *messageBody) *failure {
 	next := *m
 	if b.Content != nil {
@@ -90,6 +94,9 @@ func (m *storedMessage) apply(b *messageBody) *failure {
 		}
 	}
 	next.Files = slices.Concat(next.Files, b.files)
+	if len(next.Files) > maxFiles {
+		return refuse(http.StatusBadRequest, 30015, "Maximum number of attachments in a message reached (10)")
+	}
 	if next.Content == "" && len(next.Embeds)+len(next.rawComponents)+len(next.Files) == 0 {
 		return refuse(http.StatusBadRequest, discordgo.ErrCodeCannotSendEmptyMessage, "Cannot send an empty message")
 	}

@@ -57,7 +57,11 @@ func (d *Discord) wireMember(g *guild, userID string) *wireMember {
 }
 
 func (r Role) wire() object {
-	return object{"id": r.ID, "name": r.Name, "permissions": formatPermissions(r.Permissions), "position": r.Position}
+	w := object{"id": r.ID, "name": r.Name, "permissions": formatPermissions(r.Permissions), "position": r.Position, "managed": r.BotID != ""}
+	if r.BotID != "" {
+		w["tags"] = object{"bot_id": r.BotID}
+	}
+	return w
 }
 
 type wireChannel struct {

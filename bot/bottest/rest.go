@@ -2,6 +2,7 @@ package bottest
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -106,7 +107,7 @@ func (d *Discord) routes() http.Handler {
 
 func (d *Discord) authorized(h handler) handler {
 	return func(r *request) (any, *failure) {
-		if r.Header.Get("Authorization") != "Bot "+Token {
+		if token, isBot := strings.CutPrefix(r.Header.Get("Authorization"), "Bot "); !isBot || !d.acceptsToken(token) {
 			return nil, refuse(http.StatusUnauthorized, 0, "401: Unauthorized")
 		}
 		if wait, ok := d.global.take(d.opts.GlobalLimit, d.limitClock()); !ok {
@@ -120,6 +121,7 @@ func (d *Discord) serve(h handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, hr *http.Request) {
 		r := &request{Request: hr, path: strings.TrimPrefix(hr.URL.Path, apiPrefix), header: w.Header(), status: http.StatusOK}
 		fail := r.readBody(http.MaxBytesReader(w, hr.Body, maxBodyBytes))
+		fail = cmp.Or(d.checkBan(r), fail)
 		if fail == nil {
 			fail = d.applyFault(r)
 		}
@@ -130,6 +132,7 @@ func (d *Discord) serve(h handler) http.HandlerFunc {
 			result, fail = h(r)
 		}
 		if fail != nil {
+			d.countInvalid(fail.status)
 			d.rejections = append(d.rejections, Rejection{r.Method, r.path, fail.status, fail.code, fail.describe()})
 			r.status = fail.status
 			result = fail.wire()

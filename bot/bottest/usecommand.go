@@ -79,11 +79,8 @@ func (a Actor) findUsable(i *Interaction, kind discordgo.ApplicationCommandType,
 }
 
 func (a Actor) checkOffered(c Command, in *channel) error {
-	if in.guild == nil {
-		if c.DMPermission != nil && !*c.DMPermission {
-			return fmt.Errorf("the command %q is not offered in DMs", c.Name)
-		}
-		return nil
+	if err := a.checkAvailable(c, in); err != nil || in.guild == nil {
+		return err
 	}
 	needed := int64(discordgo.PermissionUseSlashCommands)
 	if c.DefaultMemberPermissions != nil {
