@@ -27,7 +27,8 @@
 // # Annotations
 //
 // "breather gen" turns annotations into ordinary Go. On a handler they declare a
-// command, and on any other function a limit yields a limited twin:
+// command, and on any other function a limit gives a generated wrapper, such as
+// RenderLimited here:
 //
 //	//breather:command shop buy
 //	//breather:limit 3/10s per member queue

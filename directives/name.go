@@ -14,7 +14,7 @@ var (
 	// symbolShape matches "pkg.Func" and "pkg.Type.Method". The linker escapes any
 	// dot in the last element of an import path.
 	symbolShape = regexp.MustCompile(`^((?:[^:{]*/)?[^./:{]+)\.([\pL\pN_]+(?:\.[\pL\pN_]+)?)$`)
-	// A literal is named for its place among those of the function around it.
+	// A function literal is named by its position in the function around it, so an edit can rename it.
 	literalName = regexp.MustCompile(`\.func\d+$`)
 )
 
@@ -22,7 +22,9 @@ var (
 // "example.com/art.Painter.Draw" or "main.render".
 func qualifiedName(fn reflect.Value) (string, error) {
 	symbol := runtime.FuncForPC(fn.Pointer()).Name()
-	parts := symbolShape.FindStringSubmatch(strings.NewReplacer("[...]", "", "(*", "", ")", "").Replace(strings.TrimSuffix(symbol, "-fm")))
+	// Type arguments, a pointer receiver's brackets and a method value's suffix are not part of the name.
+	name := strings.NewReplacer("[...]", "", "(*", "", ")", "").Replace(strings.TrimSuffix(symbol, "-fm"))
+	parts := symbolShape.FindStringSubmatch(name)
 	if parts == nil || parts[1] == "reflect" || literalName.MatchString(symbol) {
 		return "", fmt.Errorf("directives: %s has no name that outlasts a rebuild: give it one with WrapAs", symbol)
 	}

@@ -6,7 +6,9 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/annotation"
+	"github.com/breather/breather/ratelimit"
 )
 
 // sources follows the packages under a directory.
@@ -25,14 +27,19 @@ func (s *sources) refresh() (changed bool, problems annotation.Problems, err err
 	}
 	texts, packages := map[string]annotation.Source{}, map[string]*annotation.Package{}
 	for _, dir := range dirs {
-		texts[dir], packages[dir] = s.texts[dir], s.packages[dir]
+		texts[dir] = s.texts[dir]
+		packages[dir] = s.packages[dir]
 		text, loadErr := annotation.Load(dir)
-		if err = errors.Join(err, loadErr); loadErr != nil || maps.EqualFunc(text.Files, texts[dir].Files, bytes.Equal) {
+		err = errors.Join(err, loadErr)
+		if loadErr != nil || maps.EqualFunc(text.Files, texts[dir].Files, bytes.Equal) {
 			continue
 		}
-		pkg, found := annotation.Parse(text)
-		if texts[dir], problems = text, append(problems, found...); len(found) == 0 {
-			packages[dir], changed = pkg, true
+		texts[dir] = text
+		pkg, found := annotation.Parse(text, ratelimit.Parse, exemptions.ParsePermission)
+		problems = append(problems, found...)
+		if len(found) == 0 {
+			packages[dir] = pkg
+			changed = true
 		}
 	}
 	maps.DeleteFunc(packages, func(_ string, pkg *annotation.Package) bool { return pkg == nil })

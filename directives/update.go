@@ -7,13 +7,14 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// update is what brings the engine's declarations into line with l.
+// update returns the change that makes the engine's declarations match l.
 func (w *watcher) update(l limits) (ratelimit.Update, error) {
 	update := ratelimit.Update{Declare: map[string]ratelimit.Policy{}, ClearChanged: true}
 	for path, limit := range l {
 		current, declared := w.engine.Declaration(path)
 		last, known := w.accepted[path]
-		if withdrawn := known && last == ""; !declared && !withdrawn && limit == w.built[path] {
+		withdrawn := known && last == ""
+		if !declared && !withdrawn && limit == w.built[path] {
 			// The program is about to declare just this. Doing it first would clear
 			// what a durable store remembers from the last run.
 			continue
@@ -24,14 +25,14 @@ func (w *watcher) update(l limits) (ratelimit.Update, error) {
 			return update, fmt.Errorf("%s: the annotation does not fit the fields that the program adds: %w", path, err)
 		case limit == "" && reflect.ValueOf(policy).IsZero():
 			update.Withdraw = append(update.Withdraw, path)
-		case !declared || policy.String() != current.String(): // else leave the program's own alone
+		case !declared || policy.String() != current.String():
 			update.Declare[path] = policy
 		}
 	}
 	return update, nil
 }
 
-// policyOf gives the zero policy for no limit. Any other has been checked on reading.
+// policyOf gives the zero policy for an empty limit. Any other limit was checked when it was read.
 func policyOf(limit string) ratelimit.Policy {
 	policy, _ := ratelimit.Parse(limit)
 	return policy

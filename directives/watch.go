@@ -26,8 +26,8 @@ type WatchOptions struct {
 	Logger *slog.Logger
 }
 
-// Watch is dev mode: until ctx ends, it holds the engine to the //breather:limit
-// annotations in dir and the packages under it. A saved change applies within a
+// Watch is dev mode: until ctx ends, it applies the //breather:limit annotations
+// in dir and the packages under it to the engine. A saved change applies within a
 // second, and clears the counters and violations of what it changed. A mistake is
 // logged, and the last good limits stay.
 //
@@ -35,17 +35,19 @@ type WatchOptions struct {
 // the program declares its limits. Fields that the program adds in Go stay.
 //
 // It returns nil once ctx ends, and an error at once if dir cannot be read or holds
-// no annotations, as when the program runs away from its source.
+// no annotations, as on a machine that does not have the program's source.
 func Watch(ctx context.Context, engine *ratelimit.Engine, dir string, opts WatchOptions) error {
 	if engine == nil {
 		return errors.New("directives: Watch needs an engine")
 	}
-	saved, reloaded := make(chan struct{}, 1), make(chan struct{}, 1)
-	defer engine.Subscribe(func(event ratelimit.Event) {
+	saved := make(chan struct{}, 1)
+	reloaded := make(chan struct{}, 1)
+	unsubscribe := engine.Subscribe(func(event ratelimit.Event) {
 		if event.Kind == ratelimit.EventReload && event.Err == nil {
 			signal(reloaded)
 		}
-	})()
+	})
+	defer unsubscribe()
 	w := &watcher{engine: engine, logger: cmp.Or(opts.Logger, slog.Default()), sources: sources{root: dir}}
 	if err := w.start(ctx); err != nil {
 		return err
@@ -55,7 +57,7 @@ func Watch(ctx context.Context, engine *ratelimit.Engine, dir string, opts Watch
 	defer watching.Wait()
 	watching.Go(func() { filewatch.Tree(ctx, dir, annotation.IsSource, func() { signal(saved) }) })
 	for {
-		// A limiter that is added, and not yet used, causes no event.
+		// Refused limits are retried on a timer, because adding the limiter that they lack causes no event.
 		var retry <-chan time.Time
 		if w.refused() {
 			retry = time.After(retryEvery)
@@ -65,7 +67,7 @@ func Watch(ctx context.Context, engine *ratelimit.Engine, dir string, opts Watch
 			return nil
 		case <-saved:
 			w.reread(ctx)
-		case <-reloaded: // which may have brought back a stale declaration
+		case <-reloaded: // a reload may have brought back a stale declaration
 			w.report(w.enforce(ctx, w.accepted))
 		case <-retry:
 			w.retry(ctx)
@@ -92,7 +94,7 @@ type watcher struct {
 	built map[string]string
 	// funcs are the annotated functions as last read.
 	funcs map[string]annotation.Func
-	// wanted is what the source asks for, and accepted the last of that which the engine took.
+	// wanted is what the source asks for, and accepted is what the engine last accepted.
 	wanted, accepted limits
 }
 
@@ -108,7 +110,8 @@ func (w *watcher) start(ctx context.Context) error {
 	w.wanted = maps.Clone(w.built)
 	maps.DeleteFunc(w.wanted, func(_, limit string) bool { return limit == "" })
 	w.report(problems.Err())
-	if w.report(w.read()); problems == nil {
+	w.report(w.read())
+	if problems == nil {
 		for _, path := range slices.Sorted(maps.Keys(w.built)) {
 			w.noteRemoval(path)
 		}
@@ -121,7 +124,8 @@ func (w *watcher) start(ctx context.Context) error {
 
 func (w *watcher) reread(ctx context.Context) {
 	changed, problems, err := w.sources.refresh()
-	if w.report(errors.Join(err, problems.Err())); !changed {
+	w.report(errors.Join(err, problems.Err()))
+	if !changed {
 		return
 	}
 	if err = w.read(); err == nil && w.refused() {
@@ -168,7 +172,8 @@ func (w *watcher) read() error {
 	if err := annotation.Clashes(all).Err(); err != nil {
 		return err
 	}
-	before, wanted := w.funcs, maps.Clone(w.wanted)
+	before := w.funcs
+	wanted := maps.Clone(w.wanted)
 	for path := range wanted {
 		if w.sources.hasFunc(path) {
 			wanted[path] = ""

@@ -55,15 +55,16 @@ func WrapAs[F any](engine *ratelimit.Engine, name, limit string, fn F) (F, error
 	return reflect.MakeFunc(inner.Type(), w.call).Interface().(F), nil
 }
 
-// Do runs fn if the policy at name lets the context's caller, and otherwise returns
+// Do runs fn if the policy at name allows the context's caller, and otherwise returns
 // a [*ratelimit.DeniedError]. It declares nothing: with no policy, fn just runs.
-// Wrapped functions and generated twins all come down to Do.
+// Every wrapper calls Do, whether it comes from [Wrap] or from the generator.
 func Do(ctx context.Context, engine *ratelimit.Engine, name string, fn func(context.Context) error) error {
 	if err := checkTarget(engine, name); err != nil {
 		return err
 	}
 	call, _ := ratelimit.CallerFrom(ctx)
-	call.Command, call.SkipCeiling = name, true
+	call.Command = name
+	call.SkipCeiling = true
 	decision, err := engine.Do(ctx, call, ratelimit.Job{
 		Run: func(ctx context.Context, _ ratelimit.Decision) error { return fn(ctx) },
 	})
@@ -78,7 +79,7 @@ func checkTarget(engine *ratelimit.Engine, name string) error {
 	case cmdpath.Normalize(name) == "":
 		return errors.New("directives: a limited function needs a name")
 	case engine == nil:
-		return fmt.Errorf("directives: %s has no engine (a generated twin's Limits must come from NewLimits)", name)
+		return fmt.Errorf("directives: %s has no engine (a generated wrapper's Limits must come from NewLimits)", name)
 	}
 	return nil
 }
@@ -99,7 +100,7 @@ type wrapper struct {
 	engine *ratelimit.Engine
 	name   string
 	inner  reflect.Value
-	// contextAt is the index of the context parameter, as [slices.Index] gives it.
+	// contextAt is the index of the context parameter, or -1 if there is none.
 	contextAt int
 }
 

@@ -97,7 +97,10 @@ func TestAQueueDelaysCallsAndAContextEndsTheWait(t *testing.T) {
 
 func TestConcurrentCapsRunningCalls(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		work := wrap(t, "9/h concurrent 1", func() error { time.Sleep(time.Second); return nil })
+		work := wrap(t, "9/h concurrent 1", func() error {
+			time.Sleep(time.Second)
+			return nil
+		})
 		var first sync.WaitGroup
 		first.Go(func() { _ = work() })
 		synctest.Wait()
@@ -128,7 +131,10 @@ func TestAFailureOrPanicIsRefunded(t *testing.T) {
 
 func TestAShadowPolicyDeniesNothing(t *testing.T) {
 	ran := 0
-	work := wrap(t, "1/h shadow", func() error { ran++; return nil })
+	work := wrap(t, "1/h shadow", func() error {
+		ran++
+		return nil
+	})
 	if err := errors.Join(work(), work()); err != nil || ran != 2 {
 		t.Errorf("ran %d times: %v", ran, err)
 	}

@@ -12,9 +12,8 @@ import (
 
 func TestGeneratedCodeIsFresh(t *testing.T) {
 	t.Parallel()
-	var said strings.Builder
-	if gen.Main([]string{"-check"}, &said, &said) != 0 {
-		t.Error(said.String())
+	if err := gen.Check([]string{"."}); err != nil {
+		t.Error(err)
 	}
 }
 

@@ -1,7 +1,7 @@
 // Package annotation reads the //breather: comments of a Go package.
 //
-// It goes by syntax alone, so it needs no build and gives the same answer on every
-// machine, also while the package lacks the code that is generated from it.
+// It reads syntax only and builds nothing. So it gives the same answer on every
+// machine, and works before the package's generated file exists.
 package annotation
 
 import (
@@ -50,11 +50,11 @@ func (p *Package) HasFunc(qualified string) bool {
 
 // A Func is an annotated function or method.
 type Func struct {
-	// Path is what the engine knows it by: its command's path, or else its qualified name.
+	// Path is its name in the engine: its command's path, or else its qualified name.
 	Path string
 	// Limit is a valid one-line policy, or empty.
 	Limit string
-	// Command is nil for a function that has only a limit, and so gets a twin.
+	// Command is nil for a function that has only a limit, and so gets a generated wrapper.
 	Command *Command
 
 	// At is the annotation that gives the path, and LimitAt the one that gives the limit.
@@ -103,7 +103,7 @@ func Where(at token.Position) string { return fmt.Sprintf("%s:%d", at.Filename, 
 // Problems is the error for source with mistakes. It lists them all.
 type Problems []Problem
 
-// Add notes a mistake.
+// Add records a mistake.
 func (p *Problems) Add(at token.Position, format string, args ...any) {
 	*p = append(*p, Problem{at, fmt.Sprintf(format, args...)})
 }

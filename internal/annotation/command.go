@@ -10,7 +10,6 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/suggest"
 )
@@ -29,7 +28,7 @@ const (
 	Modal       Kind = "modal"
 )
 
-// Discord's limits, in characters where they are of text.
+// Discord's limits. Lengths are in characters.
 const (
 	longestName        = 32
 	longestDescription = 100
@@ -39,7 +38,7 @@ const (
 	mostChoices        = 25
 )
 
-// A Command is all that annotations say of a handler, but for its limit.
+// A Command is what the annotations say about a handler, apart from its limit.
 type Command struct {
 	Kind        Kind
 	Name        string
@@ -50,12 +49,12 @@ type Command struct {
 	Aliases []string
 
 	GuildOnly bool
-	// Permissions are those that a member needs, and PermissionNames the same as written.
-	Permissions     exemptions.Permissions
+	// Permissions are the bits that a member needs. PermissionNames is the list as written.
+	Permissions     int64
 	PermissionNames string
 }
 
-// Path is what the engine knows the command by.
+// Path is the command's name in the engine.
 func (c Command) Path() string {
 	if c.Kind == Slash || c.Kind == Text {
 		return cmdpath.Normalize(c.Name)
@@ -110,7 +109,7 @@ func checkLength(of, text string, most int) error {
 	return nil
 }
 
-// describe makes a description of a doc comment: "buy sells an item. It may…"
+// describe makes a description from a doc comment: "buy sells an item. It may…"
 // gives "Sells an item".
 func describe(decl *ast.FuncDecl, fallback string) string {
 	text := strings.TrimSuffix(new(doc.Package).Synopsis(decl.Doc.Text()), ".")
@@ -130,8 +129,8 @@ func describe(decl *ast.FuncDecl, fallback string) string {
 	return cmp.Or(text, fallback)
 }
 
-// isCommonWord tells "Buy an item" from "Buy sells an item" on a function Buy:
-// a name that is the sentence's subject has a verb in -s after it.
+// isCommonWord reports whether a function's name starts its comment as an ordinary
+// word, as in "Buy an item". As a name it is followed by a verb in -s: "Buy sells an item".
 func isCommonWord(name, rest string) bool {
 	next, _ := cutWord(rest)
 	return ast.IsExported(name) && !strings.HasSuffix(next, "s")

@@ -39,9 +39,8 @@ type line struct {
 
 func (l line) String() string { return prefix + string(l.verb) }
 
-// lines returns the annotations in a comment group. It reports whatever was meant
-// to be one and is not, and returns that too if its meaning is plain, so that one
-// mistake does not look like two.
+// lines returns the annotations in a comment group, and reports misspelt ones. It
+// returns those too, so that one mistake does not cause a second report.
 func (r *reader) lines(group *ast.CommentGroup) (found []line) {
 	for _, comment := range group.List {
 		at := r.position(comment.Pos())
@@ -56,7 +55,7 @@ func (r *reader) lines(group *ast.CommentGroup) (found []line) {
 			body = body[len("//"):]
 		}
 		for text := range strings.Lines(body) {
-			if word, args, ok := nearMiss(text); ok {
+			if word, args, ok := r.nearMiss(text); ok {
 				meant, known := suggest.Nearest(word, verbs)
 				if known {
 					word = meant
@@ -98,13 +97,17 @@ func cutWord(text string) (word, rest string) {
 // A second "//" does not match, so an annotation can be commented out or shown as an example.
 var nearMissShape = regexp.MustCompile(`^([\s\pZ]*[/*@+]?[\s\pZ]*)(\pL+)(\s*[:;]+\s*|[\s._-])([\pL-]+)(.*)`)
 
-// nearMiss tells a line of a comment that was meant as an annotation from prose.
-func nearMiss(text string) (word, args string, ok bool) {
+// nearMiss reports whether a line of a comment is a misspelt annotation, and not prose.
+func (r *reader) nearMiss(text string) (word, args string, ok bool) {
 	parts := nearMissShape.FindStringSubmatch(text)
 	if parts == nil {
 		return "", "", false
 	}
-	indent, name, separator, word, args := parts[1], parts[2], parts[3], parts[4], strings.TrimSpace(parts[5])
+	indent, name := parts[1], parts[2]
+	separator := parts[3]
+	word = parts[4]
+	args = strings.TrimSpace(parts[5])
+	isLimit := strings.EqualFold(word, string(verbLimit)) && r.checkLimit(args) == nil
 	isVerb := slices.Contains(verbs, strings.ToLower(word))
 	switch {
 	case !strings.EqualFold(name, "breather"):
@@ -113,13 +116,9 @@ func nearMiss(text string) (word, args string, ok bool) {
 	case separator == ":":
 		ok = true
 	case strings.ContainsAny(separator, ":;"):
-		ok = isVerb && (name == "breather" || indent == "" || isLimit(word, args))
+		ok = isVerb && (name == "breather" || indent == "" || isLimit)
 	default:
-		ok = isVerb && name == "breather" && indent == "" || isLimit(word, args)
+		ok = isVerb && name == "breather" && indent == "" || isLimit
 	}
 	return word, args, ok
-}
-
-func isLimit(word, args string) bool {
-	return strings.EqualFold(word, string(verbLimit)) && checkLimit(args) == nil
 }

@@ -8,17 +8,15 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/suggest"
-	"github.com/breather/breather/ratelimit"
 )
 
-// function makes sense of the annotations on one function.
+// function reads the annotations on one function.
 func (r *reader) function(decl *ast.FuncDecl, imports Imports, lines []line) {
 	f := Func{Decl: decl, Imports: imports}
 	// An unknown annotation may have been meant to name the command.
-	garbled := slices.ContainsFunc(lines, func(l line) bool { return l.verb == "" })
+	hasUnknown := slices.ContainsFunc(lines, func(l line) bool { return l.verb == "" })
 	lines = r.distinct(lines)
 	for _, l := range lines {
 		if l.namesCommand() {
@@ -30,12 +28,14 @@ func (r *reader) function(decl *ast.FuncDecl, imports Imports, lines []line) {
 		case l.namesCommand():
 		case l.verb == verbLimit:
 			f.Limit, f.LimitAt = l.args, l.at
-			if err := checkLimit(l.args); err != nil {
+			if err := r.checkLimit(l.args); err != nil {
 				r.problems.Add(l.at, "%v", err)
 			}
+		case f.Command != nil && l.verb == verbPermissions:
+			r.check(l, r.setPermissions(f.Command, l.args))
 		case f.Command != nil:
 			r.check(l, f.Command.add(l, lines))
-		case garbled:
+		case hasUnknown:
 		case l.verb == verb(Text):
 			r.problems.Add(l.at, "%s needs a name, or a %s%s beside it", l, prefix, Slash)
 		default:
@@ -45,13 +45,14 @@ func (r *reader) function(decl *ast.FuncDecl, imports Imports, lines []line) {
 	var err error
 	switch c := f.Command; {
 	case c != nil:
-		if f.Path = c.Path(); c.Kind == Slash && c.Description == "" {
+		f.Path = c.Path()
+		if c.Kind == Slash && c.Description == "" {
 			c.Description = describe(decl, c.Name)
 		}
 		err = f.checkHandler()
 	case f.LimitAt.IsValid():
 		f.Path, f.At = r.pkg.qualifier+"."+f.Name(), f.LimitAt
-		err = r.checkTwin(f)
+		err = r.checkWrappable(f)
 	default:
 		return
 	}
@@ -80,7 +81,8 @@ func (r *reader) distinct(lines []line) (kept []line) {
 		case repeated && l.verb != verbOption && l.verb != verbAlias:
 			r.problems.Add(l.at, "%s is given twice (first on line %d)", l, earlier.at.Line)
 		default:
-			first[l.verb], kept = l, append(kept, l)
+			first[l.verb] = l
+			kept = append(kept, l)
 		}
 	}
 	return kept
@@ -124,8 +126,6 @@ func (c *Command) add(l line, all []line) error {
 		c.Text = true
 	case l.verb == verbOption && (c.Kind == Slash || c.Kind == Text):
 		return c.addOption(l.args)
-	case l.verb == verbPermissions:
-		return c.setPermissions(l.args)
 	case l.verb == verbAlias && slices.ContainsFunc(all, func(other line) bool { return other.verb == verb(Text) }):
 		return c.addAliases(l.args)
 	case l.verb == verbAlias:
@@ -141,12 +141,13 @@ func (c *Command) add(l line, all []line) error {
 	return nil
 }
 
-func (c *Command) setPermissions(list string) error {
+func (r *reader) setPermissions(c *Command, list string) error {
 	for name := range strings.SplitSeq(list, ",") {
-		if name = strings.TrimSpace(name); name == "" {
+		name = strings.TrimSpace(name)
+		if name == "" {
 			return errors.New(`a name is missing: write them as in "kick_members, ban_members"`)
 		}
-		permission, err := exemptions.ParsePermission(name)
+		permission, err := r.parsePermission(name)
 		if err != nil {
 			return err
 		}
@@ -172,11 +173,6 @@ func (c *Command) addAliases(list string) error {
 	return nil
 }
 
-func checkLimit(text string) error {
-	_, err := ratelimit.Parse(text)
-	return err
-}
-
 func (f Func) checkHandler() error {
 	signature := f.Decl.Type
 	if signature.TypeParams == nil && signature.Params.NumFields() == 1 && signature.Results.NumFields() == 1 && f.returnsError() {
@@ -187,7 +183,7 @@ func (f Func) checkHandler() error {
 	return fmt.Errorf("is a %s, but a handler is a func(*bot.Context) error", types.ExprString(signature))
 }
 
-func (r *reader) checkTwin(f Func) error {
+func (r *reader) checkWrappable(f Func) error {
 	switch {
 	case !f.returnsError():
 		return errors.New("must have an error as its last result, so that a denial can be returned")

@@ -35,7 +35,8 @@ func importsOf(file *ast.File) Imports {
 		case spec.Name != nil && spec.Name.Name == ".":
 			imports.dotted = append(imports.dotted, importPath)
 		case spec.Name != nil:
-			imports.byName[spec.Name.Name], named[spec.Name.Name] = importPath, true
+			imports.byName[spec.Name.Name] = importPath
+			named[spec.Name.Name] = true
 		case mentioned[guess] && !named[guess]:
 			imports.byName[guess] = importPath
 		default:
@@ -53,7 +54,7 @@ func usualName(importPath string) string {
 	return strings.TrimSuffix(strings.TrimSuffix(strings.TrimPrefix(name, "go-"), "-go"), ".go")
 }
 
-// Path returns the import that a qualifier stands for, unless that cannot be told.
+// Path returns the import that a qualifier refers to. It returns false if that is not certain.
 func (i Imports) Path(qualifier string) (string, bool) {
 	if importPath, ok := i.byName[qualifier]; ok {
 		return importPath, true
@@ -71,7 +72,7 @@ func (i Imports) Path(qualifier string) (string, bool) {
 // HasDot reports whether the file has a dot import.
 func (i Imports) HasDot() bool { return len(i.dotted) > 0 }
 
-// Is reports whether a type is the named one of a package.
+// Is reports whether expr is the type with this name in the package at importPath.
 func (i Imports) Is(expr ast.Expr, importPath, name string) bool {
 	switch expr := ast.Unparen(expr).(type) {
 	case *ast.Ident:

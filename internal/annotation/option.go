@@ -79,7 +79,8 @@ func parseOption(text string) (Option, error) {
 
 func (o *Option) setChoices(text string) error {
 	for choice := range strings.SplitSeq(text, "|") {
-		if choice = strings.TrimSpace(choice); choice == "" {
+		choice = strings.TrimSpace(choice)
+		if choice == "" {
 			return errors.New("a choice is empty")
 		}
 		if o.Type != String {
@@ -95,7 +96,8 @@ func (o *Option) setChoices(text string) error {
 		if err := checkLength("a choice", choice, longestDescription); err != nil {
 			return err
 		}
-		if o.Choices = append(o.Choices, choice); len(o.Choices) > mostChoices {
+		o.Choices = append(o.Choices, choice)
+		if len(o.Choices) > mostChoices {
 			return fmt.Errorf("there are more choices than the %d that Discord takes", mostChoices)
 		}
 	}
@@ -122,7 +124,8 @@ func (o *Option) setRange(text string) error {
 
 // bound reads one end of a range, which is nil if it is open.
 func (o *Option) bound(text string) (*float64, error) {
-	if text = strings.TrimSpace(text); text == "" {
+	text = strings.TrimSpace(text)
+	if text == "" {
 		return nil, nil
 	}
 	number, err := o.number(text)

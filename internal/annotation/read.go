@@ -17,9 +17,22 @@ import (
 )
 
 // Parse reads a package's annotations. If there are problems, the package holds
-// the functions that can still be told.
-func Parse(src Source) (*Package, Problems) {
-	r := &reader{pkg: &Package{Dir: src.Dir, Fset: token.NewFileSet(), qualifier: src.ImportPath, declared: map[string]token.Position{}}}
+// the functions that could still be read.
+//
+// Callers pass ratelimit.Parse and exemptions.ParsePermission, because a package
+// in internal/ may not import them.
+func Parse[Policy any, Bits ~int64](src Source, parseLimit func(string) (Policy, error), parsePermission func(string) (Bits, error)) (*Package, Problems) {
+	r := &reader{
+		pkg: &Package{Dir: src.Dir, Fset: token.NewFileSet(), qualifier: src.ImportPath, declared: map[string]token.Position{}},
+		checkLimit: func(text string) error {
+			_, err := parseLimit(text)
+			return err
+		},
+		parsePermission: func(name string) (int64, error) {
+			bits, err := parsePermission(name)
+			return int64(bits), err
+		},
+	}
 	var files []file
 	for _, name := range slices.Sorted(maps.Keys(src.Files)) {
 		if name == GeneratedFile && IsGenerated(src.Files[name]) {
@@ -49,15 +62,18 @@ func Parse(src Source) (*Package, Problems) {
 type reader struct {
 	pkg      *Package
 	problems Problems
+
+	checkLimit      func(text string) error
+	parsePermission func(name string) (int64, error)
 }
 
 type file struct {
 	*ast.File
-	// excluded says why generated code cannot count on the file, if it cannot.
+	// excluded says why generated code cannot depend on the file. It is empty if it can.
 	excluded string
 }
 
-// position ignores //line comments, as it is the file itself that must be mended.
+// position ignores //line comments, because the mistake must be fixed in the file itself.
 func (r *reader) position(pos token.Pos) token.Position { return r.pkg.Fset.PositionFor(pos, false) }
 
 func (r *reader) parse(name string, text []byte) (file, bool) {
@@ -65,7 +81,7 @@ func (r *reader) parse(name string, text []byte) (file, bool) {
 	syntax, err := parser.ParseFile(r.pkg.Fset, fullName, text, parser.ParseComments|parser.SkipObjectResolution)
 	f := file{syntax, exclusion(name, text)}
 	var mistakes scanner.ErrorList
-	// What follows a syntax error is mostly its echo.
+	// Only the first syntax error is reported, because it usually causes the others.
 	if errors.As(err, &mistakes) && (f.excluded == "" || bytes.Contains(text, []byte(prefix))) {
 		first := slices.MinFunc(mistakes, func(a, b *scanner.Error) int { return a.Pos.Offset - b.Pos.Offset })
 		at := token.Position{Filename: fullName, Line: 1 + bytes.Count(text[:first.Pos.Offset], []byte("\n"))}
@@ -86,8 +102,9 @@ func exclusion(name string, text []byte) string {
 			return "a file with a build constraint"
 		}
 	}
-	nowhere := build.Context{OpenFile: func(string) (io.ReadCloser, error) { return io.NopCloser(strings.NewReader("package p")), nil }}
-	if built, _ := nowhere.MatchFile("", name); !built {
+	// This context has no system and no architecture, so it matches only names without such a suffix.
+	noPlatform := build.Context{OpenFile: func(string) (io.ReadCloser, error) { return io.NopCloser(strings.NewReader("package p")), nil }}
+	if built, _ := noPlatform.MatchFile("", name); !built {
 		return "a file for one system or architecture"
 	}
 	return ""
@@ -135,7 +152,8 @@ func (r *reader) annotations(f file) {
 	}
 	imports := importsOf(f.File)
 	for _, group := range f.Comments {
-		switch lines, decl := r.lines(group), documented[group]; {
+		lines := r.lines(group)
+		switch decl := documented[group]; {
 		case len(lines) == 0:
 		case f.excluded != "":
 			r.problems.Add(lines[0].at, "an annotation cannot be in %s: move the function to a file that is in every build", f.excluded)

@@ -6,6 +6,9 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf8"
+
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/ratelimit"
 )
 
 // header takes up two lines, so a case's first line is line 3.
@@ -17,7 +20,8 @@ const (
 )
 
 func parseFile(name, text string) (*Package, Problems) {
-	return Parse(Source{ImportPath: "example.com/app", Files: map[string][]byte{name: []byte(text)}})
+	src := Source{ImportPath: "example.com/app", Files: map[string][]byte{name: []byte(text)}}
+	return Parse(src, ratelimit.Parse, exemptions.ParsePermission)
 }
 
 func onlyFunc(t *testing.T, text string) Func {
@@ -266,7 +270,7 @@ func FuzzParse(f *testing.F) {
 			if len(problems) > 0 {
 				break
 			}
-			if fn.Path == "" || fn.Limit != "" && checkLimit(fn.Limit) != nil {
+			if _, err := ratelimit.Parse(fn.Limit); fn.Path == "" || fn.Limit != "" && err != nil {
 				t.Errorf("accepted %+v", fn)
 			}
 			if c := fn.Command; c != nil && c.Kind == Slash && (c.Description == "" || utf8.RuneCountInString(c.Description) > longestDescription) {

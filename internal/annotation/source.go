@@ -1,11 +1,13 @@
 package annotation
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -13,7 +15,7 @@ import (
 type Source struct {
 	Dir        string
 	ImportPath string
-	// Files are by their names within Dir.
+	// Files holds each file's text by its name within Dir.
 	Files map[string][]byte
 }
 
@@ -23,7 +25,11 @@ func Load(dir string) (Source, error) {
 	if err != nil {
 		return Source{}, err
 	}
-	src := Source{Dir: dir, ImportPath: importPath(dir), Files: map[string][]byte{}}
+	src := Source{Dir: dir, Files: map[string][]byte{}}
+	goMod, inside := findModule(dir)
+	if found := moduleLine.FindStringSubmatch(goMod); found != nil {
+		src.ImportPath = path.Join(found[1], inside)
+	}
 	for _, entry := range entries {
 		if name := entry.Name(); IsSource(name) && !entry.IsDir() {
 			if src.Files[name], err = os.ReadFile(filepath.Join(dir, name)); err != nil {
@@ -49,7 +55,8 @@ func Dirs(root string) (dirs []string, err error) {
 		if err != nil || !entry.IsDir() {
 			return err
 		}
-		if name := entry.Name(); dir != start {
+		if dir != start {
+			name := entry.Name()
 			_, err := os.Stat(filepath.Join(dir, "go.mod"))
 			if err == nil || hidden(name) || name == "testdata" || name == "vendor" || name == "node_modules" {
 				return filepath.SkipDir
@@ -61,22 +68,36 @@ func Dirs(root string) (dirs []string, err error) {
 	return dirs, err
 }
 
+// Expand lists the directories that patterns such as "bot" and "./..." name, each once.
+func Expand(patterns []string) (dirs []string, err error) {
+	for _, pattern := range patterns {
+		found := []string{filepath.Clean(pattern)}
+		if root, isTree := strings.CutSuffix(pattern, "..."); isTree {
+			var walkErr error
+			found, walkErr = Dirs(root)
+			err = errors.Join(err, walkErr)
+		}
+		dirs = append(dirs, found...)
+	}
+	slices.Sort(dirs)
+	return slices.Compact(dirs), err
+}
+
 var moduleLine = regexp.MustCompile(`(?m)^\s*module[\s(]+"?([^\s"]+)`)
 
-// importPath is empty for a directory outside any module.
-func importPath(dir string) string {
+// findModule returns the text of the go.mod that covers dir, and the path of dir
+// inside that module. Both are empty outside a module.
+func findModule(dir string) (goMod, inside string) {
 	dir, err := filepath.Abs(dir)
-	for inside := ""; err == nil; {
+	for err == nil {
 		if text, err := os.ReadFile(filepath.Join(dir, "go.mod")); err == nil {
-			if found := moduleLine.FindSubmatch(text); found != nil {
-				return path.Join(string(found[1]), inside)
-			}
-			break
+			return string(text), inside
 		}
 		if filepath.Dir(dir) == dir {
 			break
 		}
-		dir, inside = filepath.Dir(dir), path.Join(filepath.Base(dir), inside)
+		inside = path.Join(filepath.Base(dir), inside)
+		dir = filepath.Dir(dir)
 	}
-	return ""
+	return "", ""
 }

@@ -52,7 +52,8 @@ func (c *check) run(_ context.Context, files []string, std Streams) error {
 	return errors.Join(mistakes...)
 }
 
-// warnOfUnmatched only warns, as a bot may also add commands without annotations.
+// warnOfUnmatched lists the entries that match no annotation. They are not errors,
+// because a bot may also add commands without annotations.
 func warnOfUnmatched(w io.Writer, config ratelimit.Config, funcs []annotation.Func) {
 	known := map[string]bool{}
 	for _, f := range funcs {
@@ -62,7 +63,8 @@ func warnOfUnmatched(w io.Writer, config ratelimit.Config, funcs []annotation.Fu
 	}
 	paths := slices.Sorted(maps.Keys(known))
 	for _, entry := range slices.Sorted(maps.Keys(config.Commands)) {
-		if field := "commands." + entry; !known[cmdpath.Normalize(entry)] {
+		if !known[cmdpath.Normalize(entry)] {
+			field := "commands." + entry
 			fmt.Fprintf(w, "%s: warning: %s matches no annotated command%s\n", config.Source.Locate(field), simulate.Printable(field), didYouMean(entry, paths))
 		}
 	}

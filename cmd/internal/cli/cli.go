@@ -10,7 +10,6 @@ import (
 	"runtime/debug"
 	"slices"
 
-	"github.com/breather/breather/cmd/internal/gen"
 	"github.com/breather/breather/internal/suggest"
 )
 
@@ -32,7 +31,7 @@ const (
 	misused
 )
 
-// Streams are a process's standard ones.
+// Streams are the standard input, output and error.
 type Streams struct {
 	In       io.Reader
 	Out, Err io.Writer
@@ -64,7 +63,7 @@ func Main(ctx context.Context, args []string, std Streams) int {
 	case "simulate":
 		return execute(ctx, name, &simulation{}, args, std)
 	case "gen":
-		return gen.Main(args, std.Out, std.Err)
+		return execute(ctx, name, &generation{}, args, std)
 	case "version", "-version", "--version":
 		fmt.Fprintln(std.Out, "breather", version())
 		return succeeded
@@ -92,7 +91,10 @@ func execute(ctx context.Context, name string, c command, args []string, std Str
 	}
 	if err != nil {
 		err = usageError(err.Error())
-	} else if err = c.run(ctx, args, std); err == nil {
+	} else {
+		err = c.run(ctx, args, std)
+	}
+	if err == nil {
 		return succeeded
 	}
 	if _, ok := errors.AsType[usageError](err); ok {
@@ -122,7 +124,7 @@ func version() string {
 	return "(devel)"
 }
 
-// repeated is a flag that may be given several times.
+// repeated defines a flag that may be given several times.
 func repeated(flags *flag.FlagSet, name string, into *[]string) {
 	flags.Func(name, "", func(value string) error {
 		*into = append(*into, value)

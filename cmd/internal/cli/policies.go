@@ -3,17 +3,16 @@ package cli
 import (
 	"errors"
 	"flag"
-	"path/filepath"
-	"strings"
 
 	"github.com/breather/breather/cmd/internal/simulate"
+	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/annotation"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/policyfile"
 )
 
-const srcUsage = `  -src DIR       read the //breather:limit annotations in DIR, which lie under the
-                 file's entries. DIR/... takes in the packages below. Repeatable
+const srcUsage = `  -src DIR       read the //breather:limit annotations in DIR, which the file
+                 overrides. DIR/... includes the packages under DIR. Repeatable
 `
 
 // policyFlags say where a bot's policies are.
@@ -48,32 +47,23 @@ func loadPolicies(file string, funcs []annotation.Func) (p simulate.Policies, er
 			}
 		}
 	}
-	// A file that could be read to its end has lines, and is judged with the code.
-	if p.Config, err = policyfile.Load(file); p.Config.Source.Locate == nil {
+	// Load checks the file without the annotations, so its error counts only if the
+	// file could not be parsed. Locate is nil in that case.
+	p.Config, err = policyfile.Load(file)
+	if p.Config.Source.Locate == nil {
 		return p, err
 	}
 	return p, p.Config.Check(p.Declared)
 }
 
 func readAnnotations(patterns []string) (funcs []annotation.Func, err error) {
-	var mistakes []error
-	seen := map[string]bool{}
-	for _, pattern := range patterns {
-		dirs := []string{filepath.Clean(pattern)}
-		if root, isTree := strings.CutSuffix(pattern, "..."); isTree {
-			dirs, err = annotation.Dirs(root)
-			mistakes = append(mistakes, err)
-		}
-		for _, dir := range dirs {
-			if seen[dir] {
-				continue
-			}
-			seen[dir] = true
-			found, err := readPackage(dir)
-			funcs, mistakes = append(funcs, found...), append(mistakes, err)
-		}
+	dirs, err := annotation.Expand(patterns)
+	for _, dir := range dirs {
+		found, mistakes := readPackage(dir)
+		funcs = append(funcs, found...)
+		err = errors.Join(err, mistakes)
 	}
-	return funcs, errors.Join(append(mistakes, annotation.Clashes(funcs).Err())...)
+	return funcs, errors.Join(err, annotation.Clashes(funcs).Err())
 }
 
 func readPackage(dir string) ([]annotation.Func, error) {
@@ -81,7 +71,7 @@ func readPackage(dir string) ([]annotation.Func, error) {
 	if err != nil {
 		return nil, err
 	}
-	pkg, problems := annotation.Parse(source)
+	pkg, problems := annotation.Parse(source, ratelimit.Parse, exemptions.ParsePermission)
 	if len(problems) > 0 {
 		return nil, problems.Err()
 	}

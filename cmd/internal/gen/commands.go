@@ -26,9 +26,10 @@ func (f *file) commands(handlers []annotation.Func) {
 }
 
 func (f *file) commandList(handlers []annotation.Func) {
-	// A pointer has the methods of the value too.
+	// A pointer receiver is preferred, because a pointer has the value's methods too.
 	model := handlers[max(slices.IndexFunc(handlers, hasPointerReceiver), 0)]
-	bot, owner := f.use(annotation.BotPath), ""
+	bot := f.use(annotation.BotPath)
+	owner := ""
 	if model.Receiver() == "" {
 		f.declare("Commands", model)
 		f.printf("// Commands returns the commands that the package's functions handle.\nfunc ")
@@ -80,7 +81,7 @@ func (f *file) command(fn annotation.Func, handler string) {
 		f.printf("GuildOnly: true,\n")
 	}
 	if c.Permissions != 0 {
-		f.printf("Permissions: %#x, // %s\n", int64(c.Permissions), c.PermissionNames)
+		f.printf("Permissions: %#x, // %s\n", c.Permissions, c.PermissionNames)
 	}
 	f.printf("Handler: %s,\n", handler)
 	if len(c.Options) > 0 {
@@ -94,7 +95,8 @@ func (f *file) command(fn annotation.Func, handler string) {
 }
 
 func (f *file) option(o annotation.Option) {
-	discordgo, typ := f.use(discordgoPath), strings.ToUpper(string(o.Type[:1]))+string(o.Type[1:])
+	discordgo := f.use(discordgoPath)
+	typ := strings.ToUpper(string(o.Type[:1])) + string(o.Type[1:])
 	f.printf("{\nType: %s.ApplicationCommandOption%s,\nName: %q,\nDescription: %q,\n", discordgo, typ, o.Name, o.Description)
 	if o.Required {
 		f.printf("Required: true,\n")

@@ -33,19 +33,20 @@ type file struct {
 }
 
 // render returns a package's generated code, which is nil if it has no annotations.
-// The error lists the problems that were known and any more that it finds.
+// The error lists the known problems, and any more that render finds.
 func render(pkg *annotation.Package, known annotation.Problems) ([]byte, error) {
 	f := &file{pkg: pkg, problems: known, imports: map[string]string{}, shadows: names{}}
-	var handlers, twins []annotation.Func
+	var handlers, wrapped []annotation.Func
 	for _, fn := range pkg.Funcs {
-		if f.shadows.add(outerNames(fn.Decl)...); fn.Command != nil {
+		f.shadows.add(outerNames(fn.Decl)...)
+		if fn.Command != nil {
 			handlers = append(handlers, fn)
 		} else {
-			twins = append(twins, fn)
+			wrapped = append(wrapped, fn)
 		}
 	}
 	f.commands(handlers)
-	f.twins(twins)
+	f.wrappers(wrapped)
 	if err := f.problems.Err(); err != nil || len(pkg.Funcs) == 0 {
 		return nil, err
 	}
@@ -58,14 +59,14 @@ func render(pkg *annotation.Package, known annotation.Problems) ([]byte, error) 
 
 func (f *file) printf(format string, args ...any) { fmt.Fprintf(&f.body, format, args...) }
 
-// declare reports a name that the file needs, for the sake of fn, if the package has it already.
+// declare reports a problem if the package already has a name that the code for fn needs.
 func (f *file) declare(name string, fn annotation.Func) {
 	if at, taken := f.pkg.Declares(name); taken {
 		f.problems.Add(at, "rename %s: the code generated for %s needs that name", name, fn.Name())
 	}
 }
 
-// use imports one of the packages that generated code is made of, and returns its name.
+// use imports a package, and returns its name in the generated file.
 func (f *file) use(importPath string) string { return f.useAs(importPath, path.Base(importPath)) }
 
 func (f *file) useAs(importPath, wanted string) string {
@@ -139,7 +140,7 @@ func outerNames(decl *ast.FuncDecl) (found []string) {
 	return found
 }
 
-// A field is one parameter or result. Its name is empty if it has none to go by.
+// A field is one parameter or result. Its name is empty if it has none, or has "_".
 type field struct {
 	name string
 	typ  ast.Expr
@@ -154,7 +155,8 @@ func fields(list *ast.FieldList) (all []field) {
 			all = append(all, field{typ: group.Type})
 		}
 		for _, name := range group.Names {
-			if all = append(all, field{name.Name, group.Type}); name.Name == "_" {
+			all = append(all, field{name.Name, group.Type})
+			if name.Name == "_" {
 				all[len(all)-1].name = ""
 			}
 		}

@@ -9,7 +9,9 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/annotation"
+	"github.com/breather/breather/ratelimit"
 )
 
 // FuzzRender holds that a file either has problems or gives clean code that
@@ -26,7 +28,7 @@ func FuzzRender(f *testing.F) {
 	f.Add([]byte("package a\n//breather:limit 1/s\nfunc (_ *r[_]) f(a, b ...chan<- int) (x, y (error))"))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		src := annotation.Source{ImportPath: "example.com/app", Files: map[string][]byte{"app.go": text}}
-		pkg, known := annotation.Parse(src)
+		pkg, known := annotation.Parse(src, ratelimit.Parse, exemptions.ParsePermission)
 		code, err := render(pkg, known)
 		if _, isProblems := errors.AsType[annotation.Problems](err); isProblems || code == nil && err == nil {
 			return

@@ -74,7 +74,7 @@ func TestAUsersModuleGeneratesWithGoToolAndRuns(t *testing.T) {
 	goCommand(t, dir, "tool", "breather", "gen", "-check", "./...")
 	goCommand(t, dir, "test", "./...")
 
-	const want = ` directives: example.com/user/art.v2.Render has no engine (a generated twin's Limits must come from NewLimits)
+	const want = ` directives: example.com/user/art.v2.Render has no engine (a generated wrapper's Limits must come from NewLimits)
  empty prompt
 a fox <nil>
 red+blue 2 <nil>

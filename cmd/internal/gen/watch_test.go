@@ -66,9 +66,7 @@ func newProject(t *testing.T, config ratelimit.Config) *project {
 	t.Parallel()
 	p := &project{t: t, dir: t.TempDir(), text: source, engine: newEngine(t, ratelimit.Options{Config: config})}
 	p.save("main.go", source)
-	if gen.Main([]string{p.dir}, io.Discard, t.Output()) != 0 {
-		t.FailNow()
-	}
+	check(t, gen.Write([]string{p.dir}, io.Discard))
 	return p
 }
 

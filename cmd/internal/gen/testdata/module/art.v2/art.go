@@ -41,7 +41,7 @@ func Join(separator string, parts ...paint.Color) (text string, count int, err e
 //breather:limit 1/h
 func Unnamed(int, context.Context, *template.Template) error { return nil }
 
-// Shadow has parameters with every name that its twin needs.
+// Shadow has parameters with every name that its wrapper needs.
 //
 //breather:limit 1/h
 func Shadow(ctx, limits, err, directives, context, Shadow, result, _ int) (int, error) {

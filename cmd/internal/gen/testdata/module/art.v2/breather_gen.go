@@ -13,7 +13,7 @@ import (
 	ratelimit2 "github.com/breather/breather/ratelimit"
 )
 
-// Limits is what the package's limited twins count on. [NewLimits] makes one.
+// Limits holds the engine for the package's generated wrappers. [NewLimits] makes one.
 type Limits struct{ engine *ratelimit2.Engine }
 
 // NewLimits declares the limits of the package's functions to an engine.

@@ -9,7 +9,7 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// Limits is what the package's limited twins count on. [NewLimits] makes one.
+// Limits holds the engine for the package's generated wrappers. [NewLimits] makes one.
 type Limits struct{ engine *ratelimit.Engine }
 
 // NewLimits declares the limits of the package's functions to an engine.

@@ -1,4 +1,4 @@
-// Program calls each twin twice, and then the same function wrapped by hand.
+// Program calls each wrapper twice, and then the same function wrapped by hand.
 package main
 
 import (

@@ -12,11 +12,11 @@ import (
 	"github.com/breather/breather/internal/annotation"
 )
 
-const twinSuffix = "Limited"
+const wrapperSuffix = "Limited"
 
-// twins writes the limited twins and the type Limits. A twin takes a Limits, which
-// only NewLimits makes, so it cannot count on an engine that lacks its policy.
-func (f *file) twins(funcs []annotation.Func) {
+// wrappers writes the type Limits and a wrapper for each function. A wrapper takes a
+// Limits, which only NewLimits makes, so its engine always has its policy.
+func (f *file) wrappers(funcs []annotation.Func) {
 	if len(funcs) == 0 {
 		return
 	}
@@ -24,7 +24,7 @@ func (f *file) twins(funcs []annotation.Func) {
 	f.declare("NewLimits", funcs[0])
 	f.shadows.add("engine", "err")
 	f.use(directivesPath)
-	f.printf(`// Limits is what the package's limited twins count on. [NewLimits] makes one.
+	f.printf(`// Limits holds the engine for the package's generated wrappers. [NewLimits] makes one.
 type Limits struct{ engine *%[1]s.Engine }
 
 // NewLimits declares the limits of the package's functions to an engine.
@@ -36,34 +36,42 @@ func NewLimits(engine *%[1]s.Engine) (Limits, error) {
 	}
 	f.printf("}})\nif err != nil {\nreturn Limits{}, err\n}\nreturn Limits{engine}, nil\n}\n\n")
 	for _, fn := range funcs {
-		f.declare(fn.Name()+twinSuffix, fn)
-		f.twin(fn)
+		f.declare(fn.Name()+wrapperSuffix, fn)
+		f.wrapper(fn)
 	}
 }
 
-func (f *file) twin(fn annotation.Func) {
-	decl, context, directives := fn.Decl, f.use("context"), f.use(directivesPath)
-	params, results := fields(decl.Type.Params), fields(decl.Type.Results)
-	results = results[:len(results)-1]
+// wrapper writes the function that calls fn through directives.Do.
+func (f *file) wrapper(fn annotation.Func) {
+	decl := fn.Decl
+	context := f.use("context")
+	directives := f.use(directivesPath)
+	params := fields(decl.Type.Params)
+	results := fields(decl.Type.Results)
+	results = results[:len(results)-1] // without the error
 	ownContext := slices.IndexFunc(params, func(p field) bool { return fn.Imports.Is(p.typ, "context", "Context") })
 	typeText := f.typesOf(fn)
 
-	// The names that the body needs come first, and parameters make way for them.
+	// The names that the body needs are taken first. A parameter with such a name is renamed.
 	scope := names{}
 	scope.add(outerNames(decl)...)
 	scope.add(context, directives, "error")
 	head, callee := "", decl.Name.Name
 	if decl.Recv != nil {
 		receiver := receiverOf(decl)
-		head, callee = "("+receiver.String()+") ", receiver.name+"."+callee
+		head = "(" + receiver.String() + ") "
+		callee = receiver.name + "." + callee
 	} else {
 		scope.add(callee)
 	}
-	ctx, limits, err := scope.fresh("ctx"), scope.fresh("limits"), scope.fresh("err")
+	ctx := scope.fresh("ctx")
+	limits := scope.fresh("limits")
+	err := scope.fresh("err")
 	list := func(fields []field, unnamed string) (names, declarations []string) {
 		for _, field := range fields {
 			name := scope.fresh(cmp.Or(field.name, unnamed))
-			names, declarations = append(names, name), append(declarations, name+" "+typeText[field.typ])
+			names = append(names, name)
+			declarations = append(declarations, name+" "+typeText[field.typ])
 		}
 		return names, declarations
 	}
@@ -71,10 +79,14 @@ func (f *file) twin(fn annotation.Func) {
 	var typeArgs, typeParams []string
 	for _, p := range fields(decl.Type.TypeParams) {
 		if p.name == "" {
-			p.name = unused("T", func(name string) bool { _, declared := f.pkg.Declares(name); return declared || scope[name] })
+			p.name = unused("T", func(name string) bool {
+				_, declared := f.pkg.Declares(name)
+				return declared || scope[name]
+			})
 			scope.add(p.name)
 		}
-		typeArgs, typeParams = append(typeArgs, p.name), append(typeParams, p.name+" "+typeText[p.typ])
+		typeArgs = append(typeArgs, p.name)
+		typeParams = append(typeParams, p.name+" "+typeText[p.typ])
 	}
 	if ownContext >= 0 {
 		params = slices.Delete(params, ownContext, ownContext+1)
@@ -87,12 +99,13 @@ func (f *file) twin(fn annotation.Func) {
 	}
 	jobParam := context + ".Context"
 	if ownContext >= 0 {
-		args, jobParam = slices.Insert(args, ownContext, ctx), ctx+" "+jobParam
+		args = slices.Insert(args, ownContext, ctx)
+		jobParam = ctx + " " + jobParam
 	}
 	values, outputs := list(results, "result")
 
-	f.printf("// %s%s calls [%s] within its limit. A denial is a [*%s.DeniedError].\n", decl.Name.Name, twinSuffix, fn.Name(), f.use(ratelimitPath))
-	f.printf("func %s%s%s%s(%s) ", head, decl.Name.Name, twinSuffix, bracketed(typeParams),
+	f.printf("// %s%s calls [%s] within its limit. A denial is a [*%s.DeniedError].\n", decl.Name.Name, wrapperSuffix, fn.Name(), f.use(ratelimitPath))
+	f.printf("func %s%s%s%s(%s) ", head, decl.Name.Name, wrapperSuffix, bracketed(typeParams),
 		commas(slices.Insert(inputs, 0, ctx+" "+context+".Context", limits+" Limits")))
 	call := callee + bracketed(typeArgs) + "(" + commas(args) + ")"
 	const do = "%s.Do(%s, %s.engine, %q, func(%s) error {\n"
@@ -136,11 +149,12 @@ func (f *file) typesOf(fn annotation.Func) map[ast.Expr]string {
 // requalify gives the packages in a type the names that the generated file has for
 // them, and returns the names that they had.
 func (f *file) requalify(fn annotation.Func, typ ast.Expr) map[*ast.Ident]string {
-	before, at := map[*ast.Ident]string{}, f.pkg.Fset.PositionFor(fn.Decl.Pos(), false)
+	before := map[*ast.Ident]string{}
+	at := f.pkg.Fset.PositionFor(fn.Decl.Pos(), false)
 	var visit func(ast.Node) bool
 	visit = func(node ast.Node) bool {
 		switch node := node.(type) {
-		case *ast.Field: // whose names are not references
+		case *ast.Field: // only its type can refer to a package
 			ast.Inspect(node.Type, visit)
 			return false
 		case *ast.SelectorExpr:
@@ -149,7 +163,8 @@ func (f *file) requalify(fn annotation.Func, typ ast.Expr) map[*ast.Ident]string
 				return true
 			}
 			if importPath, ok := fn.Imports.Path(qualifier.Name); ok && importPath != "C" {
-				before[qualifier], qualifier.Name = qualifier.Name, f.useAs(importPath, qualifier.Name)
+				before[qualifier] = qualifier.Name
+				qualifier.Name = f.useAs(importPath, qualifier.Name)
 			} else {
 				f.problems.Add(at, "%s: cannot tell which import is %s: give the import that name", fn.Name(), qualifier.Name)
 			}

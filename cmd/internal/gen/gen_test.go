@@ -1,14 +1,17 @@
 package gen_test
 
 import (
+	"context"
 	"maps"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
-	"github.com/breather/breather/cmd/internal/gen"
+	"github.com/breather/breather/cmd/internal/cli"
+	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/annotation"
+	"github.com/breather/breather/ratelimit"
 )
 
 const (
@@ -24,7 +27,7 @@ type result struct {
 
 func run(args ...string) result {
 	var stdout, stderr strings.Builder
-	code := gen.Main(args, &stdout, &stderr)
+	code := cli.Main(context.Background(), append([]string{"gen"}, args...), cli.Streams{Out: &stdout, Err: &stderr})
 	return result{code, stdout.String(), stderr.String()}
 }
 
@@ -179,7 +182,7 @@ func TestGeneratedCodeReadsBackAsItsAnnotations(t *testing.T) {
 	for _, name := range fixturePackages {
 		src, err := annotation.Load(filepath.Join(dir, name))
 		check(t, err)
-		pkg, _ := annotation.Parse(src)
+		pkg, _ := annotation.Parse(src, ratelimit.Parse, exemptions.ParsePermission)
 		want := map[string]string{}
 		for _, fn := range pkg.Funcs {
 			want[fn.Path] = fn.Limit
