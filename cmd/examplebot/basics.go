@@ -24,7 +24,7 @@ func ping(c *bot.Context) error {
 
 // daily collects today's reward.
 //
-// A limit of an hour or more is a quota, so no server's admin can lift it.
+// limits.yaml makes it reset at midnight. A server's admin cannot raise this limit.
 //
 //breather:command daily
 //breather:text

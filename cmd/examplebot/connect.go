@@ -27,11 +27,13 @@ const permissions = discordgo.PermissionViewChannel | discordgo.PermissionSendMe
 // connect runs the bot on Discord until ctx ends.
 func connect(ctx context.Context, s settings) (err error) {
 	session, err := discordgo.New("Bot " + s.token)
-	if err == nil && s.api != "" {
-		err = discordapi.Redirect(session, s.api)
-	}
 	if err != nil {
 		return err
+	}
+	if s.api != "" {
+		if err := discordapi.Redirect(session, s.api); err != nil {
+			return err
+		}
 	}
 	session.AddHandlerOnce(logInvite)
 
@@ -55,6 +57,7 @@ func connect(ctx context.Context, s settings) (err error) {
 	return b.Run(ctx)
 }
 
+// logInvite logs the link that adds the bot to a server.
 func logInvite(_ *discordgo.Session, ready *discordgo.Ready) {
 	if ready.User == nil {
 		return

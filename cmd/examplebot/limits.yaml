@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../../schema/limits.schema.json
 #
-# The example bot's built-in policy file. Each field here goes over the same field
+# The example bot's built-in policy file. Each field here overrides the same field
 # of a handler's annotation, and leaves the others as they are. To change limits as
 # the bot runs, copy this file and start the bot with -policy, or edit it under -dev.
 

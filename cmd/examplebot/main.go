@@ -3,8 +3,17 @@
 //
 //	go run ./cmd/examplebot
 //
-// Read basics.go first, then shop.go, slow.go, widgets.go and limits.yaml. The
-// other files are the wiring, and docs/playground.md has the flags.
+// Read the files in this order:
+//
+//	basics.go     commands and their limits
+//	shop.go       subcommands, refunds and several windows
+//	slow.go       a wait queue and a limit on concurrent calls
+//	widgets.go    a button and a context menu
+//	limits.yaml   the policy file, which overrides the limits in the code
+//	setup.go      the store, the engine and the bot
+//	connect.go    running on Discord, with metrics
+//
+// A bot of your own does not need the other files. docs/playground.md has the flags.
 package main
 
 import (
@@ -53,7 +62,8 @@ func main() {
 		fmt.Fprint(flag.CommandLine.Output(), usage)
 		flag.PrintDefaults()
 	}
-	if flag.Parse(); flag.NArg() > 0 {
+	flag.Parse()
+	if flag.NArg() > 0 {
 		fmt.Fprintf(os.Stderr, "examplebot: unexpected argument %q; -h lists the flags\n", flag.Arg(0))
 		os.Exit(2)
 	}
@@ -64,7 +74,7 @@ func main() {
 }
 
 func run(s settings) error {
-	// These libraries have logs of their own, which mostly repeat what the bot reports.
+	// The Redis client and discordgo have logs of their own. Send them to ours.
 	storeurl.RouteRedisLog(slog.Default())
 	discordgo.Logger = func(_, _ int, format string, a ...any) { slog.Warn("discordgo", "says", fmt.Sprintf(format, a...)) }
 
@@ -78,6 +88,6 @@ func run(s settings) error {
 	case s.api != "":
 		return errors.New("-api needs DISCORD_TOKEN: set it, or leave -api out to open the playground")
 	default:
-		return play(ctx, s)
+		return runPlayground(ctx, s)
 	}
 }

@@ -26,11 +26,12 @@ func loadPolicies(path string) (ratelimit.Config, error) {
 // The rest of this file lets you try a file that was written for another bot. A
 // bot of your own needs none of it, and is better off with the errors.
 
-// fit returns the commands' limits by path. A command whose own cannot hold under
-// a valid file, as "1/day" cannot where every call costs 2, gets the file's default,
-// or failing that no limit.
-func fit(commands []bot.Command, config ratelimit.Config) map[string]ratelimit.Policy {
-	declared, isValid := map[string]ratelimit.Policy{}, config.Check(nil) == nil
+// fitLimits returns the commands' limits by path. It changes a command whose limit
+// conflicts with a valid file, as "1/day" does if every call costs 2. That command
+// gets the file's default or, if that conflicts too, no limit.
+func fitLimits(commands []bot.Command, config ratelimit.Config) map[string]ratelimit.Policy {
+	declared := map[string]ratelimit.Policy{}
+	isValid := config.Check(nil) == nil
 	for i, c := range commands {
 		policy, err := ratelimit.Parse(c.Limit)
 		if err != nil {
@@ -40,7 +41,8 @@ func fit(commands []bot.Command, config ratelimit.Config) map[string]ratelimit.P
 		declared[path] = policy
 		if err := config.Check(declared); err != nil && isValid {
 			slog.Warn("a command's own limit does not fit the policy file, and is set aside", "command", path, "limit", c.Limit, "why", err)
-			commands[i].Limit, declared[path] = "default", ratelimit.Policy{}
+			commands[i].Limit = "default"
+			declared[path] = ratelimit.Policy{}
 			if config.Check(declared) != nil {
 				commands[i].Limit = ""
 				delete(declared, path)
@@ -50,7 +52,7 @@ func fit(commands []bot.Command, config ratelimit.Config) map[string]ratelimit.P
 	return declared
 }
 
-// namedStores lets the one store stand in for each that the file names.
+// namedStores uses the one store for every store name in the file.
 func namedStores(config ratelimit.Config, only store.Store) map[string]store.Store {
 	named := map[string]store.Store{}
 	for _, policy := range policies.All(config, nil) {

@@ -17,8 +17,8 @@ import (
 	"time"
 )
 
-// patience suits a machine under heavy load.
-const patience = time.Minute
+// longestSilence suits a machine under heavy load.
+const longestSilence = time.Minute
 
 const cooldown = "You are on cooldown"
 
@@ -88,7 +88,8 @@ func start(t *testing.T, l launch) *program {
 		close(p.ended)
 	}()
 	t.Cleanup(func() {
-		if <-p.ended; t.Failed() {
+		<-p.ended
+		if t.Failed() {
 			t.Logf("output:\n%s\nlog:\n%s", p.out.String(), p.log.String())
 		}
 	})
@@ -120,7 +121,7 @@ func (p *program) wantExit(code int) {
 	p.t.Helper()
 	select {
 	case <-p.ended:
-	case <-time.After(patience):
+	case <-time.After(longestSilence):
 		p.t.Fatal("the program does not end")
 	}
 	if got := p.cmd.ProcessState.ExitCode(); got != code {
@@ -160,14 +161,14 @@ func (o *output) String() string {
 func eventually(t *testing.T, what string, happened func() bool) {
 	t.Helper()
 	for start := time.Now(); !happened(); time.Sleep(10 * time.Millisecond) {
-		if time.Since(start) > patience {
+		if time.Since(start) > longestSilence {
 			t.Fatal("waited in vain for", what)
 		}
 	}
 }
 
 func patient(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), longestSilence)
 	t.Cleanup(cancel)
 	return ctx
 }

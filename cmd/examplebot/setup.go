@@ -13,7 +13,7 @@ import (
 	"github.com/breather/breather/ratelimit/storeurl"
 )
 
-// An example is the bot with all that it runs on.
+// An example is the bot together with the parts that must be closed: its store, its engine and itself.
 type example struct {
 	*bot.Bot
 	parts []io.Closer
@@ -35,28 +35,33 @@ func setUp(ctx context.Context, session *discordgo.Session, commands []bot.Comma
 			return nil, err
 		}
 	}
+
+	// 1. The policy file overrides the limits in the annotations.
 	config, err := loadPolicies(s.policy)
 	if err != nil {
 		return nil, err
 	}
 
-	// The store keeps the counters. While Redis is down, they go on in memory.
+	// 2. The store keeps the counters. While Redis is down, they are kept in memory.
 	counters, err := storeurl.Open(s.store, storeurl.Options{Fallback: true})
 	if err != nil {
 		return nil, err
 	}
 	e.parts = append(e.parts, counters)
 
-	// The engine decides each call.
+	// 3. The engine decides each call.
 	engine, err := ratelimit.New(ratelimit.Options{
-		Config: config, Declared: fit(commands, config), Store: counters, Stores: namedStores(config, counters),
+		Config:   config,
+		Declared: fitLimits(commands, config),
+		Store:    counters,
+		Stores:   namedStores(config, counters),
 	})
 	if err != nil {
 		return nil, err
 	}
 	e.parts = append(e.parts, engine)
 
-	// The bot brings it Discord's events, answers denials, and watches the file.
+	// 4. The bot asks the engine about each call, answers denials, and watches the policy file.
 	e.Bot, err = bot.New(session, bot.Options{Engine: engine, PolicyFile: s.policy, ClearChanged: s.dev, Admin: true, Owners: s.owners})
 	if err != nil {
 		return nil, err
@@ -73,7 +78,7 @@ func setUp(ctx context.Context, session *discordgo.Session, commands []bot.Comma
 	return e, nil
 }
 
-// Close lets running commands finish before their engine and store go.
+// Close lets running commands finish, and then closes the engine and the store.
 func (e *example) Close() (err error) {
 	for _, part := range slices.Backward(e.parts) {
 		err = errors.Join(err, part.Close())

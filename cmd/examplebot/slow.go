@@ -40,7 +40,7 @@ func backup(c *bot.Context) error {
 	return c.Reply("💾 The backup is done.")
 }
 
-// work stands in for something slow. It shows a spinner, and gives up if the bot
+// work pretends to do something slow. It shows a spinner, and gives up if the bot
 // has to stop.
 func work(c *bot.Context, length time.Duration) error {
 	if err := c.Defer(); err != nil {

@@ -110,7 +110,7 @@ func TestPipedInput(t *testing.T) {
 	}
 }
 
-func TestControlCharactersAreHarmless(t *testing.T) {
+func TestControlCharactersAreSanitize(t *testing.T) {
 	t.Parallel()
 	out := pipe(t, launch{policy: `commands: {ping: {limit: 1/30m, message: "a\e[2Jb\u202ec"}}`},
 		"/ping", "/ping", "/imagine \x1b]0;title\x07", "/\x1b[31m", ":user \u009b31m")

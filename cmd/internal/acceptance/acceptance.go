@@ -8,6 +8,7 @@ import (
 	"bytes"
 	"embed"
 	"encoding/json"
+	"fmt"
 	"io/fs"
 	"path"
 	"strings"
@@ -73,12 +74,13 @@ func readCase(name string) (Case, error) {
 		if err != nil {
 			return Case{}, err
 		}
-		c.Trace, c.wants = append(append(c.Trace, line...), '\n'), append(c.wants, want)
+		c.Trace = fmt.Appendf(c.Trace, "%s\n", line)
+		c.wants = append(c.wants, want)
 	}
 	return c, nil
 }
 
-// Check holds the output of "breather simulate -json" to what the case wants.
+// Check compares the output of "breather simulate -json" with what the case wants.
 func (c Case) Check(t testing.TB, output []byte) {
 	t.Helper()
 	results := bytes.Split(bytes.TrimSpace(output), []byte("\n"))

@@ -56,10 +56,19 @@ func TestAChangeHoldsInAnotherProcessThoughConnectionsAreCut(t *testing.T) {
 			want   string
 		}{
 			{func() error { return p.near.Grant(ctx, grantFor(ann)) }, "exempt"},
-			{func() error { _, err := p.near.Revoke(ctx, grantFor(ann)); return err }, "limit"},
+			{func() error {
+				_, err := p.near.Revoke(ctx, grantFor(ann))
+				return err
+			}, "limit"},
 			{func() error { return p.near.SetOverride(ctx, override) }, "allowed"},
-			{func() error { _, err := p.near.UnsetOverride(ctx, override); return err }, "limit"},
-			{func() error { _, err := p.near.Reset(ctx, ratelimit.Selector{Guild: home, By: bob}); return err }, "allowed"},
+			{func() error {
+				_, err := p.near.UnsetOverride(ctx, override)
+				return err
+			}, "limit"},
+			{func() error {
+				_, err := p.near.Reset(ctx, ratelimit.Selector{Guild: home, By: bob})
+				return err
+			}, "allowed"},
 		} {
 			p.proxy.Cut()
 			must(t, step.change())
@@ -95,7 +104,8 @@ func TestConcurrentSpansProcesses(t *testing.T) {
 	first := p.far.do(by(ann, "imagine"))
 	awaitEvent(t, "the first job to run", first.running)
 	second := p.near.do(by(bob, "imagine"))
-	if awaitEvent(t, "the second job to be queued", second.queued); happened(second.running) {
+	awaitEvent(t, "the second job to be queued", second.queued)
+	if happened(second.running) {
 		t.Fatal("two jobs run at once")
 	}
 	close(first.finish)

@@ -136,7 +136,10 @@ func (p process) do(call ratelimit.Call) job {
 	go func() {
 		defer close(j.ended)
 		_, _ = p.Do(p.t.Context(), call, ratelimit.Job{
-			Queued: func(ratelimit.Waiting) error { close(j.queued); return nil },
+			Queued: func(ratelimit.Waiting) error {
+				close(j.queued)
+				return nil
+			},
 			Run: func(ctx context.Context, _ ratelimit.Decision) error {
 				close(j.running)
 				select {

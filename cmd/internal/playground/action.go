@@ -28,20 +28,20 @@ type Action struct {
 	Target string `json:"target"`
 }
 
-// Do acts from a seat, and returns once the transcript has the first answer, be
-// that only a spinner or a place in a queue. It gives the command that was used,
-// if any. An error is worded for the person who acted.
-func (p *Playground) Do(ctx context.Context, seat Seat, a Action) (Command, error) {
-	if err := seat.Check(); err != nil {
+// Do performs an action as the viewer. It returns once the transcript has the first
+// answer, which may be a spinner or a queue notice. It returns the command that was
+// used, if any. An error is worded for the person who acted.
+func (p *Playground) Do(ctx context.Context, viewer Viewer, a Action) (Command, error) {
+	if err := viewer.Check(); err != nil {
 		return Command{}, err
 	}
-	p.turn.Lock()
-	defer p.turn.Unlock()
-	c, err := p.begin(seat, a)
+	p.acting.Lock()
+	defer p.acting.Unlock()
+	c, err := p.begin(viewer, a)
 	if c == nil {
-		return Command{}, plain(err)
+		return Command{}, withoutPackageName(err)
 	}
-	if err = await(ctx, c.taken); err == nil && c.cancels != nil {
+	if err = await(ctx, c.answered); err == nil && c.cancels != nil {
 		err = await(ctx, c.cancels.done)
 	}
 	return c.command, err
@@ -56,8 +56,8 @@ func await(ctx context.Context, done <-chan struct{}) error {
 	}
 }
 
-// Settle waits until every action so far has its last answer.
-func (p *Playground) Settle(ctx context.Context) error {
+// WaitForAnswers waits until every action so far has its last answer.
+func (p *Playground) WaitForAnswers(ctx context.Context) error {
 	p.mu.Lock()
 	calls := slices.Clone(p.calls)
 	p.mu.Unlock()
@@ -69,9 +69,9 @@ func (p *Playground) Settle(ctx context.Context) error {
 	return nil
 }
 
-// begin sends an action. It gives no call if there is no answer to wait for.
-func (p *Playground) begin(seat Seat, a Action) (*call, error) {
-	isAdmin := slices.Contains(p.RolesOf(seat.User), AdminRole)
+// begin sends an action. It returns no call if there is no answer to wait for.
+func (p *Playground) begin(viewer Viewer, a Action) (*call, error) {
+	isAdmin := slices.Contains(p.RolesOf(viewer.User), AdminRole)
 	// The lock keeps the bot's answer waiting until the call is known.
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -79,14 +79,16 @@ func (p *Playground) begin(seat Seat, a Action) (*call, error) {
 		return nil, errClosed
 	}
 	defer p.catchUp()
-	c := &call{seat: seat, taken: make(chan struct{}), done: make(chan struct{})}
-	actor, line := p.actor(seat), strings.TrimSpace(a.Line)
+	c := &call{viewer: viewer, answered: make(chan struct{}), done: make(chan struct{})}
+	actor := p.actor(viewer)
+	line := strings.TrimSpace(a.Line)
 	var err error
 	switch {
 	case a.Button != "":
-		c.command, c.used = p.buttonCommand(a.Button), "a button"
+		c.command = p.buttonCommand(a.Button)
+		c.used = "a button"
 		c.interaction = actor.Click(bottest.Message{ID: a.Message}, a.Button)
-		if i := slices.IndexFunc(p.calls, func(w *call) bool { return w.waiting && w.notice == a.Message && w.seat.User == seat.User }); i >= 0 {
+		if i := slices.IndexFunc(p.calls, func(w *call) bool { return w.waiting && w.notice == a.Message && w.viewer.User == viewer.User }); i >= 0 {
 			c.cancels = p.calls[i]
 		}
 	case a.Menu != "":
@@ -98,7 +100,7 @@ func (p *Playground) begin(seat Seat, a Action) (*call, error) {
 	case line[0] == '/' || line[0] == '!':
 		var rest string
 		if c.command, rest, err = p.FindCommand(line); err == nil {
-			err = c.command.checkUse(line, seat.Channel == DM || isAdmin)
+			err = c.command.checkUse(line, viewer.Channel == DM || isAdmin)
 		}
 		if err == nil {
 			err = c.send(actor, line, rest)
@@ -126,11 +128,11 @@ func (p *Playground) pickMenu(c *call, a Action) error {
 		return err
 	}
 	c.used = c.command.Label
-	c.interaction = p.actor(c.seat).UserCommand(c.command.Label, target)
+	c.interaction = p.actor(c.viewer).UserCommand(c.command.Label, target)
 	return nil
 }
 
-// checkUse explains what Discord or the bot would pass over in silence.
+// checkUse returns an error for a line that Discord or the bot would ignore without a reply.
 func (c Command) checkUse(line string, seesAdminCommands bool) error {
 	switch {
 	case c.Form != Slash:
@@ -150,13 +152,14 @@ func (c *call) send(actor bottest.Actor, line, rest string) error {
 		c.interaction = actor.Slash(c.used)
 		return nil
 	}
-	post := actor.Say(line)
-	c.used, c.post = line, post.Message().ID
-	return post.Err()
+	sent := actor.Say(line)
+	c.used = line
+	c.messageID = sent.Message().ID
+	return sent.Err()
 }
 
-// plain drops the package's name from one of bottest's errors.
-func plain(err error) error {
+// withoutPackageName drops the package's name from one of bottest's errors.
+func withoutPackageName(err error) error {
 	if err == nil {
 		return nil
 	}

@@ -12,60 +12,64 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// A text command may rightly get no reply, and nothing marks that but silence. It
-// is counted in ticks, so that a stalled process is not taken for a silent bot.
+// A text command may get no reply at all, so the playground stops waiting after a
+// time of silence. That is counted in ticks, so that time in which the process was
+// stalled does not count.
 const (
 	tick = 10 * time.Millisecond
-	// shortSilence is for a reply that would follow in the same breath, as a denial's does.
+	// shortSilence is for a reply that would follow at once, such as a denial.
 	shortSilence = 25
 	longSilence  = 300
 )
 
 // cancelPrefix starts the custom ID of the button on the bot's "you are in the
-// queue" notice, by which that is told from a result.
+// queue" notice. It tells that notice from a result.
 const cancelPrefix = "breather:cancel:"
 
 // A call is an action that the bot has yet to finish answering. Playground.mu guards it.
 type call struct {
-	seat    Seat
+	viewer  Viewer
 	command Command
 	// used is the action in words, as in "alice used /ping".
 	used string
-	// Either an interaction was sent, or the message with the ID post.
+	// A call is either an interaction or a message.
 	interaction *bottest.Interaction
-	post        string
+	messageID   string
 	// cancels is the waiting call whose Cancel button this one presses.
 	cancels *call
 
 	waiting, running bool
 	decision         *ratelimit.Decision
-	// notice is the ID of its queue notice while that stands, and replied means
+	// notice is the ID of its queue notice while that is shown, and replied means
 	// that some other message has come.
 	notice    string
 	hadNotice bool
 	replied   bool
 	silence   int
 
-	// taken is closed at the first answer, and done at the last.
-	taken, done chan struct{}
+	// answered is closed at the first answer, and done at the last.
+	answered, done chan struct{}
 }
 
 func (c *call) owns(m bottest.Message) bool {
 	if c.interaction != nil {
 		return m.InteractionID == c.interaction.ID()
 	}
-	return m.ReplyTo == c.post
+	return m.ReplyTo == c.messageID
 }
 
 // see takes note of a change to one of the call's messages.
 func (c *call) see(e Entry) {
 	isNotice := !e.Deleted && slices.ContainsFunc(e.Buttons, func(b Control) bool { return strings.HasPrefix(b.ID, cancelPrefix) })
 	if isNotice {
-		c.notice, c.hadNotice = e.ID, true
+		c.notice = e.ID
+		c.hadNotice = true
 		return
 	}
 	if c.notice == e.ID { // a cancelled wait causes no event
-		c.notice, c.waiting, c.silence = "", false, 0
+		c.notice = ""
+		c.waiting = false
+		c.silence = 0
 	}
 	c.replied = c.replied || !e.Deleted && !e.Loading
 }
@@ -81,8 +85,10 @@ func (p *Playground) Observe(commands []bot.Command) []bot.Command {
 		commands[i].Handler = func(use *bot.Context) (err error) {
 			p.update(use, func(c *call) { c.running = true })
 			defer p.update(use, func(c *call) {
-				// After an error, the bot has the last word.
-				c.running, c.replied, c.silence = false, c.replied && err == nil, 0
+				c.running = false
+				c.silence = 0
+				// After an error, the bot still sends the final reply.
+				c.replied = c.replied && err == nil
 			})
 			return command.Handler(use)
 		}
@@ -95,7 +101,7 @@ func (p *Playground) update(use *bot.Context, change func(*call)) {
 	defer p.mu.Unlock()
 	p.catchUp()
 	for _, c := range p.calls {
-		if use.Message != nil && use.Message.ID == c.post ||
+		if use.Message != nil && use.Message.ID == c.messageID ||
 			use.Interaction != nil && c.interaction != nil && use.Interaction.ID == c.interaction.ID() {
 			change(c)
 		}
@@ -104,19 +110,20 @@ func (p *Playground) update(use *bot.Context, change func(*call)) {
 
 // follow watches a call until its last answer.
 func (p *Playground) follow(c *call) {
-	take := sync.OnceFunc(func() {
+	markAnswered := sync.OnceFunc(func() {
 		p.remarkOn(c)
-		close(c.taken)
+		close(c.answered)
 	})
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	for done := false; !done; {
 		<-ticker.C
 		p.mu.Lock()
-		var taken bool
-		taken, done = p.progress(c)
-		if done = done || p.open.Err() != nil; taken || done {
-			take()
+		var answered bool
+		answered, done = p.progress(c)
+		done = done || p.open.Err() != nil
+		if answered || done {
+			markAnswered()
 		}
 		if done {
 			p.calls = slices.DeleteFunc(p.calls, func(other *call) bool { return other == c })
@@ -126,12 +133,14 @@ func (p *Playground) follow(c *call) {
 	}
 }
 
-func (p *Playground) progress(c *call) (taken, done bool) {
+// progress reports whether a call has its first answer, and whether it has its last.
+func (p *Playground) progress(c *call) (answered, done bool) {
 	var state bottest.State
 	if c.interaction != nil {
-		state = c.interaction.State() // before catching up, so that the transcript has all that it tells of
+		state = c.interaction.State() // read first, so that the transcript is at least as new
 	}
-	if c.silence++; p.requests.Load() > 0 {
+	c.silence++
+	if p.requests.Load() > 0 {
 		c.silence = 0
 	}
 	p.catchUp()
@@ -141,11 +150,11 @@ func (p *Playground) progress(c *call) (taken, done bool) {
 		complete := state.Answered() && (c.replied || !c.hadNotice || c.silence >= shortSilence)
 		return state.Acknowledged() && (!c.waiting || c.notice != ""), state.Expired || complete && !unfinished
 	}
-	patience := longSilence
+	longestSilence := longSilence
 	if c.waiting || c.hadNotice || c.decision != nil && !c.decision.Allowed() {
-		patience = shortSilence
+		longestSilence = shortSilence
 	}
-	silent := c.silence >= patience
+	silent := c.silence >= longestSilence
 	return silent || c.replied || c.notice != "", (c.replied || silent) && !unfinished
 }
 
@@ -155,11 +164,11 @@ func (p *Playground) remarkOn(c *call) {
 	switch {
 	case p.open.Err() != nil:
 	case c.interaction != nil && !c.interaction.State().Acknowledged():
-		p.remark(c.seat, "The bot did not answer within Discord's 3 seconds.")
+		p.remark(c.viewer, "The bot did not answer within Discord's 3 seconds.")
 	case c.interaction == nil && silent && c.waiting:
-		p.remark(c.seat, "Queued without a notice: the bot sends only a few to each channel.")
+		p.remark(c.viewer, "Queued without a notice: the bot sends only a few to each channel.")
 	case c.interaction == nil && silent && !c.running:
-		p.remark(c.seat, "No reply: the bot rations its answers to text commands that it refuses.")
+		p.remark(c.viewer, "No reply: the bot rations its answers to text commands that it refuses.")
 	}
 	if c.decision == nil || c.decision.Outcome != ratelimit.Denied {
 		return
@@ -167,12 +176,12 @@ func (p *Playground) remarkOn(c *call) {
 	held, _ := c.decision.Tightest()
 	switch {
 	case c.decision.Shadow:
-		p.remark(c.seat, "Shadow mode: this call was over the limit, and ran all the same.")
+		p.remark(c.viewer, "Shadow mode: this call was over the limit, and ran all the same.")
 	case c.decision.Reason == ratelimit.ReasonPenalty || held.Violations == 0:
 	case held.PenaltyEnd.IsZero():
-		p.remark(c.seat, fmt.Sprintf("Violation %d is on record. More will earn a penalty.", held.Violations))
+		p.remark(c.viewer, fmt.Sprintf("Violation %d is on record. More will earn a penalty.", held.Violations))
 	default:
-		p.remark(c.seat, fmt.Sprintf("Violation %d earned a penalty of %s.", held.Violations, Span(time.Until(held.PenaltyEnd))))
+		p.remark(c.viewer, fmt.Sprintf("Violation %d earned a penalty of %s.", held.Violations, FormatDuration(time.Until(held.PenaltyEnd))))
 	}
 }
 
@@ -185,14 +194,15 @@ func (p *Playground) onEvent(e ratelimit.Event) {
 	case ratelimit.EventQueued, ratelimit.EventAllowed, ratelimit.EventLimited, ratelimit.EventExempt:
 		// Queues are first in, first out, and only one call at a time is new.
 		for _, c := range p.calls {
-			if c.decision != nil || c.waiting != (e.Waited > 0) || c.seat.User != e.Call.User || c.command.Path != e.Call.Command {
+			if c.decision != nil || c.waiting != (e.Waited > 0) || c.viewer.User != e.Call.User || c.command.Path != e.Call.Command {
 				continue
 			}
-			if c.waiting, c.silence = e.Kind == ratelimit.EventQueued, 0; !c.waiting {
+			c.waiting = e.Kind == ratelimit.EventQueued
+			c.silence = 0
+			if !c.waiting {
 				c.decision = &e.Decision
 			}
 			return
 		}
-	default:
 	}
 }

@@ -58,7 +58,8 @@ func catalog(own []bot.Command, definitions []*discordgo.ApplicationCommand) (al
 			all = append(all, Command{Form: Button, Path: c.Path(), Label: c.Name + " button"})
 		case c.Kind == bot.KindSlash && i >= 0:
 			slashes[i].Text = c.Text
-			all, slashes = append(all, slashes[i]), slices.Delete(slashes, i, i+1)
+			all = append(all, slashes[i])
+			slashes = slices.Delete(slashes, i, i+1)
 		}
 	}
 	for _, c := range slashes {

@@ -12,7 +12,7 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// A Limit is how one command would treat the user in a seat right now.
+// A Limit is how one command would treat a viewer at present.
 type Limit struct {
 	Path  string `json:"path"`
 	Label string `json:"label"`
@@ -53,8 +53,9 @@ type Job struct {
 }
 
 // Limits describes each of the bot's own commands. It spends nothing.
-func (p *Playground) Limits(ctx context.Context, s Seat) (all []Limit, err error) {
-	call, roles := p.caller(s), p.Roles()
+func (p *Playground) Limits(ctx context.Context, v Viewer) (all []Limit, err error) {
+	call := p.caller(v)
+	roles := p.Roles()
 	for _, c := range p.commands {
 		if c.BuiltIn {
 			continue
@@ -86,7 +87,7 @@ func (p *Playground) Jobs() (all []Job) {
 	defer p.mu.Unlock()
 	for _, c := range p.calls {
 		if c.waiting || c.running {
-			all = append(all, Job{User: NameOf(Users(), c.seat.User), Used: Harmless(c.used), Waiting: c.waiting})
+			all = append(all, Job{User: NameOf(Users(), c.viewer.User), Used: Sanitize(c.used), Waiting: c.waiting})
 		}
 	}
 	return all

@@ -33,14 +33,14 @@ func (r Run) At(now time.Time) string {
 		return r.Time.Format("2 January 2006 15:04")
 	case r.Time.After(now):
 		// The bot has rounded up already, and doing it twice would overstate the wait.
-		return "in " + Span(max(r.Time.Sub(now).Truncate(time.Second), time.Second))
+		return "in " + FormatDuration(max(r.Time.Sub(now).Truncate(time.Second), time.Second))
 	default:
-		return Span(now.Sub(r.Time)) + " ago"
+		return FormatDuration(now.Sub(r.Time)) + " ago"
 	}
 }
 
-// Span words a length of time in its largest fitting unit, as in "8 seconds".
-func Span(d time.Duration) string {
+// FormatDuration writes a length of time in its largest fitting unit, as in "8 seconds".
+func FormatDuration(d time.Duration) string {
 	const day = 24 * time.Hour
 	size, unit := time.Second, "second"
 	switch {
@@ -58,16 +58,16 @@ func Span(d time.Duration) string {
 	return fmt.Sprintf("%d %s", n, unit)
 }
 
-// Harmless replaces each character that could drive a terminal or reorder the
+// Sanitize replaces each character that could control a terminal or reorder the
 // text around it. Line breaks stay.
-func Harmless(text string) string {
+func Sanitize(text string) string {
 	return strings.Map(func(r rune) rune {
 		switch {
 		case r == '\n':
 			return r
 		case r == '\t':
 			return ' '
-		case r == '\u200b': // which only keeps a mention from pinging
+		case r == '\u200b': // a zero-width space only keeps a mention from pinging
 			return -1
 		case unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp):
 			return unicode.ReplacementChar
@@ -106,8 +106,12 @@ func (m markup) parse(source string) (text Text) {
 }
 
 func (m markup) read(groups []string) Text {
-	escaped, code, bold, italic := groups[1], groups[2]+groups[3], groups[4], groups[5]
-	sigil, id, seconds, format, shortcode := groups[6], groups[7], groups[8], groups[9], groups[10]
+	escaped := groups[1]
+	code := groups[2] + groups[3]
+	bold, italic := groups[4], groups[5]
+	sigil, id := groups[6], groups[7]
+	seconds, format := groups[8], groups[9]
+	shortcode := groups[10]
 	switch {
 	case escaped != "":
 		return Text{m.run(escaped)}
@@ -125,7 +129,8 @@ func (m markup) read(groups []string) Text {
 		return Text{m.run(m.mention(sigil, id))}
 	case seconds != "":
 		unix, _ := strconv.ParseInt(seconds, 10, 64) // eleven digits always fit
-		m.style.Time, m.style.Relative = time.Unix(unix, 0), format == "R"
+		m.style.Time = time.Unix(unix, 0)
+		m.style.Relative = format == "R"
 		return Text{m.style}
 	default:
 		return Text{m.run(emoji(shortcode))}
@@ -133,7 +138,7 @@ func (m markup) read(groups []string) Text {
 }
 
 func (m markup) run(text string) Run {
-	m.style.Text = Harmless(text)
+	m.style.Text = Sanitize(text)
 	return m.style
 }
 
@@ -157,7 +162,8 @@ func (t Text) add(r Run) Text {
 	}
 	if n := len(t) - 1; n >= 0 && r.Time.IsZero() && !r.Mention {
 		last := t[n]
-		if last.Text = r.Text; last == r {
+		last.Text = r.Text // so that only the styles are compared
+		if last == r {
 			t[n].Text += r.Text
 			return t
 		}

@@ -47,7 +47,7 @@ func TestRelativeTimes(t *testing.T) {
 	}
 }
 
-func FuzzMarkupIsHarmless(f *testing.F) {
+func FuzzMarkupIsSanitize(f *testing.F) {
 	for _, seed := range []string{"**`\x1b`**", "*\\\x07*", "```\n\u009b```", "<t:99999999999:R>\xff"} {
 		f.Add(seed)
 	}

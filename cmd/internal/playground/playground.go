@@ -1,5 +1,5 @@
-// Package playground lets a person use a real bot on a local Discord. It is the
-// core that packages terminal and web draw: a small server with users and roles,
+// Package playground lets a person use a real bot on a local Discord. Packages
+// terminal and web draw what it holds: a small server with users and roles,
 // a transcript of what is said there, and a view of the limits as they stand.
 package playground
 
@@ -34,9 +34,9 @@ type Playground struct {
 	stop       context.CancelFunc
 	background sync.WaitGroup
 
-	// turn is held until an action has its first answer, so that the engine's
+	// acting is held until an action has its first answer, so that the engine's
 	// events, which name no interaction, can be told apart.
-	turn sync.Mutex
+	acting sync.Mutex
 
 	mu        sync.Mutex
 	guild     bottest.Guild
@@ -62,7 +62,7 @@ func Start() (*Playground, error) {
 		return nil, err
 	}
 	p.session.ShouldReconnectOnError = false // this Discord never comes back
-	p.session.Client.Transport = counted{p.session.Client.Transport, &p.requests}
+	p.session.Client.Transport = countingTransport{p.session.Client.Transport, &p.requests}
 	p.feed = p.discord.Watch()
 	p.open, p.stop = context.WithCancel(context.Background())
 	return p, nil
@@ -74,12 +74,13 @@ func (p *Playground) Session() *discordgo.Session { return p.session }
 // Attach puts a bot that has started, and not yet connected, into the playground.
 // Its commands are those given and any admin commands.
 func (p *Playground) Attach(b *bot.Bot, commands []bot.Command) error {
-	// The bot then finds nothing to register, and has nothing to log over the banner.
+	// The commands are registered here, so that the bot does not log their registration over the banner.
 	definitions := b.ApplicationCommands()
 	if _, err := p.session.ApplicationCommandBulkOverwrite(bottest.BotID, "", definitions); err != nil {
 		return err
 	}
-	p.engine, p.commands = b.Engine(), catalog(commands, definitions)
+	p.engine = b.Engine()
+	p.commands = catalog(commands, definitions)
 	unsubscribe := p.engine.Subscribe(p.onEvent)
 	p.background.Go(func() {
 		defer unsubscribe()
@@ -107,13 +108,13 @@ func (p *Playground) Close() {
 	p.discord.Close()
 }
 
-// counted is a transport that keeps count of its requests.
-type counted struct {
+// A countingTransport counts the requests that are under way.
+type countingTransport struct {
 	next     http.RoundTripper
 	underWay *atomic.Int64
 }
 
-func (c counted) RoundTrip(r *http.Request) (*http.Response, error) {
+func (c countingTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 	c.underWay.Add(1)
 	defer c.underWay.Add(-1)
 	return c.next.RoundTrip(r)

@@ -22,7 +22,7 @@ type Kind string
 const (
 	FromUser Kind = "user"
 	FromBot  Kind = "bot"
-	// Remark is the playground's own word on a call, which Discord would not show.
+	// Remark is the playground's own note on a call, which Discord would not show.
 	Remark Kind = "remark"
 	// Reload and Refusal tell of a change of policies, in every channel.
 	Reload  Kind = "reload"
@@ -90,13 +90,13 @@ func (p *Playground) Listen(tell func(Entry)) (stop func()) {
 	}
 }
 
-// Transcript lists what can be seen from a seat, oldest first.
-func (p *Playground) Transcript(s Seat) []Entry {
-	channel := p.actor(s).ChannelID
+// Transcript lists what a viewer can see, oldest first.
+func (p *Playground) Transcript(v Viewer) []Entry {
+	channel := p.actor(v).ChannelID
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return slices.DeleteFunc(slices.Clone(p.entries), func(e Entry) bool {
-		return e.channel != "" && e.channel != channel || e.VisibleTo != "" && e.VisibleTo != s.User
+		return e.channel != "" && e.channel != channel || e.VisibleTo != "" && e.VisibleTo != v.User
 	})
 }
 
@@ -116,7 +116,8 @@ func (p *Playground) catchUp() {
 		e.Deleted = change.Kind == bottest.MessageDeleted
 		for _, c := range p.calls {
 			if c.owns(change.Message) {
-				e.Caller, e.Used = NameOf(Users(), c.seat.User), Harmless(c.used)
+				e.Caller = NameOf(Users(), c.viewer.User)
+				e.Used = Sanitize(c.used)
 				c.see(e)
 			}
 		}
@@ -126,8 +127,10 @@ func (p *Playground) catchUp() {
 
 func (p *Playground) record(e Entry) {
 	if i := slices.IndexFunc(p.entries, func(old Entry) bool { return old.ID == e.ID }); i >= 0 {
-		e.Caller, e.Used, e.Edited = p.entries[i].Caller, p.entries[i].Used, true
-		if p.entries[i] = e; e.Deleted {
+		e.Caller, e.Used = p.entries[i].Caller, p.entries[i].Used
+		e.Edited = true
+		p.entries[i] = e
+		if e.Deleted {
 			p.entries = slices.Delete(p.entries, i, i+1)
 		}
 	} else if !e.Deleted {
@@ -138,8 +141,8 @@ func (p *Playground) record(e Entry) {
 	}
 }
 
-func (p *Playground) remark(s Seat, text string) {
-	p.note(Entry{Kind: Remark, VisibleTo: s.User, channel: p.actor(s).ChannelID}, text)
+func (p *Playground) remark(v Viewer, text string) {
+	p.note(Entry{Kind: Remark, VisibleTo: v.User, channel: p.actor(v).ChannelID}, text)
 }
 
 func (p *Playground) announce(reload ratelimit.Event) {
@@ -153,7 +156,9 @@ func (p *Playground) announce(reload ratelimit.Event) {
 
 func (p *Playground) note(e Entry, text string) {
 	p.notes++
-	e.ID, e.Sent, e.Content = fmt.Sprint("note-", p.notes), time.Now(), Text{{Text: Harmless(text)}}
+	e.ID = fmt.Sprint("note-", p.notes)
+	e.Sent = time.Now()
+	e.Content = Text{{Text: Sanitize(text)}}
 	p.record(e)
 }
 
@@ -171,8 +176,8 @@ func (p *Playground) entryOf(m bottest.Message) Entry {
 		for _, f := range embed.Fields {
 			card.Fields = append(card.Fields, EmbedField{read(f.Name), read(f.Value)})
 		}
-		if embed.Footer != nil { // which has no markup
-			card.Footer = Text{{Text: Harmless(embed.Footer.Text)}}
+		if embed.Footer != nil { // a footer has no markup
+			card.Footer = Text{{Text: Sanitize(embed.Footer.Text)}}
 		}
 		e.Embeds = append(e.Embeds, card)
 	}
@@ -186,7 +191,7 @@ func buttons(components []discordgo.MessageComponent) (all []Control) {
 		case *discordgo.ActionsRow:
 			all = append(all, buttons(c.Components)...)
 		case *discordgo.Button:
-			all = append(all, Control{ID: c.CustomID, Label: Harmless(c.Label), Primary: c.Style == discordgo.PrimaryButton, Disabled: c.Disabled})
+			all = append(all, Control{ID: c.CustomID, Label: Sanitize(c.Label), Primary: c.Style == discordgo.PrimaryButton, Disabled: c.Disabled})
 		}
 	}
 	return all

@@ -1,4 +1,4 @@
-// Package policies walks a configuration.
+// Package policies lists the policies in a configuration.
 package policies
 
 import (

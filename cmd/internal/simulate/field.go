@@ -74,7 +74,8 @@ func (f field) id() (string, error) {
 	const wanted = "an ID"
 	text, _ := f.text(wanted)
 	_, isNumber := f.value.(json.Number)
-	switch text = strings.TrimSpace(text); {
+	text = strings.TrimSpace(text)
+	switch {
 	case roundedID.MatchString(text):
 		return "", fmt.Errorf("%s is an ID that a spreadsheet or script has rounded, so that several may look alike (export IDs as text)", suggest.Quote(text))
 	case text == "" || isNumber && strings.Trim(text, "0123456789") != "":
@@ -154,7 +155,8 @@ func ParseTime(text string) (time.Time, error) {
 var errOutOfRange = errors.New("the time must lie in the years 1970 to 2199")
 
 func inRange(at time.Time) (time.Time, error) {
-	if at = at.UTC(); at.Year() < 1970 || at.Year() > 2199 {
+	at = at.UTC()
+	if at.Year() < 1970 || at.Year() > 2199 {
 		return time.Time{}, errOutOfRange
 	}
 	return at.Truncate(time.Millisecond), nil

@@ -11,14 +11,14 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// Policies are all that a bot's owner has written.
+// Policies are a bot's policy file and the limits that its code declares.
 type Policies struct {
 	Config   ratelimit.Config
 	Declared map[string]ratelimit.Policy
 }
 
-// Options returns the options of an engine that stands in for the bot's. One store
-// serves for every name, and a caller's tiers are given among their roles.
+// Options returns the options of an engine that decides as the bot's does. One store
+// is used for every store name, and a caller's tiers are given among their roles.
 func (p Policies) Options(only store.Store) ratelimit.Options {
 	opts := ratelimit.Options{
 		Config: p.Config, Declared: p.Declared, Store: only, Stores: map[string]store.Store{},

@@ -8,11 +8,11 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// A Result is what became of one line.
+// A Result is the outcome of one line of a trace.
 type Result struct {
-	At   time.Time
-	Op   Op
-	Call ratelimit.Call
+	At        time.Time
+	Operation Operation
+	Call      ratelimit.Call
 	// Decision is set for a call or a peek.
 	Decision ratelimit.Decision
 }
@@ -27,7 +27,7 @@ func (r Result) MarshalJSON() ([]byte, error) {
 		Remaining  *float64          `json:"remaining,omitempty"`
 		Shadow     bool              `json:"shadow,omitempty"`
 	}{d.Outcome, d.Reason, d.RetryAfter.Milliseconds(), nil, d.Shadow && d.Outcome == ratelimit.Denied}
-	if r.Op != Call && r.Op != Peek {
+	if r.Operation != Call && r.Operation != Peek {
 		out.Outcome = "done"
 	} else if !math.IsInf(d.Remaining, 0) {
 		out.Remaining = &d.Remaining

@@ -21,7 +21,7 @@ import (
 
 const (
 	longestLine = 1 << 20
-	// A long trace sheds what has expired, but keeps enough for a clock that steps back.
+	// Expired state is dropped during a long trace. The last minute is kept, because the clock may step back.
 	forgetEvery = 1 << 12 // lines
 	forgetAfter = time.Minute
 )
@@ -105,8 +105,8 @@ func (r *replay) line() int             { return len(r.isCall) }
 
 func (r *replay) openMemory(now func() time.Time) store.Store {
 	r.memory = memstore.New(memstore.Options{Now: now})
-	// This only stops the sweeping, whose real-time moments would make two runs of
-	// a trace that steps back differ.
+	// Close only stops the background sweep. That runs in real time, so it would
+	// give different results from run to run when a trace's clock steps back.
 	_ = r.memory.Close()
 	return r.memory
 }
@@ -115,7 +115,7 @@ func (r *replay) forget(before time.Time) {
 	maps.DeleteFunc(r.charges, func(_ int, d *ratelimit.Decision) bool { return d.Reset.Before(before) })
 	if r.memory != nil {
 		r.setClock(before)
-		r.memory.Report() // which sweeps
+		r.memory.Report() // this drops expired counters
 	}
 	r.sinceForget = 0
 }
@@ -125,12 +125,13 @@ func (r *replay) play(ctx context.Context, line []byte) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	if r.sinceForget++; r.sinceForget > max(forgetEvery, len(r.charges)/2) {
+	r.sinceForget++
+	if r.sinceForget > max(forgetEvery, len(r.charges)/2) {
 		r.forget(s.at.Add(-forgetAfter))
 	}
 	r.setClock(s.at)
 
-	result := Result{At: s.at, Op: s.op, Call: s.call}
+	result := Result{At: s.at, Operation: s.op, Call: s.call}
 	switch s.op {
 	case Call:
 		result.Decision, err = r.take(ctx, s.call)

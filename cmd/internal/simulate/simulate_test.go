@@ -91,7 +91,8 @@ func TestTraces(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			var trace, want, got []string
 			for _, line := range lines {
-				if trace = append(trace, line[0]); line[1] != "" {
+				trace = append(trace, line[0])
+				if line[1] != "" {
 					want = append(want, line[1])
 				}
 			}

@@ -17,23 +17,23 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// An Op is what a line of a trace does.
-type Op string
+// An Operation is what a line of a trace does.
+type Operation string
 
 // The operations.
 const (
-	Call   Op = "call"
-	Peek   Op = "peek"
-	Refund Op = "refund"
-	Grant  Op = "grant"
-	Revoke Op = "revoke"
-	Reset  Op = "reset"
+	Call   Operation = "call"
+	Peek   Operation = "peek"
+	Refund Operation = "refund"
+	Grant  Operation = "grant"
+	Revoke Operation = "revoke"
+	Reset  Operation = "reset"
 )
 
-var ops = enum.Set[Op]{Name: "op", Values: []Op{Call, Peek, Refund, Grant, Revoke, Reset}}
+var operations = enum.Set[Operation]{Name: "op", Values: []Operation{Call, Peek, Refund, Grant, Revoke, Reset}}
 
 // fields lists what the operation needs and may have, besides "at" and "op".
-func (op Op) fields() (required, optional []string) {
+func (op Operation) fields() (required, optional []string) {
 	switch op {
 	case Refund:
 		return []string{"line"}, nil
@@ -49,7 +49,7 @@ func (op Op) fields() (required, optional []string) {
 // A step is one line of a trace.
 type step struct {
 	at time.Time
-	op Op
+	op Operation
 	// call also holds the command, user and guild of the other operations.
 	call     ratelimit.Call
 	line     int
@@ -75,7 +75,7 @@ func parseStep(line []byte, start time.Time) (step, error) {
 	var given []string
 	for _, f := range fields {
 		if f.value == nil || f.value == "" {
-			continue // as a log writes what a call lacks
+			continue // logs write a missing value in these ways
 		}
 		if err := s.set(f, start); err != nil {
 			return step{}, fmt.Errorf("%s: %w", f.name, err)
@@ -85,7 +85,7 @@ func parseStep(line []byte, start time.Time) (step, error) {
 	return s, s.op.check(given)
 }
 
-func (op Op) check(given []string) error {
+func (op Operation) check(given []string) error {
 	required, optional := op.fields()
 	if !slices.Contains(given, "at") {
 		return errors.New(`every line needs "at": ` + wantTime)
@@ -108,7 +108,7 @@ func (s *step) set(f field, start time.Time) (err error) {
 	case "at":
 		s.at, err = f.time(start)
 	case "op":
-		err = ops.Unmarshal(&s.op, fmt.Append(nil, f.value))
+		err = operations.Unmarshal(&s.op, fmt.Append(nil, f.value))
 	case "command":
 		s.call.Command, err = f.command()
 	case "user":
@@ -139,7 +139,7 @@ func (s *step) set(f field, start time.Time) (err error) {
 	return err
 }
 
-// splitObject lists an object's fields. Decoding into a struct would pass over a
+// splitObject lists an object's fields. Decoding into a struct would not notice a
 // field that is given twice.
 func splitObject(line []byte) (fields []field, err error) {
 	decoder := json.NewDecoder(bytes.NewReader(line))

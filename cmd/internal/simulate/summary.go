@@ -18,7 +18,7 @@ import (
 type Summary struct {
 	commands    map[string]*tally
 	total       tally
-	others      map[Op]int
+	others      map[Operation]int
 	first, last time.Time
 }
 
@@ -35,15 +35,15 @@ type tally struct {
 // Add counts a result.
 func (s *Summary) Add(r Result) {
 	if s.commands == nil {
-		s.commands, s.others, s.first, s.last = map[string]*tally{}, map[Op]int{}, r.At, r.At
+		*s = Summary{commands: map[string]*tally{}, others: map[Operation]int{}, first: r.At, last: r.At}
 	}
 	if r.At.Before(s.first) {
 		s.first = r.At
 	} else if r.At.After(s.last) {
 		s.last = r.At
 	}
-	if r.Op != Call {
-		s.others[r.Op]++
+	if r.Operation != Call {
+		s.others[r.Operation]++
 		return
 	}
 	if s.commands[r.Call.Command] == nil {
@@ -54,7 +54,8 @@ func (s *Summary) Add(r Result) {
 }
 
 func (t *tally) add(r *Result) {
-	if t.calls++; t.users == nil {
+	t.calls++
+	if t.users == nil {
 		t.users, t.reasons = map[string]bool{}, map[ratelimit.Reason]int{}
 	}
 	d := &r.Decision
@@ -93,7 +94,7 @@ func (s *Summary) String() string {
 		text.WriteString("\n")
 	}
 	counts := []string{plural(s.total.calls, Call)}
-	for _, op := range ops.Values {
+	for _, op := range operations.Values {
 		if s.others[op] > 0 {
 			counts = append(counts, plural(s.others[op], op))
 		}
@@ -124,14 +125,14 @@ func (t *tally) row(name string) string {
 	return fmt.Sprintf("%s\t%d\t%d\t%d\t%d\t%d of %d\t%s\t%s", name, t.calls, t.allowed, t.denied, t.exempt, usersDenied, len(t.users), wait, why)
 }
 
-func plural(n int, op Op) string {
+func plural(n int, op Operation) string {
 	if n == 1 {
 		return fmt.Sprint("1 ", op)
 	}
 	return fmt.Sprint(n, " ", op, "s")
 }
 
-// Printable quotes text that would otherwise break a table or steer a terminal.
+// Printable quotes text that would otherwise break a table or control a terminal.
 func Printable(text string) string {
 	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) }) {
 		return strconv.Quote(text)

@@ -36,7 +36,7 @@ func (t *Terminal) controls() []control {
 	}
 }
 
-func (t *Terminal) obey(ctx context.Context, line string) error {
+func (t *Terminal) execute(ctx context.Context, line string) error {
 	if line == "" {
 		return nil
 	}
@@ -56,7 +56,7 @@ func (t *Terminal) obey(ctx context.Context, line string) error {
 		return fmt.Errorf("there is no control %s; :help lists them", suggest.Quote(word))
 	}
 
-	command, err := t.playground.Do(ctx, t.seat, playground.Action{Line: line})
+	command, err := t.playground.Do(ctx, t.viewer, playground.Action{Line: line})
 	if command.Path != "" {
 		return err
 	}
@@ -75,10 +75,10 @@ func (t *Terminal) obey(ctx context.Context, line string) error {
 }
 
 func (t *Terminal) prompt() string {
-	who := playground.NameOf(playground.Users(), t.seat.User)
+	who := playground.NameOf(playground.Users(), t.viewer.User)
 	where := " in a DM"
-	if t.seat.Channel != playground.DM {
-		where = " #" + playground.NameOf(playground.Channels(), t.seat.Channel)
+	if t.viewer.Channel != playground.DM {
+		where = " #" + playground.NameOf(playground.Channels(), t.viewer.Channel)
 		if roles := t.roleNames(); roles != nil {
 			where = " (" + strings.Join(roles, ", ") + ")" + where
 		}
@@ -88,7 +88,7 @@ func (t *Terminal) prompt() string {
 
 func (t *Terminal) roleNames() (names []string) {
 	all := t.playground.Roles()
-	for _, id := range t.playground.RolesOf(t.seat.User) {
+	for _, id := range t.playground.RolesOf(t.viewer.User) {
 		names = append(names, playground.NameOf(all, id))
 	}
 	return names
@@ -97,7 +97,7 @@ func (t *Terminal) roleNames() (names []string) {
 func (t *Terminal) switchUser(_ context.Context, name string) error {
 	id, err := playground.FindUser(name)
 	if err == nil {
-		t.seat.User = id
+		t.viewer.User = id
 	}
 	return err
 }
@@ -105,7 +105,7 @@ func (t *Terminal) switchUser(_ context.Context, name string) error {
 func (t *Terminal) switchChannel(_ context.Context, name string) error {
 	id, err := playground.FindChannel(name)
 	if err == nil {
-		t.seat.Channel = id
+		t.viewer.Channel = id
 	}
 	return err
 }
@@ -116,14 +116,14 @@ func (t *Terminal) setRoles(_ context.Context, list string) error {
 	if strings.EqualFold(list, "none") {
 		roles = nil
 	}
-	if slices.Contains(t.playground.RolesOf(t.seat.User), playground.AdminRole) {
+	if slices.Contains(t.playground.RolesOf(t.viewer.User), playground.AdminRole) {
 		roles = append(roles, playground.AdminRole)
 	}
-	return t.playground.SetRoles(t.seat.User, roles)
+	return t.playground.SetRoles(t.viewer.User, roles)
 }
 
 func (t *Terminal) setAdmin(_ context.Context, state string) error {
-	roles := t.playground.RolesOf(t.seat.User)
+	roles := t.playground.RolesOf(t.viewer.User)
 	switch strings.ToLower(state) {
 	case "", "on":
 		roles = append(roles, playground.AdminRole)
@@ -132,18 +132,18 @@ func (t *Terminal) setAdmin(_ context.Context, state string) error {
 	default:
 		return errors.New("write :admin on or :admin off")
 	}
-	return t.playground.SetRoles(t.seat.User, roles)
+	return t.playground.SetRoles(t.viewer.User, roles)
 }
 
 func (t *Terminal) click(ctx context.Context, label string) error {
 	var labels []string
-	for _, e := range slices.Backward(t.playground.Transcript(t.seat)) {
+	for _, e := range slices.Backward(t.playground.Transcript(t.viewer)) {
 		for _, b := range e.Buttons {
 			if b.Disabled {
 				continue
 			}
 			if strings.HasPrefix(strings.ToLower(b.Label), strings.ToLower(label)) {
-				_, err := t.playground.Do(ctx, t.seat, playground.Action{Message: e.ID, Button: b.ID})
+				_, err := t.playground.Do(ctx, t.viewer, playground.Action{Message: e.ID, Button: b.ID})
 				return err
 			}
 			if !slices.Contains(labels, b.Label) {
@@ -169,7 +169,7 @@ func (t *Terminal) useMenu(ctx context.Context, args string) error {
 			action.Menu = c.Label
 		}
 	}
-	_, err := t.playground.Do(ctx, t.seat, action)
+	_, err := t.playground.Do(ctx, t.viewer, action)
 	return err
 }
 
@@ -178,7 +178,7 @@ func (t *Terminal) sendTen(ctx context.Context, line string) error {
 		return errors.New("say what to send, as in :ten /ping")
 	}
 	for range 10 {
-		if err := t.obey(ctx, line); err != nil {
+		if err := t.execute(ctx, line); err != nil {
 			return err
 		}
 	}
@@ -187,7 +187,7 @@ func (t *Terminal) sendTen(ctx context.Context, line string) error {
 
 func (t *Terminal) wait(ctx context.Context, length string) error {
 	if length == "" {
-		return t.playground.Settle(ctx)
+		return t.playground.WaitForAnswers(ctx)
 	}
 	d, err := duration.Parse(length)
 	if err != nil {

@@ -10,7 +10,7 @@ import (
 	"github.com/breather/breather/cmd/internal/playground"
 )
 
-// A style is a terminal's code for a look.
+// A style is a terminal's code for a colour or a typeface.
 type style string
 
 const (
@@ -43,23 +43,25 @@ func (s *screen) paint(look style, text string) string {
 	return start + strings.ReplaceAll(text, "\n", end+"\n"+start) + end
 }
 
-func (s *screen) print(lines ...string) { fmt.Fprintln(aside{s, s.out}, strings.Join(lines, "\n")) }
+func (s *screen) print(lines ...string) {
+	fmt.Fprintln(lineWriter{s, s.out}, strings.Join(lines, "\n"))
+}
 
-// An aside writes whole lines. If they interrupt the prompt, it comes again after
-// them; the old one stays, as it may have half a line typed on it.
-type aside struct {
+// A lineWriter writes whole lines. If they interrupt the prompt, it prints the prompt
+// again after them. The old prompt stays, because it may have half a line typed on it.
+type lineWriter struct {
 	*screen
 	to io.Writer
 }
 
-func (a aside) Write(lines []byte) (int, error) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.prompt != "" {
-		fmt.Fprintln(a.out)
-		defer fmt.Fprint(a.out, a.prompt)
+func (w lineWriter) Write(lines []byte) (int, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.prompt != "" {
+		fmt.Fprintln(w.out)
+		defer fmt.Fprint(w.out, w.prompt)
 	}
-	return a.to.Write(lines)
+	return w.to.Write(lines)
 }
 
 func (s *screen) ask(prompt string) {
@@ -82,11 +84,11 @@ func (s *screen) leavePrompt() {
 }
 
 func (s *screen) mistake(err error) {
-	s.print(indent("  ", s.paint(red, playground.Harmless(err.Error()))))
+	s.print(indent("  ", s.paint(red, playground.Sanitize(err.Error()))))
 }
 
 func (s *screen) remark(text string) {
-	s.print(indent("  ", s.paint(dim, "· "+playground.Harmless(text))))
+	s.print(indent("  ", s.paint(dim, "· "+playground.Sanitize(text))))
 }
 
 // entry draws what the bot says. A user's own line is on the screen already, and
@@ -180,4 +182,4 @@ func (s *screen) text(t playground.Text) string {
 
 func indent(margin, text string) string { return margin + strings.ReplaceAll(text, "\n", "\n"+margin) }
 
-func oneLine(text string) string { return strings.ReplaceAll(playground.Harmless(text), "\n", " ") }
+func oneLine(text string) string { return strings.ReplaceAll(playground.Sanitize(text), "\n", " ") }

@@ -23,7 +23,7 @@ func TestPromptComesBackAfterAnInterruption(t *testing.T) {
 	s := &screen{out: &out}
 	s.ask("> ")
 	s.print("a result")
-	fmt.Fprintln(aside{s, &out}, "a log line")
+	fmt.Fprintln(lineWriter{s, &out}, "a log line")
 	s.answered()
 	s.print("an answer")
 	if want := "> \na result\n> \na log line\n> an answer\n"; out.String() != want {

@@ -52,7 +52,7 @@ func optionList(c playground.Command) (list string) {
 }
 
 func (t *Terminal) showLimits(ctx context.Context, name string) error {
-	limits, err := t.playground.Limits(ctx, t.seat)
+	limits, err := t.playground.Limits(ctx, t.viewer)
 	if err != nil {
 		return err
 	}
@@ -99,10 +99,10 @@ func (t *Terminal) showLimit(l playground.Limit) {
 	for _, w := range l.Windows {
 		state := fmt.Sprintf("%g of %g left", w.Remaining, w.Limit)
 		if !w.Full.IsZero() {
-			state += ", full in " + playground.Span(time.Until(w.Full))
+			state += ", full in " + playground.FormatDuration(time.Until(w.Full))
 		}
 		if !w.PenaltyEnd.IsZero() {
-			state += ", a penalty ends in " + playground.Span(time.Until(w.PenaltyEnd))
+			state += ", a penalty ends in " + playground.FormatDuration(time.Until(w.PenaltyEnd))
 		}
 		windows = append(windows, []string{w.Label, state})
 	}

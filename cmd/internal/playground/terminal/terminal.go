@@ -28,22 +28,22 @@ type Terminal struct {
 	playground *playground.Playground
 	opts       Options
 	screen     *screen
-	seat       playground.Seat
+	viewer     playground.Viewer
 }
 
 // New returns a terminal. It uses colour only if its output is a screen.
 func New(p *playground.Playground, opts Options) *Terminal {
 	color := isTerminal(opts.Out) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"
-	return &Terminal{playground: p, opts: opts, seat: playground.FirstSeat(), screen: &screen{out: opts.Out, color: color}}
+	return &Terminal{playground: p, opts: opts, viewer: playground.FirstViewer(), screen: &screen{out: opts.Out, color: color}}
 }
 
-// Aside wraps another output to the same screen, such as the log, so that its
+// ShareScreen wraps another output to the same screen, such as the log, so that its
 // lines do not run into the prompt.
-func (t *Terminal) Aside(out io.Writer) io.Writer { return aside{t.screen, out} }
+func (t *Terminal) ShareScreen(out io.Writer) io.Writer { return lineWriter{t.screen, out} }
 
-// Run obeys lines until the input or ctx ends, or one says to quit. It takes a
-// line only when the one before has its first answer, and at the end of piped
-// input it waits for all that are still owed.
+// Run executes lines until the input or ctx ends, or a line says to quit. It takes a
+// line only when the one before has its first answer. At the end of piped input it
+// waits for all remaining answers.
 func (t *Terminal) Run(ctx context.Context) error {
 	typed := isTerminal(t.opts.In) && isTerminal(t.opts.Out)
 	defer t.playground.Listen(t.screen.entry)()
@@ -68,7 +68,7 @@ func (t *Terminal) Run(ctx context.Context) error {
 				return fmt.Errorf("reading the input: %w", line.err)
 			}
 			if !typed {
-				_ = t.playground.Settle(ctx) // an interrupt is no failure
+				_ = t.playground.WaitForAnswers(ctx) // an interrupt is no failure
 			}
 			return nil
 		}
@@ -77,7 +77,7 @@ func (t *Terminal) Run(ctx context.Context) error {
 		} else if line.text != "" {
 			t.screen.print(t.prompt() + oneLine(line.text))
 		}
-		switch err := t.obey(ctx, line.text); {
+		switch err := t.execute(ctx, line.text); {
 		case errors.Is(err, errQuit) || ctx.Err() != nil:
 			return nil
 		case err != nil:

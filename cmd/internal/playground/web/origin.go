@@ -19,7 +19,8 @@ func ownOriginOnly(next http.Handler) http.Handler {
 		h.Set("X-Content-Type-Options", "nosniff")
 		h.Set("Cache-Control", "no-store")
 
-		origin, site := r.Header.Get("Origin"), r.Header.Get("Sec-Fetch-Site")
+		origin := r.Header.Get("Origin")
+		site := r.Header.Get("Sec-Fetch-Site")
 		switch {
 		case !isAddress(r.Host):
 			http.Error(w, "open the playground by its IP address, or as localhost", http.StatusForbidden)

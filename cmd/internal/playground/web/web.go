@@ -27,7 +27,8 @@ const (
 // Handler serves the page, and what it asks for.
 func Handler(p *playground.Playground) http.Handler {
 	page, _ := fs.Sub(files, "page") // the name is valid
-	s, mux := server{p}, http.NewServeMux()
+	s := server{p}
+	mux := http.NewServeMux()
 	mux.Handle("GET /", http.FileServerFS(page))
 	mux.HandleFunc("GET /view", s.stream)
 	mux.Handle("POST /act", accept(s.act))
@@ -39,7 +40,7 @@ type server struct{ playground *playground.Playground }
 
 // A view is all that the page draws.
 type view struct {
-	Seat     playground.Seat      `json:"seat"`
+	Viewer   playground.Viewer    `json:"viewer"`
 	Users    []playground.Named   `json:"users"`
 	Channels []playground.Named   `json:"channels"`
 	Roles    []playground.Named   `json:"roles"`
@@ -50,26 +51,26 @@ type view struct {
 	Jobs     []playground.Job     `json:"jobs"`
 }
 
-func (s server) view(ctx context.Context, seat playground.Seat) ([]byte, error) {
+func (s server) view(ctx context.Context, viewer playground.Viewer) ([]byte, error) {
 	p := s.playground
 	v := view{
-		Seat: seat, Users: playground.Users(), Channels: playground.Channels(), Roles: p.Roles(), Held: p.RolesOf(seat.User),
-		Commands: p.Commands(), Entries: p.Transcript(seat), Jobs: p.Jobs(),
+		Viewer: viewer, Users: playground.Users(), Channels: playground.Channels(), Roles: p.Roles(), Held: p.RolesOf(viewer.User),
+		Commands: p.Commands(), Entries: p.Transcript(viewer), Jobs: p.Jobs(),
 	}
 	var err error
-	if v.Limits, err = p.Limits(ctx, seat); err != nil {
+	if v.Limits, err = p.Limits(ctx, viewer); err != nil {
 		return nil, err
 	}
 	return json.Marshal(v)
 }
 
-// stream sends the view from a seat, as a server-sent event, whenever it changes.
+// stream sends a viewer's view, as a server-sent event, whenever it changes.
 func (s server) stream(w http.ResponseWriter, r *http.Request) {
-	seat := playground.FirstSeat()
+	viewer := playground.FirstViewer()
 	if query := r.URL.Query(); len(query) > 0 {
-		seat = playground.Seat{User: query.Get("user"), Channel: query.Get("channel")}
+		viewer = playground.Viewer{User: query.Get("user"), Channel: query.Get("channel")}
 	}
-	if err := seat.Check(); err != nil {
+	if err := viewer.Check(); err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
 	}
@@ -83,13 +84,14 @@ func (s server) stream(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", "text/event-stream")
 	var last []byte
 	for {
-		next, err := s.view(r.Context(), seat)
+		next, err := s.view(r.Context(), viewer)
 		if err != nil {
 			return // the page connects again
 		}
 		if !bytes.Equal(next, last) {
 			fmt.Fprintf(w, "data: %s\n\n", next)
-			if last = next; http.NewResponseController(w).Flush() != nil {
+			last = next
+			if http.NewResponseController(w).Flush() != nil {
 				return
 			}
 		}
@@ -103,7 +105,7 @@ func (s server) stream(w http.ResponseWriter, r *http.Request) {
 }
 
 type actRequest struct {
-	Seat   playground.Seat   `json:"seat"`
+	Viewer playground.Viewer `json:"viewer"`
 	Action playground.Action `json:"action"`
 	Times  int               `json:"times"`
 }
@@ -113,7 +115,7 @@ func (s server) act(ctx context.Context, r actRequest) error {
 		return fmt.Errorf("times must be from 1 to %d", mostTimes)
 	}
 	for range r.Times {
-		if _, err := s.playground.Do(ctx, r.Seat, r.Action); err != nil {
+		if _, err := s.playground.Do(ctx, r.Viewer, r.Action); err != nil {
 			return err
 		}
 	}
@@ -121,15 +123,15 @@ func (s server) act(ctx context.Context, r actRequest) error {
 }
 
 type rolesRequest struct {
-	Seat  playground.Seat `json:"seat"`
-	Roles []string        `json:"roles"`
+	Viewer playground.Viewer `json:"viewer"`
+	Roles  []string          `json:"roles"`
 }
 
 func (s server) setRoles(_ context.Context, r rolesRequest) error {
-	if err := r.Seat.Check(); err != nil {
+	if err := r.Viewer.Check(); err != nil {
 		return err
 	}
-	return s.playground.SetRoles(r.Seat.User, r.Roles)
+	return s.playground.SetRoles(r.Viewer.User, r.Roles)
 }
 
 // accept hands a request's JSON to do, whose error is text for the user.

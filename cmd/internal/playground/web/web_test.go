@@ -49,7 +49,7 @@ func open(t *testing.T) *playground.Playground {
 func TestRequests(t *testing.T) {
 	const (
 		own  = "127.0.0.1:8080"
-		ping = `{"seat": {"user": "101", "channel": "301"}, "action": {"line": "/ping"}, "times": 1}`
+		ping = `{"viewer": {"user": "101", "channel": "301"}, "action": {"line": "/ping"}, "times": 1}`
 	)
 	p := open(t)
 	handler := web.Handler(p)
@@ -78,9 +78,9 @@ func TestRequests(t *testing.T) {
 			if name, value, given := strings.Cut(c.header, ": "); given {
 				r.Header.Set(name, value)
 			}
-			w, before := httptest.NewRecorder(), len(p.Transcript(playground.FirstSeat()))
+			w, before := httptest.NewRecorder(), len(p.Transcript(playground.FirstViewer()))
 			handler.ServeHTTP(w, r)
-			acted := len(p.Transcript(playground.FirstSeat())) > before
+			acted := len(p.Transcript(playground.FirstViewer())) > before
 			if w.Code != c.want || acted != (c.want == http.StatusNoContent) {
 				t.Errorf("got %d %q, and acted is %v; want %d", w.Code, w.Body, acted, c.want)
 			}
@@ -90,7 +90,8 @@ func TestRequests(t *testing.T) {
 	for _, path := range []string{"/", "/main.js", "/view"} {
 		r, w := httptest.NewRequest(http.MethodGet, "http://"+own+path, nil), httptest.NewRecorder()
 		r.Header.Set("Sec-Fetch-Site", "cross-site")
-		if handler.ServeHTTP(w, r); w.Code != http.StatusForbidden {
+		handler.ServeHTTP(w, r)
+		if w.Code != http.StatusForbidden {
 			t.Errorf("another site gets %d for %s", w.Code, path)
 		}
 	}

@@ -4,18 +4,18 @@ import { drawLimits, gauge, tone } from "./limits.js";
 
 const line = $("line");
 
-// The server keeps the world. The page keeps only where it sits and what it points at.
-let view, seat, stream;
+// The server keeps the state. The page keeps only its user, its channel and the selected command.
+let view, viewer, stream;
 let picked;
 const sent = [];
 let recalled = 0;
 
 function connect() {
   stream?.close();
-  stream = new EventSource(seat ? `view?${new URLSearchParams(seat)}` : "view");
+  stream = new EventSource(viewer ? `view?${new URLSearchParams(viewer)}` : "view");
   stream.onmessage = (event) => {
     view = JSON.parse(event.data);
-    seat = view.seat;
+    viewer = view.viewer;
     showLink("Connected", "up");
     draw();
   };
@@ -34,7 +34,7 @@ function showLink(text, state) {
 let latest = Promise.resolve();
 
 function post(path, request) {
-  const body = JSON.stringify({ seat, ...request });
+  const body = JSON.stringify({ viewer, ...request });
   latest = latest.then(async () => {
     const mistake = await fetch(path, { method: "POST", headers: { "Content-Type": "application/json" }, body })
       .then((response) => (response.ok ? "" : response.text()), () => "the bot cannot be reached");
@@ -46,18 +46,18 @@ function post(path, request) {
 
 function draw() {
   picked ??= view.commands[0];
-  drawSeat();
+  drawViewer();
   drawCommands();
   drawChat(view.entries, click);
   drawLimits(view, picked.path);
   drawUsage();
 }
 
-function drawSeat() {
+function drawViewer() {
   const choice = (type, name, onchange, label) => (item) =>
     el("label", {}, el("input", { type, name, value: item.id, onchange }), label(item));
   const sit = (event) => {
-    seat = { ...seat, [event.target.name]: event.target.value };
+    viewer = { ...viewer, [event.target.name]: event.target.value };
     followChat();
     connect();
   };
@@ -67,9 +67,9 @@ function drawSeat() {
   drawList($("roles"), view.roles, id, choice("checkbox", "role", setRoles, (r) => r.name));
   drawList($("channels"), view.channels, id, choice("radio", "channel", sit, (c) => (c.id === "dm" ? c.name : `#${c.name}`)));
 
-  const chosen = { user: [seat.user], channel: [seat.channel], role: view.held ?? [] };
-  for (const input of $("seat").querySelectorAll("input")) input.checked = chosen[input.name].includes(input.value);
-  $("role-switches").disabled = seat.channel === "dm";
+  const chosen = { user: [viewer.user], channel: [viewer.channel], role: view.held ?? [] };
+  for (const input of $("viewer").querySelectorAll("input")) input.checked = chosen[input.name].includes(input.value);
+  $("role-switches").disabled = viewer.channel === "dm";
 }
 
 function drawCommands() {
@@ -91,7 +91,7 @@ function drawCommands() {
 // usual is what Send does when nothing is typed.
 function usual() {
   if (picked.form === "menu") {
-    const target = view.users.find((u) => u.id !== seat.user);
+    const target = view.users.find((u) => u.id !== viewer.user);
     return { words: `${picked.label}, from ${target.name}'s context menu`, action: { menu: picked.label, target: target.id } };
   }
   if (picked.form === "button") {

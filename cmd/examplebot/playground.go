@@ -14,15 +14,16 @@ import (
 	"github.com/breather/breather/cmd/internal/playground/web"
 )
 
-// play runs the bot on a local Discord, for as long as the terminal's input lasts.
-func play(ctx context.Context, s settings) (err error) {
+// runPlayground runs the bot on a local Discord, for as long as the terminal's input lasts.
+func runPlayground(ctx context.Context, s settings) (err error) {
 	p, err := playground.Start()
 	if err != nil {
 		return err
 	}
 	defer p.Close()
 
-	s.store, s.owners = cmp.Or(s.store, "memory"), append(s.owners, playground.OwnerID)
+	s.store = cmp.Or(s.store, "memory")
+	s.owners = append(s.owners, playground.OwnerID)
 	b, err := setUp(ctx, p.Session(), p.Observe(Commands()), s)
 	if err != nil {
 		return err
@@ -32,25 +33,28 @@ func play(ctx context.Context, s settings) (err error) {
 		return err
 	}
 
-	// Closing the bot ends Run. Nothing waits for that, as discordgo takes a second
-	// to say goodbye to a Discord that is about to go.
+	// Closing the bot ends Run. Nothing waits for that, because discordgo takes a
+	// second to disconnect, and the local Discord is closing anyway.
 	playing, fail := context.WithCancelCause(ctx)
 	go func() { fail(b.Run(context.Background())) }()
 
 	if err = p.WaitReady(playing); err == nil {
 		err = show(playing, p, s.listen)
 	}
-	if cause := context.Cause(playing); ctx.Err() != nil {
+	if ctx.Err() != nil {
 		return nil
-	} else if cause != nil && !errors.Is(cause, context.Canceled) {
+	}
+	if cause := context.Cause(playing); cause != nil && !errors.Is(cause, context.Canceled) {
 		return cause
 	}
 	return err
 }
 
+// show serves the playground's page, and runs its terminal until the input ends.
 func show(ctx context.Context, p *playground.Playground, address string) error {
-	// The page asks for no password, so it leaves this machine only if a host is named.
-	if address = cmp.Or(address, ":0"); strings.HasPrefix(address, ":") {
+	// The page asks for no password, so it listens only on this machine unless a host is named.
+	address = cmp.Or(address, ":0")
+	if strings.HasPrefix(address, ":") {
 		address = "127.0.0.1" + address
 	}
 	page, err := listen(address, web.Handler(p))
@@ -63,6 +67,6 @@ func show(ctx context.Context, p *playground.Playground, address string) error {
 	}
 
 	t := terminal.New(p, terminal.Options{In: os.Stdin, Out: os.Stdout, Page: page.url()})
-	log.SetOutput(t.Aside(os.Stderr)) // where slog writes, by default
+	log.SetOutput(t.ShareScreen(os.Stderr)) // where slog writes, by default
 	return t.Run(ctx)
 }

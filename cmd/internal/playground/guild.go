@@ -19,7 +19,7 @@ import (
 
 // IDs are short, so that they are easy to write in a policy file.
 const (
-	// OwnerID is the user who stands for the bot's owner.
+	// OwnerID is the user who owns the bot.
 	OwnerID = "104"
 	// AdminRole has the Manage Server permission.
 	AdminRole = "200"
@@ -40,14 +40,14 @@ type Named struct {
 	Name string `json:"name"`
 }
 
-// A Seat is a user who is looking at a channel. Both are IDs.
-type Seat struct {
+// A Viewer is a user who is looking at a channel. Both are IDs.
+type Viewer struct {
 	User    string `json:"user"`
 	Channel string `json:"channel"`
 }
 
-// FirstSeat is where a visitor starts.
-func FirstSeat() Seat { return Seat{User: Users()[0].ID, Channel: generalID} }
+// FirstViewer is the user and channel that the playground starts with.
+func FirstViewer() Viewer { return Viewer{User: Users()[0].ID, Channel: generalID} }
 
 // Users lists those who have a name. Any other ID is a user too.
 func Users() []Named {
@@ -81,7 +81,7 @@ func newGuild() bottest.Guild {
 }
 
 func discordOptions(g bottest.Guild) bottest.Options {
-	// Discord's limits on the bot would be taken for the bot's limits on the user.
+	// Discord's own rate limits are lifted, because a visitor would mistake them for the bot's.
 	lifted := bottest.Rate{Count: math.MaxInt32, Per: time.Second}
 	opts := bottest.Options{Guilds: []bottest.Guild{g}, SendLimit: lifted, GlobalLimit: lifted}
 	for _, u := range Users() {
@@ -174,7 +174,7 @@ func (p *Playground) SetRoles(user string, refs []string) error {
 		if err != nil {
 			return err
 		}
-		if id == guildID || slices.Contains(member.Roles, id) { // everyone has the server's own
+		if id == guildID || slices.Contains(member.Roles, id) { // the server's ID is the role @everyone
 			continue
 		}
 		member.Roles = append(member.Roles, id)
@@ -185,41 +185,42 @@ func (p *Playground) SetRoles(user string, refs []string) error {
 	others := slices.DeleteFunc(slices.Clone(g.Members), func(m bottest.Member) bool { return m.UserID == user })
 	g.Members = append(others, member)
 	if err := p.discord.SetGuild(g); err != nil {
-		return plain(err)
+		return withoutPackageName(err)
 	}
 	p.guild = g
 	return nil
 }
 
-// Check says what is wrong with a seat, if anything.
-func (s Seat) Check() error {
-	if id, err := FindUser(s.User); err != nil || id != s.User {
-		return fmt.Errorf("%s is not a user's ID", suggest.Quote(s.User))
+// Check says what is wrong with a viewer, if anything.
+func (v Viewer) Check() error {
+	if id, err := FindUser(v.User); err != nil || id != v.User {
+		return fmt.Errorf("%s is not a user's ID", suggest.Quote(v.User))
 	}
-	if id, err := FindChannel(s.Channel); err != nil || id != s.Channel {
-		return fmt.Errorf("%s is not a channel's ID", suggest.Quote(s.Channel))
+	if id, err := FindChannel(v.Channel); err != nil || id != v.Channel {
+		return fmt.Errorf("%s is not a channel's ID", suggest.Quote(v.Channel))
 	}
 	return nil
 }
 
-func (p *Playground) actor(s Seat) bottest.Actor {
-	if s.Channel == DM {
-		return p.discord.As(s.User).InDM()
+func (p *Playground) actor(v Viewer) bottest.Actor {
+	if v.Channel == DM {
+		return p.discord.As(v.User).InDM()
 	}
-	return p.discord.As(s.User).In(s.Channel)
+	return p.discord.As(v.User).In(v.Channel)
 }
 
-// caller is what the bot would ask the engine about someone in this seat.
-func (p *Playground) caller(s Seat) ratelimit.Call {
-	call := ratelimit.Call{User: s.User, Channel: p.actor(s).ChannelID}
-	if s.Channel == DM {
+// caller is what the bot would ask the engine about this viewer.
+func (p *Playground) caller(v Viewer) ratelimit.Call {
+	call := ratelimit.Call{User: v.User, Channel: p.actor(v).ChannelID}
+	if v.Channel == DM {
 		return call
 	}
-	call.Guild, call.Roles = guildID, p.RolesOf(s.User)
+	call.Guild = guildID
+	call.Roles = p.RolesOf(v.User)
 	if slices.Contains(call.Roles, AdminRole) {
 		call.Permissions = exemptions.Permissions(discordgo.PermissionManageServer)
 	}
-	if s.Channel == threadID {
+	if v.Channel == threadID {
 		call.Channel, call.Thread = gamesID, threadID
 	}
 	if call.Channel == gamesID {
