@@ -1,5 +1,5 @@
-// Package boundedmap is a concurrent map for things that are cheap to look up and
-// can be made again. It is bounded, as its keys may come from anyone.
+// Package boundedmap is a concurrent map for values that can be made again. Its
+// size is bounded, because its keys may come from anyone.
 package boundedmap
 
 import (

@@ -1,4 +1,4 @@
-// Package cmdpath holds the one syntax by which everything limited is named.
+// Package cmdpath defines paths, which name everything that can be limited.
 //
 // A command's path is lower-case words, as in "shop buy". A path with a colon
 // or a dot, which no command's name has, is a single name that is kept as
@@ -39,7 +39,7 @@ func Covers(command, path string) bool {
 // Longest looks up the path and then each of its parents.
 func Longest[V any](m map[string]V, path string) (found string, value V, ok bool) {
 	for ; path != ""; path = Parent(path) {
-		if value, ok = m[path]; ok {
+		if value, ok := m[path]; ok {
 			return path, value, true
 		}
 	}

@@ -15,15 +15,15 @@ import (
 // A file that is missing, unreadable or larger than limit bytes is reported once, as an error.
 // When it can be read again it is reported, even if its content is as before.
 func File(ctx context.Context, path string, seen []byte, limit int64, changed func(data []byte, err error)) {
-	allSenses.file(ctx, path, seen, limit, changed)
+	pollingAndEvents.file(ctx, path, seen, limit, changed)
 }
 
-func (s senses) file(ctx context.Context, path string, seen []byte, limit int64, changed func([]byte, error)) {
+func (d detection) file(ctx context.Context, path string, seen []byte, limit int64, changed func([]byte, error)) {
 	f := &file{path: path, limit: limit}
-	s.run(ctx, f, snapshot{path: fingerprintOf(bytes.NewReader(seen))}, func() { changed(f.data, f.err) })
+	d.run(ctx, f, snapshot{path: fingerprintOf(bytes.NewReader(seen))}, func() { changed(f.data, f.err) })
 }
 
-// file is read whole at every scan, as sizes and times can lie, most of all on network mounts.
+// file is read whole at every scan, because sizes and times can be wrong, above all on network mounts.
 type file struct {
 	path  string
 	limit int64
@@ -35,9 +35,10 @@ type file struct {
 func (f *file) concerns(path string) bool { return path == filepath.Clean(f.path) }
 
 func (f *file) scan(n *notifier) snapshot {
-	// The directory is followed, because a rename would take a watch on the file away with it.
+	// The directory is watched, because a watch on the file is lost when the file is renamed.
 	n.follow(filepath.Dir(f.path))
-	if f.data, f.err = f.read(); f.err != nil {
+	f.data, f.err = f.read()
+	if f.err != nil {
 		return snapshot{f.path: {fault: f.err.Error()}}
 	}
 	return snapshot{f.path: fingerprintOf(bytes.NewReader(f.data))}

@@ -15,7 +15,7 @@ import (
 const testLimit = 16
 
 // watchFile watches a path whose content was "old" when it was loaded.
-func watchFile(t *testing.T, s senses, path string) reports {
+func watchFile(t *testing.T, s detection, path string) reports {
 	return start(t, func(ctx context.Context, r reports) {
 		s.file(ctx, path, []byte("old"), testLimit, func(data []byte, err error) {
 			switch {
@@ -49,7 +49,7 @@ func TestFileByPolling(t *testing.T) {
 					save(t, path, content)
 					r.once(t, content)
 					save(t, path, content)
-					r.after(t, 2*longestHold)
+					r.after(t, 2*longestWriterWait)
 				}
 			})
 		})

@@ -1,10 +1,10 @@
 // Package filewatch reports saves of a file, or of the files in a tree, once each and when complete.
 //
-// It goes by content, so it does not matter how a file was saved. Polling finds every change;
+// It compares content, so it does not matter how a file was saved. Polling finds every change;
 // file system events, where a mount gives them, only find it sooner.
 //
 // A change is reported within a second, once the content has stopped changing. On Linux the report
-// also waits, for up to five seconds, while a writer has the file open. That can be told only of
+// also waits, for up to five seconds, while a writer has the file open. It can detect that only for
 // local files that the process owns; elsewhere a writer that stalls for a quarter of a second
 // looks as if it had finished.
 package filewatch
@@ -23,16 +23,16 @@ const (
 	// Many saves pass through a missing or empty file, so those states must last longer.
 	blankSettleTime = 600 * time.Millisecond
 	// Some editors never close the file.
-	longestHold = 5 * time.Second
+	longestWriterWait = 5 * time.Second
 )
 
-// senses says how changes are noticed.
-type senses struct {
+// detection says how changes are noticed.
+type detection struct {
 	pollEvery time.Duration
 	events    bool
 }
 
-var allSenses = senses{pollEvery: pollEvery, events: true}
+var pollingAndEvents = detection{pollEvery: pollEvery, events: true}
 
 // A source is the set of files being watched.
 type source interface {
@@ -44,9 +44,9 @@ type source interface {
 
 // run calls changed after each scan that finds a settled state other than the last one reported.
 // If reported is nil, the first settled state is reported whatever it is.
-func (s senses) run(ctx context.Context, files source, reported snapshot, changed func()) {
+func (d detection) run(ctx context.Context, files source, reported snapshot, changed func()) {
 	n := newNotifier()
-	if s.events {
+	if d.events {
 		stop := n.listen(files.concerns)
 		defer stop()
 	}
@@ -55,18 +55,19 @@ func (s senses) run(ctx context.Context, files source, reported snapshot, change
 		since   time.Time
 	)
 	for ctx.Err() == nil {
-		// Asked before the scan: afterwards, a writer could have finished what the scan saw half of.
+		// This is checked before the scan. After it, a writer could have closed a file that the scan saw half written.
 		ready := pending != nil && settled(reported, pending, time.Since(since))
 		switch current := files.scan(n); {
 		case reported != nil && maps.Equal(current, reported):
 			pending = nil
 		case pending == nil || !maps.Equal(current, pending):
-			pending, since = current, time.Now()
+			pending = current
+			since = time.Now()
 		case ready:
 			reported, pending = current, nil
 			changed()
 		}
-		wait, wake := s.pollEvery, n.wake
+		wait, wake := d.pollEvery, n.wake
 		if pending != nil {
 			wait, wake = recheckEvery, nil
 		}
@@ -78,7 +79,7 @@ func (s senses) run(ctx context.Context, files source, reported snapshot, change
 	}
 }
 
-// settled says whether a change, which has stood for age, can be taken as a finished save.
+// settled says whether a change that was first seen age ago counts as a finished save.
 func settled(before, after snapshot, age time.Duration) bool {
 	if age < settleTime {
 		return false
@@ -87,5 +88,5 @@ func settled(before, after snapshot, age time.Duration) bool {
 	if age < blankSettleTime && slices.ContainsFunc(paths, after.blank) {
 		return false
 	}
-	return age >= longestHold || !slices.ContainsFunc(paths, openForWriting)
+	return age >= longestWriterWait || !slices.ContainsFunc(paths, openForWriting)
 }

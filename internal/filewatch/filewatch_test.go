@@ -17,8 +17,8 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // Without events a watcher runs on synctest's clock, over real files, so its timing is exact.
 var (
-	pollingOnly = senses{pollEvery: pollEvery}
-	eventsOnly  = senses{pollEvery: time.Hour, events: true}
+	pollingOnly = detection{pollEvery: pollEvery}
+	eventsOnly  = detection{pollEvery: time.Hour, events: true}
 )
 
 type reports chan string
@@ -50,7 +50,7 @@ func (r reports) after(t *testing.T, d time.Duration, want ...string) {
 func (r reports) once(t *testing.T, want string) {
 	t.Helper()
 	r.after(t, time.Second, want)
-	r.after(t, 2*longestHold)
+	r.after(t, 2*longestWriterWait)
 }
 
 // await checks the next report, in real time.

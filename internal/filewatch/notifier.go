@@ -7,7 +7,7 @@ import (
 	"github.com/fsnotify/fsnotify"
 )
 
-// notifier gathers file system events. It drops its own failures, since polling covers for them.
+// notifier gathers file system events. It ignores its own failures, because polling finds every change too.
 type notifier struct {
 	watcher *fsnotify.Watcher // nil where there are no events
 	wake    chan struct{}
@@ -38,7 +38,7 @@ func (n *notifier) listen(wanted func(path string) bool) (stop func()) {
 	})
 	readers.Go(func() {
 		for range watcher.Errors {
-			n.rouse() // events may have been lost
+			n.signal() // events may have been lost
 		}
 	})
 	return func() {
@@ -67,10 +67,10 @@ func (n *notifier) touch(path string) {
 	n.mu.Lock()
 	n.touched[path] = true
 	n.mu.Unlock()
-	n.rouse()
+	n.signal()
 }
 
-func (n *notifier) rouse() {
+func (n *notifier) signal() {
 	select {
 	case n.wake <- struct{}{}:
 	default:

@@ -11,7 +11,7 @@ import (
 // snapshot is the state of a set of files, by path.
 type snapshot map[string]fingerprint
 
-// fingerprint stands for a file's content, or for why it could not be read.
+// fingerprint identifies a file's content, or says why it could not be read.
 type fingerprint struct {
 	size  int64
 	sum   [sha256.Size]byte
@@ -27,7 +27,7 @@ func fingerprintOf(content io.Reader) fingerprint {
 	return fingerprint{size: size, sum: [sha256.Size]byte(hash.Sum(nil))}
 }
 
-// differences returns the paths that were added, changed or removed on the way to later.
+// differences returns the paths that are added, changed or removed in later.
 func (s snapshot) differences(later snapshot) []string {
 	var paths []string
 	for path, now := range later {

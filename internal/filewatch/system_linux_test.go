@@ -22,10 +22,10 @@ func beginSave(t *testing.T, path, content string) *os.File {
 func TestStalledWriterIsWaitedFor(t *testing.T) {
 	polled(t, func(t *testing.T, path string, r reports) {
 		f := beginSave(t, path, "half")
-		r.after(t, longestHold-time.Second)
+		r.after(t, longestWriterWait-time.Second)
 		_, err := f.WriteString(" and half")
 		must(t, err)
-		r.after(t, longestHold-time.Second)
+		r.after(t, longestWriterWait-time.Second)
 		must(t, f.Close())
 		r.once(t, "half and half")
 	})
@@ -34,7 +34,7 @@ func TestStalledWriterIsWaitedFor(t *testing.T) {
 func TestWriterThatNeverClosesIsNotWaitedForForEver(t *testing.T) {
 	polled(t, func(t *testing.T, path string, r reports) {
 		beginSave(t, path, "new")
-		r.after(t, longestHold+time.Second, "new")
+		r.after(t, longestWriterWait+time.Second, "new")
 	})
 }
 

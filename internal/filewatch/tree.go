@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// timeGrain is the coarsest step of any file system's times. A second save within it may leave them as they were.
-const timeGrain = 2 * time.Second
+// timeResolution is the coarsest step of any file system's times. A second save within it may leave them as they were.
+const timeResolution = 2 * time.Second
 
 // Tree calls changed each time files under root that match are added, removed or saved with other
 // content, and blocks until ctx ends. It also calls changed once at the start, so that a save made
@@ -19,7 +19,7 @@ const timeGrain = 2 * time.Second
 // match is given paths that begin with root, and must be safe for concurrent use. Tree enters no
 // hidden, vendor or node_modules directory, and follows no link to a directory other than root.
 func Tree(ctx context.Context, root string, match func(path string) bool, changed func()) {
-	allSenses.run(ctx, &tree{root: root, match: match}, nil, changed)
+	pollingAndEvents.run(ctx, &tree{root: root, match: match}, nil, changed)
 }
 
 // tree may hold thousands of files, so it reads only those that may have changed.
@@ -33,7 +33,7 @@ type treeFile struct {
 	content fingerprint
 	info    fs.FileInfo
 	since   time.Time // when info was first seen
-	trusted bool      // content was read after info had stood for timeGrain
+	trusted bool      // content was read after info had stayed the same for timeResolution
 }
 
 func (t *tree) concerns(path string) bool { return t.match(path) }
@@ -82,9 +82,9 @@ func (f treeFile) refreshed(path string, info fs.FileInfo) treeFile {
 		return f
 	}
 	defer opened.Close()
-	stood := time.Since(f.since)
+	age := time.Since(f.since)
 	f.content = fingerprintOf(opened)
-	f.trusted = stood > timeGrain && f.content.fault == ""
+	f.trusted = age > timeResolution && f.content.fault == ""
 	return f
 }
 

@@ -11,7 +11,7 @@ import (
 
 func isGo(path string) bool { return filepath.Ext(path) == ".go" }
 
-func watchTree(t *testing.T, s senses, root string) reports {
+func watchTree(t *testing.T, s detection, root string) reports {
 	return start(t, func(ctx context.Context, r reports) {
 		s.run(ctx, &tree{root: root, match: isGo}, nil, func() { r <- "changed" })
 	})
@@ -39,7 +39,7 @@ func TestTreeByPolling(t *testing.T) {
 			write(t, filepath.Join(root, other), "other")
 		}
 		link(t, "nowhere", filepath.Join(root, ".#main.go"))
-		r.after(t, 2*longestHold)
+		r.after(t, 2*longestWriterWait)
 
 		must(t, os.Rename(ping, filepath.Join(root, "new", "pong.go")))
 		r.once(t, "changed")

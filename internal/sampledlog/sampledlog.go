@@ -22,7 +22,7 @@ type Log struct {
 	unresolved bool
 }
 
-// New returns a log. Nil arguments stand for the default logger and the system clock.
+// New returns a log. Nil arguments mean the default logger and the system clock.
 func New(logger *slog.Logger, now func() time.Time) *Log {
 	if now == nil {
 		now = time.Now
@@ -41,7 +41,9 @@ func (l *Log) Warn(message string, err error) {
 		return
 	}
 	l.logger.Warn(message, "error", err, "skipped", l.skipped)
-	l.last, l.skipped, l.unresolved = now, 0, true
+	l.last = now
+	l.skipped = 0
+	l.unresolved = true
 }
 
 // Resolved logs the end of a fault, if its warning was logged.

@@ -37,8 +37,8 @@ type failed struct{ err error }
 
 func (f failed) Read([]byte) (int, error) { return 0, f.err }
 
-// wideEncoding goes by the byte-order mark or, without one, by the zeros around
-// the first character, which in our formats is ASCII.
+// wideEncoding detects UTF-16 and UTF-32 from the byte-order mark. Without one it uses
+// the zero bytes around the first character, which is ASCII in every format that we read.
 func wideEncoding(start []byte) encoding.Encoding {
 	switch s := string(start); {
 	case len(s) < 4 && !strings.HasPrefix(s, "\xFF\xFE") && !strings.HasPrefix(s, "\xFE\xFF") || s == "\x00\x00\x00\x00":

@@ -66,7 +66,7 @@ func New(engine *ratelimit.Engine, opts Options) *Collector {
 		storeDuration: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name: namespace + "store_duration_seconds",
 			Help: "Time that the store took to decide a call.",
-			// From memory to a Redis that uses up Discord's three seconds.
+			// From the memory store's microsecond up to the three seconds that Discord allows.
 			Buckets: []float64{1e-6, 1e-5, 1e-4, .00025, .0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 3},
 		}),
 		readings: readings(),
@@ -156,7 +156,8 @@ func (c *Collector) receive(event ratelimit.Event) {
 }
 
 func (c *Collector) countCall(event *ratelimit.Event) {
-	command, d := c.commands.of(event.Call.Command), &event.Decision
+	command := c.commands.of(event.Call.Command)
+	d := &event.Decision
 	switch {
 	case d.Outcome == ratelimit.Allowed:
 		command.allowed.Inc()
@@ -171,7 +172,7 @@ func (c *Collector) countCall(event *ratelimit.Event) {
 	if event.Waited > 0 {
 		c.queueWait.WithLabelValues(command.label).Observe(event.Waited.Seconds())
 	}
-	if event.Latency > 0 { // else no counter applied, and the store was not asked
+	if event.Latency > 0 { // it is zero if the store was not asked
 		c.storeDuration.Observe(event.Latency.Seconds())
 	}
 }

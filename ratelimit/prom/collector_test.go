@@ -253,7 +253,8 @@ func TestEveryMetricIsDocumentedAndPassesTheLinter(t *testing.T) {
 		}
 		slices.Sort(documented)
 		slices.Sort(exposed)
-		if exposed = slices.Compact(exposed); !slices.Equal(exposed, documented) {
+		exposed = slices.Compact(exposed)
+		if !slices.Equal(exposed, documented) {
 			t.Errorf("exposed %q\ndocumented %q", exposed, documented)
 		}
 	})

@@ -46,11 +46,11 @@ func (c *commands) of(path string) *command {
 	return c.admit(path)
 }
 
-// admit gives a path a label of its own, whatever the bound.
+// admit gives a path a label of its own, even if no spare labels are left.
 func (c *commands) admit(path string) *command {
 	known, ok := c.byPath.Load(path)
 	if !ok {
-		path = strings.Clone(path) // which may be part of a long message
+		path = strings.Clone(path) // so that the map does not keep a whole message alive
 		known, _ = c.byPath.LoadOrStore(path, c.create(strings.ToValidUTF8(path, "\uFFFD")))
 	}
 	return known.(*command)

@@ -1,4 +1,4 @@
-// Package prom shows an engine to Prometheus.
+// Package prom exports an engine's metrics to Prometheus.
 //
 //	collector := prom.New(engine, prom.Options{})
 //	defer collector.Close()
@@ -9,7 +9,7 @@
 //
 // # Metrics
 //
-// All are of this process alone.
+// Every metric covers this process only.
 //
 //	breather_calls_total{command,outcome,reason}    calls that were decided
 //	breather_shadow_denials_total{command,reason}   denied calls that a shadow policy let run
@@ -25,7 +25,7 @@
 //	breather_store_evictions_total                  live counters dropped at a store's cap
 //	breather_reloads_total{result}                  policy changes; a declaration in code is one too
 //
-// The counters, memory and evictions are of the stores that can tell without a
+// Counters, memory and evictions come from the stores that know them without a
 // round trip, so they leave out what is in Redis.
 //
 // # Labels

@@ -15,8 +15,8 @@ import (
 	"github.com/gorilla/websocket"
 )
 
-// patience suits a machine under heavy load.
-const patience = time.Minute
+// timeout is long enough for a machine under heavy load.
+const timeout = time.Minute
 
 // A Page is a browser's one tab. Whatever fails in it fails the test.
 type Page struct {
@@ -24,8 +24,8 @@ type Page struct {
 	conn    *websocket.Conn
 	session string
 	lastID  int
-	// complaints are the page's exceptions and breaches of its content policy.
-	complaints []string
+	// pageErrors are the page's exceptions and violations of its content policy.
+	pageErrors []string
 }
 
 type params = map[string]any
@@ -36,7 +36,7 @@ type params = map[string]any
 func Open(t testing.TB) *Page {
 	t.Helper()
 	path := find(t)
-	// Not t.TempDir: the browser's helpers may still be writing when it is removed.
+	// t.TempDir would fail the test, because the browser's child processes may still be writing when it is removed.
 	profile, err := os.MkdirTemp("", "chromium") //nolint:usetesting // see above
 	check(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(profile) })
@@ -61,12 +61,12 @@ func Open(t testing.TB) *Page {
 			_ = p.conn.WriteJSON(params{"id": p.lastID + 1, "method": "Browser.close"})
 			defer p.conn.Close()
 		}
-		_ = browser.Wait() // how it ends is no matter
-		for _, complaint := range p.complaints {
-			t.Error("the page complained:", complaint)
+		_ = browser.Wait() // its exit status does not matter
+		for _, pageError := range p.pageErrors {
+			t.Error("error in the page:", pageError)
 		}
 	})
-	starting := killAfter(patience)
+	starting := killAfter(timeout)
 	address := devToolsAddress(t, log)
 	starting.Stop()
 
@@ -134,7 +134,7 @@ func (p *Page) call(method string, with params, result any) {
 		request["sessionId"] = p.session
 	}
 	check(p.t, p.conn.WriteJSON(request))
-	check(p.t, p.conn.SetReadDeadline(time.Now().Add(patience)))
+	check(p.t, p.conn.SetReadDeadline(time.Now().Add(timeout)))
 	for {
 		var m struct {
 			ID                    int
@@ -144,7 +144,7 @@ func (p *Page) call(method string, with params, result any) {
 		check(p.t, p.conn.ReadJSON(&m))
 		switch {
 		case m.Method == "Runtime.exceptionThrown", m.Method == "Log.entryAdded" && strings.Contains(string(m.Params), `"source":"security"`):
-			p.complaints = append(p.complaints, string(m.Params))
+			p.pageErrors = append(p.pageErrors, string(m.Params))
 		case m.ID != p.lastID:
 		case m.Error != nil:
 			p.t.Fatalf("%s: %s", method, m.Error)
@@ -195,7 +195,7 @@ func (p *Page) Eval(expression string) string {
 func (p *Page) Until(condition string) {
 	p.t.Helper()
 	for start := time.Now(); p.Eval(condition) != "true"; time.Sleep(20 * time.Millisecond) {
-		if time.Since(start) > patience {
+		if time.Since(start) > timeout {
 			p.t.Fatalf("%s is still %s, and the page says:\n%s", condition, p.Eval(condition), p.Eval("document.body.innerText"))
 		}
 	}
