@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"maps"
+	"path/filepath"
 	"slices"
 
 	"github.com/breather/breather/exemptions"
@@ -64,6 +65,11 @@ func (s *sources) hasFunc(name string) bool {
 		}
 	}
 	return false
+}
+
+// generateCommand returns the shell command that updates all generated files.
+func (s *sources) generateCommand() string {
+	return annotation.GenerateCommand(filepath.Join(s.root, "..."), slices.Collect(maps.Values(s.texts))...)
 }
 
 // generated returns what the generated files declare: each path, with its limit or "".

@@ -208,7 +208,7 @@ func (w *watcher) noteRemoval(path string) {
 }
 
 func (w *watcher) needsRebuild(what string) {
-	w.logger.Warn(what + ": run go generate and restart")
+	w.logger.Warn(what + ": run `" + w.sources.generateCommand() + "` and restart")
 }
 
 // report logs each mistake on a line of its own.

@@ -17,6 +17,9 @@ type Source struct {
 	ImportPath string
 	// Files holds each file's text by its name within Dir.
 	Files map[string][]byte
+
+	// hasTool means that go.mod lists the generator as a tool.
+	hasTool bool
 }
 
 // Load reads the Go files of a directory.
@@ -27,6 +30,7 @@ func Load(dir string) (Source, error) {
 	}
 	src := Source{Dir: dir, Files: map[string][]byte{}}
 	goMod, inside := findModule(dir)
+	src.hasTool = slices.Contains(strings.Fields(goMod), generatorPath)
 	if found := moduleLine.FindStringSubmatch(goMod); found != nil {
 		src.ImportPath = path.Join(found[1], inside)
 	}

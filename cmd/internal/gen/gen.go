@@ -36,7 +36,8 @@ func Check(patterns []string) error {
 		return err
 	}
 	for _, out := range stale {
-		err = errors.Join(err, fmt.Errorf("%s %s: run go generate", out.file, out.state()))
+		command := annotation.GenerateCommand(out.source.Dir, out.source)
+		err = errors.Join(err, fmt.Errorf("%s %s: run `%s`", out.file, out.state(), command))
 	}
 	return err
 }
@@ -55,6 +56,7 @@ func staleOutputs(patterns []string) (stale []output, err error) {
 
 // An output is a generated file's present text and its right text. Nil means no file.
 type output struct {
+	source     annotation.Source
 	file       string
 	have, want []byte
 }
@@ -64,7 +66,7 @@ func outputOf(dir string) (output, error) {
 	if err != nil {
 		return output{}, fmt.Errorf("breather gen: %w", err)
 	}
-	out := output{file: filepath.Join(dir, annotation.GeneratedFile)}
+	out := output{source: src, file: filepath.Join(dir, annotation.GeneratedFile)}
 	if out.want, err = render(annotation.Parse(src, ratelimit.Parse, exemptions.ParsePermission)); err != nil {
 		return output{}, err
 	}

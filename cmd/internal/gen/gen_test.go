@@ -15,9 +15,10 @@ import (
 )
 
 const (
-	generated = annotation.GeneratedFile
-	limited   = "package app\n\n//breather:limit 3/10s\nfunc work() error { return nil }\n"
-	unlimited = "package app\n\nfunc work() error { return nil }\n"
+	generated    = annotation.GeneratedFile
+	limited      = "package app\n\n//breather:limit 3/10s\nfunc work() error { return nil }\n"
+	generateLine = "package app\n\n//go:generate go tool breather gen\n"
+	unlimited    = "package app\n\nfunc work() error { return nil }\n"
 )
 
 type result struct {
@@ -71,7 +72,8 @@ func enterModule(t *testing.T, files map[string]string) {
 
 func TestTheLifeOfAGeneratedFile(t *testing.T) {
 	enterModule(t, map[string]string{"app.go": limited})
-	stale := func(how string) result { return result{1, "", generated + " is " + how + ": run go generate\n"} }
+	write(t, ".", "doc.go", generateLine)
+	stale := func(how string) result { return result{1, "", generated + " is " + how + ": run `go generate .`\n"} }
 
 	expect(t, stale("missing"), "-check")
 	expect(t, stale("missing"), ".", "-check")
@@ -87,7 +89,7 @@ func TestTheLifeOfAGeneratedFile(t *testing.T) {
 	write(t, ".", "app.go", unlimited)
 	expect(t, stale("left over"), "-check")
 	expect(t, result{stdout: "removed " + generated + "\n"})
-	if left, _ := os.ReadDir("."); len(left) != 2 {
+	if left, _ := os.ReadDir("."); len(left) != 3 {
 		t.Errorf("left behind: %v", left)
 	}
 }

@@ -65,6 +65,28 @@ func TestOutputIsAsRecorded(t *testing.T) {
 	}
 }
 
+func TestTheCommandInTheHintWorks(t *testing.T) {
+	if testing.Short() {
+		t.Skip("builds programs")
+	}
+	t.Chdir(userModule(t))
+	followHint := func(pkg, want string) {
+		t.Helper()
+		hint := run("-check", pkg).stderr
+		if !strings.HasSuffix(hint, ": run `"+want+"`\n") {
+			t.Fatalf("the hint is %q, want the command %q", hint, want)
+		}
+		goCommand(t, ".", strings.Fields(want)[1:]...)
+		expect(t, result{}, "-check", pkg)
+	}
+	followHint("shop", "go tool breather gen ./shop")
+	followHint("art.v2", "go generate ./art.v2")
+
+	goCommand(t, ".", "mod", "edit", "-droptool", annotation.Module+"/cmd/breather")
+	write(t, ".", "app/app.go", limited)
+	followHint("app", "go run "+annotation.Module+"/cmd/breather gen ./app")
+}
+
 func TestAUsersModuleGeneratesWithGoToolAndRuns(t *testing.T) {
 	if testing.Short() {
 		t.Skip("builds programs")

@@ -134,6 +134,12 @@ func (p *project) awaitLog(text string) {
 	p.await(text, func() bool { return strings.Contains(p.logged(), text) })
 }
 
+// awaitRebuildHint waits for the hint of a package that has no go:generate line.
+func (p *project) awaitRebuildHint(what string) {
+	p.t.Helper()
+	p.awaitLog(what + ": run `go run github.com/breather/breather/cmd/breather gen " + filepath.ToSlash(p.dir) + "/...` and restart")
+}
+
 func (p *project) limit(path string) string {
 	return p.engine.Explain(p.t.Context(), ratelimit.Call{Command: path}).Policy
 }
@@ -226,7 +232,7 @@ func TestARemovedLimitIsWithdrawnButNotOneDeclaredInGo(t *testing.T) {
 	p.awaitLog("ping: 3/1h -> off")
 	p.expectLimit("main.render", "off")
 	p.expectLimit("free", "7/1h")
-	p.awaitLog("free has changed in more than its limit: run go generate and restart")
+	p.awaitRebuildHint("free has changed in more than its limit")
 }
 
 func TestFieldsAddedInGoOutlastEdits(t *testing.T) {
@@ -272,10 +278,17 @@ func TestARenamedCommandNeedsARestartAndStaysLimited(t *testing.T) {
 	p := running(t)
 	p.edit("command ping", "command pong", "func render", "func draw", "2/1h", "6/1h")
 	p.awaitLimit("button:vote", "6/1h")
-	p.awaitLog("pong is new: run go generate and restart")
-	p.awaitLog("ping is gone from the source: run go generate and restart")
+	p.awaitRebuildHint("pong is new")
+	p.awaitRebuildHint("ping is gone from the source")
 	p.expectLimit("ping", "3/1h")
 	p.expectLimit("main.render", "4/1h")
+}
+
+func TestTheHintIsGoGenerateIfThePackageHasALineForIt(t *testing.T) {
+	p := running(t)
+	p.save("tools/tools.go", "package tools\n")
+	p.edit("command ping", "command pong", "package main\n", "package main\n\n//go:generate go tool breather gen\n")
+	p.awaitLog("pong is new: run `go generate " + filepath.ToSlash(p.dir) + "/...` and restart")
 }
 
 func TestTheSourceBeatsStaleCodeWhicheverStartsFirst(t *testing.T) {
