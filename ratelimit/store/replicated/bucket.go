@@ -6,120 +6,130 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A bucket has no periods of its own, and one that is never full never forgets.
-// So a process cuts its charges into periods, and notes with each the level that
-// it started from. Replaying the tallies of all processes gives one level with
-// one refill, and old tallies can go because the newer ones carry them.
+// A bucket's level is the amount of it that is in use. Unlike a window, a bucket that
+// is never full depends on all its past charges. So a process groups its charges into
+// short periods, with one entry each, and records the level at the start of each period.
+// Replaying the entries of all processes gives one level, which refills at one rate. Old
+// entries can be dropped, because the start levels of newer ones include them.
 
 const (
-	// periodsPerRefill is how many periods fit in the time that an empty bucket
-	// takes to fill. Charges are replayed as if made at the start of their period,
-	// which errs only if the bucket was full in between, and by this share of it.
+	// periodsPerRefill is how many periods fit in the time that an empty bucket takes to
+	// fill. Charges are replayed as if they were made at the start of their period. That is
+	// wrong only if the bucket was full in between, and by at most 1/32 of its capacity.
 	periodsPerRefill = 32
-	// deepest is the greatest level, in capacities. Processes that overdraw a
-	// bucket leave a debt, but no outage locks a user out for as long again.
-	deepest = 2
-	// topLevel is the greatest level that the arithmetic can tell.
-	topLevel = store.Amount(store.Forever)
+	// maxCapacities is the highest level, in capacities. Processes that together take too
+	// much leave a debt. It is limited so that a long outage does not block a user as long again.
+	maxCapacities = 2
+	// maxLevel is the highest level that the arithmetic can represent.
+	maxLevel = store.Amount(store.Forever)
 )
 
-// refillTime is how long the tally's bucket takes to fill from empty.
-func (f *fact) refillTime() store.Millis {
-	millis := float64(f.capacity) / float64(f.rate) * float64(f.interval)
+// refillTime is how long the entry's bucket takes to fill from empty.
+func (e *entry) refillTime() store.Millis {
+	millis := float64(e.capacity) / float64(e.rate) * float64(e.interval)
 	return store.Millis(min(millis, float64(store.Forever)/4)) + 1
 }
 
-// gauge returns a rule for a bucket that never overflows.
-func gauge(rate store.Amount, interval store.Millis) store.Rule {
+// hugeBucket returns a rule with room for any level, so that a debt can be measured.
+func hugeBucket(rate store.Amount, interval store.Millis) store.Rule {
 	return store.Rule{
 		Series: store.Series{Algorithm: store.TokenBucket},
-		Limit:  store.Limit{Rate: rate, Capacity: topLevel, Interval: interval},
+		Limit:  store.Limit{Rate: rate, Capacity: maxLevel, Interval: interval},
 	}
 }
 
-// levelOf is how much of a bucket is in use.
 func levelOf(state store.State, interval, at store.Millis) store.Amount {
-	rule := gauge(state.Rate, interval)
+	rule := hugeBucket(state.Rate, interval)
 	room, _ := state.Measure(&rule, 0, at)
-	return topLevel - room
+	return maxLevel - room
 }
 
-// replayBucket also returns when a period last found the bucket full.
-func replayBucket(tallies []*fact, lastReset *fact, now store.Millis) (state store.State, lastFull store.Millis) {
+// replayBucket returns the bucket that the entries add up to, and the last time at
+// which a period started with a full bucket.
+func replayBucket(entries []*entry, lastReset *entry, now store.Millis) (state store.State, lastFull store.Millis) {
 	var capacity store.Amount
 	first := true
-	for _, f := range tallies {
-		if f.expires <= now {
+	for _, e := range entries {
+		if e.expires <= now {
 			continue
 		}
-		// What a tally carries may since have been refunded or reset, so it is
-		// trusted only where the tallies before it may be gone.
-		level := levelOf(state, f.interval, f.at)
-		if (first || f.at+f.refillTime() <= now) && !f.missed(lastReset) {
-			level = max(level, f.carried)
+		// The start level may include charges that were later refunded or reset. So it is
+		// used only if the earlier entries may have expired.
+		level := levelOf(state, e.interval, e.period)
+		if (first || e.period+e.refillTime() <= now) && !e.missed(lastReset) {
+			level = max(level, e.startLevel)
 		}
 		if level == 0 {
-			lastFull = f.at
+			lastFull = e.period
 		}
-		first, capacity = false, max(capacity, f.capacity)
-		level = min(level+f.net(), deepest*capacity, topLevel)
-		if state = (store.State{}); level > 0 {
-			rule := gauge(f.rate, f.interval)
-			state.Charge(&rule, level, f.at)
+		first = false
+		capacity = max(capacity, e.capacity)
+		level = min(level+e.net(), maxCapacities*capacity, maxLevel)
+		state = store.State{}
+		if level > 0 {
+			rule := hugeBucket(e.rate, e.interval)
+			state.Charge(&rule, level, e.period)
 		}
 	}
 	return state, lastFull
 }
 
-// chargeBucket notes a charge that took the ledger's state on from before.
-func (t *table) chargeBucket(l *ledger, c *store.Counter, before store.State, now store.Millis) {
-	rule, f := c.Rule, l.lastBy(t.self)
-	rateChanged := before.Live(now) && before.Rate != rule.Rate
-	if f == nil || rateChanged || !f.covers(rule, now) || f.missed(l.lastReset) {
-		f = t.openPeriod(l, rule, before, now)
+// recordBucketCharge takes the bucket as it was before the charge. k.total already includes the charge.
+func (r *replica) recordBucketCharge(k *keyState, c *store.Counter, before store.State, now store.Millis) {
+	e := k.lastBy(r.id)
+	rateChanged := before.Live(now) && before.Rate != c.Rule.Rate
+	if e == nil || rateChanged || !e.covers(c.Rule, now) || e.missed(k.lastReset) {
+		e = r.startPeriod(k, c.Rule, before, now)
 	}
-	f.charged, l.lastCharge = f.charged+c.Cost, now
-	// The charges of other processes may put off the time when the bucket is full.
-	f.expires = max(f.expires, l.state.Expires+deepest*f.refillTime())
-	t.revised(f)
+	e.charged += c.Cost
+	k.lastCharge = now
+	// The entry is kept longer than the bucket needs to fill, because other processes may charge it too.
+	e.expires = max(e.expires, k.total.Expires+maxCapacities*e.refillTime())
+	r.markChanged(e)
 }
 
-func (t *table) openPeriod(l *ledger, rule *store.Rule, before store.State, now store.Millis) *fact {
-	at, expires := now, now
-	for _, earlier := range l.facts {
-		at = max(at, earlier.at) // so that it is replayed after what it carries, whatever the clocks say
+func (r *replica) startPeriod(k *keyState, rule *store.Rule, before store.State, now store.Millis) *entry {
+	period, expires := now, now
+	for _, earlier := range k.entries {
+		// The entry must be replayed after those in its start level, even if the clocks differ.
+		period = max(period, earlier.period)
 		if before.Rate != rule.Rate {
-			// Without the change of rate, older tallies would be replayed at the old one.
+			// The entry must last as long as the older ones, or they would be replayed at the old rate.
 			expires = max(expires, earlier.expires)
 		}
 	}
-	f := t.add(l, at, now)
-	f.expires, f.carried = expires, levelOf(before, rule.Interval, at)
-	f.rate, f.capacity, f.interval = rule.Rate, rule.Capacity, rule.Interval
-	return f
+	e := r.addEntry(k, period, now)
+	e.expires = expires
+	e.startLevel = levelOf(before, rule.Interval, period)
+	e.rate = rule.Rate
+	e.capacity = rule.Capacity
+	e.interval = rule.Interval
+	return e
 }
 
-// covers reports whether a charge belongs in the tally's period. A refund ends a
-// period, as it may have filled the bucket.
-func (f *fact) covers(rule *store.Rule, now store.Millis) bool {
-	return f.refunded == 0 && f.rate == rule.Rate && f.capacity == rule.Capacity && now <= f.at+f.refillTime()/periodsPerRefill
+// covers reports whether a charge belongs in the entry's period. A refund ends a
+// period, because it may have filled the bucket.
+func (e *entry) covers(rule *store.Rule, now store.Millis) bool {
+	sameRule := e.rate == rule.Rate && e.capacity == rule.Capacity
+	return sameRule && e.refunded == 0 && now <= e.period+e.refillTime()/periodsPerRefill
 }
 
-// refundBucket takes what comes back off this process's latest tallies. Only what
-// has not refilled comes back, so it makes no difference which of them held it.
-func (t *table) refundBucket(l *ledger, c *store.Counter, now store.Millis) {
-	state := l.counter(now)
+// refundBucket records a refund in this process's latest entries. It does not matter which
+// entry had the charge, because only the part that has not refilled is given back.
+func (r *replica) refundBucket(k *keyState, c *store.Counter, now store.Millis) {
+	state := k.counter(now)
 	before := levelOf(*state, c.Rule.Interval, now)
 	if !store.Refund(state, c, now) {
 		return
 	}
-	owed := before - levelOf(*state, c.Rule.Interval, now)
-	for _, f := range slices.Backward(l.facts) {
-		if f.author != t.self {
-			l.stale = true // the state may be a debt that was capped, and owe more than it shows
-		} else if part := min(owed, f.net()); part > 0 {
-			f.refunded, owed = f.refunded+part, owed-part
-			t.revised(f)
+	left := before - levelOf(*state, c.Rule.Interval, now)
+	for _, e := range slices.Backward(k.entries) {
+		if e.author != r.id {
+			k.stale = true // the total may have been cut to maxCapacities, and so be too low after a refund
+		} else if part := min(left, e.net()); part > 0 {
+			e.refunded += part
+			left -= part
+			r.markChanged(e)
 		}
 	}
 }

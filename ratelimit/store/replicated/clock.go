@@ -7,12 +7,12 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A clock follows Redis's, so that all processes tell the same time whatever
-// their own clocks say. Between exchanges it runs on the monotonic clock.
+// A clock follows Redis's clock, so that all processes agree on the time even if their
+// own clocks do not. Between exchanges it uses the monotonic clock.
 type clock struct {
 	injected func() time.Time
 	start    time.Time
-	// origin is Redis's time at start, in nanoseconds, as far as is known.
+	// origin is the best estimate of Redis's time at start, in nanoseconds.
 	origin atomic.Int64
 }
 
@@ -29,8 +29,8 @@ func (c *clock) now() store.Millis {
 	return store.Millis((c.origin.Load() + int64(time.Since(c.start))) / int64(time.Millisecond))
 }
 
-// observe takes a reading that Redis made between two instants. The clock moves
-// only as far as that proves it wrong, so a slow reply does not shake it.
+// observe corrects the clock by a time that Redis read between sent and received. It moves
+// the clock only as far as it must, so that a slow reply does not make a correct clock wrong.
 func (c *clock) observe(reading store.Millis, sent, received time.Time) {
 	earliest := int64(reading.Duration() - received.Sub(c.start))
 	latest := int64((reading + 1).Duration() - sent.Sub(c.start))

@@ -12,7 +12,7 @@ import (
 	"github.com/breather/breather/ratelimit/store/storetest"
 )
 
-func conform(t *testing.T, client redis.UniversalClient) {
+func runConformance(t *testing.T, client redis.UniversalClient) {
 	join := func(t *testing.T, _ store.Store, now func() time.Time) store.Store {
 		return open(t, client, Options{Interval: 10 * time.Millisecond, Now: now})
 	}
@@ -25,15 +25,15 @@ func conform(t *testing.T, client redis.UniversalClient) {
 
 func TestConformsOnOneNode(t *testing.T) {
 	t.Parallel()
-	conform(t, redistest.Client(t, redistest.Single(t)))
+	runConformance(t, redistest.Client(t, redistest.Single(t)))
 }
 
 func TestConformsOnMiniredis(t *testing.T) {
 	t.Parallel()
-	conform(t, redistest.Client(t, miniredis.RunT(t).Addr()))
+	runConformance(t, redistest.Client(t, miniredis.RunT(t).Addr()))
 }
 
 func TestConformsOnCluster(t *testing.T) {
 	t.Parallel()
-	conform(t, redistest.ClusterClient(t, redistest.Cluster(t)))
+	runConformance(t, redistest.ClusterClient(t, redistest.Cluster(t)))
 }

@@ -1,78 +1,77 @@
-// Package replicated keeps limits in each process's memory, and exchanges them
-// through Redis once a second. It is for shards that are far from their Redis: a
-// decision makes no round trip, and in return a limit can be overrun for a moment.
-// Where Redis is near, package redisstore is exact and keeps less in memory.
+// Package replicated keeps counters in each process's memory, and exchanges the changes
+// through Redis once a second. It is for shards that are far from their Redis: a call
+// makes no round trip, but a limit can be exceeded for a moment. If Redis is close, use
+// package redisstore, which is exact and needs less memory.
 //
 //	limits, err := replicated.New(client, replicated.Options{})
 //	defer limits.Close()
 //
-// # What it promises
+// # What it guarantees
 //
-// A process that is alone answers exactly as the memory store does. Among several,
-// a charge, refund, violation or reset is known everywhere after two intervals and
-// two round trips at most. Until then, each process admits what fits as far as it
-// knows. So a limit is overrun by no more than the other processes admit in that
-// time, and n processes never admit more than n times the limit. A limit whose
-// interval is shorter than that delay is in effect per process.
+// A single process answers exactly as the memory store does. With several, each learns
+// of a charge, refund, violation or reset within two intervals and two round trips. Until
+// then, it decides by what it knows. So a limit can be exceeded by as many calls as the
+// other processes allow in that time, and n processes never allow more than n times the
+// limit. A window that is shorter than this delay works as if each process had its own.
 //
-// Consumption is kept as counts that only grow, of charges and of refunds, for
-// each process and period. An update that is repeated, late or out of order
-// changes nothing.
+// Each process records its charges and refunds as totals that only grow, for each period.
+// So it does no harm if an update is repeated, late or out of order.
 //
-//   - Fixed windows that processes open unaware of each other are joined. Each
-//     charge counts until the end of the window that it was made in.
-//   - A bucket has one refill, however many processes draw on it. What they
-//     overdraw is a debt, of one capacity at most, that refills first. Other
-//     processes may see its level too low by a 32nd of the capacity. In a bucket that
-//     is never full, a refund that came after later charges may be lost in time.
-//   - Of two histories of violations, the one that holds the user longer wins.
-//   - A reset voids all that was counted before it, even by a process that was cut
-//     off and reports it later. It reaches the counters that Redis has heard of.
+//   - If several processes open a fixed window at once, the windows are added together.
+//     Each charge counts until the end of the window that it was made in.
+//   - A token bucket refills at its own rate, however many processes use it. If they take
+//     too much, the debt (at most one capacity) is refilled first. Other processes may see
+//     too few tokens, by up to 1/32 of the capacity. A bucket that never gets full may in
+//     time lose a refund that came after later charges.
+//   - If two processes have different violations for a user, those that block the user
+//     longer are used.
+//   - A reset clears everything that was counted before it, even if a process reports that
+//     later, after an outage. It applies to the counters that have reached Redis.
 //
-// All processes tell the time by Redis's clock, to within a round trip. Only one
-// that has never reached Redis goes by its own.
+// All processes use Redis's clock, to within a round trip. A process uses its own clock
+// only until it first reaches Redis.
 //
-// Leases are not shared: a policy's concurrent is a cap for each process. Grants
-// and overrides are kept by package redisstore, and are as prompt as they are there
-// but for one round trip. So is a reset made through an engine.
+// Leases are not shared, so a policy's concurrent counts in each process separately.
+// Grants and overrides are kept by package redisstore. They, and a reset made through an
+// engine, reach other processes one round trip later than they would with that store.
 //
 // # Outages
 //
-// Without Redis each process goes on from what it knew, and its answers have
-// Outage set. It tries again after a pause that doubles up to 30 seconds. Resets
-// and changes to grants fail. A Redis that comes back empty, or older, is filled
-// again by the processes that still run.
+// Without Redis, each process continues with what it knows, and sets Outage in its answers.
+// It tries again after a pause that doubles, up to 30 seconds. Resets and changes to grants
+// fail. If Redis comes back empty or with old data, the running processes fill it again.
 //
-// A new process catches up in [New], and [Store.Close] sends what is left. A
+// A new process reads the counters in [New], and [Store.Close] sends its last changes. A
 // process that crashes loses what it has charged since its last exchange.
 //
 // # Limits that must hold
 //
-// A policy with on_store_error: deny, such as a daily reward, gives up speed for
-// certainty. A call that it allows waits for one exchange, and stands only if Redis
-// has the charge and no other process got there first. So no race, outage or crash
-// hands out a second reward, unless Redis itself loses the charge before a running
-// process has it. Its denials are still local. While the store is degraded, all
-// its calls fail.
+// A policy with on_store_error: deny, such as a daily reward, is slower but exact. Before
+// one of its calls is allowed, the call waits for an exchange. It is allowed only if Redis
+// then has the charge, and no other process used the room first. So a race, outage or crash
+// cannot pay a reward twice, unless Redis itself loses the charge before another running
+// process has read it. Denials need no exchange. While the store is degraded, all the
+// policy's calls fail.
 //
 // # Stored format
 //
-// This is version 1. A store that meets another writes nothing and stays degraded.
-// There are three keys, which share one Cluster slot and expire with the last thing
-// in them:
+// This is version 1. A store that finds another version writes nothing, and stays degraded.
+// There are three keys. They are in one Cluster slot, and expire with the last thing in them.
 //
-//	breather:{replicated:NAME}:facts      hash of AUTHOR:SERIAL to fact; format, head, cursor:AUTHOR
-//	breather:{replicated:NAME}:changes    the facts' names, by the number of their last change
-//	breather:{replicated:NAME}:expiries   the facts' and cursors' names, by when they expire
+//	breather:{replicated:NAME}:facts      hash of AUTHOR:SERIAL to entry; also format, head and cursor:AUTHOR
+//	breather:{replicated:NAME}:changes    the entries' names, sorted by the number of their last change
+//	breather:{replicated:NAME}:expiries   the entries' and cursors' names, sorted by when they expire
 //
-// A fact is what one process says about one key, as words between spaces:
+// Changes are numbered. The head is the number of the last one, and a cursor is the number
+// of the last one that a process has read. An entry records what one process, its author,
+// did to one key. Its fields are separated by spaces:
 //
-//	KIND AUTHOR SERIAL REVISION EXPIRES BORN SINCE ... KEY
+//	KIND AUTHOR SERIAL REVISION EXPIRES CREATED KNOWN_RESET ... KEY
 //
-//	w   a window's tally   END CHARGED REFUNDED
-//	b   a bucket's tally   START CHARGED REFUNDED CARRIED RATE CAPACITY INTERVAL
-//	v   violations         COUNT LAST PENALTY_END
+//	w   charges on a window   END CHARGED REFUNDED
+//	b   charges on a bucket   START CHARGED REFUNDED START_LEVEL RATE CAPACITY INTERVAL
+//	v   violations            COUNT LAST PENALTY_END
 //	r   a reset
 //
-// An exchange carries only the facts that changed, and removes those that expired.
+// An exchange sends only the entries that changed, and removes those that have expired.
 package replicated

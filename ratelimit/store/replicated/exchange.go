@@ -20,20 +20,21 @@ var (
 	errClosed     = errors.New("replicated: the store is closed")
 )
 
-// An exchanger keeps a table and the hub in step, one exchange at a time.
+// An exchanger sends a replica's changes to Redis and reads those of others, one exchange at a time.
 type exchanger struct {
-	table    *table
-	hub      *hub
+	replica  *replica
+	remote   *remote
 	clock    *clock
 	log      *sampledlog.Log
 	interval time.Duration
 
-	// cursor belongs to the goroutine that exchanges.
+	// cursor is used only by the goroutine that exchanges.
 	cursor int64
-	// trouble is why the table may be out of date, or nil.
-	trouble atomic.Pointer[error]
+	// failure is why the replica may be out of date, or nil.
+	failure atomic.Pointer[error]
 	next    atomic.Pointer[round]
-	nudges  chan struct{}
+	// wake starts the next exchange early.
+	wake chan struct{}
 }
 
 // A round is an exchange that callers can wait for.
@@ -49,9 +50,9 @@ func (r *round) finish(err error) {
 	close(r.done)
 }
 
-// start exchanges in the background until stop, which flushes.
+// start exchanges in the background. Calling stop ends that, and sends the last changes.
 func (x *exchanger) start() (stop func() error) {
-	x.nudges = make(chan struct{}, 1)
+	x.wake = make(chan struct{}, 1)
 	x.next.Store(newRound())
 	x.setOutage(errCatchingUp)
 	ctx, cancel := context.WithCancel(context.Background())
@@ -65,7 +66,7 @@ func (x *exchanger) start() (stop func() error) {
 		<-stopped
 		x.setOutage(errClosed)
 		x.next.Load().finish(errClosed)
-		if x.table.unsent() == 0 {
+		if x.replica.unsentCount() == 0 {
 			return nil
 		}
 		return x.exchange(context.Background())
@@ -74,18 +75,19 @@ func (x *exchanger) start() (stop func() error) {
 
 func (x *exchanger) run(ctx context.Context) {
 	pause := x.interval
-	due, sweeps := time.NewTimer(pause), time.NewTicker(sweepEvery)
+	due := time.NewTimer(pause)
 	defer due.Stop()
+	sweeps := time.NewTicker(sweepEvery)
 	defer sweeps.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-sweeps.C:
-			x.table.sweep()
+			x.replica.sweep()
 			continue
 		case <-due.C:
-		case <-x.nudges:
+		case <-x.wake:
 		}
 		r := x.next.Swap(newRound())
 		err := x.exchange(ctx)
@@ -93,7 +95,8 @@ func (x *exchanger) run(ctx context.Context) {
 			r.finish(errClosed)
 			return
 		}
-		if x.setOutage(err); err == nil {
+		x.setOutage(err)
+		if err == nil {
 			pause = x.interval
 			x.log.Resolved("exchanging with Redis again")
 		} else {
@@ -105,65 +108,71 @@ func (x *exchanger) run(ctx context.Context) {
 	}
 }
 
-// exchange sends all that was unsent when it began, and reads until it has seen
-// all that reached Redis before that did.
+// exchange sends every entry that was unsent when it began. It also reads every entry
+// that reached Redis before those did.
 func (x *exchanger) exchange(ctx context.Context) error {
-	for owed, more := x.table.unsent(), true; more || owed > 0; {
-		facts, encoded := x.table.dequeue(min(owed, page))
-		r, err := x.swap(ctx, encoded)
+	toSend := x.replica.unsentCount()
+	for moreToRead := true; moreToRead || toSend > 0; {
+		entries, encoded := x.replica.dequeue(min(toSend, pageSize))
+		reply, err := x.roundTrip(ctx, encoded)
 		switch {
 		case err != nil:
-			x.table.requeue(facts)
+			x.replica.requeue(entries)
 			return fmt.Errorf("replicated: exchanging with Redis: %w", err)
-		case r.lost:
-			x.table.queueAll()
-			x.cursor, owed, more = 0, x.table.unsent(), true
+		case reply.lost:
+			x.replica.queueAll()
+			x.cursor = 0
+			toSend = x.replica.unsentCount()
+			moreToRead = true
 		default:
-			x.receive(r.facts)
-			x.cursor, owed, more = r.cursor, owed-len(facts), len(r.facts) == page
+			x.receive(reply.entries)
+			x.cursor = reply.cursor
+			toSend -= len(entries)
+			moreToRead = len(reply.entries) == pageSize
 		}
 	}
 	return nil
 }
 
-func (x *exchanger) swap(ctx context.Context, facts []string) (reply, error) {
-	o := offer{author: x.table.self, cursor: x.cursor, facts: facts}
+func (x *exchanger) roundTrip(ctx context.Context, entries []string) (exchangeReply, error) {
+	req := exchangeRequest{author: x.replica.id, cursor: x.cursor, entries: entries}
 	if x.clock.injected != nil {
-		o.now = x.clock.now()
+		req.now = x.clock.now()
 	}
 	sent := time.Now()
-	r, err := x.hub.swap(ctx, o)
+	reply, err := x.remote.roundTrip(ctx, req)
 	if err == nil {
-		x.clock.observe(r.clock, sent, time.Now())
+		x.clock.observe(reply.clock, sent, time.Now())
 	}
-	return r, err
+	return reply, err
 }
 
-// receive passes over a damaged fact, which must not hold up all the others.
+// receive merges entries. It skips a damaged one, so that the others are still read.
 func (x *exchanger) receive(encoded []string) {
-	facts := make([]*fact, 0, len(encoded))
+	entries := make([]*entry, 0, len(encoded))
 	for _, text := range encoded {
-		if f, err := decodeFact(text); err != nil {
+		e, err := decodeEntry(text)
+		if err != nil {
 			x.log.Warn("ignoring damaged data in Redis", err)
-		} else {
-			facts = append(facts, f)
+			continue
 		}
+		entries = append(entries, e)
 	}
-	x.table.merge(facts)
+	x.replica.merge(entries)
 }
 
-// nudge brings the next exchange forward.
-func (x *exchanger) nudge() {
+// exchangeSoon starts the next exchange without waiting for the interval.
+func (x *exchanger) exchangeSoon() {
 	select {
-	case x.nudges <- struct{}{}:
+	case x.wake <- struct{}{}:
 	default:
 	}
 }
 
-// await waits for an exchange that starts after the call. Callers share it.
+// await waits for an exchange that starts after the call. Callers that wait at the same time share it.
 func (x *exchanger) await(ctx context.Context) error {
 	r := x.next.Load()
-	x.nudge()
+	x.exchangeSoon()
 	select {
 	case <-r.done:
 		return r.err
@@ -172,6 +181,6 @@ func (x *exchanger) await(ctx context.Context) error {
 	}
 }
 
-func (x *exchanger) setOutage(err error) { x.trouble.Store(&err) }
+func (x *exchanger) setOutage(err error) { x.failure.Store(&err) }
 
-func (x *exchanger) outage() error { return *x.trouble.Load() }
+func (x *exchanger) outage() error { return *x.failure.Load() }

@@ -19,14 +19,16 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A tap sees each exchange, and may answer it in Redis's place.
-type tap func(cmd redis.Cmder, send func() error) error
+// An interceptor sees each exchange, and may answer it in Redis's place.
+type interceptor func(cmd redis.Cmder, send func() error) error
 
-func (tap) DialHook(next redis.DialHook) redis.DialHook { return next }
+func (interceptor) DialHook(next redis.DialHook) redis.DialHook { return next }
 
-func (tap) ProcessPipelineHook(next redis.ProcessPipelineHook) redis.ProcessPipelineHook { return next }
+func (interceptor) ProcessPipelineHook(next redis.ProcessPipelineHook) redis.ProcessPipelineHook {
+	return next
+}
 
-func (t tap) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
+func (t interceptor) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
 	return func(ctx context.Context, cmd redis.Cmder) error {
 		if cmd.Name() != "evalsha" {
 			return next(ctx, cmd)
@@ -52,9 +54,9 @@ func TestARestartedProcessCatchesUpOnWhatCloseSent(t *testing.T) {
 	t.Parallel()
 	client, c := redistest.Client(t, redistest.Single(t)), counter(store.FixedWindow, one, day)
 	before := open(t, client, Options{})
-	const users = 2*page + 7
+	const users = 2*pageSize + 7
 	for i := range users {
-		before.table.take(forUser(c, strconv.Itoa(i)))
+		before.replica.take(forUser(c, strconv.Itoa(i)))
 	}
 	must(t, before.Close())
 	must(t, before.Close())
@@ -73,23 +75,23 @@ func TestAnExchangeCarriesOnlyWhatChanged(t *testing.T) {
 	t.Parallel()
 	client, c := redistest.Client(t, redistest.Single(t)), counter(store.SlidingWindow, 9*one, day)
 	var trips, sent, received int
-	client.AddHook(tap(func(cmd redis.Cmder, send func() error) error {
+	client.AddHook(interceptor(func(cmd redis.Cmder, send func() error) error {
 		const fixedArguments = 10
 		err := send()
 		r, _ := parseReply(cmd.(*redis.Cmd))
-		trips, sent, received = trips+1, sent+len(cmd.Args())-fixedArguments, received+len(r.facts)
+		trips, sent, received = trips+1, sent+len(cmd.Args())-fixedArguments, received+len(r.entries)
 		return err
 	}))
 	a, b := open(t, client, Options{}), open(t, client, Options{})
-	for i := range 2 * page {
-		a.table.take(forUser(c, strconv.Itoa(i)))
+	for i := range 2 * pageSize {
+		a.replica.take(forUser(c, strconv.Itoa(i)))
 	}
 	exchange(t, a, b)
 	trips, sent, received = 0, 0, 0
 	must(t, a.Decide(t.Context(), request(store.Take, c)))
 	exchange(t, a, b, a, b)
 	if trips != 4 || sent != 1 || received != 1 {
-		t.Fatalf("one charge and four exchanges took %d trips, sent %d facts and received %d", trips, sent, received)
+		t.Fatalf("one charge and four exchanges took %d trips, sent %d entries and received %d", trips, sent, received)
 	}
 }
 
@@ -98,10 +100,10 @@ func TestLostRepliesChargeNobodyTwice(t *testing.T) {
 	addr := redistest.Single(t)
 	forAlgorithms(t, func(t *testing.T, algorithm store.Algorithm) {
 		proxy, c, opts := redistest.NewProxy(t, addr), counter(algorithm, 10*one, day), Options{Now: new(testClock).now}
-		a, b := open(t, hasty(t, proxy.Addr()), opts), open(t, redistest.Client(t, addr), opts)
+		a, b := open(t, clientWithoutRetries(t, proxy.Addr()), opts), open(t, redistest.Client(t, addr), opts)
 		for range 3 {
-			a.table.take(c)
-			b.table.take(c)
+			a.replica.take(c)
+			b.replica.take(c)
 			exchange(t, b)
 			proxy.LoseReplies(1, "evalsha")
 			if err := a.exchanger.await(t.Context()); err == nil {
@@ -109,8 +111,8 @@ func TestLostRepliesChargeNobodyTwice(t *testing.T) {
 			}
 		}
 		exchange(t, a, b)
-		expectRemaining(t, a.table, c, 4*one)
-		expectRemaining(t, b.table, c, 4*one)
+		expectRemaining(t, a.replica, c, 4*one)
+		expectRemaining(t, b.replica, c, 4*one)
 	})
 }
 
@@ -118,13 +120,13 @@ func TestAnUpdateThatArrivesLateChangesNothing(t *testing.T) {
 	t.Parallel()
 	client, c := redistest.Client(t, redistest.Single(t)), counter(store.FixedWindow, 10*one, day)
 	a := open(t, client, Options{})
-	a.table.take(c)
-	old := a.table.knowledge()
-	a.table.take(c)
+	a.replica.take(c)
+	old := a.replica.liveEntries()
+	a.replica.take(c)
 	exchange(t, a)
-	_, err := a.exchanger.hub.swap(t.Context(), offer{author: a.table.self, facts: old})
+	_, err := a.exchanger.remote.roundTrip(t.Context(), exchangeRequest{author: a.replica.id, entries: old})
 	must(t, err)
-	expectRemaining(t, open(t, client, Options{}).table, c, 8*one)
+	expectRemaining(t, open(t, client, Options{}).replica, c, 8*one)
 }
 
 func TestAnOutageIsReportedAndMadeUpFor(t *testing.T) {
@@ -134,11 +136,11 @@ func TestAnOutageIsReportedAndMadeUpFor(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			proxy := redistest.NewProxy(t, addr)
-			patient := redis.NewClient(&redis.Options{Addr: proxy.Addr(), ReadTimeout: -1})
-			t.Cleanup(func() { patient.Close() })
+			noTimeout := redis.NewClient(&redis.Options{Addr: proxy.Addr(), ReadTimeout: -1})
+			t.Cleanup(func() { noTimeout.Close() })
 			var log strings.Builder
 			now := new(testClock).now // standing still, it allows one warning however slow the machine
-			a := open(t, patient, Options{Name: name, Interval: 5 * time.Millisecond, Timeout: time.Second, Now: now, Logger: slog.New(slog.NewTextHandler(&log, nil))})
+			a := open(t, noTimeout, Options{Name: name, Interval: 5 * time.Millisecond, Timeout: time.Second, Now: now, Logger: slog.New(slog.NewTextHandler(&log, nil))})
 			b := open(t, redistest.Client(t, addr), Options{Name: name, Interval: 5 * time.Millisecond, Now: now})
 			proxy.Set(fault)
 			redistest.Eventually(t, "an exchange to fail", func() bool { return a.exchanger.await(t.Context()) != nil })
@@ -153,10 +155,10 @@ func TestAnOutageIsReportedAndMadeUpFor(t *testing.T) {
 			if _, err := a.Reset(t.Context(), everything()); err == nil {
 				t.Fatal("a reset that reached nobody succeeded")
 			}
-			b.table.take(c)
+			b.replica.take(c)
 			proxy.Set(redistest.Healthy)
 			redistest.Eventually(t, "both to know both charges", func() bool {
-				return a.table.peek(c).Remaining == one && b.table.peek(c).Remaining == one && !a.Report().Degraded
+				return a.replica.peek(c).Remaining == one && b.replica.peek(c).Remaining == one && !a.Report().Degraded
 			})
 			a.Close()
 			if text := log.String(); strings.Count(text, "counts alone") != 1 || !strings.Contains(text, "again") {
@@ -169,8 +171,8 @@ func TestAnOutageIsReportedAndMadeUpFor(t *testing.T) {
 func TestCloseSaysWhenItCouldNotFlush(t *testing.T) {
 	t.Parallel()
 	proxy := redistest.NewProxy(t, redistest.Single(t))
-	s := open(t, hasty(t, proxy.Addr()), Options{})
-	s.table.take(counter(store.FixedWindow, one, day))
+	s := open(t, clientWithoutRetries(t, proxy.Addr()), Options{})
+	s.replica.take(counter(store.FixedWindow, one, day))
 	proxy.Set(redistest.Down)
 	if err := s.Close(); err == nil {
 		t.Fatal("Close lost a charge and said nothing")
@@ -183,11 +185,12 @@ func TestPausesDoubleUpToThirtySecondsAndReturn(t *testing.T) {
 		var mu sync.Mutex
 		var tries []int
 		began := time.Now()
-		client.AddHook(tap(func(cmd redis.Cmder, _ func() error) error {
+		client.AddHook(interceptor(func(cmd redis.Cmder, _ func() error) error {
 			mu.Lock()
 			defer mu.Unlock()
 			at := int(time.Since(began) / time.Second)
-			if tries = append(tries, at); at > 1 && at < 90 {
+			tries = append(tries, at)
+			if at > 1 && at < 90 {
 				return errors.New("down")
 			}
 			cmd.(*redis.Cmd).SetVal([]any{time.Now().UnixMilli(), int64(0), int64(0), []any{}})
@@ -221,22 +224,22 @@ func TestARedisThatLosesDataIsFilledAgain(t *testing.T) {
 			server := redistest.Server(t)
 			client := redistest.Client(t, server.Addr())
 			gone, survivor := open(t, client, Options{}), open(t, client, Options{})
-			survivor.table.take(c)
+			survivor.replica.take(c)
 			exchange(t, survivor)
 			must(t, client.Save(t.Context()).Err())
-			gone.table.take(costing(c, 2*one))
+			gone.replica.take(costing(c, 2*one))
 			must(t, gone.Close())
 			exchange(t, survivor)
 
-			must(t, lose(server, client, survivor.exchanger.hub.keys))
+			must(t, lose(server, client, survivor.exchanger.remote.keys))
 			// These changes take the numbers that the survivor has already seen.
 			newcomer := open(t, client, Options{})
 			for i := range 5 {
-				newcomer.table.take(forUser(c, strconv.Itoa(i)))
+				newcomer.replica.take(forUser(c, strconv.Itoa(i)))
 			}
 			exchange(t, newcomer, survivor, newcomer)
-			expectRemaining(t, newcomer.table, c, 7*one)
-			expectRemaining(t, survivor.table, forUser(c, "0"), 9*one)
+			expectRemaining(t, newcomer.replica, c, 7*one)
+			expectRemaining(t, survivor.replica, forUser(c, "0"), 9*one)
 		})
 	}
 }
@@ -246,13 +249,13 @@ func TestAFailoverNeedsNoRestart(t *testing.T) {
 	sentinel, c := redistest.Sentinel(t), counter(store.SlidingWindow, 10*one, day)
 	client := redistest.SentinelClient(t, sentinel)
 	a, b := open(t, client, Options{}), open(t, client, Options{})
-	a.table.take(c)
+	a.replica.take(c)
 	exchange(t, a)
 	sentinel.Master.Kill()
-	b.table.take(c)
+	b.replica.take(c)
 	redistest.Eventually(t, "both to know both charges", func() bool {
 		return a.exchanger.await(t.Context()) == nil && b.exchanger.await(t.Context()) == nil &&
-			a.table.peek(c).Remaining == 8*one && b.table.peek(c).Remaining == 8*one
+			a.replica.peek(c).Remaining == 8*one && b.replica.peek(c).Remaining == 8*one
 	})
 }
 
@@ -263,9 +266,9 @@ func TestAllProcessesGoByRedissClock(t *testing.T) {
 	fast.exchanger.clock.origin.Add(int64(2 * time.Hour))
 	slow.exchanger.clock.origin.Add(-int64(2 * time.Hour))
 	exchange(t, fast, slow)
-	slow.table.take(c)
+	slow.replica.take(c)
 	exchange(t, slow, fast)
-	if wait := fast.table.peek(c).Wait; wait < 59*minute || wait > 61*minute {
+	if wait := fast.replica.peek(c).Wait; wait < 59*minute || wait > 61*minute {
 		t.Fatalf("the wait is %d, want an hour", wait)
 	}
 }
@@ -284,9 +287,9 @@ func TestRedisHoldsNothingForEver(t *testing.T) {
 	client, clock := redistest.Client(t, redistest.Single(t)), new(testClock)
 	gone, s := open(t, client, Options{Now: clock.now}), open(t, client, Options{Now: clock.now})
 	for _, algorithm := range algorithms() {
-		gone.table.takeAll(escalating(counter(algorithm, 2*one, 3*hour), minute))
+		gone.replica.takeAll(escalating(counter(algorithm, 2*one, 3*hour), minute))
 	}
-	gone.table.reset(store.Filter{Prefixes: []string{"bot:"}, Match: func(k store.Key) bool { return k.Algorithm == store.TokenBucket }})
+	gone.replica.reset(store.Filter{Prefixes: []string{"bot:"}, Match: func(k store.Key) bool { return k.Algorithm == store.TokenBucket }})
 	must(t, gone.Close())
 	keys := client.Keys(t.Context(), "*").Val()
 	if len(keys) != 3 {
@@ -294,12 +297,12 @@ func TestRedisHoldsNothingForEver(t *testing.T) {
 	}
 	for _, key := range keys {
 		if life := client.PTTL(t.Context(), key).Val(); life < 3*time.Hour || life > 10*time.Hour {
-			t.Errorf("%s expires in %v, want just after the last fact", key, life)
+			t.Errorf("%s expires in %v, want just after the last entry", key, life)
 		}
 	}
 	clock.set(day)
 	exchange(t, s)
-	keys = s.exchanger.hub.keys
+	keys = s.exchanger.remote.keys
 	fields, changes, expiries := client.HKeys(t.Context(), keys[0]).Val(), client.ZCard(t.Context(), keys[1]).Val(), client.ZCard(t.Context(), keys[2]).Val()
 	if len(fields) != 3 || changes != 1 || expiries != 1 {
 		t.Fatalf("a day later there are %q, %d changes and %d expiries; want only the format, the head and one cursor", fields, changes, expiries)

@@ -14,7 +14,7 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-const factsKey = "breather:{replicated:}:facts"
+const entriesKey = "breather:{replicated:}:facts"
 
 // A dump is the whole content of a Redis.
 type dump struct {
@@ -46,11 +46,11 @@ func TestReadsVersion1(t *testing.T) {
 	clock := new(testClock)
 	clock.set(hour)
 	s, fixed := open(t, loadVersion1(t), Options{Now: clock.now}), counter(store.FixedWindow, 10*one, 10*hour)
-	expectRemaining(t, s.table, fixed, 6*one)
-	expectRemaining(t, s.table, counter(store.SlidingWindow, 10*one, 10*hour), 6*one)
-	expectRemaining(t, s.table, counter(store.TokenBucket, 10*one, 10*hour), 7*one)
-	expectRemaining(t, s.table, forUser(fixed, "bob {a:*}"), 10*one)
-	if got := s.table.peek(escalating(fixed, hour)); got.Violations != 1 || got.PenaltyEnd != start+2*hour {
+	expectRemaining(t, s.replica, fixed, 6*one)
+	expectRemaining(t, s.replica, counter(store.SlidingWindow, 10*one, 10*hour), 6*one)
+	expectRemaining(t, s.replica, counter(store.TokenBucket, 10*one, 10*hour), 7*one)
+	expectRemaining(t, s.replica, forUser(fixed, "bob {a:*}"), 10*one)
+	if got := s.replica.peek(escalating(fixed, hour)); got.Violations != 1 || got.PenaltyEnd != start+2*hour {
 		t.Errorf("the counter reads %+v, want one violation and a penalty of two hours", got)
 	}
 }
@@ -58,8 +58,8 @@ func TestReadsVersion1(t *testing.T) {
 func TestANewerFormatIsRefusedUntouched(t *testing.T) {
 	t.Parallel()
 	client := loadVersion1(t)
-	must(t, client.HSet(t.Context(), factsKey, "format", 2).Err())
-	before := client.HGetAll(t.Context(), factsKey).Val()
+	must(t, client.HSet(t.Context(), entriesKey, "format", 2).Err())
+	before := client.HGetAll(t.Context(), entriesKey).Val()
 
 	s, req := open(t, client, Options{}), request(store.Take, counter(store.FixedWindow, one, day))
 	must(t, s.Decide(t.Context(), req))
@@ -68,19 +68,19 @@ func TestANewerFormatIsRefusedUntouched(t *testing.T) {
 			t.Errorf("the error is %v, want one that names the format", err)
 		}
 	}
-	if after := client.HGetAll(t.Context(), factsKey).Val(); !maps.Equal(before, after) || client.TTL(t.Context(), factsKey).Val() > 0 {
+	if after := client.HGetAll(t.Context(), entriesKey).Val(); !maps.Equal(before, after) || client.TTL(t.Context(), entriesKey).Val() > 0 {
 		t.Errorf("the data was changed to %q", after)
 	}
 }
 
-func TestADamagedFactHoldsUpNoOther(t *testing.T) {
+func TestOtherEntriesAreReadDespiteADamagedOne(t *testing.T) {
 	t.Parallel()
 	client := loadVersion1(t)
-	must(t, client.HSet(t.Context(), factsKey, "7001:1", "garbage").Err())
-	must(t, client.HDel(t.Context(), factsKey, "7001:2").Err())
+	must(t, client.HSet(t.Context(), entriesKey, "7001:1", "garbage").Err())
+	must(t, client.HDel(t.Context(), entriesKey, "7001:2").Err())
 	var log strings.Builder
 	s := open(t, client, Options{Now: new(testClock).now, Logger: slog.New(slog.NewTextHandler(&log, nil))})
-	expectRemaining(t, s.table, counter(store.TokenBucket, 10*one, 10*hour), 6*one)
+	expectRemaining(t, s.replica, counter(store.TokenBucket, 10*one, 10*hour), 6*one)
 	if !strings.Contains(log.String(), "garbage") {
 		t.Errorf("the log does not show the damage:\n%s", &log)
 	}
@@ -96,7 +96,7 @@ func TestDecodeNamesTheFault(t *testing.T) {
 		"x 1 2 3 4 5 6 " + window:               "wrong kind",
 		"b 1 2 3 4 5 6 7 8 9 0 0 1 1 " + bucket: "never refills",
 	} {
-		if _, err := decodeFact(text); err == nil || !strings.Contains(err.Error(), cause) {
+		if _, err := decodeEntry(text); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%q gives %v, want an error that says %q", text, err, cause)
 		}
 	}

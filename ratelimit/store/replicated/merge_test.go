@@ -11,67 +11,67 @@ import (
 	"github.com/breather/breather/ratelimit/store/memstore"
 )
 
-// A fleet is processes on one clock, with the test for a network.
-type fleet struct {
-	clock  testClock
-	tables []*table
+// A testNetwork is several processes on one clock. The test delivers their updates.
+type testNetwork struct {
+	clock    testClock
+	replicas []*replica
 	// sent is every update that any process has made.
 	sent []string
 }
 
-func newFleet(processes int) *fleet {
-	f := &fleet{}
+func newTestNetwork(processes int) *testNetwork {
+	f := &testNetwork{}
 	for range processes {
 		f.join()
 	}
 	return f
 }
 
-func (f *fleet) join() *table {
-	t := newTable(int64(len(f.tables)+1), f.clock.millis)
-	f.tables = append(f.tables, t)
+func (f *testNetwork) join() *replica {
+	t := newReplica(int64(len(f.replicas)+1), f.clock.millis)
+	f.replicas = append(f.replicas, t)
 	return t
 }
 
 // collect returns the updates that have been made since it was last called.
-func (f *fleet) collect() []string {
+func (f *testNetwork) collect() []string {
 	before := len(f.sent)
-	for _, t := range f.tables {
-		_, updates := t.dequeue(t.unsent())
+	for _, t := range f.replicas {
+		_, updates := t.dequeue(t.unsentCount())
 		f.sent = append(f.sent, updates...)
 	}
 	return f.sent[before:]
 }
 
-func (f *fleet) spread() {
+func (f *testNetwork) deliverAll() {
 	updates := f.collect()
-	for _, t := range f.tables {
+	for _, t := range f.replicas {
 		deliver(t, updates)
 	}
 }
 
-func deliver(to *table, updates []string) {
+func deliver(to *replica, updates []string) {
 	for _, update := range updates {
-		f, err := decodeFact(update)
+		f, err := decodeEntry(update)
 		if err != nil {
 			panic(err)
 		}
-		to.merge([]*fact{f})
+		to.merge([]*entry{f})
 	}
 }
 
-// knowledge lists all the facts that still count, in a fixed order.
-func (t *table) knowledge() (facts []string) {
-	t.sweep()
-	t.each(func(l *ledger, _ store.Millis) {
-		for _, f := range append(slices.Clone(l.facts), l.lastReset) {
+// liveEntries lists all the entries that still count, in a fixed order.
+func (r *replica) liveEntries() (entries []string) {
+	r.sweep()
+	r.forEachKey(func(k *keyState, _ store.Millis) {
+		for _, f := range append(slices.Clone(k.entries), k.lastReset) {
 			if f != nil {
-				facts = append(facts, f.encode())
+				entries = append(entries, f.encode())
 			}
 		}
 	})
-	slices.Sort(facts)
-	return facts
+	slices.Sort(entries)
+	return entries
 }
 
 // drawCounter picks among limits that refill whole millionths in a millisecond,
@@ -85,11 +85,11 @@ func drawPause(t *rapid.T) store.Millis {
 	return rapid.SampledFrom([]store.Millis{1, 200, 999, 2_500, 7_000}).Draw(t, "pause")
 }
 
-// play makes a random history in which each process hears only some updates.
-func (f *fleet) play(t *rapid.T, algorithm store.Algorithm) {
-	receipts := map[*table][]store.Counter{}
+// play makes a random history in which each process gets only some updates.
+func (f *testNetwork) play(t *rapid.T, algorithm store.Algorithm) {
+	receipts := map[*replica][]store.Counter{}
 	for range rapid.IntRange(10, 80).Draw(t, "steps") {
-		who := rapid.SampledFrom(f.tables).Draw(t, "process")
+		who := rapid.SampledFrom(f.replicas).Draw(t, "process")
 		switch n := rapid.IntRange(0, 19).Draw(t, "action"); {
 		case n < 9:
 			if req := who.take(drawCounter(t, algorithm)); req.Charged() {
@@ -112,14 +112,14 @@ func (f *fleet) play(t *rapid.T, algorithm store.Algorithm) {
 func TestOrderAndRepetitionChangeNothing(t *testing.T) {
 	forAlgorithms(t, func(t *testing.T, algorithm store.Algorithm) {
 		seeded.Check(t, func(t *rapid.T) {
-			f := newFleet(3)
+			f := newTestNetwork(3)
 			f.play(t, algorithm)
 			inOrder, shuffled := f.join(), f.join()
 			deliver(inOrder, f.sent)
 			deliver(shuffled, rapid.Permutation(slices.Concat(f.sent, f.sent)).Draw(t, "order"))
 			c := drawCounter(t, algorithm)
-			if got, want := shuffled.knowledge(), inOrder.knowledge(); !slices.Equal(got, want) {
-				t.Fatalf("shuffled, the facts are\n%q, want\n%q", got, want)
+			if got, want := shuffled.liveEntries(), inOrder.liveEntries(); !slices.Equal(got, want) {
+				t.Fatalf("shuffled, the entries are\n%q, want\n%q", got, want)
 			}
 			if got, want := shuffled.peek(c), inOrder.peek(c); got != want {
 				t.Fatalf("shuffled, the counter reads %+v, want %+v", got, want)
@@ -131,31 +131,31 @@ func TestOrderAndRepetitionChangeNothing(t *testing.T) {
 func TestProcessesConverge(t *testing.T) {
 	forAlgorithms(t, func(t *testing.T, algorithm store.Algorithm) {
 		seeded.Check(t, func(t *rapid.T) {
-			f := newFleet(3)
+			f := newTestNetwork(3)
 			f.play(t, algorithm)
 			newcomer, c := f.join(), drawCounter(t, algorithm)
-			for _, who := range slices.Backward(f.tables) {
+			for _, who := range slices.Backward(f.replicas) {
 				deliver(who, rapid.Permutation(f.sent).Draw(t, "order"))
-				if got, want := who.knowledge(), newcomer.knowledge(); !slices.Equal(got, want) {
-					t.Fatalf("process %d knows\n%q, want\n%q", who.self, got, want)
+				if got, want := who.liveEntries(), newcomer.liveEntries(); !slices.Equal(got, want) {
+					t.Fatalf("process %d knows\n%q, want\n%q", who.id, got, want)
 				}
 				if got, want := who.peek(c), newcomer.peek(c); got != want {
-					t.Fatalf("process %d reads %+v, want %+v", who.self, got, want)
+					t.Fatalf("process %d reads %+v, want %+v", who.id, got, want)
 				}
 			}
 		})
 	})
 }
 
-func TestProcessesThatHearAtOnceAreOneStore(t *testing.T) {
+func TestProcessesThatLearnAtOnceAnswerAsOneStore(t *testing.T) {
 	forAlgorithms(t, func(t *testing.T, algorithm store.Algorithm) {
 		seeded.Check(t, func(t *rapid.T) {
-			f := newFleet(3)
+			f := newTestNetwork(3)
 			exact := memstore.New(memstore.Options{Now: f.clock.now})
 			defer exact.Close()
-			receipts := map[*table][2][]store.Counter{}
+			receipts := map[*replica][2][]store.Counter{}
 			for range rapid.IntRange(10, 150).Draw(t, "steps") {
-				who := rapid.SampledFrom(f.tables).Draw(t, "process")
+				who := rapid.SampledFrom(f.replicas).Draw(t, "process")
 				switch n := rapid.IntRange(0, 19).Draw(t, "action"); {
 				case n < 11:
 					c := drawCounter(t, algorithm)
@@ -182,7 +182,7 @@ func TestProcessesThatHearAtOnceAreOneStore(t *testing.T) {
 				default:
 					f.clock.add(drawPause(t))
 				}
-				f.spread()
+				f.deliverAll()
 			}
 		})
 	})
@@ -201,31 +201,31 @@ func answerOf(req *store.Request) answer {
 
 func TestChargesMadeUnawareAddUp(t *testing.T) {
 	forAlgorithms(t, func(t *testing.T, algorithm store.Algorithm) {
-		f, c := newFleet(3), counter(algorithm, 10*one, minute)
-		f.tables[0].take(costing(c, 2*one))
-		f.tables[1].take(costing(c, 3*one))
-		receipt := f.tables[2].take(costing(c, 4*one)).Counters
-		f.spread()
-		expectRemaining(t, f.tables[0], c, one)
-		f.tables[2].refund(receipt)
-		f.spread()
-		for _, who := range f.tables {
+		f, c := newTestNetwork(3), counter(algorithm, 10*one, minute)
+		f.replicas[0].take(costing(c, 2*one))
+		f.replicas[1].take(costing(c, 3*one))
+		receipt := f.replicas[2].take(costing(c, 4*one)).Counters
+		f.deliverAll()
+		expectRemaining(t, f.replicas[0], c, one)
+		f.replicas[2].refund(receipt)
+		f.deliverAll()
+		for _, who := range f.replicas {
 			expectRemaining(t, who, c, 5*one)
 		}
 	})
 }
 
 func TestWindowsOpenedUnawareAreJoined(t *testing.T) {
-	f, c := newFleet(2), counter(store.FixedWindow, 3*one, minute)
-	a, b := f.tables[0], f.tables[1]
+	f, c := newTestNetwork(2), counter(store.FixedWindow, 3*one, minute)
+	a, b := f.replicas[0], f.replicas[1]
 	a.take(c)
 	f.clock.set(500)
 	b.take(c)
-	f.spread()
+	f.deliverAll()
 	if got := a.take(c).Counters[0]; got.Remaining != 0 || got.Reset != start+60_500 {
 		t.Fatalf("the third call reads %+v, want the later window, full", got.Reading)
 	}
-	f.spread()
+	f.deliverAll()
 	f.clock.set(60_000)
 	expectRemaining(t, b, c, one)
 	f.clock.set(60_500)
@@ -233,22 +233,22 @@ func TestWindowsOpenedUnawareAreJoined(t *testing.T) {
 }
 
 func TestTheLaterPenaltyWins(t *testing.T) {
-	f, c := newFleet(2), counter(store.FixedWindow, one, second)
-	f.tables[0].takeAll(escalating(c, hour))
+	f, c := newTestNetwork(2), counter(store.FixedWindow, one, second)
+	f.replicas[0].takeAll(escalating(c, hour))
 	f.clock.set(500)
-	f.tables[1].takeAll(escalating(c, minute))
-	f.spread()
-	for _, who := range f.tables {
+	f.replicas[1].takeAll(escalating(c, minute))
+	f.deliverAll()
+	for _, who := range f.replicas {
 		if got := who.peek(escalating(c, minute)).PenaltyEnd; got != start+hour {
-			t.Errorf("process %d ends the penalty at %d, want an hour", who.self, got-start)
+			t.Errorf("process %d ends the penalty at %d, want an hour", who.id, got-start)
 		}
 	}
 }
 
 func TestAResetOutlastsAProcessThatWasCutOff(t *testing.T) {
 	forAlgorithms(t, func(t *testing.T, algorithm store.Algorithm) {
-		f, c := newFleet(2), escalating(counter(algorithm, 10*one, day), hour)
-		admin, away := f.tables[0], f.tables[1]
+		f, c := newTestNetwork(2), escalating(counter(algorithm, 10*one, day), hour)
+		admin, away := f.replicas[0], f.replicas[1]
 		admin.take(c)
 		admin.take(costing(c, 10*one))
 		away.take(costing(c, 10*one))
@@ -257,12 +257,12 @@ func TestAResetOutlastsAProcessThatWasCutOff(t *testing.T) {
 		admin.reset(everything())
 		f.clock.set(10 * minute)
 		admin.sweep()
-		f.spread()
+		f.deliverAll()
 		newcomer := f.join()
 		deliver(newcomer, f.sent)
-		for _, who := range f.tables {
+		for _, who := range f.replicas {
 			if got := who.peek(c); got.Remaining != 10*one || got.PenaltyEnd != 0 {
-				t.Errorf("process %d reads %+v, want a clean slate", who.self, got)
+				t.Errorf("process %d reads %+v, want no charge and no penalty", who.id, got)
 			}
 		}
 	})
@@ -270,14 +270,14 @@ func TestAResetOutlastsAProcessThatWasCutOff(t *testing.T) {
 
 func TestAChargeAfterAResetCountsThoughItsProcessMissedTheReset(t *testing.T) {
 	for _, algorithm := range algorithms() {
-		f, c := newFleet(2), counter(algorithm, 10*one, day)
-		admin, away := f.tables[0], f.tables[1]
+		f, c := newTestNetwork(2), counter(algorithm, 10*one, day)
+		admin, away := f.replicas[0], f.replicas[1]
 		admin.take(costing(c, 5*one))
-		f.spread()
+		f.deliverAll()
 		admin.reset(everything())
 		f.clock.set(second)
 		receipt := away.take(c).Counters
-		f.spread()
+		f.deliverAll()
 		expectRemaining(t, admin, c, 9*one)
 		if algorithm != store.TokenBucket { // whose receipt tells of a level that is gone
 			away.refund(receipt)
@@ -288,24 +288,26 @@ func TestAChargeAfterAResetCountsThoughItsProcessMissedTheReset(t *testing.T) {
 
 func TestAllIsFreedOnceItHasExpiredEvenIfNeverSent(t *testing.T) {
 	forAlgorithms(t, func(t *testing.T, algorithm store.Algorithm) {
-		f, c := newFleet(1), escalating(counter(algorithm, 2*one, minute), minute)
-		who := f.tables[0]
+		f, c := newTestNetwork(1), escalating(counter(algorithm, 2*one, minute), minute)
+		who := f.replicas[0]
 		who.takeAll(forUser(c, "bob"))
 		who.reset(everything())
 		who.takeAll(c)
-		if who.sweep(); who.report().Counters != 2 {
+		who.sweep()
+		if who.report().Counters != 2 {
 			t.Fatalf("the report is %+v, want a counter and a history", who.report())
 		}
 		f.clock.set(2 * hour)
-		if who.sweep(); len(who.ledgers) != 0 || who.unsent() != 0 {
-			t.Fatalf("%d ledgers and %d unsent facts are left", len(who.ledgers), who.unsent())
+		who.sweep()
+		if who.keys.Len() != 0 || who.unsentCount() != 0 {
+			t.Fatalf("%d keys and %d unsent entries are left", who.keys.Len(), who.unsentCount())
 		}
 	})
 }
 
 func TestAKnownCounterAllocatesNothing(t *testing.T) {
 	forAlgorithms(t, func(t *testing.T, algorithm store.Algorithm) {
-		who, req := newFleet(1).tables[0], request(store.Take, counter(algorithm, 50*one, minute))
+		who, req := newTestNetwork(1).replicas[0], request(store.Take, counter(algorithm, 50*one, minute))
 		if allocs := testing.AllocsPerRun(100, func() { who.decide(req) }); allocs != 0 {
 			t.Fatalf("a decision allocates %v times", allocs)
 		}

@@ -28,7 +28,8 @@ func TestOverrun(t *testing.T) {
 				}
 				admits := func(s store.Store) int {
 					req := request(store.Take, c)
-					if must(t, s.Decide(t.Context(), req)); req.Charged() {
+					must(t, s.Decide(t.Context(), req))
+					if req.Charged() {
 						return 1
 					}
 					return 0

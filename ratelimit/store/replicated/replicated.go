@@ -22,21 +22,21 @@ type Options struct {
 	// Interval is the pause between exchanges. The default is a second. After a
 	// failure it doubles, up to 30 seconds.
 	Interval time.Duration
-	// Timeout is how long a round trip may take, and how long [New] and a strict
-	// call wait. It holds whatever timeouts the client has. The default is 2 seconds.
+	// Timeout is how long a round trip may take, whatever timeouts the client has. It is
+	// also how long [New] and a call under on_store_error: deny wait. The default is 2 seconds.
 	Timeout time.Duration
-	// Name keeps bots that share a Redis apart. Each process holds the counters of
-	// all that have its name, whatever their key prefixes.
+	// Name separates bots that share a Redis. A process holds the counters of every
+	// process with the same Name, whatever their key prefixes.
 	Name string
-	// Logger hears of outages. The default is [slog.Default].
+	// Logger is told about outages. The default is [slog.Default].
 	Logger *slog.Logger
 	// Now replaces Redis's clock, for tests. All processes must be given the same.
 	Now func() time.Time
 }
 
-// A Store is a [store.Store] in memory that keeps in step with others through Redis.
+// A Store is a [store.Store] in memory that exchanges its changes with other processes through Redis.
 type Store struct {
-	table     *table
+	replica   *replica
 	exchanger *exchanger
 	records   *redisstore.Store
 	timeout   time.Duration
@@ -48,9 +48,9 @@ var (
 	_ store.Reporter = (*Store)(nil)
 )
 
-// New returns a store on a client for a single node, Sentinel or Cluster. It
-// waits up to the timeout to catch up with other processes. If Redis is out of
-// reach that is no error: the store starts degraded, and catches up when it can.
+// New returns a store on a client for a single node, Sentinel or Cluster. It waits up to
+// the timeout to read the other processes' counters. It is not an error if Redis cannot be
+// reached: the store starts degraded, and reads them later.
 func New(client redis.UniversalClient, opts Options) (*Store, error) {
 	if opts.Interval < 0 {
 		return nil, fmt.Errorf("replicated: Interval is %v, and must not be negative", opts.Interval)
@@ -61,10 +61,10 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 		return nil, fmt.Errorf("replicated: %w", err)
 	}
 	clock := newClock(opts.Now)
-	s := &Store{table: newTable(rand.Int64(), clock.now), records: records, timeout: timeout}
+	s := &Store{replica: newReplica(rand.Int64(), clock.now), records: records, timeout: timeout}
 	s.exchanger = &exchanger{
-		table:    s.table,
-		hub:      newHub(client, opts.Name, timeout),
+		replica:  s.replica,
+		remote:   newRemote(client, opts.Name, timeout),
 		clock:    clock,
 		log:      sampledlog.New(opts.Logger, opts.Now),
 		interval: cmp.Or(opts.Interval, time.Second),
@@ -82,47 +82,47 @@ func (s *Store) catchUp() {
 	_ = s.exchanger.await(ctx) // a failure is logged, and shows in every answer
 }
 
-// Close sends Redis what it lacks, and stops the background work. An error means
+// Close sends the last changes to Redis, and stops the background work. An error means
 // that other processes may never learn of the last charges. It leaves the client open.
 func (s *Store) Close() error { return s.close() }
 
 // Decide implements [store.Store]. While the store is degraded, the answer has
-// Outage set. It fails only a strict request.
+// Outage set. Only a request with Strict can fail.
 func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 	if req.Strict {
 		return s.decideStrictly(ctx, req)
 	}
-	s.table.decide(req)
+	s.replica.decide(req)
 	req.Outage = s.exchanger.outage()
 	return nil
 }
 
 // Refund implements [store.Store], for charges that this store made. It never fails.
 func (s *Store) Refund(_ context.Context, charged []store.Counter) error {
-	s.table.refund(charged)
+	s.replica.refund(charged)
 	return nil
 }
 
 // Renew implements [store.Store]. It never fails.
 func (s *Store) Renew(_ context.Context, lease store.Lease) error {
-	s.table.leases.Renew(lease, s.table.now())
+	s.replica.leases.Renew(lease, s.replica.now())
 	return nil
 }
 
 // Release implements [store.Store]. It never fails.
 func (s *Store) Release(_ context.Context, lease store.Lease) error {
-	s.table.leases.Release(lease)
+	s.replica.leases.Release(lease)
 	return nil
 }
 
 // Reset implements [store.Store]. It exchanges first, to learn what there is to
 // clear, and again before it returns. If only the second exchange fails, the reset
-// holds here and reaches the others later.
+// applies here, and reaches the others later.
 func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
 	if err := s.exchanger.await(ctx); err != nil {
 		return store.Cleared{}, err
 	}
-	return s.table.reset(filter), s.exchanger.await(ctx)
+	return s.replica.reset(filter), s.exchanger.await(ctx)
 }
 
 // Put implements [store.Records]. Records go straight to Redis.
@@ -137,8 +137,8 @@ func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, 
 
 // Watch implements [store.Records]. It does not depend on the interval.
 //
-// An exchange goes before each update. An engine announces a reset by a record,
-// and the waiters that this wakes must find the counters cleared.
+// It exchanges before each update, because an engine announces a reset with a record.
+// The queued calls that this wakes must find the counters cleared.
 func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
 	return s.records.Watch(table, func(update store.Update) {
 		s.catchUp()
@@ -149,7 +149,7 @@ func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
 // Report implements [store.Reporter]. The store is Degraded until it has caught
 // up, and from a failed exchange until the next that succeeds.
 func (s *Store) Report() store.Report {
-	report := s.table.report()
+	report := s.replica.report()
 	report.Degraded = s.exchanger.outage() != nil
 	return report
 }

@@ -7,11 +7,12 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// decideStrictly lets a charge stand only once Redis has it. That exchange also
-// brings every charge that got there first, so of two processes that race for
-// the last of a limit, the later one finds out, takes its charge back and asks
-// again. Refusing during an outage would not be enough: a charge made just
-// before one, or before a crash, would be known to nobody else.
+// decideStrictly allows a call only after Redis has its charge. That exchange also reads
+// every charge that reached Redis earlier. So if two processes race for the last room, the
+// later one finds out, refunds its charge and decides again.
+//
+// It would not be enough to refuse calls during an outage, because no other process would
+// know of a charge made just before the outage, or before a crash.
 func (s *Store) decideStrictly(ctx context.Context, req *store.Request) error {
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
@@ -20,21 +21,22 @@ func (s *Store) decideStrictly(ctx context.Context, req *store.Request) error {
 		if err := s.exchanger.outage(); err != nil {
 			return err
 		}
-		if s.table.decide(req); !req.Charged() || len(req.Counters) == 0 {
+		s.replica.decide(req)
+		if !req.Charged() || len(req.Counters) == 0 {
 			return nil
 		}
 		err := s.exchanger.await(ctx)
-		if err == nil && !s.table.overdrawn(req.Counters) {
+		if err == nil && !s.replica.overCapacity(req.Counters) {
 			return nil
 		}
-		s.table.refund(req.Counters)
+		s.replica.refund(req.Counters)
 		if req.Lease != nil {
-			s.table.leases.Release(*req.Lease)
+			s.replica.leases.Release(*req.Lease)
 		}
 		copy(req.Counters, asked) // a partial take has lowered the costs
 		if err != nil {
 			return err
 		}
-		s.exchanger.nudge()
+		s.exchanger.exchangeSoon()
 	}
 }

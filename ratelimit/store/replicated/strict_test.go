@@ -37,7 +37,7 @@ func TestOnlyTheFirstProcessGivesAStrictReward(t *testing.T) {
 		// The first has not been closed, as after a crash.
 		restarted := open(t, client, Options{})
 		expectClaim(t, restarted, daily, store.Limited)
-		if wait := restarted.table.peek(daily).Wait; wait > day+minute {
+		if wait := restarted.replica.peek(daily).Wait; wait > day+minute {
 			t.Fatalf("the wait is %d: the claim that lost was charged", wait)
 		}
 	})
@@ -70,7 +70,7 @@ func TestStrictCallsThatRaceNeverOverrun(t *testing.T) {
 		}
 		exchange(t, append(stores, stores...)...)
 		for _, s := range stores {
-			expectRemaining(t, s.table, c, store.Amount(20-admitted.Load())*one)
+			expectRemaining(t, s.replica, c, store.Amount(20-admitted.Load())*one)
 		}
 	})
 }
@@ -91,7 +91,7 @@ func TestAStrictCallThatRedisDoesNotConfirmFailsAndCostsNothing(t *testing.T) {
 	t.Parallel()
 	addr, daily := redistest.Single(t), counter(store.FixedWindow, one, day)
 	proxy := redistest.NewProxy(t, addr)
-	s := open(t, hasty(t, proxy.Addr()), Options{})
+	s := open(t, clientWithoutRetries(t, proxy.Addr()), Options{})
 	proxy.LoseReplies(1, "evalsha")
 	for _, when := range []string{"as the outage began", "during the outage"} {
 		if _, err := claim(t, s, daily); err == nil {
@@ -99,7 +99,7 @@ func TestAStrictCallThatRedisDoesNotConfirmFailsAndCostsNothing(t *testing.T) {
 		}
 	}
 	exchange(t, s)
-	expectRemaining(t, open(t, redistest.Client(t, addr), Options{}).table, daily, one)
+	expectRemaining(t, open(t, redistest.Client(t, addr), Options{}).replica, daily, one)
 	expectClaim(t, s, daily, store.Allowed)
 }
 
@@ -109,7 +109,7 @@ func TestAProcessThatStartsDuringAnOutageGivesNoSecondReward(t *testing.T) {
 	expectClaim(t, open(t, redistest.Client(t, addr), Options{}), daily, store.Allowed)
 	proxy := redistest.NewProxy(t, addr)
 	proxy.Set(redistest.Stall)
-	s := open(t, hasty(t, proxy.Addr()), Options{Interval: 5 * time.Millisecond, Timeout: time.Second})
+	s := open(t, clientWithoutRetries(t, proxy.Addr()), Options{Interval: 5 * time.Millisecond, Timeout: time.Second})
 	if _, err := claim(t, s, daily); err == nil || !s.Report().Degraded {
 		t.Fatalf("before catching up the error is %v and the report %+v", err, s.Report())
 	}

@@ -1,9 +1,9 @@
--- Stores one process's facts, and returns those that it has not seen.
+-- Stores one process's entries, and returns those that it has not read.
 -- Running it twice, or late, does no harm.
 --
--- facts     hash: AUTHOR:SERIAL -> fact; also format, head and cursor:PROCESS
--- changes   sorted set: each fact's name, by the number of its last change
--- expiries  sorted set: each fact's and cursor's name, by when it expires
+-- facts     hash: AUTHOR:SERIAL -> entry; also format, head and cursor:PROCESS
+-- changes   sorted set: each entry's name, by the number of its last change
+-- expiries  sorted set: each entry's and cursor's name, by when it expires
 local facts, changes, expiries = KEYS[1], KEYS[2], KEYS[3]
 local mark, cursor, now, page = 'cursor:' .. ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
 local FIRST_FACT, FORMAT, CURSOR_LIFE = 5, '1', 3600000
@@ -24,8 +24,8 @@ if redis.call('EXISTS', facts, changes, expiries) < 3 then
   redis.call('ZADD', changes, 0, 'format') -- an empty set would not exist
 end
 
--- Whether by a flush, a restart or a failover, a Redis that does not remember
--- giving out this cursor has lost data. The process must start again from zero.
+-- If Redis does not remember giving out this cursor, it has lost data in a flush,
+-- restart or failover. The process must then send and read everything again.
 local given = tonumber(redis.call('HGET', facts, mark) or 0)
 local lost = given < cursor
 
@@ -46,8 +46,8 @@ local function read()
   return #names > 0 and redis.call('HMGET', facts, unpack(names)) or {}
 end
 
-local function header(fact)
-  local author, serial, revision, expires = string.match(fact, '^%a (%d+) (%d+) (%d+) (%d+) ')
+local function header(entry)
+  local author, serial, revision, expires = string.match(entry, '^%a (%d+) (%d+) (%d+) (%d+) ')
   return author and author .. ':' .. serial, tonumber(revision or 0), expires
 end
 
@@ -71,7 +71,7 @@ if not lost then
   forgetExpired()
   news = read()
   local head = write()
-  if #news < page then cursor = head end -- it need not hear its own facts back
+  if #news < page then cursor = head end -- skips the entries that it has just sent
   given = math.max(given, cursor)
 end
 

@@ -30,10 +30,10 @@ const (
 	// start is midnight UTC on 1 January 2026.
 	start store.Millis = 1_767_225_600_000
 
-	// generous is a wait that a busy machine does not use up.
-	generous = 30 * time.Second
-	// byHand is an interval that leaves the exchanges to the test.
-	byHand = time.Hour
+	// longTimeout is long enough for a busy machine.
+	longTimeout = 30 * time.Second
+	// manualExchanges is an interval that leaves the exchanges to the test.
+	manualExchanges = time.Hour
 )
 
 func algorithms() []store.Algorithm {
@@ -83,27 +83,27 @@ func request(mode store.Mode, counters ...store.Counter) *store.Request {
 
 func everything() store.Filter { return store.Filter{Prefixes: []string{"bot:"}} }
 
-func (t *table) take(c store.Counter) *store.Request {
+func (r *replica) take(c store.Counter) *store.Request {
 	req := request(store.Take, c)
-	t.decide(req)
+	r.decide(req)
 	return req
 }
 
-func (t *table) peek(c store.Counter) store.Reading {
+func (r *replica) peek(c store.Counter) store.Reading {
 	req := request(store.Peek, c)
-	t.decide(req)
+	r.decide(req)
 	return req.Counters[0].Reading
 }
 
 // takeAll takes until it is denied, and says how many calls passed.
-func (t *table) takeAll(c store.Counter) (admitted int) {
-	for t.take(c).Charged() {
+func (r *replica) takeAll(c store.Counter) (admitted int) {
+	for r.take(c).Charged() {
 		admitted++
 	}
 	return admitted
 }
 
-func expectRemaining(t *testing.T, who *table, c store.Counter, want store.Amount) {
+func expectRemaining(t *testing.T, who *replica, c store.Counter, want store.Amount) {
 	t.Helper()
 	if got := who.peek(c).Remaining; got != want {
 		t.Fatalf("%v remain, want %v", got.Float(), want.Float())
@@ -119,7 +119,7 @@ func must(t testing.TB, err error) {
 
 func open(t testing.TB, client redis.UniversalClient, opts Options) *Store {
 	t.Helper()
-	opts.Interval, opts.Timeout = cmp.Or(opts.Interval, byHand), cmp.Or(opts.Timeout, generous)
+	opts.Interval, opts.Timeout = cmp.Or(opts.Interval, manualExchanges), cmp.Or(opts.Timeout, longTimeout)
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	s, err := New(client, opts)
 	must(t, err)
@@ -135,8 +135,8 @@ func exchange(t testing.TB, stores ...*Store) {
 	}
 }
 
-// hasty returns a client that gives up on a dead server at once.
-func hasty(t *testing.T, addr string) *redis.Client {
+// clientWithoutRetries returns a client that gives up on a dead server at once.
+func clientWithoutRetries(t *testing.T, addr string) *redis.Client {
 	client := redis.NewClient(&redis.Options{Addr: addr, MaxRetries: -1, DialerRetries: 1})
 	t.Cleanup(func() { client.Close() })
 	return client

@@ -1,0 +1,96 @@
+package replicated
+
+import (
+	"context"
+	_ "embed"
+	"fmt"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/breather/breather/ratelimit/internal/keytext"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// pageSize is the most entries that one round trip carries each way, so that a process
+// with much to send or read does not block Redis.
+const pageSize = 500
+
+//go:embed swap.lua
+var swapSource string
+
+// A remote is the three keys in Redis through which processes exchange their entries.
+type remote struct {
+	client  redis.UniversalClient
+	script  *redis.Script
+	keys    []string
+	timeout time.Duration
+}
+
+func newRemote(client redis.UniversalClient, name string, timeout time.Duration) *remote {
+	prefix := "breather:{replicated:" + keytext.Escape(name) + "}:"
+	return &remote{
+		client:  client,
+		script:  redis.NewScript(swapSource),
+		keys:    []string{prefix + "facts", prefix + "changes", prefix + "expiries"},
+		timeout: timeout,
+	}
+}
+
+// An exchangeRequest is what a process sends in one round trip.
+type exchangeRequest struct {
+	author int64
+	// cursor is the number of the last change that the process has read.
+	cursor int64
+	// now, if set, replaces Redis's clock.
+	now     store.Millis
+	entries []string
+}
+
+// An exchangeReply is Redis's answer to it.
+type exchangeReply struct {
+	clock store.Millis
+	// lost means that Redis has lost data, and stored none of the request's entries.
+	lost   bool
+	cursor int64
+	// entries has pageSize elements if there may be more to read.
+	entries []string
+}
+
+// roundTrip runs the script. It does so in a goroutine, so that it can return at the
+// timeout even if the client ignores deadlines.
+func (r *remote) roundTrip(ctx context.Context, req exchangeRequest) (exchangeReply, error) {
+	args := []any{req.author, req.cursor, int64(req.now), pageSize}
+	for _, text := range req.entries {
+		args = append(args, text)
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, r.timeout, fmt.Errorf("no answer within %v", r.timeout))
+	defer cancel()
+	answered := make(chan *redis.Cmd, 1)
+	go func() { answered <- r.script.Run(ctx, r.client, r.keys, args...) }()
+	select {
+	case cmd := <-answered:
+		return parseReply(cmd)
+	case <-ctx.Done():
+		return exchangeReply{}, context.Cause(ctx)
+	}
+}
+
+func parseReply(cmd *redis.Cmd) (exchangeReply, error) {
+	parts, err := cmd.Slice()
+	if err != nil {
+		return exchangeReply{}, err
+	}
+	if len(parts) != 4 {
+		return exchangeReply{}, fmt.Errorf("the reply has %d parts, want 4", len(parts))
+	}
+	clock, _ := parts[0].(int64)
+	cursor, _ := parts[2].(int64)
+	entries, _ := parts[3].([]any)
+	r := exchangeReply{clock: store.Millis(clock), lost: parts[1] == int64(1), cursor: cursor}
+	for _, value := range entries {
+		text, _ := value.(string) // an entry that was deleted by hand is nil, and later fails to decode
+		r.entries = append(r.entries, text)
+	}
+	return r, nil
+}
