@@ -7,17 +7,18 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// lasting is the length from which a charge or a penalty must survive a crash.
-const lasting store.Millis = 60 * 60 * 1000
+// longDuration is the length from which a charge or a penalty must survive a crash.
+const longDuration store.Millis = 60 * 60 * 1000
 
-// isLongLimit goes by the rule, not by the time left, so that a daily reward is safe
-// in the last minutes of the day too, and a refund is as durable as its charge.
+// isLongLimit reports whether the rule's charges must survive a crash. It looks at the rule
+// and not at the time left, so that a daily reward is also safe in the last minutes of the
+// day, and a refund is as safe as its charge.
 func isLongLimit(rule *store.Rule) bool {
-	if rule.Schedule != nil || rule.Interval >= lasting {
+	if rule.Schedule != nil || rule.Interval >= longDuration {
 		return true
 	}
 	refills := rule.Algorithm == store.TokenBucket || rule.Algorithm == store.LeakyBucket
-	return refills && float64(rule.Capacity)*float64(rule.Interval) >= float64(rule.Rate)*float64(lasting)
+	return refills && float64(rule.Capacity)*float64(rule.Interval) >= float64(rule.Rate)*float64(longDuration)
 }
 
 func keysOf(counters []store.Counter) []string {
@@ -30,7 +31,7 @@ func keysOf(counters []store.Counter) []string {
 
 // Decide implements [store.Store].
 func (s *Store) Decide(ctx context.Context, req *store.Request) error {
-	if err := s.open(); err != nil {
+	if err := s.checkOpen(); err != nil {
 		return err
 	}
 	keys := keysOf(req.Counters)
@@ -42,13 +43,13 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 	decided := false
 	err := s.entries.Edit(ctx, Edit{
 		Keys: keys,
-		Apply: func(drafts []Draft) bool {
+		Apply: func(copies []EntryCopy) bool {
 			decided = true
-			return s.decide(req, drafts)
+			return s.decide(req, copies)
 		},
-		Undo: func(drafts []Draft) {
+		Undo: func(copies []EntryCopy) {
 			if req.Charged() {
-				s.refund(req.Counters, drafts)
+				s.refund(req.Counters, copies)
 			}
 		},
 	})
@@ -56,7 +57,7 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 		return err
 	}
 	if !req.Charged() {
-		// The denial stands: an error could let the call run.
+		// The call stays denied, because an error could let it run.
 		s.log.Warn("the store could not write a violation", err)
 		return nil
 	}
@@ -66,14 +67,16 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 	return err
 }
 
-// decide gets a draft for each counter, and then one for each history.
-func (s *Store) decide(req *store.Request, drafts []Draft) (durable bool) {
-	held, histories := make([]store.Held, len(req.Counters)), make([]*Draft, len(req.Counters))
+// decide gets the entry of each counter, followed by the violations of each that escalates.
+func (s *Store) decide(req *store.Request, copies []EntryCopy) (durable bool) {
+	held := make([]store.Held, len(req.Counters))
+	violations := make([]*EntryCopy, len(req.Counters))
 	next := len(req.Counters)
 	for i := range req.Counters {
-		held[i].State = drafts[i].State
+		held[i].State = copies[i].State
 		if req.Escalates(&req.Counters[i]) {
-			histories[i], held[i].Strikes = &drafts[next], drafts[next].Strikes
+			violations[i] = &copies[next]
+			held[i].Strikes = copies[next].Strikes
 			next++
 		}
 	}
@@ -81,11 +84,14 @@ func (s *Store) decide(req *store.Request, drafts []Draft) (durable bool) {
 	for i := range req.Counters {
 		switch c := &req.Counters[i]; {
 		case req.Charged():
-			drafts[i].State, drafts[i].Changed, drafts[i].LogFrom = held[i].State, true, c.Reset
+			copies[i].State = held[i].State
+			copies[i].Changed = true
+			copies[i].LogFrom = c.Reset
 			durable = durable || isLongLimit(c.Rule)
 		case c.Violated:
-			histories[i].Strikes, histories[i].Changed = held[i].Strikes, true
-			durable = durable || c.PenaltyEnd-req.Now >= lasting
+			violations[i].Strikes = held[i].Strikes
+			violations[i].Changed = true
+			durable = durable || c.PenaltyEnd-req.Now >= longDuration
 		}
 	}
 	return durable
@@ -93,25 +99,26 @@ func (s *Store) decide(req *store.Request, drafts []Draft) (durable bool) {
 
 // Refund implements [store.Store].
 func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
-	if err := s.open(); err != nil {
+	if err := s.checkOpen(); err != nil {
 		return err
 	}
 	return s.entries.Edit(ctx, Edit{
 		Keys:  keysOf(charged),
-		Apply: func(drafts []Draft) bool { return s.refund(charged, drafts) },
+		Apply: func(copies []EntryCopy) bool { return s.refund(charged, copies) },
 	})
 }
 
-func (s *Store) refund(charged []store.Counter, drafts []Draft) (durable bool) {
+func (s *Store) refund(charged []store.Counter, copies []EntryCopy) (durable bool) {
 	now := s.clock.Now()
 	for i := range charged {
-		c, draft := &charged[i], &drafts[i]
-		if !store.Refund(&draft.State, c, now) {
+		c, entry := &charged[i], &copies[i]
+		if !store.Refund(&entry.State, c, now) {
 			continue
 		}
-		draft.Changed, draft.LogFrom = true, c.Reset
-		if !draft.State.Live(now) {
-			draft.delete()
+		entry.Changed = true
+		entry.LogFrom = c.Reset
+		if !entry.State.Live(now) {
+			entry.delete()
 		}
 		durable = durable || isLongLimit(c.Rule)
 	}
@@ -132,7 +139,7 @@ func (s *Store) Release(_ context.Context, lease store.Lease) error {
 
 // Reset implements [store.Store].
 func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
-	if err := s.open(); err != nil {
+	if err := s.checkOpen(); err != nil {
 		return store.Cleared{}, err
 	}
 	cleared, err := s.remove(ctx, func(text string, _ store.Millis) bool {
@@ -142,27 +149,28 @@ func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, 
 	if err != nil {
 		return cleared, err
 	}
-	return cleared, s.entries.Edit(ctx, Edit{Apply: func([]Draft) (durable bool) { return true }})
+	// An empty edit that is durable waits until the deletions are safe from a crash.
+	return cleared, s.entries.Edit(ctx, Edit{Apply: func([]EntryCopy) (durable bool) { return true }})
 }
 
 // remove deletes entries one by one, so that no call waits for all of them. It
-// asks doomed again under the lock, since the scan's view may be stale by then.
-func (s *Store) remove(ctx context.Context, doomed func(key string, expires store.Millis) bool) (store.Cleared, error) {
+// asks shouldRemove again under the lock, because the entry may have changed since the scan.
+func (s *Store) remove(ctx context.Context, shouldRemove func(key string, expires store.Millis) bool) (store.Cleared, error) {
 	var (
 		keys    []string
 		cleared store.Cleared
 	)
 	err := s.entries.Scan(ctx, func(key string, expires store.Millis) {
-		if doomed(key, expires) {
+		if shouldRemove(key, expires) {
 			keys = append(keys, key)
 		}
 	})
 	for i := 0; i < len(keys) && err == nil; i++ {
 		var gone Entry
-		err = s.entries.Edit(ctx, Edit{Keys: keys[i : i+1], Apply: func(drafts []Draft) (durable bool) {
-			if draft := &drafts[0]; draft.Expires() != 0 && doomed(draft.Key, draft.Expires()) {
-				gone = draft.Entry
-				draft.delete()
+		err = s.entries.Edit(ctx, Edit{Keys: keys[i : i+1], Apply: func(copies []EntryCopy) (durable bool) {
+			if entry := &copies[0]; entry.Expires() != 0 && shouldRemove(entry.Key, entry.Expires()) {
+				gone = entry.Entry
+				entry.delete()
 			}
 			return false
 		}})

@@ -70,8 +70,8 @@ func digest(text string) string {
 // EntryName returns the name of the row for an entry's key.
 func EntryName(key string) string { return EntryPrefix + digest(key) }
 
-// recordName takes a table, a group and a name. With fewer, it returns the
-// prefix of all that they hold.
+// recordName takes a table, a group and a name. With fewer parts, it returns the
+// prefix of all the records under them.
 func recordName(parts ...string) string {
 	name := "r:"
 	for _, part := range parts {
@@ -121,7 +121,7 @@ func encodeRecord(record store.Record) []byte {
 	for _, text := range []string{record.Table, record.Group, record.Name, string(record.Value)} {
 		value = appendText(value, text)
 	}
-	// Any instant before 1970 is as expired as the first one after.
+	// The format has no negative numbers, and 1 is also long ago. Zero would mean "never".
 	if record.Expires < 0 {
 		record.Expires = 1
 	}
@@ -145,7 +145,7 @@ func appendText(value []byte, text string) []byte {
 	return append(appendNumbers(value, int64(len(text))), text...)
 }
 
-// A reader gives zeros after its first error.
+// A reader decodes a value. It returns zeros after its first error.
 type reader struct {
 	rest []byte
 	err  error
@@ -153,7 +153,8 @@ type reader struct {
 
 func newReader(value []byte) *reader {
 	r := &reader{rest: value}
-	if found := r.number(); r.err == nil {
+	found := r.number()
+	if r.err == nil {
 		r.err = checkVersion(found)
 	}
 	return r

@@ -27,14 +27,22 @@ func TestAnEntryDecodesAsItWas(t *testing.T) {
 	})
 }
 
+// errorOf turns a decoder into one that returns only its error.
+func errorOf[T any](decode func([]byte) (T, error)) func([]byte) error {
+	return func(value []byte) error {
+		_, err := decode(value)
+		return err
+	}
+}
+
 func TestAValueOfTheWrongLengthIsDamaged(t *testing.T) {
 	for name, c := range map[string]struct {
 		value  []byte
 		decode func([]byte) error
 	}{
-		"entry":  {(&Entry{Key: "key"}).Encode(), func(v []byte) error { _, err := DecodeEntry(v); return err }},
-		"charge": {AppendCharge(nil, store.Charge{Expires: 8_000, Amount: 1}), func(v []byte) error { _, err := DecodeCharge(v); return err }},
-		"record": {encodeRecord(store.Record{Name: "a", Value: []byte("b")}), func(v []byte) error { _, err := decodeRecord(v); return err }},
+		"entry":  {(&Entry{Key: "key"}).Encode(), errorOf(DecodeEntry)},
+		"charge": {AppendCharge(nil, store.Charge{Expires: 8_000, Amount: 1}), errorOf(DecodeCharge)},
+		"record": {encodeRecord(store.Record{Name: "a", Value: []byte("b")}), errorOf(decodeRecord)},
 	} {
 		longer := append(c.value, 0)
 		for length := range len(longer) + 1 {

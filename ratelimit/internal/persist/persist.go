@@ -15,50 +15,51 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// Timeout bounds the short jobs that no caller's context does.
+// Timeout limits short jobs that have no deadline from a caller.
 const Timeout = 5 * time.Second
 
 // ErrClosed is the answer of a store that has been closed.
 var ErrClosed = errors.New("the store is closed")
 
-// An Entry is a counter's State or, if its key has an offender, their Strikes.
+// An Entry is a counter's State or, if its key has an Offender, that user's Strikes.
 type Entry struct {
 	// Key is a [store.Key] as text.
 	Key string
 	store.Held
 }
 
-// Expires is when the entry stops counting for anything.
+// Expires is when the entry stops having any effect.
 func (e *Entry) Expires() store.Millis { return max(e.State.Expires, e.Strikes.Expires) }
 
-// A Draft is an entry that is being edited. One that is changed and has no
-// expiry is to be deleted.
-type Draft struct {
+// An EntryCopy is an entry during an [Edit]. If it is Changed, it replaces the stored
+// entry afterwards. If it then has no expiry, the stored entry is deleted.
+type EntryCopy struct {
 	Entry
 	Changed bool
-	// LogFrom is an expiry below which the log has changed only by losing its
-	// oldest charges, so that what is left of those need not be written again.
+	// LogFrom is the expiry of the first charge in the log that must be written again.
+	// Earlier charges have not changed, except that the oldest may have been dropped.
 	LogFrom store.Millis
 }
 
-func (d *Draft) delete() { *d = Draft{Entry: Entry{Key: d.Key}, Changed: true} }
+func (c *EntryCopy) delete() { *c = EntryCopy{Entry: Entry{Key: c.Key}, Changed: true} }
 
 // An Edit changes some entries in one step.
 type Edit struct {
 	Keys []string
-	// Apply gets a draft for each key. It reports whether its changes, and all
-	// before them, must be durable by the time that the edit returns.
-	Apply func([]Draft) (durable bool)
-	// Undo is set if a failed edit must leave nothing behind. It takes the change
-	// back out of entries that may have been edited again since.
-	Undo func([]Draft)
+	// Apply gets a copy of each key's entry. It reports whether its changes, and all
+	// earlier ones, must be safe from a crash before the edit returns.
+	Apply func([]EntryCopy) (durable bool)
+	// Undo is set if a failed edit must leave nothing behind. It reverses the change
+	// in the current entries, which other edits may have changed since.
+	Undo func([]EntryCopy)
 }
 
 // Entries is where counters and violations are kept.
 type Entries interface {
 	// Edit applies the edit while no other can touch its keys.
 	Edit(ctx context.Context, edit Edit) error
-	// Scan visits every entry that exists throughout. The visitor is quick.
+	// Scan visits every entry that exists during the whole scan. visit must be quick, and
+	// the expiry that it gets may be out of date.
 	Scan(ctx context.Context, visit func(key string, expires store.Millis)) error
 }
 
@@ -66,7 +67,7 @@ type Entries interface {
 type Rows interface {
 	Set(ctx context.Context, name string, value []byte) error
 	Delete(ctx context.Context, names ...string) error
-	// List visits the rows whose names start with prefix. A value is only lent.
+	// List visits the rows whose names start with prefix. visit must not keep the value.
 	List(ctx context.Context, prefix string, visit func(name string, value []byte)) error
 }
 
@@ -90,10 +91,11 @@ type Store struct {
 	// rowWrites keeps a sweep from deleting a record that was just replaced.
 	rowWrites sync.Mutex
 
-	// life ends at Close, which then waits for the background.
-	life       context.Context
-	end        context.CancelFunc
-	starting   sync.Mutex
+	// lifetime ends at Close, which then waits for the background jobs.
+	lifetime context.Context
+	cancel   context.CancelFunc
+	// startMu keeps a job from starting after Close has begun to wait.
+	startMu    sync.Mutex
 	background sync.WaitGroup
 }
 
@@ -102,9 +104,9 @@ var _ store.Store = (*Store)(nil)
 // New returns a store that sweeps in the background until it is closed.
 func New(cfg Config) *Store {
 	s := &Store{entries: cfg.Entries, rows: cfg.Rows, clock: clock.New(cfg.Now), log: cfg.Log}
-	s.life, s.end = context.WithCancel(context.Background())
-	s.every(s.life, cfg.SweepEvery, func() (again bool) {
-		if err := s.Sweep(s.life); err != nil && s.life.Err() == nil {
+	s.lifetime, s.cancel = context.WithCancel(context.Background())
+	s.repeat(s.lifetime, cfg.SweepEvery, func() (again bool) {
+		if err := s.Sweep(s.lifetime); err != nil && s.lifetime.Err() == nil {
 			s.log.Warn("the store could not drop what has expired", err)
 		}
 		return true
@@ -112,12 +114,12 @@ func New(cfg Config) *Store {
 	return s
 }
 
-// every runs a job in the background until it is done or ctx, which ends no
-// later than the store, has ended.
-func (s *Store) every(ctx context.Context, period time.Duration, job func() (again bool)) {
-	s.starting.Lock()
-	defer s.starting.Unlock()
-	if s.life.Err() != nil {
+// repeat runs a job in the background once each period, until the job returns false or
+// ctx ends. ctx must end no later than the store's lifetime.
+func (s *Store) repeat(ctx context.Context, period time.Duration, job func() (again bool)) {
+	s.startMu.Lock()
+	defer s.startMu.Unlock()
+	if s.lifetime.Err() != nil {
 		return
 	}
 	s.background.Go(func() {
@@ -133,14 +135,14 @@ func (s *Store) every(ctx context.Context, period time.Duration, job func() (aga
 
 // Close stops the background work, and fails later calls.
 func (s *Store) Close() {
-	s.starting.Lock()
-	s.end()
-	s.starting.Unlock()
+	s.startMu.Lock()
+	s.cancel()
+	s.startMu.Unlock()
 	s.background.Wait()
 }
 
-func (s *Store) open() error {
-	if s.life.Err() != nil {
+func (s *Store) checkOpen() error {
+	if s.lifetime.Err() != nil {
 		return ErrClosed
 	}
 	return nil

@@ -15,7 +15,7 @@ const watchRetry = 500 * time.Millisecond
 
 // Put implements [store.Records].
 func (s *Store) Put(ctx context.Context, record store.Record) error {
-	if err := s.open(); err != nil {
+	if err := s.checkOpen(); err != nil {
 		return err
 	}
 	record.Value = slices.Clone(record.Value)
@@ -32,7 +32,7 @@ func (s *Store) Put(ctx context.Context, record store.Record) error {
 
 // List implements [store.Records].
 func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
-	if err := s.open(); err != nil {
+	if err := s.checkOpen(); err != nil {
 		return nil, err
 	}
 	records, err := s.liveRecords(ctx, recordName(table, group))
@@ -54,7 +54,7 @@ func (s *Store) liveRecords(ctx context.Context, prefix string) ([]store.Record,
 	return records, nil
 }
 
-// scanRecords passes over what it cannot read, lest one bad row cost every grant.
+// scanRecords skips a row that it cannot read, so that one bad row does not hide every grant.
 func (s *Store) scanRecords(ctx context.Context, prefix string, visit func(name string, record store.Record)) error {
 	return s.rows.List(ctx, prefix, func(name string, value []byte) {
 		if record, err := decodeRecord(value); err != nil {
@@ -88,13 +88,13 @@ func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
 		mu      sync.Mutex
 		unwatch func()
 	)
-	ctx, cancel := context.WithCancel(s.life)
+	ctx, cancel := context.WithCancel(s.lifetime)
 	read := func() ([]store.Record, error) {
 		ctx, cancel := context.WithTimeout(ctx, Timeout)
 		defer cancel()
 		return s.liveRecords(ctx, recordName(table))
 	}
-	begin := func() (again bool) {
+	tryWatch := func() (again bool) {
 		mu.Lock()
 		defer mu.Unlock()
 		if ctx.Err() != nil {
@@ -106,8 +106,8 @@ func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
 		}
 		return err != nil
 	}
-	if begin() {
-		s.every(ctx, watchRetry, begin)
+	if tryWatch() {
+		s.repeat(ctx, watchRetry, tryWatch)
 	}
 	return func() {
 		cancel()

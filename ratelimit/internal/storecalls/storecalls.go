@@ -24,16 +24,17 @@ func Rule(algorithm store.Algorithm, calls store.Amount, interval time.Duration)
 	)
 }
 
-// Escalating allows a call a minute, and punishes the next with a penalty that
-// is forgotten an hour after its end.
+// Escalating allows one call a minute, and gives the next call a penalty. The violation
+// is forgotten an hour after the penalty ends.
 func Escalating(penalty time.Duration) *store.Rule {
-	plain, length := Rule(store.FixedWindow, 1, time.Minute), store.Millis(penalty.Milliseconds())
+	plain := Rule(store.FixedWindow, 1, time.Minute)
+	length := store.Millis(penalty.Milliseconds())
 	limit := plain.Limit
 	limit.Escalation = &store.Escalation{After: 1, Steps: 1, Base: length, Multiplier: 1, Longest: length, ForgetAfter: 3_600_000}
 	return store.NewRule(plain.Series, limit)
 }
 
-// Everything matches the keys of all these rules.
+// Everything matches the keys of every rule from this package.
 func Everything() store.Filter { return store.Filter{Prefixes: []string{prefix}} }
 
 // Call takes one from the user's counter of each rule.

@@ -2,23 +2,25 @@ package filestore
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/breather/breather/internal/sampledlog"
+	"github.com/breather/breather/internal/shrinkmap"
 	"github.com/breather/breather/ratelimit/internal/persist"
 	"github.com/breather/breather/ratelimit/store"
 )
 
 const (
 	flushEvery = 250 * time.Millisecond
-	// scanStride is how many entries a scan visits before it lets calls through.
-	scanStride = 256
+	// entriesPerLock is how many entries a scan visits before it releases the lock for other calls.
+	entriesPerLock = 256
 )
 
-// A cache holds all entries, and writes the changed ones behind its callers.
-// Those that need durability wait for the next write without holding a lock, so
-// that even calls on one counter share it.
+// A cache holds all entries in memory, and writes the changed ones in the background.
+// A call that must be durable waits for the next write. It holds no lock meanwhile, so
+// that even calls on the same counter can share one write.
 type cache struct {
 	commit func([]change) error
 	log    *sampledlog.Log
@@ -27,31 +29,34 @@ type cache struct {
 	writer sync.WaitGroup
 
 	mu      sync.Mutex
-	entries map[string]store.Held
-	// dirty holds the [persist.Draft.LogFrom] of each entry that the file lacks.
+	entries entryMap
+	// dirty has the key and [persist.EntryCopy.LogFrom] of each change that is not yet in the file.
 	dirty   map[string]store.Millis
 	waiters []*waiter
 	failing bool
 	closed  bool
 }
 
+type entryMap = shrinkmap.Map[string, store.Held]
+
+// A waiter is an edit that waits for the next write.
 type waiter struct {
-	edit    persist.Edit
-	settled bool
-	done    chan error
+	edit     persist.Edit
+	finished bool
+	done     chan error
 }
 
-func newCache(entries map[string]store.Held, commit func([]change) error, log *sampledlog.Log) *cache {
+func newCache(entries entryMap, commit func([]change) error, log *sampledlog.Log) *cache {
 	c := &cache{
 		commit: commit, log: log, wake: make(chan struct{}, 1), stop: make(chan struct{}),
 		entries: entries, dirty: map[string]store.Millis{},
 	}
-	c.writer.Go(c.writeBehind)
+	c.writer.Go(c.writeInBackground)
 	return c
 }
 
 func (c *cache) Edit(ctx context.Context, edit persist.Edit) error {
-	w, err := c.begin(edit)
+	w, err := c.applyInMemory(edit)
 	if w == nil {
 		return err
 	}
@@ -65,21 +70,21 @@ func (c *cache) Edit(ctx context.Context, edit persist.Edit) error {
 	case <-ctx.Done():
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		c.settle(w, ctx.Err())
+		c.finish(w, ctx.Err())
 		return <-w.done
 	}
 }
 
-// begin applies the edit in memory, and returns a waiter if that is not enough.
-func (c *cache) begin(edit persist.Edit) (*waiter, error) {
+// applyInMemory returns a waiter if the edit must also wait for the file.
+func (c *cache) applyInMemory(edit persist.Edit) (*waiter, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.closed {
 		return nil, persist.ErrClosed
 	}
-	drafts := c.drafts(edit.Keys)
-	durable := edit.Apply(drafts)
-	c.keep(drafts)
+	copies := c.copies(edit.Keys)
+	durable := edit.Apply(copies)
+	c.saveCopies(copies)
 	if !durable {
 		return nil, nil
 	}
@@ -88,26 +93,32 @@ func (c *cache) begin(edit persist.Edit) (*waiter, error) {
 	return w, nil
 }
 
-func (c *cache) drafts(keys []string) []persist.Draft {
-	drafts := make([]persist.Draft, len(keys))
-	for i, key := range keys {
-		drafts[i].Entry = persist.Entry{Key: key, Held: c.entries[key]}
-	}
-	return drafts
+// entry returns an empty entry if the key has none.
+func (c *cache) entry(key string) persist.Entry {
+	held, _ := c.entries.Get(key)
+	return persist.Entry{Key: key, Held: held}
 }
 
-func (c *cache) keep(drafts []persist.Draft) {
-	for i := range drafts {
-		d := &drafts[i]
-		if !d.Changed {
+func (c *cache) copies(keys []string) []persist.EntryCopy {
+	copies := make([]persist.EntryCopy, len(keys))
+	for i, key := range keys {
+		copies[i].Entry = c.entry(key)
+	}
+	return copies
+}
+
+func (c *cache) saveCopies(copies []persist.EntryCopy) {
+	for i := range copies {
+		e := &copies[i]
+		if !e.Changed {
 			continue
 		}
-		if d.Expires() == 0 {
-			delete(c.entries, d.Key)
+		if e.Expires() == 0 {
+			c.entries.Delete(e.Key)
 		} else {
-			c.entries[d.Key] = d.Held
+			c.entries.Set(e.Key, e.Held)
 		}
-		c.markDirty(d.Key, d.LogFrom)
+		c.markDirty(e.Key, e.LogFrom)
 	}
 }
 
@@ -117,29 +128,32 @@ func (c *cache) markDirty(key string, logFrom store.Millis) {
 	}
 }
 
-// settle answers a waiter, once. A failed edit is undone in the same step, so
+// finish answers a waiter, once. A failed edit is undone in the same step, so
 // that no later write can carry it to the file.
-func (c *cache) settle(w *waiter, err error) {
-	if w.settled {
+func (c *cache) finish(w *waiter, err error) {
+	if w.finished {
 		return
 	}
-	w.settled = true
+	w.finished = true
 	if err != nil && w.edit.Undo != nil {
-		drafts := c.drafts(w.edit.Keys)
-		w.edit.Undo(drafts)
-		c.keep(drafts)
+		copies := c.copies(w.edit.Keys)
+		w.edit.Undo(copies)
+		c.saveCopies(copies)
 	}
 	w.done <- err
 }
 
+// Scan implements [persist.Entries]. If the map shrinks while the lock is released, the
+// scan continues on the old map, which still has every entry from before.
 func (c *cache) Scan(ctx context.Context, visit func(key string, expires store.Millis)) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	visited := 0
-	for key, held := range c.entries {
+	for key, held := range c.entries.All {
 		entry := persist.Entry{Held: held}
 		visit(key, entry.Expires())
-		if visited++; visited%scanStride == 0 {
+		visited++
+		if visited%entriesPerLock == 0 {
 			c.mu.Unlock()
 			err := ctx.Err()
 			c.mu.Lock()
@@ -151,10 +165,11 @@ func (c *cache) Scan(ctx context.Context, visit func(key string, expires store.M
 	return nil
 }
 
-func (c *cache) writeBehind() {
+func (c *cache) writeInBackground() {
 	ticker := time.NewTicker(flushEvery)
 	defer ticker.Stop()
-	for wake := c.wake; ; {
+	wake := c.wake
+	for {
 		select {
 		case <-c.stop:
 			return
@@ -163,7 +178,7 @@ func (c *cache) writeBehind() {
 		}
 		if err := c.flush(); err != nil {
 			c.log.Warn("the file store cannot write; short limits go on in memory", err)
-			wake = nil // each attempt carries the whole backlog, so callers must not set the pace
+			wake = nil // retry only on the ticker, because each attempt writes all the unwritten changes
 		} else if wake == nil {
 			c.log.Resolved("the file store is writing again")
 			wake = c.wake
@@ -180,14 +195,15 @@ func (c *cache) flush() error {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.failing = err != nil; c.failing {
+	c.failing = err != nil
+	if c.failing {
 		for i := range changes {
 			c.markDirty(changes[i].entry.Key, changes[i].logFrom)
 		}
 	}
-	// Last first, as a refund to a bucket is exact only in that order.
-	for i := len(waiters) - 1; i >= 0; i-- {
-		c.settle(waiters[i], err)
+	// The newest goes first, because refunds to a token bucket are exact only in that order.
+	for _, w := range slices.Backward(waiters) {
+		c.finish(w, err)
 	}
 	return err
 }
@@ -195,9 +211,10 @@ func (c *cache) flush() error {
 func (c *cache) takePending() ([]change, []*waiter) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	changes, waiters := make([]change, 0, len(c.dirty)), c.waiters
+	changes := make([]change, 0, len(c.dirty))
+	waiters := c.waiters
 	for key, logFrom := range c.dirty {
-		changes = append(changes, newChange(persist.Entry{Key: key, Held: c.entries[key]}, logFrom))
+		changes = append(changes, newChange(c.entry(key), logFrom))
 	}
 	if len(changes) > 0 {
 		c.dirty = map[string]store.Millis{}
@@ -209,7 +226,7 @@ func (c *cache) takePending() ([]change, []*waiter) {
 func (c *cache) report() store.Report {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return store.Report{Counters: len(c.entries), Degraded: c.failing}
+	return store.Report{Counters: c.entries.Len(), Degraded: c.failing}
 }
 
 func (c *cache) close() error {

@@ -27,7 +27,8 @@ type slowDisk struct {
 
 func (d *slowDisk) commit(changes []change) error {
 	time.Sleep(10 * time.Millisecond)
-	if d.writes++; d.fault != nil {
+	d.writes++
+	if d.fault != nil {
 		return d.fault
 	}
 	for _, c := range changes {
@@ -40,7 +41,7 @@ func (d *slowDisk) used(user string, rule *store.Rule) float64 {
 	return d.stored[storecalls.Call(user, rule).Counters[0].Key().String()].Float()
 }
 
-// onSlowDisk runs a test in a bubble. The disk is to be touched only through
+// onSlowDisk runs a test with synctest. The test must use the disk only through
 // the function that the test is given.
 func onSlowDisk(t *testing.T, test func(t *testing.T, s store.Store, c *cache, disk func(func(*slowDisk)))) {
 	synctest.Test(t, func(t *testing.T) {
@@ -52,7 +53,7 @@ func onSlowDisk(t *testing.T, test func(t *testing.T, s store.Store, c *cache, d
 			use(d)
 		}
 		log := sampledlog.New(slog.New(slog.NewTextHandler(&d.log, nil)), nil)
-		c := newCache(map[string]store.Held{}, func(changes []change) error {
+		c := newCache(entryMap{}, func(changes []change) error {
 			turn <- struct{}{}
 			defer func() { <-turn }()
 			return d.commit(changes)
@@ -64,8 +65,8 @@ func onSlowDisk(t *testing.T, test func(t *testing.T, s store.Store, c *cache, d
 	})
 }
 
-// crowd makes a call from each of n goroutines, and counts those that fail.
-func crowd(ctx context.Context, s store.Store, n int, rules ...*store.Rule) (failed int) {
+// callAtOnce makes a call from each of n goroutines, and counts those that fail.
+func callAtOnce(ctx context.Context, s store.Store, n int, rules ...*store.Rule) (failed int) {
 	results := make(chan error)
 	for range n {
 		go func() { results <- s.Decide(ctx, new(storecalls.Call("1", rules...))) }()
@@ -81,7 +82,7 @@ func crowd(ctx context.Context, s store.Store, n int, rules ...*store.Rule) (fai
 func TestCallsOnOneCounterShareAWrite(t *testing.T) {
 	onSlowDisk(t, func(t *testing.T, s store.Store, _ *cache, disk func(func(*slowDisk))) {
 		rule := storecalls.Rule(store.FixedWindow, 500, time.Hour)
-		crowd(t.Context(), s, 200, rule)
+		callAtOnce(t.Context(), s, 200, rule)
 		disk(func(d *slowDisk) {
 			if d.writes > 2 || d.used("1", rule) != 200 {
 				t.Errorf("%d writes stored %v of 200 calls", d.writes, d.used("1", rule))
@@ -99,7 +100,7 @@ func TestAFailedWriteTakesBackEveryCounterAndTheLease(t *testing.T) {
 		req := storecalls.Call("1", rules...)
 		storecalls.Decide(t, s, req)
 		disk(func(d *slowDisk) { d.fault = errDisk })
-		if failed := crowd(t.Context(), s, 20, rules...); failed != 20 || !c.report().Degraded {
+		if failed := callAtOnce(t.Context(), s, 20, rules...); failed != 20 || !c.report().Degraded {
 			t.Errorf("%d of 20 calls failed, and the report is %+v", failed, c.report())
 		}
 		req.Lease = &store.Lease{Slots: 1, Holder: "failed", TTL: 60_000}

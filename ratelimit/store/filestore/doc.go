@@ -7,7 +7,7 @@
 //	}
 //	defer limits.Close()
 //
-// One process has the file at a time. It keeps every live counter in memory too,
+// Only one process can use the file at a time. It keeps every live counter in memory too,
 // and decides from there.
 //
 // # What survives a crash
@@ -23,19 +23,20 @@
 // Calls that wait for the disk at the same time share one write. All other
 // changes are written four times a second, and by [Store.Close]. A call's
 // counters are written together or not at all. Concurrency leases are never
-// written, as their holders do not outlive the process.
+// written, because the handlers that hold them end with the process.
 //
 // # When the disk fails
 //
 // A call whose charge cannot be written returns the error and is not charged,
 // and a record that cannot be written is not changed. A refund or a reset returns
-// the error too, but holds in memory; so does a penalty, whose denial simply
-// stands. Short limits go on in memory. The store logs the fault every 30
-// seconds, reports itself as degraded, and catches up when the disk is back.
+// the error too, but takes effect in memory. A penalty also takes effect in memory,
+// and its call is denied with no error. Short limits keep working in memory. The store
+// logs the failure every 30 seconds, reports itself as degraded, and writes its changes
+// when the disk works again.
 //
 // [Open] checks the whole file. It refuses one that is locked ([ErrLocked]),
-// damaged or foreign ([ErrDamaged]) or from a later release ([ErrNewerFormat]),
-// and leaves it as it was. To start afresh, move the file away.
+// damaged or not a store ([ErrDamaged]), or from a later release ([ErrNewerFormat]),
+// and does not change it. To start with an empty store, move the file away.
 //
 // # Size
 //

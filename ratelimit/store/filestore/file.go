@@ -13,18 +13,18 @@ import (
 	"github.com/breather/breather/ratelimit/internal/persist"
 )
 
-// A file is the open database. It runs one transaction at a time: a panic can
-// leave bbolt's own locks held, so nothing may be waiting on them.
+// A file is the open database. It runs one transaction at a time, because a panic
+// can leave bbolt's own locks held, and another transaction would wait for them for ever.
 type file struct {
 	path string
 	size atomic.Int64
 
 	mu sync.Mutex
 	db *bbolt.DB
-	// refusal is why the file is not to be touched again: it is closed or damaged.
-	refusal error
-	// wedged means that bbolt panicked, and may hang if it is called again.
-	wedged bool
+	// unusable is why the file must not be used again: it is closed or damaged.
+	unusable error
+	// crashed means that bbolt panicked, and may hang if it is called again.
+	crashed bool
 }
 
 // A crash is a panic in bbolt, or a fault on its memory map.
@@ -33,8 +33,8 @@ type crash struct{ cause any }
 func (c crash) Error() string { return fmt.Sprintf("%v: %v", ErrDamaged, c.cause) }
 func (c crash) Unwrap() error { return ErrDamaged }
 
-// guarded turns a crash into an error.
-func guarded(use func() error) (err error) {
+// recoverCrash runs use, and returns a [crash] as an error.
+func recoverCrash(use func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -44,52 +44,53 @@ func guarded(use func() error) (err error) {
 	return use()
 }
 
-// transact takes the database's View or Update.
-func (f *file) transact(run func(func(*bbolt.Tx) error) error, use func(table) error) error {
+// transact calls use in a transaction. run is the database's View or Update.
+func (f *file) transact(run func(func(*bbolt.Tx) error) error, use func(rows) error) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.refusal != nil {
-		return f.refusal
+	if f.unusable != nil {
+		return f.unusable
 	}
-	err := guarded(func() error {
+	err := recoverCrash(func() error {
 		return run(func(tx *bbolt.Tx) error {
 			f.size.Store(tx.Size())
-			t, err := tableOf(tx)
+			r, err := rowsOf(tx)
 			if err != nil {
 				return err
 			}
-			return use(t)
+			return use(r)
 		})
 	})
 	if errors.Is(err, ErrDamaged) {
-		f.refusal, f.wedged = err, errors.As(err, new(crash))
+		f.unusable = err
+		f.crashed = errors.As(err, new(crash))
 	}
 	return err
 }
 
-func (f *file) failure(doing string, err error) error {
+func (f *file) wrapError(doing string, err error) error {
 	if err == nil {
 		return nil
 	}
 	return fmt.Errorf("filestore: %s %s: %w", doing, f.path, err)
 }
 
-func (f *file) update(use func(table) error) error {
-	return f.failure("writing", f.transact(f.db.Update, use))
+func (f *file) update(use func(rows) error) error {
+	return f.wrapError("writing", f.transact(f.db.Update, use))
 }
 
 func (f *file) commit(changes []change) error {
-	return f.update(func(t table) error { return t.applyAll(changes) })
+	return f.update(func(r rows) error { return r.applyAll(changes) })
 }
 
 func (f *file) Set(_ context.Context, name string, value []byte) error {
-	return f.update(func(t table) error { return t.write([]byte(name), value) })
+	return f.update(func(r rows) error { return r.write([]byte(name), value) })
 }
 
 func (f *file) Delete(_ context.Context, names ...string) error {
-	return f.update(func(t table) error {
+	return f.update(func(r rows) error {
 		for _, name := range names {
-			if err := t.write([]byte(name), nil); err != nil {
+			if err := r.write([]byte(name), nil); err != nil {
 				return err
 			}
 		}
@@ -98,21 +99,22 @@ func (f *file) Delete(_ context.Context, names ...string) error {
 }
 
 func (f *file) List(_ context.Context, prefix string, visit func(name string, value []byte)) error {
-	return f.failure("reading", f.transact(f.db.View, func(t table) error {
-		return t.list(prefix, func(name, value []byte) error {
+	return f.wrapError("reading", f.transact(f.db.View, func(r rows) error {
+		return r.list(prefix, func(name, value []byte) error {
 			visit(string(name), value)
 			return nil
 		})
 	}))
 }
 
-// close leaves a wedged file open, and so locked, until the process ends.
+// close does not call bbolt after a crash. The file then stays locked until the process ends.
 func (f *file) close() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	err := f.refusal
-	if f.refusal = persist.ErrClosed; !f.wedged {
+	err := f.unusable
+	f.unusable = persist.ErrClosed
+	if !f.crashed {
 		err = errors.Join(err, f.db.Close())
 	}
-	return f.failure("closing", err)
+	return f.wrapError("closing", err)
 }

@@ -19,7 +19,7 @@ const sweepEvery = time.Minute
 type Options struct {
 	// Now replaces the system clock.
 	Now func() time.Time
-	// Logger hears of faults that no call can report. The default is [slog.Default].
+	// Logger is told about errors that no call can return. The default is [slog.Default].
 	Logger *slog.Logger
 }
 
@@ -32,13 +32,13 @@ var (
 	ErrNewerFormat = persist.ErrNewerFormat
 )
 
-// contract gives a Store the methods of [store.Store], and no exported field.
-type contract = store.Store
+// methods lets a Store embed a [store.Store] without exporting a field.
+type methods = store.Store
 
 // A Store is a [store.Store] in a file, and has all its methods. After an error
 // from Decide the call is not charged. Renew and Release never fail.
 type Store struct {
-	contract
+	methods
 	cache *cache
 	file  *file
 	close func() error
@@ -49,23 +49,29 @@ var (
 	_ store.Reporter = (*Store)(nil)
 )
 
-// Open reads the file at path, or creates it for its owner's eyes only. The
-// folder must exist. It waits a second for another process to let go of the file.
+// Open reads the file at path, or creates it so that only its owner can read it.
+// The folder must exist. If another process has the file open, it waits up to a second.
 func Open(path string, opts Options) (*Store, error) {
 	if path == "" {
 		return nil, errors.New("filestore: the path is empty")
 	}
-	file, entries, err := openFile(path)
+	file, err := openFile(path)
 	if err != nil {
+		return nil, fmt.Errorf("filestore: opening %s: %w", path, err)
+	}
+	entries, err := file.load()
+	if err != nil {
+		_ = file.close() // the first error says more
 		return nil, fmt.Errorf("filestore: opening %s: %w", path, err)
 	}
 	log := sampledlog.New(opts.Logger, opts.Now)
 	s := &Store{file: file, cache: newCache(entries, file.commit, log)}
 	core := persist.New(persist.Config{Entries: s.cache, Rows: file, Now: opts.Now, Log: log, SweepEvery: sweepEvery})
-	s.contract = core
+	s.methods = core
 	s.close = sync.OnceValue(func() error {
 		core.Close()
-		// A bot that never runs for a minute must not fill the file. If this fails, the next sweep catches up.
+		// This sweep keeps the file small even if the bot never runs for a whole minute.
+		// If it fails, the next sweep does its work.
 		_ = core.Sweep(context.Background())
 		return errors.Join(s.cache.close(), s.file.close())
 	})

@@ -40,7 +40,7 @@ func open(t testing.TB, path string, now func() time.Time) *Store {
 	return s
 }
 
-// unsynced spares the disk in tests that write thousands of times.
+// unsynced turns off fsync, for tests that write thousands of times.
 func unsynced(s *Store) *Store {
 	s.file.mu.Lock()
 	defer s.file.mu.Unlock()
@@ -93,7 +93,8 @@ type reloading struct {
 func (s *reloading) Decide(ctx context.Context, req *store.Request) error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
-	if s.calls++; s.calls%3 == 0 && s.calls < 400 {
+	s.calls++
+	if s.calls%3 == 0 && s.calls < 400 {
 		if err := s.reload(ctx); err != nil {
 			return err
 		}
@@ -114,23 +115,23 @@ func (s *reloading) Reset(ctx context.Context, filter store.Filter) (store.Clear
 }
 
 func (s *reloading) reload(ctx context.Context) error {
-	return errors.Join(flush(ctx, s.Store), s.file.transact(s.file.db.View, func(t table) (err error) {
+	return errors.Join(flush(ctx, s.Store), s.file.transact(s.file.db.View, func(r rows) (err error) {
 		s.cache.mu.Lock()
 		defer s.cache.mu.Unlock()
-		s.cache.entries, err = t.load()
+		s.cache.entries, err = r.load()
 		return err
 	}))
 }
 
 func flush(ctx context.Context, s *Store) error {
-	return s.cache.Edit(ctx, persist.Edit{Apply: func([]persist.Draft) (durable bool) { return true }})
+	return s.cache.Edit(ctx, persist.Edit{Apply: func([]persist.EntryCopy) (durable bool) { return true }})
 }
 
 func TestTheFileHoldsAllThatMemoryDoes(t *testing.T) {
 	storetest.Run(t, storetest.Config{Open: func(t *testing.T, now func() time.Time) store.Store {
 		s := unsynced(open(t, newPath(t), now))
 		t.Cleanup(func() {
-			if err := errors.Join(s.Close(), inspect(s.file.path)); err != nil {
+			if err := errors.Join(s.Close(), checkFile(s.file.path)); err != nil {
 				t.Error(err)
 			}
 		})
@@ -157,7 +158,7 @@ func TestQuotasAreOnDiskBeforeTheCallReturns(t *testing.T) {
 		"scheduled":   withLimit(storecalls.Rule(store.FixedWindow, 5, 0), func(l *store.Limit) { l.Schedule = hourly{} }),
 	} {
 		t.Run(name, func(t *testing.T) {
-			// The bubble's clock stands still, so no timer does the writing.
+			// synctest's clock stands still, so no timer does the writing.
 			synctest.Test(t, func(t *testing.T) {
 				s := open(t, newPath(t), nil)
 				expect := func(after string, want float64) {

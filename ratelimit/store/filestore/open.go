@@ -11,13 +11,11 @@ import (
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
-
-	"github.com/breather/breather/ratelimit/store"
 )
 
 const lockWait = time.Second
 
-func openFile(path string) (*file, map[string]store.Held, error) {
+func openFile(path string) (*file, error) {
 	info, err := os.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -28,33 +26,33 @@ func openFile(path string) (*file, map[string]store.Held, error) {
 	case info.Size() == 0:
 		err = create(path)
 	default:
-		err = inspect(path)
+		err = checkFile(path)
 	}
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	db, err := openDB(path, bbolt.Options{FreelistType: bbolt.FreelistMapType})
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	f := &file{path: path, db: db}
-	var entries map[string]store.Held
-	if err = formatIfBlank(db); err == nil {
-		err = f.transact(db.View, func(t table) (err error) {
-			entries, err = t.load()
-			return err
-		})
+	if err := initializeIfBlank(db); err != nil {
+		_ = db.Close() // the first error says more
+		return nil, err
 	}
-	if err != nil {
-		_ = f.close() // the first error says more
-		return nil, nil, err
-	}
-	return f, entries, nil
+	return &file{path: path, db: db}, nil
+}
+
+func (f *file) load() (entries entryMap, err error) {
+	err = f.transact(f.db.View, func(r rows) (err error) {
+		entries, err = r.load()
+		return err
+	})
+	return entries, err
 }
 
 func openDB(path string, opts bbolt.Options) (db *bbolt.DB, err error) {
 	opts.Timeout = lockWait
-	err = guarded(func() (err error) {
+	err = recoverCrash(func() (err error) {
 		db, err = bbolt.Open(path, 0o600, &opts)
 		return err
 	})
@@ -63,7 +61,7 @@ func openDB(path string, opts bbolt.Options) (db *bbolt.DB, err error) {
 		return nil, ErrLocked
 	case err == nil, errors.Is(err, ErrDamaged), errors.As(err, new(*fs.PathError)), errors.As(err, new(syscall.Errno)):
 		return db, err
-	default: // not the system's complaint, so bbolt's about the content
+	default: // the error is not from the operating system, so it is about the file's content
 		return nil, fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
 }
@@ -72,7 +70,7 @@ func openDB(path string, opts bbolt.Options) (db *bbolt.DB, err error) {
 func create(path string) error {
 	db, err := openDB(path, bbolt.Options{})
 	if failed := new(*fs.PathError); errors.As(err, failed) && (*failed).Op == "write" {
-		// A full disk has cut off the first pages, which would look like damage for ever.
+		// The disk filled up during the first pages. The file is emptied, or every later Open would call it damaged.
 		return errors.Join(err, os.Truncate(path, 0))
 	}
 	if err != nil {
@@ -80,34 +78,35 @@ func create(path string) error {
 	}
 	// A new name survives a power cut only if its folder is synced, where the system can do that.
 	if folder, err := os.Open(filepath.Dir(path)); err == nil {
-		_, _ = folder.Sync(), folder.Close()
+		_ = folder.Sync()
+		_ = folder.Close()
 	}
 	return db.Close()
 }
 
-// inspect checks the file through a read-only handle, as merely opening it for
-// writing makes bbolt trust its free list, and can change it.
-func inspect(path string) error {
+// checkFile looks for damage. It opens the file read-only, because bbolt trusts the free
+// list of a file that is opened for writing, and may change the file.
+func checkFile(path string) error {
 	db, err := openDB(path, bbolt.Options{ReadOnly: true})
 	if err != nil {
 		return err
 	}
 	defer db.Close()
-	return guarded(func() error {
+	return recoverCrash(func() error {
 		return db.View(func(tx *bbolt.Tx) error {
 			if err := checkPages(tx); err != nil || isBlank(tx) {
 				return err
 			}
-			t, err := tableOf(tx)
+			r, err := rowsOf(tx)
 			if err != nil {
 				return err
 			}
-			return t.verify()
+			return r.verify()
 		})
 	})
 }
 
-func formatIfBlank(db *bbolt.DB) error {
+func initializeIfBlank(db *bbolt.DB) error {
 	blank := false
 	err := db.View(func(tx *bbolt.Tx) error {
 		blank = isBlank(tx)
@@ -116,5 +115,5 @@ func formatIfBlank(db *bbolt.DB) error {
 	if err != nil || !blank {
 		return err
 	}
-	return db.Update(format)
+	return db.Update(initialize)
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -120,7 +121,7 @@ func TestDamageIsEitherRefusedOrHarmless(t *testing.T) {
 	good := read(t, path)
 	contents := func(s *Store) string {
 		records, err := s.List(t.Context(), "", "")
-		return fmt.Sprint(s.cache.entries, records, err)
+		return fmt.Sprint(maps.Collect(s.cache.entries.All), records, err)
 	}
 	sound := open(t, path, frozen)
 	want, used := contents(sound), int(sound.Report().Bytes)
@@ -129,20 +130,21 @@ func TestDamageIsEitherRefusedOrHarmless(t *testing.T) {
 	random, refused := rand.New(rand.NewPCG(1, 2)), 0
 	for range 600 {
 		content := bytes.Clone(good)
-		// Half of the blows land on a page's header and its first elements.
+		// Half of the changes are in a page's header and its first elements.
 		at := random.IntN(used/pageSize)*pageSize + random.IntN([]int{64, pageSize}[random.IntN(2)])
 		content[at] ^= 1 << random.IntN(8)
 		must(t, os.WriteFile(path, content, 0o600))
 		s, err := Open(path, Options{Now: frozen})
 		if err != nil {
-			if refused++; !errors.Is(err, ErrDamaged) || !bytes.Equal(read(t, path), content) {
+			refused++
+			if !errors.Is(err, ErrDamaged) || !bytes.Equal(read(t, path), content) {
 				t.Fatalf("damage at %d gave %v, or changed the file", at, err)
 			}
 			continue
 		}
 		got := contents(unsynced(s))
 		_, err = s.Reset(t.Context(), storecalls.Everything())
-		if err = errors.Join(err, s.Close(), inspect(path)); err != nil || got != want {
+		if err = errors.Join(err, s.Close(), checkFile(path)); err != nil || got != want {
 			t.Fatalf("damage at %d went unnoticed (%v)", at, err)
 		}
 	}

@@ -11,11 +11,11 @@ import (
 	"go.etcd.io/bbolt"
 )
 
-// bbolt trusts its pages. A wrong length, or a branch that leads back to itself,
-// makes it exhaust the stack or the memory, from which no program recovers; its
-// own Check does too. So the structure is checked here first, on copies of the
-// pages. These are the sizes and offsets of version 2 of its format, the only
-// one that it opens.
+// bbolt does not check its pages. A wrong length, or a branch that points to itself, makes
+// it run out of stack or memory, and no program can recover from that. bbolt's own Check
+// has the same problem. So the structure is checked here first, on copies of the pages.
+//
+// These are the sizes and offsets in version 2 of bbolt's format, the only one that it opens.
 const (
 	headerSize  = 16 // number:8 kind:2 count:2 overflow:4
 	elementSize = 16 // offset:4 keySize:4 page:8 in a branch; flags:4 offset:4 keySize:4 valueSize:4 in a leaf
@@ -36,12 +36,12 @@ const (
 // A page is a copy of one, with its overflow. Reading past its end panics.
 type page []byte
 
-func (p page) uint16(at uint64) uint64  { return uint64(binary.NativeEndian.Uint16(p[at:])) }
-func (p page) uint32(at uint64) uint64  { return uint64(binary.NativeEndian.Uint32(p[at:])) }
-func (p page) uint64(at uint64) uint64  { return binary.NativeEndian.Uint64(p[at:]) }
-func (p page) cut(at, size uint64) page { return p[at : at+size : at+size] }
-func (p page) kind() uint64             { return p.uint16(8) }
-func (p page) count() uint64            { return p.uint16(10) }
+func (p page) uint16(at uint64) uint64    { return uint64(binary.NativeEndian.Uint16(p[at:])) }
+func (p page) uint32(at uint64) uint64    { return uint64(binary.NativeEndian.Uint32(p[at:])) }
+func (p page) uint64(at uint64) uint64    { return binary.NativeEndian.Uint64(p[at:]) }
+func (p page) slice(at, size uint64) page { return p[at : at+size : at+size] }
+func (p page) kind() uint64               { return p.uint16(8) }
+func (p page) count() uint64              { return p.uint16(10) }
 
 type pageChecker struct {
 	file     *os.File
@@ -54,7 +54,7 @@ func damage(format string, args ...any) error {
 }
 
 // checkPages makes sure that no page is in two places, free or in use, and that
-// every element lies within its page. It must run [guarded].
+// every element lies within its page. It must run inside [recoverCrash].
 func checkPages(tx *bbolt.Tx) error {
 	file, err := os.Open(tx.DB().Path())
 	if err != nil {
@@ -86,8 +86,8 @@ func (c *pageChecker) read(first, count uint64) (page, error) {
 	return p, err
 }
 
-// meta returns the newer of the two meta pages. bbolt makes do with one, but
-// would then drop the last commit without a word, and overwrite the evidence.
+// meta returns the newer of the two meta pages. Both must be intact. bbolt would accept
+// one, but it would then silently lose the last commit, and overwrite the damaged page.
 func (c *pageChecker) meta() (newer page, err error) {
 	for number := range uint64(metaPages) {
 		p, err := c.read(number, 1)
@@ -95,7 +95,8 @@ func (c *pageChecker) meta() (newer page, err error) {
 			return nil, err
 		}
 		sum := fnv.New64a()
-		if sum.Write(p[headerSize:metaSumAt]); sum.Sum64() != p.uint64(metaSumAt) {
+		sum.Write(p[headerSize:metaSumAt])
+		if sum.Sum64() != p.uint64(metaSumAt) {
 			return nil, damage("page %d has a wrong checksum", number)
 		}
 		if newer == nil || p.uint64(metaIDAt) > newer.uint64(metaIDAt) {
@@ -105,6 +106,7 @@ func (c *pageChecker) meta() (newer page, err error) {
 	return newer, nil
 }
 
+// claim records that a page has a use, and fails if it already had one.
 func (c *pageChecker) claim(number uint64) error {
 	if number < metaPages || number >= uint64(len(c.claimed)) || c.claimed[number] {
 		return damage("page %d is out of range or used twice", number)
@@ -156,7 +158,7 @@ func (c *pageChecker) branch(p page) (firstKey []byte, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if !bytes.Equal(key, p.cut(at+p.uint32(at), p.uint32(at+4))) || i > 0 && bytes.Compare(key, firstKey) <= 0 {
+		if !bytes.Equal(key, p.slice(at+p.uint32(at), p.uint32(at+4))) || i > 0 && bytes.Compare(key, firstKey) <= 0 {
 			return nil, damage("page %d has a wrong key", p.uint64(0))
 		}
 		if i == 0 {
@@ -172,8 +174,10 @@ func (c *pageChecker) leaf(p page) (firstKey []byte, err error) {
 	}
 	for i := range p.count() {
 		at := headerSize + i*elementSize
-		start, keySize := at+p.uint32(at+4), p.uint32(at+8)
-		key, value := p.cut(start, keySize), p.cut(start+keySize, p.uint32(at+12))
+		start := at + p.uint32(at+4)
+		keySize := p.uint32(at + 8)
+		key := p.slice(start, keySize)
+		value := p.slice(start+keySize, p.uint32(at+12))
 		if i == 0 {
 			firstKey = key
 		}
@@ -204,9 +208,11 @@ func (c *pageChecker) freeList(number uint64) error {
 	if p.kind() != freeListPage {
 		return damage("page %d is not the free list", number)
 	}
-	at, count := uint64(headerSize), p.count()
+	at := uint64(headerSize)
+	count := p.count()
 	if count == math.MaxUint16 { // too many for the header
-		at, count = at+8, p.uint64(at)
+		count = p.uint64(at)
+		at += 8
 	}
 	for i := range count {
 		if err := c.claim(p.uint64(at + i*8)); err != nil {

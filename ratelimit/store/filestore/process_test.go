@@ -45,9 +45,12 @@ func underLoad(t *testing.T, s *Store) {
 	for worker := range workers {
 		running.Go(func() {
 			for i, user := 0, strconv.Itoa(worker); ; i++ {
-				err, line := s.Decide(t.Context(), new(storecalls.Call(user, loadRules()...))), "charged "+user
-				if name := strconv.Itoa(os.Getpid()) + "-" + strconv.Itoa(i); err == nil && worker == 0 {
-					err, line = s.Put(t.Context(), store.Record{Name: name, Value: []byte("x")}), line+" "+name
+				err := s.Decide(t.Context(), new(storecalls.Call(user, loadRules()...)))
+				line := "charged " + user
+				if err == nil && worker == 0 {
+					name := strconv.Itoa(os.Getpid()) + "-" + strconv.Itoa(i)
+					err = s.Put(t.Context(), store.Record{Name: name, Value: []byte("x")})
+					line += " " + name
 				}
 				if err != nil {
 					t.Error(err)
@@ -75,7 +78,8 @@ func TestKill9UnderLoad(t *testing.T) {
 			if len(words) < 2 || words[0] != "charged" {
 				t.Fatalf("the child said %q", lines.Text())
 			}
-			if confirmed[words[1]]++; len(words) > 2 {
+			confirmed[words[1]]++
+			if len(words) > 2 {
 				granted[words[2]] = true
 			}
 			if n == 30+round*41 {

@@ -1,7 +1,7 @@
 // Package kvstore makes a store of anything that can get, set, delete and list:
 // the bot's own database, for example. Implement [Backend] and call [Open].
 //
-// # What it promises
+// # What it guarantees
 //
 // Calls are atomic within one process, which locks a call's keys while it reads
 // and writes them. Every change is written before the call returns, so it is as
@@ -13,8 +13,8 @@
 //
 // # What it costs
 //
-// A call makes one Get for each counter and each history of violations, and one
-// Set for each that it changes. A sliding window is one value, which grows with
+// A call makes one Get for each counter, one more for each counter that escalates, and
+// one Set for each value that it changes. A sliding window is one value, which grows with
 // the number of charges in it. A reset lists every counter, and so does the sweep
 // that deletes what has expired.
 //
@@ -22,8 +22,8 @@
 //
 // If a call's second counter cannot be written, the first is put back and the
 // call returns the error. Only if that fails too, or the process dies in between,
-// does a part of the charge stay, which admits too little but never too much.
-// A denial stands even if its violation cannot be written.
+// does a part of the charge stay. That can deny a call that should be allowed, but
+// never the opposite. A call stays denied even if its violation cannot be written.
 //
 // # Stored data
 //

@@ -28,30 +28,31 @@ func (e *entries) Edit(ctx context.Context, edit persist.Edit) error {
 		return err
 	}
 	defer unlock()
-	drafts, before := make([]persist.Draft, len(edit.Keys)), make([]row, len(edit.Keys))
+	copies := make([]persist.EntryCopy, len(edit.Keys))
+	before := make([]row, len(edit.Keys))
 	for i, key := range edit.Keys {
-		if drafts[i].Entry, before[i], err = e.read(ctx, key); err != nil {
+		if copies[i].Entry, before[i], err = e.read(ctx, key); err != nil {
 			return err
 		}
 	}
-	edit.Apply(drafts)
+	edit.Apply(copies)
 	var touched []row
-	for i := range drafts {
-		if !drafts[i].Changed {
+	for i := range copies {
+		if !copies[i].Changed {
 			continue
 		}
 		var value []byte
-		if drafts[i].Expires() != 0 {
-			value = drafts[i].Encode()
+		if copies[i].Expires() != 0 {
+			value = copies[i].Encode()
 		}
-		// A write that reports an error may have landed all the same.
+		// A write that reports an error may still have happened.
 		touched = append(touched, before[i])
 		if err = e.rows.write(ctx, before[i].name, value); err != nil {
 			break
 		}
 	}
 	if err != nil && edit.Undo != nil {
-		// The keys are still locked, so their old values are the exact undo.
+		// The keys are still locked, so writing their old values undoes exactly this edit.
 		return errors.Join(err, e.restore(ctx, touched))
 	}
 	return err
@@ -72,10 +73,10 @@ func (e *entries) decode(name string, value []byte) (persist.Entry, error) {
 	if err == nil && persist.EntryName(entry.Key) != name {
 		err = fmt.Errorf("%w: the value belongs to another key", ErrDamaged)
 	}
-	return entry, e.rows.failure("reading", name, err)
+	return entry, e.rows.wrapError("reading", name, err)
 }
 
-// restore goes on even if the caller has stopped waiting.
+// restore writes the old values, even if the caller has stopped waiting.
 func (e *entries) restore(ctx context.Context, rows []row) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), persist.Timeout)
 	defer cancel()

@@ -13,9 +13,9 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A Backend keeps values by key. It is safe for concurrent use, reads its own
-// writes, and gives up when the context ends. It may keep the values that it is
-// given and hand out its own: the store changes neither.
+// A Backend keeps values by key. It must be safe for concurrent use, return what was last
+// written, and give up when the context ends. It need not copy values, because the store
+// changes neither those that it passes to Set nor those that it gets back.
 type Backend interface {
 	// Get returns the key's value, or nil and no error if it has none.
 	Get(ctx context.Context, key string) ([]byte, error)
@@ -36,7 +36,7 @@ type Options struct {
 	SweepEvery time.Duration
 	// Now replaces the system clock.
 	Now func() time.Time
-	// Logger hears of faults that no call can report. The default is [slog.Default].
+	// Logger is told about errors that no call can return. The default is [slog.Default].
 	Logger *slog.Logger
 }
 
@@ -47,20 +47,20 @@ var (
 	ErrDamaged = persist.ErrDamaged
 )
 
-// contract gives a Store the methods of [store.Store], and no exported field.
-type contract = store.Store
+// methods lets a Store embed a [store.Store] without exporting a field.
+type methods = store.Store
 
 // A Store is a [store.Store] on a [Backend], and has all its methods. Renew and
-// Release never fail, and Watch tells only of the changes made through this store.
+// Release never fail, and Watch reports only the changes made through this store.
 type Store struct {
-	contract
+	methods
 	core *persist.Store
 }
 
 var _ store.Store = (*Store)(nil)
 
-// Open checks the format of the back end's data, or marks it if there is none,
-// and returns a store on it. The context bounds only that check.
+// Open checks the format of the back end's data, or writes the version if there is no data,
+// and returns a store on it. The context is used only for that.
 func Open(ctx context.Context, backend Backend, opts Options) (*Store, error) {
 	if backend == nil {
 		return nil, errors.New("kvstore: the back end is nil")

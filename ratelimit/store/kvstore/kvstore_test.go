@@ -26,17 +26,17 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 var errBackend = errors.New("the back end is down")
 
-// A flaky back end runs a hook, if it has one, around each operation.
+// A flaky back end runs a function, if it has one, before or after each operation.
 type flaky struct {
 	mapBackend
 	beforeGet, beforeSet, afterSet, beforeList, afterList func(context.Context) error
 }
 
-func run(ctx context.Context, hook func(context.Context) error) error {
-	if hook == nil {
+func run(ctx context.Context, step func(context.Context) error) error {
+	if step == nil {
 		return ctx.Err()
 	}
-	return hook(ctx)
+	return step(ctx)
 }
 
 func (b *flaky) Get(ctx context.Context, key string) ([]byte, error) {
@@ -72,7 +72,8 @@ func always(context.Context) error { return errBackend }
 
 func onCall(n int, fail func(context.Context) error) func(context.Context) error {
 	return func(ctx context.Context) error {
-		if n--; n == 0 {
+		n--
+		if n == 0 {
 			return fail(ctx)
 		}
 		return ctx.Err()
@@ -115,12 +116,15 @@ func threeCounters() store.Request {
 }
 
 func TestAFailedWriteLeavesNoCharge(t *testing.T) {
-	for name, sabotage := range map[string]func(b *flaky, n int, cancel func()){
+	for name, injectFailure := range map[string]func(b *flaky, n int, cancel func()){
 		"refused":    func(b *flaky, n int, _ func()) { b.beforeSet = onCall(n, always) },
 		"reply lost": func(b *flaky, n int, _ func()) { b.afterSet = onCall(n, always) },
 		"unreadable": func(b *flaky, n int, _ func()) { b.beforeGet = onCall(n, always) },
 		"cancelled": func(b *flaky, n int, cancel func()) {
-			b.beforeSet = onCall(n, func(context.Context) error { cancel(); return errBackend })
+			b.beforeSet = onCall(n, func(context.Context) error {
+				cancel()
+				return errBackend
+			})
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -132,7 +136,7 @@ func TestAFailedWriteLeavesNoCharge(t *testing.T) {
 				before := backend.contents()
 
 				ctx, cancel := context.WithCancel(t.Context())
-				sabotage(backend, n, cancel)
+				injectFailure(backend, n, cancel)
 				req.Lease = &store.Lease{Slots: 1, Holder: "failed", TTL: 60_000}
 				if err := s.Decide(ctx, &req); !errors.Is(err, errBackend) {
 					t.Fatalf("failure %d gave %v", n, err)
@@ -141,7 +145,8 @@ func TestAFailedWriteLeavesNoCharge(t *testing.T) {
 				if !maps.Equal(backend.contents(), before) {
 					t.Errorf("failure %d changed the back end", n)
 				}
-				if req.Lease.Holder = "next"; !storecalls.Decide(t, s, req).Charged() {
+				req.Lease.Holder = "next"
+				if !storecalls.Decide(t, s, req).Charged() {
 					t.Errorf("failure %d kept the lease", n)
 				}
 			}

@@ -14,8 +14,8 @@ type rows struct {
 	namespace string
 }
 
-// failure adds the back end's own key to an error, if there is one.
-func (r rows) failure(doing, name string, err error) error {
+// wrapError adds the back end's own key to an error, if there is one.
+func (r rows) wrapError(doing, name string, err error) error {
 	if err == nil {
 		return nil
 	}
@@ -30,13 +30,13 @@ func (r rows) checkVersion(ctx context.Context) error {
 	case len(found) == 0:
 		return r.Set(ctx, persist.VersionName, persist.Version())
 	default:
-		return r.failure("reading", persist.VersionName, persist.CheckVersion(found))
+		return r.wrapError("reading", persist.VersionName, persist.CheckVersion(found))
 	}
 }
 
 func (r rows) get(ctx context.Context, name string) ([]byte, error) {
 	value, err := r.backend.Get(ctx, r.namespace+name)
-	return value, r.failure("reading", name, err)
+	return value, r.wrapError("reading", name, err)
 }
 
 // write sets the row or, for an empty value, deletes it.
@@ -48,13 +48,13 @@ func (r rows) write(ctx context.Context, name string, value []byte) error {
 }
 
 func (r rows) Set(ctx context.Context, name string, value []byte) error {
-	return r.failure("writing", name, r.backend.Set(ctx, r.namespace+name, value))
+	return r.wrapError("writing", name, r.backend.Set(ctx, r.namespace+name, value))
 }
 
 func (r rows) Delete(ctx context.Context, names ...string) error {
 	for _, name := range names {
 		if err := r.backend.Delete(ctx, r.namespace+name); err != nil {
-			return r.failure("deleting", name, err)
+			return r.wrapError("deleting", name, err)
 		}
 	}
 	return nil
@@ -63,7 +63,7 @@ func (r rows) Delete(ctx context.Context, names ...string) error {
 // List checks the prefix again, since a back end may take it as a pattern.
 func (r rows) List(ctx context.Context, prefix string, visit func(name string, value []byte)) error {
 	wanted := r.namespace + prefix
-	return r.failure("listing", prefix, r.backend.List(ctx, wanted, func(key string, value []byte) {
+	return r.wrapError("listing", prefix, r.backend.List(ctx, wanted, func(key string, value []byte) {
 		if strings.HasPrefix(key, wanted) && len(value) > 0 {
 			visit(key[len(r.namespace):], value)
 		}
