@@ -13,12 +13,12 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A verdict records a case's failure without failing the test.
-type verdict struct{ failed atomic.Bool }
+// A failureRecorder records a case's failure without failing the test.
+type failureRecorder struct{ failed atomic.Bool }
 
-func (v *verdict) Helper()               {}
-func (v *verdict) Errorf(string, ...any) { v.failed.Store(true) }
-func (v *verdict) Fatalf(string, ...any) {
+func (v *failureRecorder) Helper()               {}
+func (v *failureRecorder) Errorf(string, ...any) { v.failed.Store(true) }
+func (v *failureRecorder) Fatalf(string, ...any) {
 	v.failed.Store(true)
 	runtime.Goexit()
 }
@@ -30,10 +30,10 @@ func fails(t *testing.T, cfg Config, prefix string) bool {
 			return false
 		}
 		var (
-			v    verdict
+			v    failureRecorder
 			done sync.WaitGroup
 		)
-		r := cfg.rig(t)
+		r := cfg.newTester(t)
 		r.t = &v
 		done.Go(func() { c.run(r) })
 		done.Wait()
@@ -57,7 +57,7 @@ func (s chargesOneByOne) Decide(ctx context.Context, req *store.Request) error {
 	return nil
 }
 
-// checksThenCharges looks first, and makes the rest of the herd look too before
+// checksThenCharges peeks first, and waits until every racer has peeked before
 // it charges.
 type checksThenCharges struct {
 	store.Store
@@ -67,7 +67,8 @@ type checksThenCharges struct {
 func (s checksThenCharges) Decide(ctx context.Context, req *store.Request) error {
 	req.Mode = store.Peek
 	err := s.Store.Decide(ctx, req)
-	if req.Mode = store.Take; err != nil || req.Verdict != store.Allowed {
+	req.Mode = store.Take
+	if err != nil || req.Verdict != store.Allowed {
 		return err
 	}
 	for s.looked.Add(1); s.looked.Load() < racers; {
@@ -101,7 +102,7 @@ func (s refundsTwice) Refund(ctx context.Context, charged []store.Counter) error
 	return s.Store.Refund(ctx, slices.Concat(charged, charged))
 }
 
-// ignoresEpochs takes every receipt to be from the counter's present life.
+// ignoresEpochs refunds a charge even if the counter has been reset since.
 type ignoresEpochs struct {
 	store.Store
 	latest *uint32
@@ -177,7 +178,7 @@ func TestBrokenStoresFail(t *testing.T) {
 			}),
 			[]string{"keys/every part", "keys/no text"},
 		},
-		"has no patience": {
+		"ignores Patience": {
 			before(func(req *store.Request) { req.Patience = 0 }),
 			[]string{"escalation/a wait within", "histories/"},
 		},

@@ -11,7 +11,7 @@ func callChecks() []check {
 	return slices.Concat(
 		forAlgorithms("calls/a denial charges no counter", denialChargesNothing),
 		forAlgorithms("calls/peek and refuse charge nothing", peekAndRefuse),
-		forAlgorithms("calls/states foretell later answers", statesForetell),
+		forAlgorithms("calls/states predict later answers", statesPredict),
 		forAlgorithms("partial/grants what fits every counter", partialTake),
 		[]check{
 			{name: "calls/the greatest verdict is given", run: greatestVerdict},
@@ -22,9 +22,9 @@ func callChecks() []check {
 	)
 }
 
-func denialChargesNothing(r *rig, algorithm store.Algorithm) {
+func denialChargesNothing(r *tester, algorithm store.Algorithm) {
 	own := counter("ping", algorithm, per(2*one, minute))
-	shared := forGuild(counter("ping", store.FixedWindow, per(one, hour)), home)
+	shared := forGuild(counter("ping", store.FixedWindow, per(one, hour)), guildA)
 	r.charge(shared)
 	fresh, full := reading{remaining: 2 * one}, reading{wait: hour, reset: hour}
 	r.expect(r.take(own, shared), store.Limited, fresh, full)
@@ -33,13 +33,13 @@ func denialChargesNothing(r *rig, algorithm store.Algorithm) {
 	r.at(second)
 	r.expect(r.take(costing(own, 2*one)), store.Allowed, reading{reset: 61_000})
 
-	other := forGuild(shared, away)
+	other := forGuild(shared, guildB)
 	r.expect(r.take(other, costing(own, 2*one)), store.Limited,
 		reading{remaining: one, reset: 1_000}, reading{wait: minute, reset: 61_000})
 	r.expectRemaining(other, one)
 }
 
-func peekAndRefuse(r *rig, algorithm store.Algorithm) {
+func peekAndRefuse(r *tester, algorithm store.Algorithm) {
 	c := counter("ping", algorithm, per(one, minute))
 	refuse := store.Request{Mode: store.Refuse, User: alice, Counters: list(c)}
 	r.expect(r.peek(c), store.Allowed, reading{remaining: one})
@@ -53,8 +53,9 @@ func peekAndRefuse(r *rig, algorithm store.Algorithm) {
 	r.charge(c)
 }
 
-func statesForetell(r *rig, algorithm store.Algorithm) {
-	c, unused := counter("ping", algorithm, per(3*one, minute)), counter("pong", algorithm, per(one, minute))
+func statesPredict(r *tester, algorithm store.Algorithm) {
+	c := counter("ping", algorithm, per(3*one, minute))
+	unused := counter("pong", algorithm, per(one, minute))
 	for _, at := range []store.Millis{0, 1_001, 2_003} {
 		r.at(at)
 		if req := r.decide(store.Request{WantStates: true, Counters: list(c)}); req.States != nil {
@@ -74,7 +75,7 @@ func statesForetell(r *rig, algorithm store.Algorithm) {
 		now := r.clock.millis()
 		remaining, wait := state.Measure(c.Rule, c.Cost, now)
 		if got := r.peek(c).Counters[0]; got.Remaining != remaining || got.Wait != wait {
-			r.t.Fatalf("the state foretold %d remaining and a wait of %d, but the store says %+v", remaining, wait, got.Reading)
+			r.t.Fatalf("the state predicted %d remaining and a wait of %d, but the store says %+v", remaining, wait, got.Reading)
 		}
 		r.at(now + wait - start)
 		state.Charge(c.Rule, c.Cost, now+wait)
@@ -82,7 +83,7 @@ func statesForetell(r *rig, algorithm store.Algorithm) {
 	}
 }
 
-func (r *rig) expectCosts(req *store.Request, want ...store.Amount) {
+func (r *tester) expectCosts(req *store.Request, want ...store.Amount) {
 	r.t.Helper()
 	for i, cost := range want {
 		if got := req.Counters[i].Cost; got != cost {
@@ -91,9 +92,9 @@ func (r *rig) expectCosts(req *store.Request, want ...store.Amount) {
 	}
 }
 
-func partialTake(r *rig, algorithm store.Algorithm) {
+func partialTake(r *tester, algorithm store.Algorithm) {
 	wide := counter("upload", algorithm, per(100*one, minute))
-	narrow := forGuild(counter("upload", store.FixedWindow, per(10*one+one/2, minute)), home)
+	narrow := forGuild(counter("upload", store.FixedWindow, per(10*one+one/2, minute)), guildA)
 	ask := func(mode store.Mode, cost, step store.Amount, verdict store.Verdict, granted store.Amount) *store.Request {
 		r.t.Helper()
 		req := r.decide(store.Request{Mode: mode, Step: step, Counters: list(costing(wide, cost), costing(narrow, cost))})
@@ -116,7 +117,7 @@ func partialTake(r *rig, algorithm store.Algorithm) {
 	r.expectRemaining(wide, 91*one)
 }
 
-func partialSparesCeiling(r *rig) {
+func partialSparesCeiling(r *tester) {
 	c := costing(counter("upload", store.FixedWindow, per(10*one, minute)), 4*one)
 	ceiling := inSeries(counter("", store.FixedWindow, per(3*one, minute)), func(s *store.Series) { s.Origin = store.FromCeiling })
 	for _, granted := range []store.Amount{4 * one, 4 * one, 2 * one} {
@@ -127,8 +128,9 @@ func partialSparesCeiling(r *rig) {
 	r.expectRemaining(ceiling, 0)
 }
 
-func greatestVerdict(r *rig) {
-	free, full := counter("free", store.FixedWindow, per(one, minute)), counter("full", store.FixedWindow, per(one, minute))
+func greatestVerdict(r *tester) {
+	free := counter("free", store.FixedWindow, per(one, minute))
+	full := counter("full", store.FixedWindow, per(one, minute))
 	strict := escalating(doubling())
 	r.expect(r.decide(store.Request{User: alice, Counters: list(full, strict), Lease: leaseFor("first", 1)}), store.Allowed)
 	r.expect(r.take(strict), store.Limited)
@@ -145,13 +147,13 @@ func greatestVerdict(r *rig) {
 	r.expectRemaining(free, one)
 }
 
-func manyCounters(r *rig) {
+func manyCounters(r *tester) {
 	var counters []store.Counter
 	for i := range 48 {
 		c := counter("ping", algorithms()[i%4], per(store.Amount(50-i)*one, minute))
 		c = inSeries(c, func(s *store.Series) { s.Window = "w" + strconv.Itoa(i) })
 		if i%3 == 0 {
-			c = forGuild(c, home)
+			c = forGuild(c, guildA)
 		}
 		counters = append(counters, c)
 	}
@@ -164,7 +166,7 @@ func manyCounters(r *rig) {
 	}
 }
 
-func reusedRequest(r *rig) {
+func reusedRequest(r *tester) {
 	req := r.take(counter("ping", store.FixedWindow, per(2*one, minute)))
 	req.Answer = store.Answer{Verdict: store.TooCostly, Now: 1, States: make([]store.State, 1)}
 	req.Counters[0].Reading = store.Reading{Remaining: 7, Wait: 7, Reset: 7, PenaltyEnd: 7, Violations: 7, Violated: true}

@@ -1,5 +1,5 @@
-// Package storetest holds a store to the contract of package store. Every store
-// in this module passes it, and one that passes it can serve the engine.
+// Package storetest tests that a store keeps the contract of package store. Every
+// store in this module passes it, and the engine can use any store that does.
 //
 //	func TestConformance(t *testing.T) {
 //		storetest.Run(t, storetest.Config{
@@ -11,7 +11,7 @@
 //		})
 //	}
 //
-// Each case is a subtest named after the rule that it guards, and gets a store
+// Each case is a subtest named after the rule that it tests, and gets a store
 // of its own. Cases run one after another, so they may share a server.
 //
 // # The clock
@@ -19,18 +19,18 @@
 // The store must tell the time by the function that it is given. That clock
 // starts in the year 2100, stands still unless a case moves it, and sometimes
 // steps back. A back end that expires keys by its own clock must therefore keep
-// them for as long as the case runs. A store is free to forget whatever the
-// given clock has once shown to be expired.
+// them for as long as the case runs. A store may drop anything that has expired
+// by the given clock, even if that clock later steps back.
 //
 // # What is compared
 //
-// Timelines check literal numbers. Seeded random histories then check every
-// field of every answer against [store.Decide] and [store.Refund] on a plain map,
-// except for the receipt's Epoch and Tail, which are the store's own affair.
+// Some cases compare answers with fixed numbers. Others make seeded random calls, and
+// compare every field of every answer with [store.Decide] and [store.Refund] on a plain
+// map. Epoch and Tail are not compared, because each store chooses its own.
 //
 // # Weaker stores
 //
 // A set-up that cannot be atomic states what it promises as a [Level]. A store
 // that several processes can share gives [Config.Join], which adds the cases
-// for two handles on one back end.
+// for two handles on one back end. A handle is one opened store, as one process has.
 package storetest

@@ -15,7 +15,7 @@ func historyChecks() []check {
 	for seed := range uint64(12) {
 		checks = append(checks, check{
 			name: fmt.Sprintf("histories/match the reference/seed %d", seed),
-			run: func(r *rig) {
+			run: func(r *tester) {
 				h := newHistory(r, seed)
 				for range 400 {
 					h.step()
@@ -28,14 +28,15 @@ func historyChecks() []check {
 
 // A history does the same random things to the store and to the reference.
 type history struct {
-	*rig
+	*tester
 	random    *rand.Rand
 	reference *reference
 	// rules holds the variants of each series, which differ in their max.
 	rules    [][]*store.Rule
 	receipts []receipts
 	leases   []store.Lease
-	// instants are those that the last answer named, where errors of one hide.
+	// instants are the times that the last answer named. The clock is often moved to
+	// them, or to just before, to find errors of one millisecond.
 	instants []store.Millis
 }
 
@@ -45,8 +46,8 @@ func pick[T any](h *history, choices ...T) T { return choices[h.random.IntN(len(
 
 func (h *history) oneIn(n int) bool { return h.random.IntN(n) == 0 }
 
-func newHistory(r *rig, seed uint64) *history {
-	h := &history{rig: r, random: rand.New(rand.NewPCG(seed, 0)), reference: newReference()}
+func newHistory(r *tester, seed uint64) *history {
+	h := &history{tester: r, random: rand.New(rand.NewPCG(seed, 0)), reference: newReference()}
 	for i := range 5 {
 		h.rules = append(h.rules, h.variants(strconv.Itoa(i), algorithms()[(int(seed)+i)%4]))
 	}
@@ -95,29 +96,30 @@ func (h *history) step() {
 		h.wait()
 	case n < 82:
 		now := h.clock.millis()
-		h.at(max(now-h.random64(5*second), h.reference.lastExpiry(now)) - start)
+		h.at(max(now-h.randomMillis(5*second), h.reference.lastExpiry(now)) - start)
 	case n < 92:
 		h.refundOne()
 	case n < 98:
-		h.tendLease()
+		h.renewOrRelease()
 	default:
-		filter := store.Filter{Prefixes: []string{prefix}, User: pick(h, "", alice, bob), Guild: pick(h, "", "", home)}
-		if bucket := strconv.Itoa(h.random.IntN(len(h.rules))); h.oneIn(2) {
+		filter := store.Filter{Prefixes: []string{prefix}, User: pick(h, "", alice, bob), Guild: pick(h, "", "", guildA)}
+		bucket := strconv.Itoa(h.random.IntN(len(h.rules)))
+		if h.oneIn(2) {
 			filter.Match = func(k store.Key) bool { return k.Bucket == bucket }
 		}
 		h.reset(filter, h.reference.reset(filter, h.clock.millis()))
 	}
 }
 
-func (h *history) random64(below store.Millis) store.Millis {
+func (h *history) randomMillis(below store.Millis) store.Millis {
 	return store.Millis(h.random.Int64N(int64(below)))
 }
 
 func (h *history) wait() {
 	now := h.clock.millis()
-	next := now + h.random64(pick(h, 3, 100, second, 5*second))
+	next := now + h.randomMillis(pick(h, 3, 100, second, 5*second))
 	if len(h.instants) > 0 && h.oneIn(2) {
-		if instant := pick(h, h.instants...) - h.random64(2); instant > now && instant < start+3*decade {
+		if instant := pick(h, h.instants...) - h.randomMillis(2); instant > now && instant < start+3*decade {
 			next = instant
 		}
 	}
@@ -133,7 +135,7 @@ func (h *history) request() store.Request {
 	}
 	for _, i := range h.random.Perm(len(h.rules))[:pick(h, 1, 1, 2, 2, 3)] {
 		rule := pick(h, h.rules[i]...)
-		subjects := [...]store.Subject{{User: user}, {Guild: home}, {Guild: home, User: user}, {}, {ID: "{a:*}"}}
+		subjects := [...]store.Subject{{User: user}, {Guild: guildA}, {Guild: guildA, User: user}, {}, {ID: "{a:*}"}}
 		part := store.Amount(h.random.Int64N(int64(rule.Capacity))) + 1
 		cost := pick(h, min(one, rule.Capacity), part, part/4+1, rule.Capacity/3+1, rule.Capacity)
 		if h.oneIn(40) {
@@ -143,7 +145,8 @@ func (h *history) request() store.Request {
 	}
 	if h.oneIn(5) {
 		req.Lease = leaseFor(strconv.FormatUint(h.random.Uint64(), 36), pick(h, 1, 2))
-		req.Lease.Key.User, req.Lease.TTL = user, pick(h, second, 30*second)
+		req.Lease.Key.User = user
+		req.Lease.TTL = pick(h, second, 30*second)
 	}
 	return req
 }
@@ -163,8 +166,10 @@ func (h *history) call() {
 		}
 	}
 	h.expect(got, want.Verdict, readings...)
-	if a, b := essentials(got), essentials(&want); !reflect.DeepEqual(a, b) {
-		h.t.Fatalf("the states are %+v, want %+v\n%s", a, b, describe(got))
+	gotStates := comparableStates(got)
+	wantStates := comparableStates(&want)
+	if !reflect.DeepEqual(gotStates, wantStates) {
+		h.t.Fatalf("the states are %+v, want %+v\n%s", gotStates, wantStates, describe(got))
 	}
 	if want.Charged() {
 		h.receipts = append(h.receipts, receipts{got.Counters, want.Counters})
@@ -174,8 +179,8 @@ func (h *history) call() {
 	}
 }
 
-// essentials returns an answer's states without what stores may differ in.
-func essentials(req *store.Request) []store.State {
+// comparableStates returns an answer's states, without the parts in which stores may differ.
+func comparableStates(req *store.Request) []store.State {
 	var states []store.State
 	for i, s := range req.States {
 		kept := store.State{Expires: s.Expires, Used: s.Used}
@@ -198,7 +203,7 @@ func essentials(req *store.Request) []store.State {
 	return states
 }
 
-// refundOne picks among the latest charges, as older ones are mostly void.
+// refundOne picks among the latest charges, because a refund of an older one usually does nothing.
 func (h *history) refundOne() {
 	if len(h.receipts) == 0 {
 		return
@@ -209,17 +214,18 @@ func (h *history) refundOne() {
 	h.receipts = slices.Delete(h.receipts, i, i+1)
 }
 
-func (h *history) tendLease() {
+func (h *history) renewOrRelease() {
 	if len(h.leases) == 0 {
 		return
 	}
 	i := h.random.IntN(len(h.leases))
-	if lease := h.leases[i]; h.oneIn(3) {
+	lease := h.leases[i]
+	if h.oneIn(3) {
 		h.must("Renew", h.store.Renew(h.ctx, lease))
 		h.reference.hold(lease, h.clock.millis())
 	} else {
 		h.must("Release", h.store.Release(h.ctx, lease))
-		delete(h.reference.leases, holding{lease.Key, lease.Holder})
+		delete(h.reference.leases, leaseID{lease.Key, lease.Holder})
 		h.leases = slices.Delete(h.leases, i, i+1)
 	}
 }

@@ -7,9 +7,9 @@ func leaseChecks() []check {
 		{name: "leases/no more are held than there are slots", run: slotsAreLimited},
 		{name: "leases/a busy call is not charged", run: busyIsFree},
 		{name: "leases/only a charged call takes a slot", run: onlyChargedCallsLease},
-		{name: "leases/one lapses exactly at its TTL unless renewed", run: leasesLapse},
-		{name: "leases/a lapsed one can be renewed", run: lapsedLeaseRenews},
-		{name: "leases/they share nothing with counters or other keys", run: leasesStandApart},
+		{name: "leases/one expires exactly at its TTL unless renewed", run: leasesExpire},
+		{name: "leases/an expired one can be renewed", run: expiredLeaseRenews},
+		{name: "leases/they share nothing with counters or other keys", run: leasesAreSeparate},
 	}
 }
 
@@ -19,22 +19,22 @@ func leaseFor(holder string, slots int) *store.Lease {
 	return &store.Lease{Key: key, Slots: slots, Holder: holder, TTL: 30 * second}
 }
 
-func (r *rig) lease(holder string, slots int) *store.Request {
+func (r *tester) lease(holder string, slots int) *store.Request {
 	r.t.Helper()
 	return r.decide(store.Request{Lease: leaseFor(holder, slots)})
 }
 
-func (r *rig) release(holder string) {
+func (r *tester) release(holder string) {
 	r.t.Helper()
 	r.must("Release", r.store.Release(r.ctx, *leaseFor(holder, 1)))
 }
 
-func (r *rig) renew(holder string) {
+func (r *tester) renew(holder string) {
 	r.t.Helper()
 	r.must("Renew", r.store.Renew(r.ctx, *leaseFor(holder, 1)))
 }
 
-func slotsAreLimited(r *rig) {
+func slotsAreLimited(r *tester) {
 	r.release("nobody")
 	r.expect(r.lease("a", 2), store.Allowed)
 	r.expect(r.lease("b", 2), store.Allowed)
@@ -48,8 +48,8 @@ func slotsAreLimited(r *rig) {
 	r.expect(r.lease("g", 3), store.Allowed)
 }
 
-func busyIsFree(r *rig) {
-	c := forGuild(counter("ping", store.FixedWindow, per(one, 15*second)), home)
+func busyIsFree(r *tester) {
+	c := forGuild(counter("ping", store.FixedWindow, per(one, 15*second)), guildA)
 	call := func(holder string) *store.Request {
 		return r.decide(store.Request{Counters: list(c), Lease: leaseFor(holder, 1)})
 	}
@@ -61,8 +61,8 @@ func busyIsFree(r *rig) {
 	r.expect(call("c"), store.Allowed, reading{reset: 36_000})
 }
 
-func onlyChargedCallsLease(r *rig) {
-	c := forGuild(counter("ping", store.FixedWindow, per(one, minute)), home)
+func onlyChargedCallsLease(r *tester) {
+	c := forGuild(counter("ping", store.FixedWindow, per(one, minute)), guildA)
 	r.expect(r.decide(store.Request{Mode: store.Peek, Counters: list(c), Lease: leaseFor("a", 1)}), store.Allowed)
 	r.expect(r.decide(store.Request{Mode: store.Refuse, Counters: list(c), Lease: leaseFor("b", 1)}), store.Allowed)
 	r.charge(c)
@@ -71,7 +71,7 @@ func onlyChargedCallsLease(r *rig) {
 	r.expect(r.decide(store.Request{Mode: store.Peek, Lease: leaseFor("e", 1)}), store.Busy)
 }
 
-func leasesLapse(r *rig) {
+func leasesExpire(r *tester) {
 	r.expect(r.lease("a", 1), store.Allowed)
 	r.at(29_999)
 	r.expect(r.lease("b", 1), store.Busy)
@@ -85,7 +85,7 @@ func leasesLapse(r *rig) {
 	r.expect(r.lease("e", 1), store.Allowed)
 }
 
-func lapsedLeaseRenews(r *rig) {
+func expiredLeaseRenews(r *tester) {
 	r.expect(r.lease("a", 1), store.Allowed)
 	r.at(minute)
 	r.expect(r.lease("b", 1), store.Allowed)
@@ -94,7 +94,7 @@ func lapsedLeaseRenews(r *rig) {
 	r.expect(r.lease("c", 1), store.Busy)
 }
 
-func leasesStandApart(r *rig) {
+func leasesAreSeparate(r *tester) {
 	sameKey := counter("ping", store.FixedWindow, per(2*one, minute))
 	r.expect(r.decide(store.Request{Counters: list(sameKey), Lease: leaseFor("a", 1)}), store.Allowed)
 	r.expectRemaining(sameKey, one)

@@ -7,14 +7,14 @@ import (
 )
 
 // processChecks use two handles. A store may remember a denial for a second, so
-// what lifts one need only show after that.
+// the cases move the clock by a second before they expect it to end.
 func processChecks() []check {
 	exact, sharing := []Level{Atomic, Split}, []Level{Atomic, Split, Eventual}
 	return slices.Concat(
-		forAlgorithms("processes/racing admit exactly the limit", func(r *rig, a store.Algorithm) {
+		forAlgorithms("processes/racing admit exactly the limit", func(r *tester, a store.Algorithm) {
 			raceOnOneCounter(r, a, r.store, r.join().store)
 		}, exact...),
-		forAlgorithms("processes/racing charge all counters or none", func(r *rig, a store.Algorithm) {
+		forAlgorithms("processes/racing charge all counters or none", func(r *tester, a store.Algorithm) {
 			raceOnSharedCounter(r, a, r.store, r.join().store)
 		}, exact...),
 		forAlgorithms("processes/share charges and resets", chargesAreShared, sharing...),
@@ -30,7 +30,7 @@ func processChecks() []check {
 }
 
 // expectShared checks what another handle has charged.
-func (r *rig) expectShared(c store.Counter, want store.Amount) {
+func (r *tester) expectShared(c store.Counter, want store.Amount) {
 	r.t.Helper()
 	if r.level == Eventual {
 		r.expectRemainingSoon(c, want)
@@ -38,7 +38,7 @@ func (r *rig) expectShared(c store.Counter, want store.Amount) {
 	r.expectRemaining(c, want)
 }
 
-func chargesAreShared(r *rig, algorithm store.Algorithm) {
+func chargesAreShared(r *tester, algorithm store.Algorithm) {
 	c := counter("ping", algorithm, per(3*one, decade))
 	r.charge(costing(c, 2*one))
 	peer := r.join()
@@ -54,8 +54,9 @@ func chargesAreShared(r *rig, algorithm store.Algorithm) {
 	peer.expectShared(c, 2*one)
 }
 
-func refundsAreShared(r *rig, algorithm store.Algorithm) {
-	c, peer := counter("ping", algorithm, per(one, hour)), r.join()
+func refundsAreShared(r *tester, algorithm store.Algorithm) {
+	c := counter("ping", algorithm, per(one, hour))
+	peer := r.join()
 	receipt := r.charge(c)
 	r.expect(peer.take(c), store.Limited)
 	r.refund(receipt)
@@ -63,8 +64,9 @@ func refundsAreShared(r *rig, algorithm store.Algorithm) {
 	r.eventually("the other handle to allow a call", func() bool { return peer.take(c).Charged() })
 }
 
-func resetVoidsPeersRefund(r *rig, algorithm store.Algorithm) {
-	c, peer := counter("ping", algorithm, per(3*one, hour)), r.join()
+func resetVoidsPeersRefund(r *tester, algorithm store.Algorithm) {
+	c := counter("ping", algorithm, per(3*one, hour))
+	peer := r.join()
 	receipt := r.charge(c)
 	peer.reset(store.Filter{}, store.Cleared{Counters: 1})
 	peer.charge(c)
@@ -72,17 +74,18 @@ func resetVoidsPeersRefund(r *rig, algorithm store.Algorithm) {
 	peer.expectRemaining(c, 2*one)
 }
 
-func eachCountsAlone(r *rig, algorithm store.Algorithm) {
+func eachCountsAlone(r *tester, algorithm store.Algorithm) {
 	peer := r.join()
 	raceOnOneCounter(r, algorithm, r.store)
 	raceOnOneCounter(r, algorithm, peer.store)
 }
 
-func penaltiesAreShared(r *rig) {
+func penaltiesAreShared(r *tester) {
 	e := doubling()
 	e.Base = hour
-	c, peer := escalating(e), r.join()
-	r.offend(c, 0, 1, hour)
+	c := escalating(e)
+	peer := r.join()
+	r.violate(c, 0, 1, hour)
 	r.at(minute)
 	if r.level == Eventual {
 		r.eventually("the other handle to learn of a penalty", func() bool { return peer.peek(c).Verdict == store.Penalized })
@@ -90,10 +93,10 @@ func penaltiesAreShared(r *rig) {
 	r.expect(peer.take(c), store.Penalized, reading{remaining: one, reset: minute, penaltyEnd: hour, violations: 1})
 	r.reset(store.Filter{User: alice}, store.Cleared{Violations: 1})
 	r.at(minute + second)
-	r.eventually("the other handle to learn of a pardon", func() bool { return peer.take(c).Charged() })
+	r.eventually("the other handle to learn of the reset", func() bool { return peer.take(c).Charged() })
 }
 
-func leasesAreShared(r *rig) {
+func leasesAreShared(r *tester) {
 	peer := r.join()
 	raceForSlots(r, r.store, peer.store)
 	r.at(minute)
@@ -104,16 +107,17 @@ func leasesAreShared(r *rig) {
 	r.eventually("the other handle to get the slot", func() bool { return peer.lease("b", 1).Charged() })
 }
 
-func recordsAreShared(r *rig) {
-	early, late := record(home, "a", "1"), record(home, "b", "2")
+func recordsAreShared(r *tester) {
+	early := record(guildA, "a", "1")
+	late := record(guildA, "b", "2")
 	r.put(early)
 	peer := r.join()
-	m := peer.watch(table)
-	defer m.stop()
-	r.expectRecords(m.all(), early)
+	w := peer.watch(recordTable)
+	defer w.stop()
+	r.expectRecords(w.all(), early)
 	r.put(late)
-	peer.expectList(home, early, late)
-	r.expectMirrorSoon(m, early, late)
-	r.put(record(home, "a", ""))
-	r.expectMirrorSoon(m, late)
+	peer.expectList(guildA, early, late)
+	r.expectWatchedSoon(w, early, late)
+	r.put(record(guildA, "a", ""))
+	r.expectWatchedSoon(w, late)
 }

@@ -14,11 +14,11 @@ const racers = 12
 
 func raceChecks() []check {
 	return slices.Concat(
-		forAlgorithms("races/admit exactly the limit", func(r *rig, a store.Algorithm) { raceOnOneCounter(r, a, r.store) }),
-		forAlgorithms("races/charge all counters or none", func(r *rig, a store.Algorithm) { raceOnSharedCounter(r, a, r.store) }),
+		forAlgorithms("races/admit exactly the limit", func(r *tester, a store.Algorithm) { raceOnOneCounter(r, a, r.store) }),
+		forAlgorithms("races/charge all counters or none", func(r *tester, a store.Algorithm) { raceOnSharedCounter(r, a, r.store) }),
 		forAlgorithms("races/lose no refund", raceRefunds),
 		[]check{
-			{name: "races/fill exactly the slots", run: func(r *rig) { raceForSlots(r, r.store) }},
+			{name: "races/fill exactly the slots", run: func(r *tester) { raceForSlots(r, r.store) }},
 			{name: "races/earn one penalty", run: raceToViolate},
 			{name: "races/resets count each charge once", run: raceResets},
 		},
@@ -26,10 +26,11 @@ func raceChecks() []check {
 }
 
 // race runs n goroutines that start together.
-func (r *rig) race(n int, racer func(i int) error) {
+func (r *tester) race(n int, racer func(i int) error) {
 	r.t.Helper()
 	var done sync.WaitGroup
-	begin, failures := make(chan struct{}), make([]error, n)
+	begin := make(chan struct{})
+	failures := make([]error, n)
 	for i := range n {
 		done.Go(func() {
 			<-begin
@@ -41,9 +42,9 @@ func (r *rig) race(n int, racer func(i int) error) {
 	r.must("racing", errors.Join(failures...))
 }
 
-// stampede has each racer make ten calls on one of the handles, and returns the
+// callAtOnce has each racer make ten calls on one of the handles, and returns the
 // requests that were charged, by racer.
-func (r *rig) stampede(handles []store.Store, call func(racer, n int) store.Request) (charged [racers][]store.Request, total int) {
+func (r *tester) callAtOnce(handles []store.Store, call func(racer, n int) store.Request) (charged [racers][]store.Request, total int) {
 	r.t.Helper()
 	r.race(racers, func(i int) error {
 		for n := range 10 {
@@ -60,21 +61,21 @@ func (r *rig) stampede(handles []store.Store, call func(racer, n int) store.Requ
 	return charged, len(slices.Concat(charged[:]...))
 }
 
-func raceOnOneCounter(r *rig, algorithm store.Algorithm, handles ...store.Store) {
+func raceOnOneCounter(r *tester, algorithm store.Algorithm, handles ...store.Store) {
 	c := counter("ping", algorithm, per(50*one, minute))
-	_, total := r.stampede(handles, func(int, int) store.Request { return store.Request{Counters: list(c)} })
+	_, total := r.callAtOnce(handles, func(int, int) store.Request { return store.Request{Counters: list(c)} })
 	if total != 50 {
 		r.t.Fatalf("%d calls were admitted under a limit of 50", total)
 	}
 }
 
-func raceOnSharedCounter(r *rig, algorithm store.Algorithm, handles ...store.Store) {
+func raceOnSharedCounter(r *tester, algorithm store.Algorithm, handles ...store.Store) {
 	// So slow that a second refills less than a millionth.
-	shared := forGuild(counter("ping", algorithm, per(50*one, decade)), home)
+	shared := forGuild(counter("ping", algorithm, per(50*one, decade)), guildA)
 	own := func(i int) store.Counter {
 		return forUser(counter("ping", algorithm, per(5*one, decade)), strconv.Itoa(i+1))
 	}
-	charged, total := r.stampede(handles, func(i, n int) store.Request {
+	charged, total := r.callAtOnce(handles, func(i, n int) store.Request {
 		if n%2 == 0 { // both orders, to catch a store that can deadlock
 			return store.Request{Counters: list(own(i), shared)}
 		}
@@ -91,14 +92,14 @@ func raceOnSharedCounter(r *rig, algorithm store.Algorithm, handles ...store.Sto
 }
 
 // expectRemainingSoon allows for a store that remembers a denial for a second.
-func (r *rig) expectRemainingSoon(c store.Counter, want store.Amount) {
+func (r *tester) expectRemainingSoon(c store.Counter, want store.Amount) {
 	r.t.Helper()
 	r.eventually(c.Key().String()+" to have "+strconv.FormatFloat(want.Float(), 'f', -1, 64)+" remaining", func() bool {
 		return r.peek(c).Counters[0].Remaining == want
 	})
 }
 
-func raceRefunds(r *rig, algorithm store.Algorithm) {
+func raceRefunds(r *tester, algorithm store.Algorithm) {
 	c := counter("ping", algorithm, per(100*one, minute))
 	r.race(racers, func(int) error {
 		for n := range 10 {
@@ -116,8 +117,8 @@ func raceRefunds(r *rig, algorithm store.Algorithm) {
 	r.expectRemaining(c, (100-5*racers)*one)
 }
 
-func raceForSlots(r *rig, handles ...store.Store) {
-	_, total := r.stampede(handles, func(i, n int) store.Request {
+func raceForSlots(r *tester, handles ...store.Store) {
+	_, total := r.callAtOnce(handles, func(i, n int) store.Request {
 		return store.Request{Lease: leaseFor(strconv.Itoa(i*10+n), 7)}
 	})
 	if total != 7 {
@@ -125,15 +126,15 @@ func raceForSlots(r *rig, handles ...store.Store) {
 	}
 }
 
-func raceToViolate(r *rig) {
+func raceToViolate(r *tester) {
 	c := escalating(doubling())
-	r.stampede([]store.Store{r.store}, func(int, int) store.Request { return store.Request{User: alice, Counters: list(c)} })
+	r.callAtOnce([]store.Store{r.store}, func(int, int) store.Request { return store.Request{User: alice, Counters: list(c)} })
 	r.expect(r.peek(c), store.Penalized, reading{wait: 10_000, reset: 10_000, penaltyEnd: 10_000, violations: 1})
 }
 
 // raceResets relies on a limit of one: each admitted call makes a counter, which
 // exactly one reset clears.
-func raceResets(r *rig) {
+func raceResets(r *tester) {
 	c := counter("ping", store.FixedWindow, per(one, minute))
 	var admitted, cleared atomic.Int64
 	reset := func() error {

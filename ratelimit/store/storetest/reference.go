@@ -6,11 +6,11 @@ import "github.com/breather/breather/ratelimit/store"
 type reference struct {
 	states  map[store.Key]store.State
 	strikes map[store.Key]store.Strikes
-	leases  map[holding]store.Millis
+	leases  map[leaseID]store.Millis
 	epoch   uint32
 }
 
-type holding struct {
+type leaseID struct {
 	key    store.Key
 	holder string
 }
@@ -19,7 +19,7 @@ func newReference() *reference {
 	return &reference{
 		states:  map[store.Key]store.State{},
 		strikes: map[store.Key]store.Strikes{},
-		leases:  map[holding]store.Millis{},
+		leases:  map[leaseID]store.Millis{},
 	}
 }
 
@@ -30,8 +30,8 @@ func (m *reference) decide(req *store.Request, now store.Millis) {
 		c := &req.Counters[i]
 		s.Held = append(s.Held, store.Held{State: m.states[c.Key()], Strikes: m.strikes[req.ViolationsKey(c)]})
 	}
-	for h, lapses := range m.leases {
-		if req.Lease != nil && h.key == req.Lease.Key && now < lapses {
+	for h, expires := range m.leases {
+		if req.Lease != nil && h.key == req.Lease.Key && now < expires {
 			s.SlotsTaken++
 		}
 	}
@@ -50,7 +50,7 @@ func (m *reference) decide(req *store.Request, now store.Millis) {
 }
 
 func (m *reference) hold(lease store.Lease, now store.Millis) {
-	m.leases[holding{lease.Key, lease.Holder}] = now + lease.TTL
+	m.leases[leaseID{lease.Key, lease.Holder}] = now + lease.TTL
 }
 
 func (m *reference) refund(charged []store.Counter, now store.Millis) {
@@ -97,8 +97,8 @@ func (m *reference) lastExpiry(now store.Millis) store.Millis {
 	for _, strikes := range m.strikes {
 		note(strikes.Expires)
 	}
-	for _, lapses := range m.leases {
-		note(lapses)
+	for _, expires := range m.leases {
+		note(expires)
 	}
 	return last
 }

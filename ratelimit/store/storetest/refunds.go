@@ -10,7 +10,7 @@ func refundChecks() []check {
 	return slices.Concat(
 		forAlgorithms("refunds/undo one charge on every counter", refundUndoesOne),
 		forAlgorithms("refunds/are void after a reset, even in the same millisecond", refundVoidAfterReset),
-		forAlgorithms("refunds/are void after a reset, whatever else the calls charged", refundVoidAcrossShapes),
+		forAlgorithms("refunds/are void after a reset, whatever else the calls charged", refundVoidWithOtherCounters),
 		forAlgorithms("refunds/are void once the charge has run out", refundVoidAfterExpiry),
 		forAlgorithms("refunds/leave an emptied counter unused", refundEmpties),
 		[]check{
@@ -18,14 +18,14 @@ func refundChecks() []check {
 			{name: "refunds/a log loses that very charge", run: refundFromLog},
 			{name: "refunds/a bucket gets back only what has not refilled", run: refundToBucket},
 			{name: "refunds/a void counter does not spoil the others", run: refundPartlyVoid},
-			{name: "refunds/pardon no violation", run: refundKeepsPenalty},
+			{name: "refunds/clear no violation", run: refundKeepsPenalty},
 		},
 	)
 }
 
-func refundUndoesOne(r *rig, algorithm store.Algorithm) {
+func refundUndoesOne(r *tester, algorithm store.Algorithm) {
 	own := counter("ping", algorithm, per(5*one, minute))
-	shared := forGuild(own, home)
+	shared := forGuild(own, guildA)
 	first := r.charge(costing(own, 2*one), shared)
 	r.charge(costing(own, 3*one), shared)
 	r.expect(r.take(own, shared), store.Limited)
@@ -36,7 +36,7 @@ func refundUndoesOne(r *rig, algorithm store.Algorithm) {
 	r.charge(own, shared)
 }
 
-func refundVoidAfterReset(r *rig, algorithm store.Algorithm) {
+func refundVoidAfterReset(r *tester, algorithm store.Algorithm) {
 	c := counter("ping", algorithm, per(3*one, minute))
 	var receipts [][]store.Counter
 	for range 4 {
@@ -53,18 +53,19 @@ func refundVoidAfterReset(r *rig, algorithm store.Algorithm) {
 	}
 }
 
-func refundVoidAcrossShapes(r *rig, algorithm store.Algorithm) {
+func refundVoidWithOtherCounters(r *tester, algorithm store.Algorithm) {
 	c := counter("ping", algorithm, per(3*one, minute))
-	receipt := r.charge(c, forGuild(c, home))
+	receipt := r.charge(c, forGuild(c, guildA))
 	r.reset(store.Filter{}, store.Cleared{Counters: 2})
 	r.charge(c)
 	r.refund(receipt)
 	r.expectRemaining(c, 2*one)
 }
 
-func refundVoidAfterExpiry(r *rig, algorithm store.Algorithm) {
+func refundVoidAfterExpiry(r *tester, algorithm store.Algorithm) {
 	c := counter("ping", algorithm, per(2*one, minute))
-	first, second := r.charge(c), r.charge(c)
+	first := r.charge(c)
+	second := r.charge(c)
 	r.at(minute)
 	r.refund(first)
 	r.expect(r.take(costing(c, 2*one)), store.Allowed, reading{reset: 2 * minute})
@@ -72,7 +73,7 @@ func refundVoidAfterExpiry(r *rig, algorithm store.Algorithm) {
 	r.expectRemaining(c, 0)
 }
 
-func refundEmpties(r *rig, algorithm store.Algorithm) {
+func refundEmpties(r *tester, algorithm store.Algorithm) {
 	c := costing(counter("ping", algorithm, per(2*one, minute)), 2*one)
 	receipt := r.charge(c)
 	r.at(20_000)
@@ -83,7 +84,7 @@ func refundEmpties(r *rig, algorithm store.Algorithm) {
 	r.expect(r.take(c), store.Allowed, reading{reset: 85_000})
 }
 
-func refundKeepsWindow(r *rig) {
+func refundKeepsWindow(r *tester) {
 	c := counter("ping", store.FixedWindow, per(3*one, minute))
 	first := r.charge(c)
 	r.at(10_000)
@@ -92,7 +93,7 @@ func refundKeepsWindow(r *rig) {
 	r.expect(r.peek(c), store.Allowed, reading{remaining: 2 * one, reset: 60_000})
 }
 
-func refundFromLog(r *rig) {
+func refundFromLog(r *tester) {
 	c := counter("ping", store.SlidingWindow, per(4*one, 10*second))
 	var receipts [4][]store.Counter
 	for i := range receipts {
@@ -108,9 +109,10 @@ func refundFromLog(r *rig) {
 	r.expect(r.peek(c), store.Allowed, reading{remaining: 3 * one, reset: 12_000})
 }
 
-func refundToBucket(r *rig) {
+func refundToBucket(r *tester) {
 	c := counter("ping", store.TokenBucket, per(10*one, 10*second))
-	first, middle := r.charge(c), r.charge(costing(c, 2*one))
+	first := r.charge(c)
+	middle := r.charge(costing(c, 2*one))
 	r.charge(costing(c, 7*one))
 	r.at(1_000)
 	r.refund(first)
@@ -120,8 +122,9 @@ func refundToBucket(r *rig) {
 	r.expect(r.peek(c), store.Allowed, reading{remaining: 3 * one, reset: 9_500})
 }
 
-func refundPartlyVoid(r *rig) {
-	short, long := counter("ping", store.FixedWindow, per(one, second)), counter("ping", store.FixedWindow, per(5*one, hour))
+func refundPartlyVoid(r *tester) {
+	short := counter("ping", store.FixedWindow, per(one, second))
+	long := counter("ping", store.FixedWindow, per(5*one, hour))
 	receipt := r.charge(short, long)
 	r.at(second)
 	r.charge(short, long)
@@ -130,7 +133,7 @@ func refundPartlyVoid(r *rig) {
 	r.expectRemaining(long, 4*one)
 }
 
-func refundKeepsPenalty(r *rig) {
+func refundKeepsPenalty(r *tester) {
 	c := escalating(doubling())
 	receipt := r.charge(c)
 	r.expect(r.take(c), store.Limited)

@@ -16,7 +16,7 @@ func resetChecks() []check {
 			{name: "keys/no text makes two counters collide", run: noCollisions},
 			{name: "keys/a changed algorithm starts afresh", run: changedAlgorithm},
 			{name: "resets/a filter's fields must all match", run: resetByFields},
-			{name: "resets/a user is pardoned under shared scopes", run: resetPardons},
+			{name: "resets/a user loses violations under shared scopes", run: resetClearsViolations},
 			{name: "resets/no text widens one", run: noWidening},
 			{name: "resets/the filter sees keys as they were given", run: filterSeesKeys},
 			{name: "resets/reach every one of many counters", run: resetMany},
@@ -36,7 +36,7 @@ func awkwardTexts() []string {
 	}
 }
 
-func everyPartCounts(r *rig, algorithm store.Algorithm) {
+func everyPartCounts(r *tester, algorithm store.Algorithm) {
 	c := counter("ping", algorithm, per(one, minute))
 	counters := list(c,
 		inSeries(c, func(s *store.Series) { s.Prefix = "other:" }),
@@ -47,8 +47,8 @@ func everyPartCounts(r *rig, algorithm store.Algorithm) {
 		inSeries(c, func(s *store.Series) { s.Period = "aligned" }),
 	)
 	for _, c.Subject = range []store.Subject{
-		{}, {User: bob}, {ID: alice}, {Guild: alice}, {Guild: home, User: alice}, {Guild: away, User: alice},
-		{Guild: alice, User: home}, {Guild: home, ID: alice},
+		{}, {User: bob}, {ID: alice}, {Guild: alice}, {Guild: guildA, User: alice}, {Guild: guildB, User: alice},
+		{Guild: alice, User: guildA}, {Guild: guildA, ID: alice},
 	} {
 		counters = append(counters, c)
 	}
@@ -56,7 +56,7 @@ func everyPartCounts(r *rig, algorithm store.Algorithm) {
 }
 
 // expectDistinct takes counters that each allow one call.
-func (r *rig) expectDistinct(counters []store.Counter) {
+func (r *tester) expectDistinct(counters []store.Counter) {
 	r.t.Helper()
 	for _, verdict := range []store.Verdict{store.Allowed, store.Limited} {
 		for _, c := range counters {
@@ -65,7 +65,7 @@ func (r *rig) expectDistinct(counters []store.Counter) {
 	}
 }
 
-func noCollisions(r *rig) {
+func noCollisions(r *tester) {
 	c := counter("ping", store.FixedWindow, per(one, minute))
 	var counters []store.Counter
 	for _, text := range awkwardTexts() {
@@ -81,7 +81,7 @@ func noCollisions(r *rig) {
 	r.expectDistinct(counters)
 }
 
-func changedAlgorithm(r *rig) {
+func changedAlgorithm(r *tester) {
 	var counters []store.Counter
 	for _, algorithm := range algorithms() {
 		counters = append(counters, counter("ping", algorithm, per(one, minute)))
@@ -89,19 +89,20 @@ func changedAlgorithm(r *rig) {
 	r.expectDistinct(counters)
 }
 
-func resetShowsAtOnce(r *rig, algorithm store.Algorithm) {
+func resetShowsAtOnce(r *tester, algorithm store.Algorithm) {
 	e := doubling()
 	e.ForgetAfter = second
-	live, brief := counter("ping", algorithm, per(one, hour)), escalating(e)
+	live := counter("ping", algorithm, per(one, hour))
+	brief := escalating(e)
 	r.charge(live)
-	r.offend(brief, 0, 1, 10_000)
+	r.violate(brief, 0, 1, 10_000)
 	r.at(11_000)
 	r.expect(r.take(live), store.Limited)
 	r.reset(store.Filter{}, store.Cleared{Counters: 1})
 	r.expect(r.take(live), store.Allowed, reading{reset: hour + 11_000})
 }
 
-func resetByFields(r *rig) {
+func resetByFields(r *tester) {
 	user := counter("ping", store.FixedWindow, per(one, minute))
 	member := func(guild, id string) store.Counter {
 		c := inSeries(user, func(s *store.Series) { s.Scope = "member" })
@@ -109,9 +110,9 @@ func resetByFields(r *rig) {
 		return c
 	}
 	channel := inSeries(user, func(s *store.Series) { s.Scope = "channel" })
-	channel.Subject = store.Subject{Guild: home, ID: alice}
+	channel.Subject = store.Subject{Guild: guildA, ID: alice}
 	all := list(
-		user, forUser(user, bob), member(home, alice), member(home, bob), member(away, alice), forGuild(user, home), channel,
+		user, forUser(user, bob), member(guildA, alice), member(guildA, bob), member(guildB, alice), forGuild(user, guildA), channel,
 		counter("shop buy", store.SlidingWindow, per(one, minute)),
 		inSeries(user, func(s *store.Series) { s.Prefix = prefix + "longer:" }),
 	)
@@ -124,8 +125,8 @@ func resetByFields(r *rig) {
 		{store.Filter{Prefixes: []string{}}, nil},
 		{store.Filter{Prefixes: []string{"", "test"}}, nil},
 		{store.Filter{User: alice}, []int{0, 2, 4, 7}},
-		{store.Filter{Guild: home}, []int{2, 3, 5, 6}},
-		{store.Filter{User: alice, Guild: home}, []int{2}},
+		{store.Filter{Guild: guildA}, []int{2, 3, 5, 6}},
+		{store.Filter{User: alice, Guild: guildA}, []int{2}},
 		{store.Filter{Match: shop}, []int{7}},
 		{store.Filter{User: bob, Match: shop}, nil},
 		{store.Filter{}, []int{0, 1, 2, 3, 4, 5, 6, 7}},
@@ -142,23 +143,23 @@ func resetByFields(r *rig) {
 	}
 }
 
-func resetPardons(r *rig) {
+func resetClearsViolations(r *tester) {
 	own := escalating(doubling())
-	shared := forGuild(own, home)
+	shared := forGuild(own, guildA)
 	byBob := store.Request{User: bob, Counters: list(shared)}
-	r.offend(own, 0, 1, 10_000)
-	r.offend(shared, 0, 1, 10_000)
+	r.violate(own, 0, 1, 10_000)
+	r.violate(shared, 0, 1, 10_000)
 	r.expect(r.decide(byBob), store.Limited)
 
 	r.reset(store.Filter{User: alice}, store.Cleared{Counters: 1, Violations: 2})
 	r.expect(r.peek(own, shared), store.Limited, reading{remaining: one}, reading{wait: 10_000, reset: 10_000})
 	r.expect(r.decide(byBob), store.Penalized)
 
-	r.reset(store.Filter{Guild: home}, store.Cleared{Counters: 1, Violations: 1})
+	r.reset(store.Filter{Guild: guildA}, store.Cleared{Counters: 1, Violations: 1})
 	r.expect(r.decide(byBob), store.Allowed, reading{reset: 10_000})
 }
 
-func noWidening(r *rig) {
+func noWidening(r *tester) {
 	c := counter("ping", store.FixedWindow, per(one, minute))
 	for _, text := range awkwardTexts() {
 		r.charge(forUser(c, text))
@@ -172,10 +173,13 @@ func noWidening(r *rig) {
 	}
 }
 
-func filterSeesKeys(r *rig) {
+func filterSeesKeys(r *tester) {
 	for _, text := range awkwardTexts() {
 		c := inSeries(escalating(doubling()), func(s *store.Series) {
-			s.Bucket, s.Scope, s.Window, s.Period = text, store.Scope(text), text, text
+			s.Bucket = text
+			s.Scope = store.Scope(text)
+			s.Window = text
+			s.Period = text
 		})
 		c.Subject = store.Subject{Guild: text, ID: text}
 		req := store.Request{User: text, Counters: list(c)}
@@ -186,7 +190,7 @@ func filterSeesKeys(r *rig) {
 	}
 }
 
-func resetMany(r *rig) {
+func resetMany(r *tester) {
 	c := counter("ping", store.TokenBucket, per(one, minute))
 	for call := range 60 {
 		var counters []store.Counter
@@ -200,9 +204,9 @@ func resetMany(r *rig) {
 	r.reset(store.Filter{}, store.Cleared{})
 }
 
-func resetSparesRecords(r *rig) {
-	grant := record(home, alice, "exempt")
+func resetSparesRecords(r *tester) {
+	grant := record(guildA, alice, "exempt")
 	r.put(grant)
-	r.reset(store.Filter{Prefixes: []string{prefix, table, ""}}, store.Cleared{})
-	r.expectList(home, grant)
+	r.reset(store.Filter{Prefixes: []string{prefix, recordTable, ""}}, store.Cleared{})
+	r.expectList(guildA, grant)
 }

@@ -24,7 +24,7 @@ type Config struct {
 	Timeout time.Duration
 }
 
-// A Level is how much a store promises. At every level a lone caller on one
+// A Level is how much a store promises. At every level, a single caller on one
 // handle gets exact answers.
 type Level uint8
 
@@ -34,7 +34,7 @@ const (
 	// Split stores keep a call's counters in several places, such as Cluster
 	// slots. They never admit too much, but a denied call may hold a charge for
 	// a moment. So a race may admit fewer calls than would fit, and a denied
-	// call may move a bucket on to its new rate.
+	// call may switch a token bucket to a changed rate.
 	Split
 	// PerProcess stores, such as a fallback during an outage, are atomic on one
 	// handle, and share records but no counters with other handles.
@@ -44,11 +44,11 @@ const (
 	Eventual
 )
 
-// A check is one case. Its name is the rule that it guards.
+// A check is one case. Its name is the rule that it tests.
 type check struct {
 	name string
-	run  func(*rig)
-	// levels are those that make the promise. With none, all do.
+	run  func(*tester)
+	// levels are those that the case applies to. If it is nil, the case applies to all.
 	levels []Level
 }
 
@@ -62,7 +62,7 @@ func Run(t *testing.T, cfg Config) {
 		t.Fatalf("storetest: Config.Level %d is not a level", cfg.Level)
 	}
 	for _, c := range cfg.checks() {
-		t.Run(c.name, func(t *testing.T) { c.run(cfg.rig(t)) })
+		t.Run(c.name, func(t *testing.T) { c.run(cfg.newTester(t)) })
 	}
 }
 
@@ -79,18 +79,18 @@ func (cfg Config) checks() []check {
 	})
 }
 
-func (cfg Config) rig(t *testing.T) *rig {
-	r := &rig{t: t, ctx: t.Context(), clock: &clock{}, level: cfg.Level, timeout: cmp.Or(cfg.Timeout, 15*time.Second)}
+func (cfg Config) newTester(t *testing.T) *tester {
+	r := &tester{t: t, ctx: t.Context(), clock: &clock{}, level: cfg.Level, timeout: cmp.Or(cfg.Timeout, 15*time.Second)}
 	r.store = cfg.Open(t, r.clock.now)
 	r.openPeer = func() store.Store { return cfg.Join(t, r.store, r.clock.now) }
 	return r
 }
 
 // forAlgorithms makes a check for each algorithm.
-func forAlgorithms(name string, run func(*rig, store.Algorithm), levels ...Level) []check {
+func forAlgorithms(name string, run func(*tester, store.Algorithm), levels ...Level) []check {
 	var checks []check
 	for _, algorithm := range algorithms() {
-		checks = append(checks, check{name + "/" + string(algorithm), func(r *rig) { run(r, algorithm) }, levels})
+		checks = append(checks, check{name + "/" + string(algorithm), func(r *tester) { run(r, algorithm) }, levels})
 	}
 	return checks
 }

@@ -25,11 +25,11 @@ const (
 	one    = store.One
 	prefix = "test:"
 
-	// These are one double, so a store that reads IDs as numbers mixes them up.
-	alice = "1180000000000000001"
-	bob   = "1180000000000000002"
-	home  = "1190000000000000001"
-	away  = "1190000000000000002"
+	// Each pair of IDs is equal as a float64, so a store that reads IDs that way fails.
+	alice  = "1180000000000000001"
+	bob    = "1180000000000000002"
+	guildA = "1190000000000000001"
+	guildB = "1190000000000000002"
 )
 
 type clock struct{ offset atomic.Int64 }
@@ -44,8 +44,8 @@ type reporter interface {
 	Fatalf(format string, args ...any)
 }
 
-// A rig is one case's store and clock.
-type rig struct {
+// A tester holds one case's store and clock.
+type tester struct {
 	t        reporter
 	ctx      context.Context
 	store    store.Store
@@ -55,23 +55,23 @@ type rig struct {
 	openPeer func() store.Store
 }
 
-// join returns a rig on the same clock for a second handle.
-func (r *rig) join() *rig {
+// join returns a tester on the same clock for a second handle.
+func (r *tester) join() *tester {
 	peer := *r
 	peer.store = r.openPeer()
 	return &peer
 }
 
-func (r *rig) at(offset store.Millis) { r.clock.offset.Store(int64(offset)) }
+func (r *tester) at(offset store.Millis) { r.clock.offset.Store(int64(offset)) }
 
-func (r *rig) must(doing string, err error) {
+func (r *tester) must(doing string, err error) {
 	r.t.Helper()
 	if err != nil {
 		r.t.Fatalf("%s: %v", doing, err)
 	}
 }
 
-func (r *rig) eventually(what string, holds func() bool) {
+func (r *tester) eventually(what string, holds func() bool) {
 	r.t.Helper()
 	for deadline := time.Now().Add(r.timeout); !holds(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
@@ -80,38 +80,38 @@ func (r *rig) eventually(what string, holds func() bool) {
 	}
 }
 
-func (r *rig) decide(req store.Request) *store.Request {
+func (r *tester) decide(req store.Request) *store.Request {
 	r.t.Helper()
 	req.Counters = slices.Clone(req.Counters)
 	r.must("Decide", r.store.Decide(r.ctx, &req))
 	return &req
 }
 
-func (r *rig) take(counters ...store.Counter) *store.Request {
+func (r *tester) take(counters ...store.Counter) *store.Request {
 	r.t.Helper()
 	return r.decide(store.Request{User: alice, Counters: counters})
 }
 
-func (r *rig) peek(counters ...store.Counter) *store.Request {
+func (r *tester) peek(counters ...store.Counter) *store.Request {
 	r.t.Helper()
 	return r.decide(store.Request{Mode: store.Peek, User: alice, Counters: counters})
 }
 
-// charge takes what must be allowed, and returns the receipt.
-func (r *rig) charge(counters ...store.Counter) []store.Counter {
+// charge makes a call that must be allowed. It returns the charged counters, which a refund needs.
+func (r *tester) charge(counters ...store.Counter) []store.Counter {
 	r.t.Helper()
 	req := r.take(counters...)
 	r.expect(req, store.Allowed)
 	return req.Counters
 }
 
-func (r *rig) refund(charged []store.Counter) {
+func (r *tester) refund(charged []store.Counter) {
 	r.t.Helper()
 	r.must("Refund", r.store.Refund(r.ctx, charged))
 }
 
 // reset looks under the usual prefix unless the filter has its own.
-func (r *rig) reset(filter store.Filter, want store.Cleared) {
+func (r *tester) reset(filter store.Filter, want store.Cleared) {
 	r.t.Helper()
 	if filter.Prefixes == nil {
 		filter.Prefixes = []string{prefix}
@@ -124,7 +124,7 @@ func (r *rig) reset(filter store.Filter, want store.Cleared) {
 	}
 }
 
-func (r *rig) expectRemaining(c store.Counter, want store.Amount) {
+func (r *tester) expectRemaining(c store.Counter, want store.Amount) {
 	r.t.Helper()
 	if got := r.peek(c).Counters[0].Remaining; got != want {
 		r.t.Fatalf("at %d ms: %.200q has %v remaining, want %v", r.clock.offset.Load(), c.Key(), got.Float(), want.Float())
@@ -148,7 +148,7 @@ func readingOf(c *store.Counter) reading {
 }
 
 // expect checks an answer: its verdict, and as many readings as are given.
-func (r *rig) expect(req *store.Request, verdict store.Verdict, readings ...reading) {
+func (r *tester) expect(req *store.Request, verdict store.Verdict, readings ...reading) {
 	r.t.Helper()
 	at := r.clock.offset.Load()
 	if req.Verdict != verdict {
@@ -173,7 +173,7 @@ func verdictName(v store.Verdict) string {
 
 func describe(req *store.Request) string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "request: mode %d, user %.40q, patience %d, step %d, lease %t",
+	fmt.Fprintf(&text, "request: mode %d, user %.40q, Patience %d, step %d, lease %t",
 		req.Mode, req.User, req.Patience, req.Step, req.Lease != nil)
 	for i := range req.Counters {
 		c := &req.Counters[i]
