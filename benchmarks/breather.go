@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -22,13 +23,13 @@ const command = "imagine"
 type setup struct {
 	algorithm ratelimit.Algorithm
 	commands  int
-	// grants is how many to store, beside a bypass list. None covers a caller, so
-	// each call looks in every place and is then charged.
+	// grants is how many to store, in addition to a bypass list. None applies to a
+	// caller, so each call checks every kind of exemption and is then charged.
 	grants int
 	// roles is how many the caller has, each with a policy of its own.
 	roles int
-	// elaborate gives the command two scopes, two windows and escalation.
-	elaborate bool
+	// fourCounters gives the command two scopes, two windows and escalation.
+	fourCounters bool
 	// connect, if set, puts the counters in Redis.
 	connect func() *redis.Client
 	// now replaces the clock, and maxCounters the cap on counters in memory.
@@ -44,34 +45,36 @@ type engine struct {
 	closers []func() error
 }
 
-func (s setup) as(name string) contender {
-	return contender{name: name, open: func(q quota) (limiter, error) {
+func (s setup) named(name string) candidate {
+	return candidate{name: name, open: func(q rateLimit) (limiter, error) {
 		e, err := s.open(q)
 		if err != nil {
 			return limiter{}, err
 		}
-		return limiter{e.taker(), e.close}, nil
+		return limiter{e.takeFunc(), e.close}, nil
 	}}
 }
 
-func (s setup) open(q quota) (e *engine, err error) {
+func (s setup) open(q rateLimit) (e *engine, err error) {
 	places := snowflakes(2, placeSeed)
 	e = &engine{call: ratelimit.Call{Command: command, Guild: places[0], Channel: places[1], Roles: snowflakes(s.roles, roleSeed)}}
 	opts := s.options(q, e.call.Roles)
 	if s.connect != nil {
 		client := s.connect()
 		e.closers = append(e.closers, client.Close)
-		// The budget is generous so that a busy machine cannot fail a call.
-		in, err := redisstore.New(client, redisstore.Options{Timeout: 10 * time.Second, Now: s.now})
+		// The timeout is long so that a busy machine cannot fail a call.
+		limits, err := redisstore.New(client, redisstore.Options{Timeout: 10 * time.Second, Now: s.now})
 		if err != nil {
 			e.close()
 			return nil, err
 		}
-		opts.Store, e.closers = in, append(e.closers, in.Close)
+		opts.Store = limits
+		e.closers = append(e.closers, limits.Close)
 	}
 	if s.maxCounters > 0 {
-		in := memstore.New(memstore.Options{MaxCounters: s.maxCounters, Now: s.now})
-		opts.Store, e.closers = in, append(e.closers, in.Close)
+		limits := memstore.New(memstore.Options{MaxCounters: s.maxCounters, Now: s.now})
+		opts.Store = limits
+		e.closers = append(e.closers, limits.Close)
 	}
 	if e.Engine, err = ratelimit.New(opts); err == nil {
 		e.closers = append(e.closers, e.Close)
@@ -84,9 +87,9 @@ func (s setup) open(q quota) (e *engine, err error) {
 	return e, nil
 }
 
-func (s setup) options(q quota, roles []string) ratelimit.Options {
+func (s setup) options(q rateLimit, roles []string) ratelimit.Options {
 	policy := ratelimit.Policy{Max: float64(q.calls), Interval: q.per, Algorithm: cmp.Or(s.algorithm, ratelimit.TokenBucket)}
-	if s.elaborate {
+	if s.fourCounters {
 		policy = ratelimit.MustParse(fmt.Sprintf("%d/%[2]v per user+member token, %d/%[4]v per user+member, escalate", q.calls, q.per, 5*q.calls, 7*q.per))
 	}
 	for i, role := range roles {
@@ -119,9 +122,9 @@ func (e *engine) grant(n int) error {
 	return nil
 }
 
-// taker counts a call as allowed only if it was charged: not if it was exempt, or
+// takeFunc returns a function that counts a call as allowed only if it was charged: not if it was exempt, or
 // let through because the store failed.
-func (e *engine) taker() take {
+func (e *engine) takeFunc() take {
 	ctx := context.Background()
 	return func(user string) (bool, error) {
 		d, err := e.Take(ctx, ratelimit.Call{Command: command, User: user, Guild: e.call.Guild, Channel: e.call.Channel, Roles: e.call.Roles})
@@ -133,7 +136,7 @@ func (e *engine) taker() take {
 }
 
 func (e *engine) close() {
-	for i := len(e.closers) - 1; i >= 0; i-- {
-		_ = e.closers[i]() // the figures have been taken by now
+	for _, closer := range slices.Backward(e.closers) {
+		_ = closer() // an error cannot affect the figures, which are already measured
 	}
 }

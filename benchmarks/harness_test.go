@@ -30,35 +30,36 @@ func must[T any](value T, err error) func(*testing.T) T {
 }
 
 func opened(t *testing.T, with setup) *engine {
-	e := must(with.open(ample()))(t)
+	e := must(with.open(generousLimit()))(t)
 	t.Cleanup(e.close)
 	return e
 }
 
-func fake(name string, take take) contender {
-	return contender{name: name, open: func(quota) (limiter, error) { return limiter{take, func() {}}, nil }}
+func fake(name string, take take) candidate {
+	return candidate{name: name, open: func(rateLimit) (limiter, error) { return limiter{take, func() {}}, nil }}
 }
 
-func TestEveryContenderEnforcesTheSameQuota(t *testing.T) {
-	check := func(t *testing.T, contenders ...contender) {
-		users := snowflakes(2*len(contenders), userSeed)
-		for i, c := range contenders {
-			l, one, other := must(c.open(quota{2, day}))(t), users[2*i], users[2*i+1]
+func TestEveryCandidateEnforcesTheSameLimit(t *testing.T) {
+	check := func(t *testing.T, candidates ...candidate) {
+		users := snowflakes(2*len(candidates), userSeed)
+		for i, c := range candidates {
+			l, one, other := must(c.open(rateLimit{2, day}))(t), users[2*i], users[2*i+1]
 			var got []bool
 			for _, user := range []string{one, one, one, other} {
 				got = append(got, must(l.take(user))(t))
 			}
-			if l.close(); fmt.Sprint(got) != "[true true false true]" {
+			l.close()
+			if fmt.Sprint(got) != "[true true false true]" {
 				t.Errorf("%s allows %v", c.name, got)
 			}
 		}
 	}
 	t.Run("memory", func(t *testing.T) {
-		check(t, append(memoryPeers(), setup{}.as("ours"), setup{grants: 100}.as("ours, with grants"))...)
+		check(t, append(memoryPeers(), setup{}.named("ours"), setup{grants: 100}.named("ours, with grants"))...)
 	})
 	t.Run("redis", func(t *testing.T) {
 		addr := redistest.Server(t).Addr()
-		check(t, append(redisPeers(addr), pipelinedUlule(addr), setup{}.onRedis(addr).as("ours"))...)
+		check(t, append(redisPeers(addr), pipelinedUlule(addr), setup{}.onRedis(addr).named("ours"))...)
 	})
 }
 
@@ -73,8 +74,8 @@ func TestSnowflakesDifferAndHaveDiscordsLengths(t *testing.T) {
 	}
 }
 
-func TestTheElaborateCallIsWhatItSays(t *testing.T) {
-	e := opened(t, setup{roles: 10, elaborate: true, grants: 1000})
+func TestTheFourCounterCallIsWhatItSays(t *testing.T) {
+	e := opened(t, setup{roles: 10, fourCounters: true, grants: 1000})
 	call := e.call
 	call.User = "1"
 	var counters []string
@@ -93,50 +94,50 @@ func TestTheTimedCallLooksForExemptionsAndDoesNotCountOne(t *testing.T) {
 	if err := e.Grant(t.Context(), exemptions.Grant{Kind: exemptions.User, ID: "1"}); err != nil {
 		t.Fatal(err)
 	}
-	if must(e.taker()("1"))(t) || !must(e.taker()("2"))(t) || e.Stats().Exempt != 1 {
+	if must(e.takeFunc()("1"))(t) || !must(e.takeFunc()("2"))(t) || e.Stats().Exempt != 1 {
 		t.Errorf("an exempt call was counted as charged, or was not exempt: %+v", e.Stats())
 	}
 }
 
 func TestALoadCountsItsCallsAndRefusesWrongAnswers(t *testing.T) {
-	l := load{calls: snowflakes(1001, userSeed), callers: 7, stride: 10, allowed: true}
+	l := load{calls: snowflakes(1001, userSeed), callers: 7, batch: 10, allowed: true}
 	for _, limit := range []time.Duration{0, day} {
 		var calls atomic.Int64
-		made, _, err := l.play(func(string) (bool, error) { return calls.Add(1) > 0, nil }, 0, limit)
+		made, _, err := l.run(func(string) (bool, error) { return calls.Add(1) > 0, nil }, 0, limit)
 		if err != nil || int64(made) != calls.Load() || (made == 1001) != (limit == day) {
 			t.Errorf("within %v it made %d calls and counted %d: %v", limit, calls.Load(), made, err)
 		}
 	}
 	broken := errors.New("broken")
-	if err := l.playAll(func(string) (bool, error) { return true, broken }); !errors.Is(err, broken) {
+	if err := l.runAll(func(string) (bool, error) { return true, broken }); !errors.Is(err, broken) {
 		t.Errorf("a limiter's error became %v", err)
 	}
-	if err := l.playAll(func(user string) (bool, error) { return user != l.calls[1000], nil }); err == nil {
+	if err := l.runAll(func(user string) (bool, error) { return user != l.calls[1000], nil }); err == nil {
 		t.Error("a denial passed for an allowed call")
 	}
 }
 
-func TestRunnersTakeTurns(t *testing.T) {
+func TestParticipantsTakeTurns(t *testing.T) {
 	var order string
-	var contenders []contender
+	var candidates []candidate
 	for _, name := range []string{"a", "b", "c"} {
-		contenders = append(contenders, fake(name, func(string) (bool, error) {
+		candidates = append(candidates, fake(name, func(string) (bool, error) {
 			order += name
 			return true, nil
 		}))
 	}
-	f := must(enter(contenders, ample(), load{}))(t).under(alone([]string{"1"}))
-	if err := (&suite{size: size{rounds: 2}}).race(f); err != nil || order != "abcbcacab" || len(f[0].nanos) != 2 {
+	f := must(openAll(candidates, generousLimit(), load{}))(t).withLoad(oneCallerLoad([]string{"1"}))
+	if err := (&suite{size: size{rounds: 2}}).takeTurns(f); err != nil || order != "abcbcacab" || len(f[0].nanos) != 2 {
 		t.Errorf("the order was %s, and %d turns count: %v", order, len(f[0].nanos), err)
 	}
 }
 
 func TestTheSpeedupIsOverTheFastestPeersMedian(t *testing.T) {
-	peer := contender{peer: true}
-	f := field{
+	peer := candidate{peer: true}
+	f := group{
 		{nanos: []float64{10, 1000, 5}},
-		{contender: peer, nanos: []float64{1, 90, 80}},
-		{contender: peer, nanos: []float64{30, 20, 900}},
+		{candidate: peer, nanos: []float64{1, 90, 80}},
+		{candidate: peer, nanos: []float64{30, 20, 900}},
 		{nanos: []float64{1, 1, 1}},
 	}
 	if got := f.speedup(f[0]); got != 3 {
@@ -145,8 +146,8 @@ func TestTheSpeedupIsOverTheFastestPeersMedian(t *testing.T) {
 }
 
 func TestMemoryThatALimiterTakesIsSeen(t *testing.T) {
-	hoarder := contender{open: func(q quota) (limiter, error) {
-		l, err := setup{}.as("").open(q)
+	wasteful := candidate{open: func(q rateLimit) (limiter, error) {
+		l, err := setup{}.named("").open(q)
 		var kept atomic.Pointer[link]
 		return limiter{close: l.close, take: func(user string) (bool, error) {
 			next := new(link)
@@ -154,10 +155,10 @@ func TestMemoryThatALimiterTakesIsSeen(t *testing.T) {
 			return l.take(user)
 		}}, err
 	}}
-	if bytes := must(heapOf(hoarder, snowflakes(5000, userSeed)))(t); bytes < 1024 || bytes > 1500 {
+	if bytes := must(heapOf(wasteful, snowflakes(5000, userSeed)))(t); bytes < 1024 || bytes > 1500 {
 		t.Errorf("it saw %v bytes where each key takes 1024 and a counter", bytes)
 	}
-	if allocs := must(allocationsUnder(hoarder, spent()))(t); allocs < 1 {
+	if allocs := must(allocationsUnder(wasteful, oneCallLimit()))(t); allocs < 1 {
 		t.Errorf("it saw %v allocations where each call makes one", allocs)
 	}
 }
@@ -167,11 +168,11 @@ type link struct {
 	_    [1008]byte
 }
 
-func TestTheWireCountsTripsAndExcusesOnlyTimedPolls(t *testing.T) {
-	var w wire
+func TestRoundTripsAreCountedExceptForTimedPolls(t *testing.T) {
+	var w writeCounter
 	client, ctx := w.client(redistest.Server(t).Addr()), context.Background()
 	defer client.Close()
-	l := alone(snowflakes(500, userSeed))
+	l := oneCallerLoad(snowflakes(500, userSeed))
 	perCall, _, err := w.tripsPerCall(l, func(user string) (bool, error) {
 		_, err := client.Pipelined(ctx, func(p redis.Pipeliner) error { return errors.Join(p.Incr(ctx, user).Err(), p.Incr(ctx, user).Err()) })
 		return true, errors.Join(err, client.Incr(ctx, user).Err())

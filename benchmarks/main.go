@@ -21,7 +21,7 @@ import (
 	"time"
 )
 
-// headline holds the figures that Breather has targets for. One that was not
+// headline holds the main figures, which -json prints. One that was not
 // measured is nil.
 type headline struct {
 	MemorySpeedup     *float64 `json:"memory_speedup,omitempty"`
@@ -36,16 +36,16 @@ type headline struct {
 // A size says how much work a run does.
 type size struct {
 	users, counters, interactions int
-	// Each contender gets rounds turns of this length.
+	// Each candidate gets rounds turns of this length.
 	rounds int
 	turn   time.Duration
-	// sweeps is how long the bot and its store get to drop what has expired.
-	sweeps time.Duration
+	// sweepWait is how long the bot and its store get to drop what has expired.
+	sweepWait time.Duration
 	// extras adds the rows that no headline figure needs.
 	extras bool
 }
 
-// A suite is one run.
+// A suite is one run of the benchmarks.
 type suite struct {
 	size
 	out      io.Writer
@@ -92,10 +92,12 @@ func run() error {
 
 	s := &suite{out: os.Stdout, size: size{
 		users: 100_000, counters: 1_000_000, interactions: 200_000,
-		rounds: 21, turn: 100 * time.Millisecond, sweeps: 6 * time.Second, extras: true,
+		rounds: 21, turn: 100 * time.Millisecond, sweepWait: 6 * time.Second, extras: true,
 	}}
 	if *quick {
-		s.rounds, s.turn, s.extras = 15, 60*time.Millisecond, false
+		s.rounds = 15
+		s.turn = 60 * time.Millisecond
+		s.extras = false
 	}
 	if *asJSON {
 		s.out = os.Stderr

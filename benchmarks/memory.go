@@ -12,55 +12,61 @@ import (
 
 // onAllCores is a load of allowed calls for limiters in memory.
 func onAllCores(calls []string) load {
-	return load{calls: calls, callers: runtime.GOMAXPROCS(0), stride: 512, allowed: true}
+	return load{calls: calls, callers: runtime.GOMAXPROCS(0), batch: 512, allowed: true}
 }
 
 func (s *suite) memorySpeed() error {
-	ours := []contender{setup{}.as("Breather"), setup{grants: 1000}.as("Breather, bypass list and 1,000 grants")}
+	ours := []candidate{setup{}.named("Breather"), setup{grants: 1000}.named("Breather, bypass list and 1,000 grants")}
 	if s.extras {
 		ours = append(ours,
-			setup{algorithm: ratelimit.FixedWindow}.as("Breather, fixed window"),
-			setup{algorithm: ratelimit.SlidingWindow}.as("Breather, sliding window"),
-			setup{grants: 1000, roles: 10, elaborate: true}.as("Breather, grants, 10 roles, 4 counters, escalation"))
+			setup{algorithm: ratelimit.FixedWindow}.named("Breather, fixed window"),
+			setup{algorithm: ratelimit.SlidingWindow}.named("Breather, sliding window"),
+			setup{grants: 1000, roles: 10, fourCounters: true}.named("Breather, grants, 10 roles, 4 counters, escalation"))
 	}
 	users := snowflakes(s.users, userSeed)
-	speedup, err := s.raceInMemory("allowed calls on all cores", ours, ample(), users, onAllCores(traffic(users)))
-	if s.headline.MemorySpeedup = &speedup; err != nil || !s.extras {
+	speedup, err := s.compareInMemory("allowed calls on all cores", ours, generousLimit(), users, onAllCores(traffic(users)))
+	s.headline.MemorySpeedup = &speedup
+	if err != nil || !s.extras {
 		return err
 	}
 
-	denied, oneCore, spam, texts := onAllCores(traffic(users)), onAllCores(traffic(users)), onAllCores(slices.Repeat(users[:1], 10*len(users))), textKeys(users)
-	denied.allowed, oneCore.callers, spam.allowed = false, 1, false
-	for _, race := range []struct {
+	denied := onAllCores(traffic(users))
+	oneCore := onAllCores(traffic(users))
+	spam := onAllCores(slices.Repeat(users[:1], 10*len(users)))
+	texts := textKeys(users)
+	denied.allowed = false
+	oneCore.callers = 1
+	spam.allowed = false
+	for _, c := range []struct {
 		title string
-		quota quota
+		limit rateLimit
 		users []string
 		load  load
 	}{
-		{"IDs freshly decoded, on all cores", ample(), users, onAllCores(decoded(traffic(users)))},
-		{"allowed calls on one core", ample(), users, oneCore},
-		{"denied calls on all cores", spent(), users, denied},
-		{"one denied user on all cores", spent(), users, spam},
-		{"keys that are not snowflakes, on all cores", ample(), texts, onAllCores(traffic(texts))},
+		{"IDs freshly decoded, on all cores", generousLimit(), users, onAllCores(decoded(traffic(users)))},
+		{"allowed calls on one core", generousLimit(), users, oneCore},
+		{"denied calls on all cores", oneCallLimit(), users, denied},
+		{"one denied user on all cores", oneCallLimit(), users, spam},
+		{"keys that are not snowflakes, on all cores", generousLimit(), texts, onAllCores(traffic(texts))},
 	} {
-		if _, err := s.raceInMemory(race.title, ours[:1], race.quota, race.users, race.load); err != nil {
+		if _, err := s.compareInMemory(c.title, ours[:1], c.limit, c.users, c.load); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *suite) raceInMemory(title string, ours []contender, q quota, users []string, l load) (speedup float64, err error) {
-	f, err := enter(slices.Concat(ours, memoryPeers()), q, onAllCores(users))
+func (s *suite) compareInMemory(title string, ours []candidate, q rateLimit, users []string, l load) (speedup float64, err error) {
+	g, err := openAll(slices.Concat(ours, memoryPeers()), q, onAllCores(users))
 	if err != nil {
 		return 0, err
 	}
-	defer f.close()
-	return s.compare(fmt.Sprintf("In memory, %d users: %s", len(users), title), f.under(l))
+	defer g.close()
+	return s.compare(fmt.Sprintf("In memory, %d users: %s", len(users), title), g.withLoad(l))
 }
 
-// decoded copies each call's ID to the place after the last one's. As in a bot,
-// it is then in the processor's cache, and is not the string that a map has stored.
+// decoded copies the calls' IDs into one block of memory, in order. As in a bot,
+// each is then in the processor's cache, and is not the string that a map has stored.
 func decoded(calls []string) []string {
 	all := strings.Join(calls, "")
 	for i, user := range calls {
@@ -79,10 +85,10 @@ func textKeys(users []string) []string {
 
 func (s *suite) allocations() error {
 	t := s.table("Allocations per decision on a known counter", "limiter", "allowed", "denied")
-	ours := []contender{
-		setup{}.as("Breather"),
-		setup{algorithm: ratelimit.FixedWindow}.as("Breather, fixed window"),
-		setup{grants: 1000}.as("Breather, bypass list and 1,000 grants"),
+	ours := []candidate{
+		setup{}.named("Breather"),
+		setup{algorithm: ratelimit.FixedWindow}.named("Breather, fixed window"),
+		setup{grants: 1000}.named("Breather, bypass list and 1,000 grants"),
 	}
 	var most float64
 	for _, c := range slices.Concat(ours, memoryPeers()) {
@@ -90,7 +96,8 @@ func (s *suite) allocations() error {
 		if err != nil {
 			return fmt.Errorf("%s: %w", c.name, err)
 		}
-		if t.row("%s\t%g\t%g", c.name, allowed, denied); !c.peer {
+		t.row("%s\t%g\t%g", c.name, allowed, denied)
+		if !c.peer {
 			most = max(most, allowed, denied)
 		}
 	}
@@ -99,25 +106,25 @@ func (s *suite) allocations() error {
 	return nil
 }
 
-func allocationsOf(c contender) (allowed, denied float64, err error) {
-	if allowed, err = allocationsUnder(c, ample()); err == nil {
-		denied, err = allocationsUnder(c, spent())
+func allocationsOf(c candidate) (allowed, denied float64, err error) {
+	if allowed, err = allocationsUnder(c, generousLimit()); err == nil {
+		denied, err = allocationsUnder(c, oneCallLimit())
 	}
 	return allowed, denied, err
 }
 
-// allocationsUnder counts by the thousand calls, as AllocsPerRun rounds down.
-func allocationsUnder(c contender, q quota) (perCall float64, err error) {
+// allocationsUnder makes a thousand calls in each run, because AllocsPerRun rounds down.
+func allocationsUnder(c candidate, q rateLimit) (perCall float64, err error) {
 	users := snowflakes(1000, userSeed)
-	f, err := enter([]contender{c}, q, onAllCores(users))
+	g, err := openAll([]candidate{c}, q, onAllCores(users))
 	if err != nil {
 		return 0, err
 	}
-	defer f.close()
-	want := q != spent()
+	defer g.close()
+	want := q != oneCallLimit()
 	perPass := testing.AllocsPerRun(50, func() {
 		for _, user := range users {
-			if allowed, failed := f[0].take(user); failed != nil || allowed != want {
+			if allowed, failed := g[0].take(user); failed != nil || allowed != want {
 				err = wrongAnswer(user, allowed, failed)
 			}
 		}
@@ -128,8 +135,8 @@ func allocationsUnder(c contender, q quota) (perCall float64, err error) {
 func (s *suite) heapPerCounter() error {
 	users := snowflakes(s.counters, userSeed)
 	t := s.table(fmt.Sprintf("Heap at %d live counters, keys included", len(users)), "limiter", "bytes a counter")
-	measure := func(contenders []contender, keys []string) (most float64, err error) {
-		for _, c := range contenders {
+	measure := func(candidates []candidate, keys []string) (most float64, err error) {
+		for _, c := range candidates {
 			bytes, err := heapOf(c, keys)
 			if err != nil {
 				return 0, fmt.Errorf("%s: %w", c.name, err)
@@ -140,33 +147,34 @@ func (s *suite) heapPerCounter() error {
 		return most, nil
 	}
 	defer t.print()
-	most, err := measure([]contender{setup{}.as("Breather, token bucket"), setup{algorithm: ratelimit.FixedWindow}.as("Breather, fixed window")}, users)
-	if s.headline.BytesPerCounter = &most; err != nil || !s.extras {
+	most, err := measure([]candidate{setup{}.named("Breather, token bucket"), setup{algorithm: ratelimit.FixedWindow}.named("Breather, fixed window")}, users)
+	s.headline.BytesPerCounter = &most
+	if err != nil || !s.extras {
 		return err
 	}
-	if _, err = measure([]contender{setup{}.as("Breather, keys that are not snowflakes")}, textKeys(users)); err == nil {
-		_, err = measure(append([]contender{setup{algorithm: ratelimit.SlidingWindow}.as("Breather, sliding window of one charge")}, memoryPeers()...), users)
+	if _, err = measure([]candidate{setup{}.named("Breather, keys that are not snowflakes")}, textKeys(users)); err == nil {
+		_, err = measure(append([]candidate{setup{algorithm: ratelimit.SlidingWindow}.named("Breather, sliding window of one charge")}, memoryPeers()...), users)
 	}
 	return err
 }
 
 // heapOf returns what the heap grows by for each key, the limiter's fixed cost
-// included. It then shows that the counters were live, by having each deny.
-func heapOf(c contender, keys []string) (float64, error) {
+// included. It then checks that the counters were kept, by making each deny a call.
+func heapOf(c candidate, keys []string) (float64, error) {
 	before := liveHeap()
-	l, err := c.open(spent())
+	l, err := c.open(oneCallLimit())
 	if err != nil {
 		return 0, err
 	}
 	defer l.close()
-	// A bot's keys come from events, so a limiter that keeps one must pay for it.
-	if err := onAllCores(keys).playAll(func(key string) (bool, error) { return l.take(strings.Clone(key)) }); err != nil {
+	// A bot's keys come from events, so each is a new string, and counts if the limiter keeps it.
+	if err := onAllCores(keys).runAll(func(key string) (bool, error) { return l.take(strings.Clone(key)) }); err != nil {
 		return 0, err
 	}
 	grown := liveHeap() - before
 	again := onAllCores(keys)
 	again.allowed = false
-	return float64(grown) / float64(len(keys)), again.playAll(l.take)
+	return float64(grown) / float64(len(keys)), again.runAll(l.take)
 }
 
 func liveHeap() int64 {

@@ -15,26 +15,26 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// A peer's key is the user's ID alone, as if each command had a limiter of its
-// own and finding that were free.
+// A peer's key is the user's ID alone, as if each command had its own limiter
+// and finding it took no time. That favours the peers.
 
-func memoryPeers() []contender {
-	return []contender{
+func memoryPeers() []candidate {
+	return []candidate{
 		{name: "x/time/rate, map and RWMutex", peer: true, open: openRateInMap},
 		{name: "x/time/rate, sync.Map", peer: true, open: openRateInSyncMap},
 		{name: "sethvargo/go-limiter", peer: true, open: openSethvargo},
 		{name: "throttled", peer: true, open: openThrottled},
-		{name: "ulule/limiter", peer: true, open: func(q quota) (limiter, error) {
+		{name: "ulule/limiter", peer: true, open: func(q rateLimit) (limiter, error) {
 			return limiter{ululeTake(ululememory.NewStore(), q), func() {}}, nil
 		}},
 	}
 }
 
-func newRate(q quota) *rate.Limiter {
+func newRate(q rateLimit) *rate.Limiter {
 	return rate.NewLimiter(rate.Limit(float64(q.calls)/q.per.Seconds()), q.calls)
 }
 
-func openRateInMap(q quota) (limiter, error) {
+func openRateInMap(q rateLimit) (limiter, error) {
 	var mu sync.RWMutex
 	limiters := map[string]*rate.Limiter{}
 	return limiter{close: func() {}, take: func(user string) (bool, error) {
@@ -43,7 +43,8 @@ func openRateInMap(q quota) (limiter, error) {
 		mu.RUnlock()
 		if l == nil {
 			mu.Lock()
-			if l = limiters[user]; l == nil {
+			l = limiters[user]
+			if l == nil {
 				l = newRate(q)
 				limiters[user] = l
 			}
@@ -53,7 +54,7 @@ func openRateInMap(q quota) (limiter, error) {
 	}}, nil
 }
 
-func openRateInSyncMap(q quota) (limiter, error) {
+func openRateInSyncMap(q rateLimit) (limiter, error) {
 	var limiters sync.Map
 	return limiter{close: func() {}, take: func(user string) (bool, error) {
 		l, known := limiters.Load(user)
@@ -64,7 +65,7 @@ func openRateInSyncMap(q quota) (limiter, error) {
 	}}, nil
 }
 
-func openSethvargo(q quota) (limiter, error) {
+func openSethvargo(q rateLimit) (limiter, error) {
 	ctx := context.Background()
 	s, err := memorystore.New(&memorystore.Config{Tokens: uint64(q.calls), Interval: q.per})
 	return limiter{close: func() { _ = s.Close(ctx) }, take: func(user string) (bool, error) {
@@ -73,7 +74,7 @@ func openSethvargo(q quota) (limiter, error) {
 	}}, err
 }
 
-func openThrottled(q quota) (limiter, error) {
+func openThrottled(q rateLimit) (limiter, error) {
 	ctx := context.Background()
 	s, err := throttledmemory.NewCtx(0) // with no cap it is a plain map, and faster than its LRU
 	if err != nil {
@@ -86,25 +87,28 @@ func openThrottled(q quota) (limiter, error) {
 	}}, err
 }
 
-func ululeTake(s ulule.Store, q quota) take {
-	ctx, l := context.Background(), ulule.New(s, ulule.Rate{Period: q.per, Limit: int64(q.calls)})
+func ululeTake(s ulule.Store, q rateLimit) take {
+	ctx := context.Background()
+	l := ulule.New(s, ulule.Rate{Period: q.per, Limit: int64(q.calls)})
 	return func(user string) (bool, error) {
 		result, err := l.Get(ctx, user)
 		return !result.Reached, err
 	}
 }
 
-func redisPeers(addr string) []contender {
-	return []contender{
-		{name: "redis_rate", peer: true, open: func(q quota) (limiter, error) {
-			ctx, client := context.Background(), newClient(addr)
-			l, limit := redis_rate.NewLimiter(client), redis_rate.Limit{Rate: q.calls, Burst: q.calls, Period: q.per}
+func redisPeers(addr string) []candidate {
+	return []candidate{
+		{name: "redis_rate", peer: true, open: func(q rateLimit) (limiter, error) {
+			ctx := context.Background()
+			client := newClient(addr)
+			l := redis_rate.NewLimiter(client)
+			limit := redis_rate.Limit{Rate: q.calls, Burst: q.calls, Period: q.per}
 			return limiter{close: func() { _ = client.Close() }, take: func(user string) (bool, error) {
 				result, err := l.Allow(ctx, user, limit)
 				return err == nil && result.Allowed > 0, err
 			}}, nil
 		}},
-		{name: "ulule/limiter", peer: true, open: func(q quota) (limiter, error) {
+		{name: "ulule/limiter", peer: true, open: func(q rateLimit) (limiter, error) {
 			client := newClient(addr)
 			return openUlule(client, client, q)
 		}},
@@ -112,9 +116,9 @@ func redisPeers(addr string) []contender {
 }
 
 // pipelinedUlule is on go-redis's experimental automatic pipelining. No peer's
-// documentation advises that, so it is shown but is not the yardstick.
-func pipelinedUlule(addr string) contender {
-	return contender{name: "ulule/limiter, experimental AutoPipeline", open: func(q quota) (limiter, error) {
+// documentation advises that, so it is shown, but the ratios leave it out.
+func pipelinedUlule(addr string) candidate {
+	return candidate{name: "ulule/limiter, experimental AutoPipeline", open: func(q rateLimit) (limiter, error) {
 		client := newClient(addr)
 		pipelined, err := client.AutoPipeline()
 		if err != nil {
@@ -125,7 +129,7 @@ func pipelinedUlule(addr string) contender {
 	}}
 }
 
-func openUlule(commands ululeredis.Client, client *redis.Client, q quota) (limiter, error) {
+func openUlule(commands ululeredis.Client, client *redis.Client, q rateLimit) (limiter, error) {
 	s, err := ululeredis.NewStore(commands)
 	if err != nil {
 		_ = client.Close()

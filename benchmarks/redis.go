@@ -29,11 +29,13 @@ func (s setup) onRedis(addr string) setup {
 	return s
 }
 
-func crowd(calls []string) load {
-	return load{calls: calls, callers: manyCallers, stride: 1, allowed: true}
+func manyCallersLoad(calls []string) load {
+	return load{calls: calls, callers: manyCallers, batch: 1, allowed: true}
 }
 
-func alone(calls []string) load { return load{calls: calls, callers: 1, stride: 1, allowed: true} }
+func oneCallerLoad(calls []string) load {
+	return load{calls: calls, callers: 1, batch: 1, allowed: true}
+}
 
 func (s *suite) redisSpeed() error {
 	server, err := startRedis()
@@ -42,27 +44,29 @@ func (s *suite) redisSpeed() error {
 	}
 	defer server.Close()
 	addr := server.Addr()
-	contenders := append([]contender{setup{}.onRedis(addr).as("Breather")}, redisPeers(addr)...)
+	candidates := append([]candidate{setup{}.onRedis(addr).named("Breather")}, redisPeers(addr)...)
 	if s.extras {
-		contenders = append(contenders,
-			setup{algorithm: ratelimit.FixedWindow}.onRedis(addr).as("Breather, fixed window"),
-			setup{algorithm: ratelimit.SlidingWindow}.onRedis(addr).as("Breather, sliding window"),
-			setup{elaborate: true}.onRedis(addr).as("Breather, 4 counters, escalation"),
+		candidates = append(candidates,
+			setup{algorithm: ratelimit.FixedWindow}.onRedis(addr).named("Breather, fixed window"),
+			setup{algorithm: ratelimit.SlidingWindow}.onRedis(addr).named("Breather, sliding window"),
+			setup{fourCounters: true}.onRedis(addr).named("Breather, 4 counters, escalation"),
 			pipelinedUlule(addr))
 	}
 	users := snowflakes(s.users, userSeed)
-	f, err := enter(contenders, ample(), crowd(users))
+	g, err := openAll(candidates, generousLimit(), manyCallersLoad(users))
 	if err != nil {
 		return err
 	}
-	defer f.close()
+	defer g.close()
 
-	calls, title := traffic(users), fmt.Sprintf("On Redis, %d users: allowed calls from ", len(users))
-	together, err := s.compare(fmt.Sprint(title, manyCallers, " callers"), f.under(crowd(calls)))
+	calls := traffic(users)
+	title := fmt.Sprintf("On Redis, %d users: allowed calls from ", len(users))
+	together, err := s.compare(fmt.Sprint(title, manyCallers, " callers"), g.withLoad(manyCallersLoad(calls)))
 	if err != nil {
 		return err
 	}
-	lone, err := s.compare(title+"one caller", f.under(alone(calls)))
-	s.headline.RedisSpeedup, s.headline.RedisLatencyRatio = &together, new(1/lone)
+	lone, err := s.compare(title+"one caller", g.withLoad(oneCallerLoad(calls)))
+	s.headline.RedisSpeedup = &together
+	s.headline.RedisLatencyRatio = new(1 / lone)
 	return err
 }

@@ -29,14 +29,14 @@ func usageOf(client *redis.Client) (u usage, err error) {
 	return u, err
 }
 
-// A cost is what a limiter asks of Redis.
+// A cost is how much of Redis a limiter uses.
 type cost struct {
 	bytesPerUser float64
 	// Calls per second of Redis's processor time, when they come together or singly.
 	together, singly float64
 }
 
-func costOf(c func(addr string) contender, users []string) (found cost, err error) {
+func costOf(c func(addr string) candidate, users []string) (found cost, err error) {
 	server, err := startRedis()
 	if err != nil {
 		return found, err
@@ -44,19 +44,19 @@ func costOf(c func(addr string) contender, users []string) (found cost, err erro
 	defer server.Close()
 	client := newClient(server.Addr())
 	defer client.Close()
-	// The first calls open the connections, whose buffers are no cost of a counter.
-	f, err := enter([]contender{c(server.Addr())}, ample(), crowd(snowflakes(len(users)/100, exemptSeed)))
+	// The first calls open the connections, so that their buffers are not counted.
+	g, err := openAll([]candidate{c(server.Addr())}, generousLimit(), manyCallersLoad(snowflakes(len(users)/100, exemptSeed)))
 	if err != nil {
 		return found, err
 	}
-	defer f.close()
+	defer g.close()
 	perCall := func(l load) (u usage) {
 		var before usage
 		if err == nil {
 			before, err = usageOf(client)
 		}
 		if err == nil {
-			err = l.playAll(f[0].take)
+			err = l.runAll(g[0].take)
 		}
 		if err == nil {
 			u, err = usageOf(client)
@@ -64,25 +64,25 @@ func costOf(c func(addr string) contender, users []string) (found cost, err erro
 		calls := float64(len(l.calls))
 		return usage{(u.bytes - before.bytes) / calls, (u.cpuSeconds - before.cpuSeconds) / calls}
 	}
-	found.bytesPerUser = perCall(crowd(users)).bytes
-	found.together = 1 / perCall(crowd(users)).cpuSeconds
-	found.singly = 1 / perCall(alone(users[:len(users)/5])).cpuSeconds
+	found.bytesPerUser = perCall(manyCallersLoad(users)).bytes
+	found.together = 1 / perCall(manyCallersLoad(users)).cpuSeconds
+	found.singly = 1 / perCall(oneCallerLoad(users[:len(users)/5])).cpuSeconds
 	return found, err
 }
 
 func (s *suite) sizing() error {
-	ours := func(name string, with setup) func(string) contender {
-		return func(addr string) contender { return with.onRedis(addr).as(name) }
+	ours := func(name string, with setup) func(string) candidate {
+		return func(addr string) candidate { return with.onRedis(addr).named(name) }
 	}
-	peer := func(i int) func(string) contender { return func(addr string) contender { return redisPeers(addr)[i] } }
+	peer := func(i int) func(string) candidate { return func(addr string) candidate { return redisPeers(addr)[i] } }
 	users := snowflakes(s.users, userSeed)
 	t := s.table("What Redis spends", "limiter", "bytes a user", "calls/s per core, 64 callers", "one caller")
 	var costs []cost
-	for _, c := range []func(string) contender{
+	for _, c := range []func(string) candidate{
 		ours("Breather, token bucket", setup{}),
 		ours("Breather, fixed window", setup{algorithm: ratelimit.FixedWindow}),
 		ours("Breather, sliding window of one charge", setup{algorithm: ratelimit.SlidingWindow}),
-		ours("Breather, 4 counters, escalation", setup{elaborate: true}),
+		ours("Breather, 4 counters, escalation", setup{fourCounters: true}),
 		peer(0), peer(1),
 	} {
 		found, err := costOf(c, users)
@@ -108,57 +108,63 @@ func (s *suite) sizing() error {
 	if err != nil {
 		return err
 	}
-	t.row("grant\t%.0f\t%.0f\t%s", grant.inRedis, grant.heap, brief(grant.load))
-	t.row("override\t%.0f\t%.0f\t%s", override.inRedis, override.heap, brief(override.load))
+	t.row("grant\t%.0f\t%.0f\t%s", grant.inRedis, grant.heap, shortDuration(grant.load))
+	t.row("override\t%.0f\t%.0f\t%s", override.inRedis, override.heap, shortDuration(override.load))
 	t.print()
-	s.onPaper(costs[0], grant, override)
+	s.printEstimates(costs[0], grant, override)
 	return nil
 }
 
-// A footprint is the cost of one grant or override, its line in the log included.
-type footprint struct {
+// A recordUsage is the cost of one grant or override, including its line in the log.
+type recordUsage struct {
 	inRedis, heap float64
 	load          time.Duration
 }
 
 // recordCost gives each server one record, and starts a second process on them.
-func recordCost(guilds []string, put func(e *engine, guild string) error) (footprint, error) {
+func recordCost(guilds []string, put func(e *engine, guild string) error) (recordUsage, error) {
 	server, err := startRedis()
 	if err != nil {
-		return footprint{}, err
+		return recordUsage{}, err
 	}
 	defer server.Close()
-	client, with := newClient(server.Addr()), setup{}.onRedis(server.Addr())
+	client := newClient(server.Addr())
+	with := setup{}.onRedis(server.Addr())
 	defer client.Close()
 	var (
 		stored, heap [2]float64
 		starts       [2]time.Duration
 	)
-	// The records go in by halves, and what the second adds is free of fixed costs.
+	// The records are stored in two halves. Only what the second adds is counted, so that
+	// fixed costs are left out.
 	half := len(guilds) / 2
 	for i := range 2 {
-		writer, err := with.open(ample())
+		writer, err := with.open(generousLimit())
 		if err != nil {
-			return footprint{}, err
+			return recordUsage{}, err
 		}
-		err = alone(guilds[i*half:][:half]).playAll(func(guild string) (bool, error) { return true, put(writer, guild) })
-		if writer.close(); err != nil {
-			return footprint{}, err
+		err = oneCallerLoad(guilds[i*half:][:half]).runAll(func(guild string) (bool, error) { return true, put(writer, guild) })
+		writer.close()
+		if err != nil {
+			return recordUsage{}, err
 		}
 		u, err := usageOf(client)
 		if err != nil {
-			return footprint{}, err
+			return recordUsage{}, err
 		}
-		before, start := liveHeap(), time.Now()
-		reader, err := with.open(ample())
+		before := liveHeap()
+		start := time.Now()
+		reader, err := with.open(generousLimit())
 		if err != nil {
-			return footprint{}, err
+			return recordUsage{}, err
 		}
-		stored[i], starts[i], heap[i] = u.bytes, time.Since(start), float64(liveHeap()-before)
+		stored[i] = u.bytes
+		starts[i] = time.Since(start)
+		heap[i] = float64(liveHeap() - before)
 		reader.close()
 		runtime.KeepAlive(writer)
 	}
-	return footprint{(stored[1] - stored[0]) / float64(half), (heap[1] - heap[0]) / float64(half), (starts[1] - starts[0]) / time.Duration(half)}, nil
+	return recordUsage{(stored[1] - stored[0]) / float64(half), (heap[1] - heap[0]) / float64(half), (starts[1] - starts[0]) / time.Duration(half)}, nil
 }
 
 // What the sizing table assumes of an average server at the busiest time.
@@ -169,15 +175,17 @@ const (
 	overridesKept  = 0.02
 )
 
-func (s *suite) onPaper(counter cost, grant, override footprint) {
-	t := s.table(fmt.Sprintf("On paper, if a server has %v calls/s, %v live counters, %v grants and %v overrides", callsPerSecond, liveCounters, grantsKept, overridesKept),
+func (s *suite) printEstimates(counter cost, grant, override recordUsage) {
+	t := s.table(fmt.Sprintf("Estimates, if a server has %v calls/s, %v live counters, %v grants and %v overrides", callsPerSecond, liveCounters, grantsKept, overridesKept),
 		"servers", "calls/s", "Redis cores, batched", "unbatched", "Redis MB", "MB in every process", "to start a process")
 	for servers := 1e4; servers <= 1e7; servers *= 10 {
-		calls, grants, overrides := servers*callsPerSecond, servers*grantsKept, servers*overridesKept
+		calls := servers * callsPerSecond
+		grants := servers * grantsKept
+		overrides := servers * overridesKept
 		t.row("%.0f\t%.0f\t%.2g\t%.2g\t%.0f\t%.1f\t%s", servers, calls, calls/counter.together, calls/counter.singly,
 			(servers*liveCounters*counter.bytesPerUser+grants*grant.inRedis+overrides*override.inRedis)/1e6,
 			(grants*grant.heap+overrides*override.heap)/1e6,
-			brief(time.Duration(grants)*grant.load+time.Duration(overrides)*override.load))
+			shortDuration(time.Duration(grants)*grant.load+time.Duration(overrides)*override.load))
 	}
 	t.print()
 }

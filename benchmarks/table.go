@@ -22,8 +22,8 @@ func (t table) row(format string, args ...any) { fmt.Fprintf(t.columns, "  "+for
 
 func (t table) print() { _ = t.columns.Flush() }
 
-// brief gives a duration to three digits.
-func brief(d time.Duration) string {
+// shortDuration rounds a duration to three digits.
+func shortDuration(d time.Duration) string {
 	unit := time.Duration(1)
 	for d.Abs()/unit >= 1000 {
 		unit *= 10

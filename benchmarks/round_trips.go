@@ -11,34 +11,34 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// pollEvery is how often an engine asks Redis for changed grants, called or not.
+// pollEvery is how often an engine asks Redis for changed grants, even if there are no calls.
 const pollEvery = 200 * time.Millisecond
 
-// A wire counts the writes to a client's sockets. Each is a request that the
+// A writeCounter counts the writes to a client's sockets. Each is a request that the
 // client then waits on, so it is a round trip.
-type wire struct {
-	// polls are those that name the table of grants.
+type writeCounter struct {
+	// polls are the writes that name the table of grants.
 	polls, others atomic.Int64
 }
 
 type countedConn struct {
 	net.Conn
-	wire *wire
+	writes *writeCounter
 }
 
 func (c countedConn) Write(data []byte) (int, error) {
 	switch {
 	case bytes.Contains(data, []byte("\r\nhello\r\n")), bytes.Contains(data, []byte("\r\nclient\r\n")):
-		// A new connection's handshake, which a call that meets a poll may need.
+		// A new connection's handshake, which a call may need if a poll is using the other one.
 	case bytes.Contains(data, []byte(":rl:table:")):
-		c.wire.polls.Add(1)
+		c.writes.polls.Add(1)
 	default:
-		c.wire.others.Add(1)
+		c.writes.others.Add(1)
 	}
 	return c.Conn.Write(data)
 }
 
-func (w *wire) client(addr string) *redis.Client {
+func (w *writeCounter) client(addr string) *redis.Client {
 	return redis.NewClient(&redis.Options{Addr: addr, Dialer: func(ctx context.Context, network, addr string) (net.Conn, error) {
 		conn, err := new(net.Dialer).DialContext(ctx, network, addr)
 		if err != nil {
@@ -48,13 +48,15 @@ func (w *wire) client(addr string) *redis.Client {
 	}})
 }
 
-// tripsPerCall plays a load and counts its round trips. Polls are left out only as
-// far as their timer explains them, so that reading grants per call would show.
-func (w *wire) tripsPerCall(l load, take take) (perCall float64, polls int64, err error) {
+// tripsPerCall runs a load and counts its round trips. It leaves out only as many
+// polls as the timer can have made, so that reading the grants for each call would show.
+func (w *writeCounter) tripsPerCall(l load, take take) (perCall float64, polls int64, err error) {
 	start := time.Now()
-	polls, others := w.polls.Load(), w.others.Load()
-	err = l.playAll(take)
-	polls, others = w.polls.Load()-polls, w.others.Load()-others
+	pollsBefore := w.polls.Load()
+	othersBefore := w.others.Load()
+	err = l.runAll(take)
+	polls = w.polls.Load() - pollsBefore
+	others := w.others.Load() - othersBefore
 	timed := min(polls, int64(time.Since(start)/pollEvery)+2)
 	return float64(others+polls-timed) / float64(len(l.calls)), timed, err
 }
@@ -66,29 +68,29 @@ func (s *suite) roundTrips() error {
 	}
 	defer server.Close()
 	users := snowflakes(s.users/10, userSeed)
-	flood := alone(slices.Repeat(users[:1], len(users)))
+	flood := oneCallerLoad(slices.Repeat(users[:1], len(users)))
 	flood.allowed = false
 
 	t := s.table("Round trips to Redis, from one caller", "work", "calls", "round trips a call", "polls for grants meanwhile")
 	defer t.print()
-	count := func(name string, with setup, q quota, l load) (*float64, error) {
-		var w wire
+	count := func(name string, with setup, q rateLimit, l load) (*float64, error) {
+		var w writeCounter
 		with.connect = func() *redis.Client { return w.client(server.Addr()) }
-		// The first call loads the script, and uses up a spent quota.
-		f, err := enter([]contender{with.as(name)}, q, alone(users[:1]))
+		// The first call loads the script, and uses up a limit of one call.
+		g, err := openAll([]candidate{with.named(name)}, q, oneCallerLoad(users[:1]))
 		if err != nil {
 			return nil, err
 		}
-		defer f.close()
+		defer g.close()
 		time.Sleep(3 * pollEvery) // the engine reads back the grants that it has just stored
-		perCall, polls, err := w.tripsPerCall(l, f[0].take)
+		perCall, polls, err := w.tripsPerCall(l, g[0].take)
 		t.row("%s\t%d\t%g\t%d", name, len(l.calls), perCall, polls)
 		return &perCall, err
 	}
-	if s.headline.FloodStoreShare, err = count("one user who is already denied", setup{}, spent(), flood); err != nil {
+	if s.headline.FloodStoreShare, err = count("one user who is already denied", setup{}, oneCallLimit(), flood); err != nil {
 		return err
 	}
 	s.headline.RedisRoundTrips, err = count("10 roles, 2 scopes, 2 windows, escalation, 1,000 grants",
-		setup{roles: 10, elaborate: true, grants: 1000}, ample(), alone(users))
+		setup{roles: 10, fourCounters: true, grants: 1000}, generousLimit(), oneCallerLoad(users))
 	return err
 }

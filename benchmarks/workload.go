@@ -7,20 +7,20 @@ import (
 	"time"
 )
 
-// A quota is a limit in terms that every contender has.
-type quota struct {
+// A rateLimit is a limit that every candidate can express.
+type rateLimit struct {
 	calls int
 	per   time.Duration
 }
 
 const day = 24 * time.Hour
 
-// ample denies nobody during a race, and refills so slowly that a charged
+// generousLimit denies nobody during a comparison, and refills so slowly that a charged
 // counter stays live.
-func ample() quota { return quota{1000, day} }
+func generousLimit() rateLimit { return rateLimit{1000, day} }
 
-// spent denies every call but a user's first.
-func spent() quota { return quota{1, day} }
+// oneCallLimit denies every call but a user's first.
+func oneCallLimit() rateLimit { return rateLimit{1, day} }
 
 // Snowflakes from these instants, in Discord's milliseconds, have 18 or 19 digits.
 const (
@@ -50,8 +50,8 @@ const (
 )
 
 // traffic returns the order in which users call: at random, ten times each on
-// average. The strings are those that a limiter has stored as keys, which spares
-// a map the comparing of their bytes.
+// average. The strings are the same ones that a limiter has stored as keys, so
+// a map need not compare their bytes.
 func traffic(users []string) []string {
 	random := rand.New(rand.NewPCG(trafficSeed, 0))
 	calls := make([]string, 10*len(users))
@@ -61,9 +61,9 @@ func traffic(users []string) []string {
 	return calls
 }
 
-// A dial is a clock that moves only when it is turned.
-type dial struct{ elapsed atomic.Int64 }
+// A manualClock moves only when advance is called.
+type manualClock struct{ elapsed atomic.Int64 }
 
-func (d *dial) turn(by time.Duration) { d.elapsed.Add(int64(by)) }
+func (c *manualClock) advance(by time.Duration) { c.elapsed.Add(int64(by)) }
 
-func (d *dial) now() time.Time { return time.Unix(1_767_225_600, d.elapsed.Load()) }
+func (c *manualClock) now() time.Time { return time.Unix(1_767_225_600, c.elapsed.Load()) }
