@@ -17,7 +17,7 @@ type opener func(*testing.T, redis.UniversalClient) closableStore
 
 // openReplicated leaves no exchange to the interval, so a change must bring its own.
 func openReplicated(t *testing.T, client redis.UniversalClient) closableStore {
-	return opened(t)(replicated.New(client, replicated.Options{Interval: time.Hour, Timeout: patience, Logger: silent()}))
+	return opened(t)(replicated.New(client, replicated.Options{Interval: time.Hour, Timeout: longTimeout, Logger: silent()}))
 }
 
 // A pair is two processes on one Redis. The far one reaches it through the proxy.

@@ -27,8 +27,8 @@ func TestMain(m *testing.M) {
 }
 
 const (
-	// patience keeps a busy machine from looking like an outage.
-	patience = 30 * time.Second
+	// longTimeout keeps a busy machine from looking like an outage.
+	longTimeout = 30 * time.Second
 
 	ann  = "1180000000000000001"
 	bob  = "1180000000000000002"
@@ -65,7 +65,7 @@ func opened(t *testing.T) func(closableStore, error) closableStore {
 }
 
 func openRedis(t *testing.T, client redis.UniversalClient) closableStore {
-	return opened(t)(redisstore.New(client, redisstore.Options{Timeout: patience, Logger: silent()}))
+	return opened(t)(redisstore.New(client, redisstore.Options{Timeout: longTimeout, Logger: silent()}))
 }
 
 func by(user, command string) ratelimit.Call {
@@ -167,7 +167,7 @@ func awaitEvent(t *testing.T, what string, event chan struct{}) {
 	t.Helper()
 	select {
 	case <-event:
-	case <-time.After(patience):
+	case <-time.After(longTimeout):
 		t.Fatalf("waited in vain for %s", what)
 	}
 }

@@ -59,7 +59,7 @@ func TestFallback(t *testing.T) {
 	t.Parallel()
 	client := redistest.Client(t, redistest.Single(t))
 	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
-		return opened(t)(fallback.New(emptyRedis(t, client, now), fallback.Options{Now: now, Timeout: 2 * patience}), nil)
+		return opened(t)(fallback.New(emptyRedis(t, client, now), fallback.Options{Now: now, Timeout: 2 * longTimeout}), nil)
 	})
 }
 
@@ -69,7 +69,7 @@ func TestReplicated(t *testing.T) {
 		acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
 			redistest.Flush(t, client)
 			// Exchanges come often, so that some fall between the steps.
-			return opened(t)(replicated.New(client, replicated.Options{Now: now, Interval: time.Millisecond, Timeout: patience}))
+			return opened(t)(replicated.New(client, replicated.Options{Now: now, Interval: time.Millisecond, Timeout: longTimeout}))
 		})
 	}
 	t.Run("single node", func(t *testing.T) { run(t, redistest.Client(t, redistest.Single(t))) })
@@ -78,7 +78,7 @@ func TestReplicated(t *testing.T) {
 
 func emptyRedis(t *testing.T, client redis.UniversalClient, now func() time.Time) store.Store {
 	redistest.Flush(t, client)
-	return opened(t)(redisstore.New(client, redisstore.Options{Now: now, Timeout: patience}))
+	return opened(t)(redisstore.New(client, redisstore.Options{Now: now, Timeout: longTimeout}))
 }
 
 type mapBackend struct{ values sync.Map }
