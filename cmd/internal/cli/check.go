@@ -12,7 +12,6 @@ import (
 	"github.com/breather/breather/cmd/internal/simulate"
 	"github.com/breather/breather/internal/annotation"
 	"github.com/breather/breather/internal/cmdpath"
-	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -68,11 +67,4 @@ func warnOfUnmatched(w io.Writer, config ratelimit.Config, funcs []annotation.Fu
 			fmt.Fprintf(w, "%s: warning: %s matches no annotated command%s\n", config.Source.Locate(field), simulate.Printable(field), didYouMean(entry, paths))
 		}
 	}
-}
-
-func didYouMean(path string, paths []string) string {
-	if near, ok := suggest.Nearest(path, paths); ok {
-		return fmt.Sprintf(" (did you mean %q?)", near)
-	}
-	return ""
 }

@@ -65,6 +65,7 @@ func (e *explain) run(ctx context.Context, words []string, std Streams) error {
 	} else {
 		fmt.Fprintf(&text, "%s: %s\n\n", simulate.Printable(path), simulate.Printable(x.Policy))
 		writeFields(&text, x.Fields)
+		newSpellChecker(std.Err, policies).check(path)
 	}
 	fmt.Fprintf(&text, "\n%s\n", strings.Join(e.notes(&x), "\n"))
 	_, err = io.WriteString(std.Out, text.String())

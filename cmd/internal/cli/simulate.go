@@ -74,27 +74,32 @@ func (s *simulation) run(ctx context.Context, args []string, std Streams) error 
 	if ignored := policies.Ignored(); len(ignored) > 0 {
 		fmt.Fprintf(std.Err, "note: a simulation runs no handlers, so it ignores %s\n", strings.Join(ignored, " and "))
 	}
-	err = s.replay(ctx, simulate.Options{Policies: policies, Start: s.start}, trace, std.Out)
+	err = s.replay(ctx, simulate.Options{Policies: policies, Start: s.start}, trace, std)
 	if mistake, ok := errors.AsType[*simulate.LineError](err); ok {
 		return fmt.Errorf("%s:%d: %w", name, mistake.Line, mistake.Err)
 	}
 	return err
 }
 
-func (s *simulation) replay(ctx context.Context, opts simulate.Options, trace io.Reader, stdout io.Writer) error {
+func (s *simulation) replay(ctx context.Context, opts simulate.Options, trace io.Reader, std Streams) error {
+	spelling := newSpellChecker(std.Err, opts.Policies)
 	if s.json {
-		out := bufio.NewWriter(stdout)
+		out := bufio.NewWriter(std.Out)
 		encoder := json.NewEncoder(out)
-		err := simulate.Run(ctx, opts, flushFirst{trace, out}, func(r simulate.Result) error { return encoder.Encode(r) })
+		err := simulate.Run(ctx, opts, flushFirst{trace, out}, func(r simulate.Result) error {
+			spelling.check(r.Call.Command)
+			return encoder.Encode(r)
+		})
 		return cmp.Or(err, out.Flush())
 	}
 	var summary simulate.Summary
 	err := simulate.Run(ctx, opts, trace, func(r simulate.Result) error {
+		spelling.check(r.Call.Command)
 		summary.Add(r)
 		return nil
 	})
 	if err == nil {
-		_, err = io.WriteString(stdout, summary.String())
+		_, err = io.WriteString(std.Out, summary.String())
 	}
 	return err
 }
