@@ -1,6 +1,7 @@
 package ratelimit
 
 import (
+	"encoding/json"
 	"math"
 	"slices"
 	"time"
@@ -72,6 +73,24 @@ type Decision struct {
 // Allowed reports whether the call may run: it was allowed, or is exempt, or was
 // denied only by a shadow policy.
 func (d Decision) Allowed() bool { return d.Outcome == Allowed || d.Outcome == Exempt || d.Shadow }
+
+// MarshalJSON writes the exported fields. An infinite Remaining, which JSON has no
+// number for, is null, and Outage is the error's text.
+func (d Decision) MarshalJSON() ([]byte, error) {
+	type fields Decision // without this method
+	out := struct {
+		fields
+		Remaining *float64
+		Outage    *string
+	}{fields: fields(d)}
+	if !math.IsInf(d.Remaining, 0) {
+		out.Remaining = &d.Remaining
+	}
+	if d.Outage != nil {
+		out.Outage = new(d.Outage.Error())
+	}
+	return json.Marshal(out)
+}
 
 // Message is the policy's own denial text, or empty if it has none.
 func (d Decision) Message() string {
