@@ -2,8 +2,8 @@ package queue
 
 import (
 	"cmp"
+	"container/list"
 	"errors"
-	"slices"
 	"sync"
 
 	"github.com/breather/breather/internal/shrinkmap"
@@ -37,8 +37,12 @@ type Queue[K comparable, V any] struct {
 }
 
 type lane[K comparable, V any] struct {
-	waiting []*Ticket[K, V]
+	// waiting holds tickets. It is a list so that any of them leaves in constant time.
+	waiting list.List
 	running int
+	// woken holds, in order, the tickets that have yet to act on a [Queue.Wake]. Those
+	// that have acted or left are removed when they reach the front.
+	woken []*Ticket[K, V]
 }
 
 // An Entry asks for a place in a lane.
@@ -52,7 +56,8 @@ type Entry[K comparable, V any] struct {
 	// Concurrency is how many of the lane may run at once. The default is 1.
 	Concurrency int
 	// Admit, if set, sees the values of those who wait ahead and may refuse the
-	// place. It runs under the queue's lock, so nobody slips in between.
+	// place. It runs under the queue's lock, so nobody joins in between. Listing
+	// the values takes time in a long lane, and no other lane can be used meanwhile.
 	Admit func(ahead []V) bool
 }
 
@@ -74,7 +79,7 @@ func (q *Queue[K, V]) Join(entry Entry[K, V]) (*Ticket[K, V], error) {
 		return nil, ErrClosed
 	case q.total >= q.opts.MaxTotal,
 		entry.Group != "" && inGroup >= q.opts.MaxPerGroup,
-		entry.Size > 0 && len(l.waiting)+l.running >= entry.Size:
+		entry.Size > 0 && l.waiting.Len()+l.running >= entry.Size:
 		return nil, ErrFull
 	case entry.Admit != nil && !entry.Admit(l.values()):
 		return nil, ErrRefused
@@ -95,11 +100,20 @@ func (q *Queue[K, V]) lane(key K) *lane[K, V] {
 }
 
 func (l *lane[K, V]) values() []V {
-	values := make([]V, len(l.waiting))
-	for i, t := range l.waiting {
-		values[i] = t.entry.Value
+	values := make([]V, 0, l.waiting.Len())
+	for t := range l.tickets {
+		values = append(values, t.entry.Value)
 	}
 	return values
+}
+
+// tickets yields the waiting tickets in order.
+func (l *lane[K, V]) tickets(yield func(*Ticket[K, V]) bool) {
+	for e := l.waiting.Front(); e != nil; e = e.Next() {
+		if !yield(e.Value.(*Ticket[K, V])) {
+			return
+		}
+	}
 }
 
 // Waiting returns the values of those who wait in a lane, in order.
@@ -110,6 +124,16 @@ func (q *Queue[K, V]) Waiting(key K) []V {
 		return l.values()
 	}
 	return nil
+}
+
+// CountWaiting is the number of those who wait in a lane. It takes constant time.
+func (q *Queue[K, V]) CountWaiting(key K) int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if l, found := q.lanes.Get(key); found {
+		return l.waiting.Len()
+	}
+	return 0
 }
 
 // Len is the number of tickets in all lanes, waiting or running.
@@ -128,8 +152,12 @@ func (q *Queue[K, V]) Wake(group string) {
 		return
 	}
 	for _, l := range q.lanes.All {
-		for _, t := range l.waiting {
+		l.woken = nil
+		for t := range l.tickets {
 			t.woken = t.woken || group == "" || group == t.entry.Group
+			if t.woken {
+				l.woken = append(l.woken, t)
+			}
 		}
 		l.wakeNext()
 	}
@@ -145,16 +173,20 @@ func (q *Queue[K, V]) WakeLane(key K) {
 }
 
 func (l *lane[K, V]) wakeHead() {
-	if len(l.waiting) > 0 {
-		l.waiting[0].wake()
+	if first := l.waiting.Front(); first != nil {
+		first.Value.(*Ticket[K, V]).wake()
 	}
 }
 
 // wakeNext passes a [Queue.Wake] on to the first waiter that has yet to act on it.
 func (l *lane[K, V]) wakeNext() {
-	if i := slices.IndexFunc(l.waiting, func(t *Ticket[K, V]) bool { return t.woken }); i >= 0 {
-		l.waiting[i].wake()
+	for ; len(l.woken) > 0; l.woken = l.woken[1:] {
+		if t := l.woken[0]; t.woken && t.lane == l && t.place != nil {
+			t.wake()
+			return
+		}
 	}
+	l.woken = nil
 }
 
 // Close ends every wait with [ErrClosed] and refuses newcomers. It does not wait

@@ -1,8 +1,8 @@
 package queue
 
 import (
+	"container/list"
 	"context"
-	"slices"
 	"time"
 )
 
@@ -19,6 +19,8 @@ type Ticket[K comparable, V any] struct {
 	lane          *lane[K, V]
 	entry         Entry[K, V]
 	running, left bool
+	// place is nil unless the ticket is waiting.
+	place *list.Element
 	// woken means that it must make an attempt, even out of turn.
 	woken bool
 }
@@ -79,7 +81,7 @@ func (t *Ticket[K, V]) Move(key K) {
 	t.stopWaiting()
 	t.dropEmptyLane()
 	t.enter(key)
-	if t.lane.waiting[0] == t {
+	if t.isFirst() {
 		t.wake()
 	}
 }
@@ -88,11 +90,16 @@ func (t *Ticket[K, V]) enter(key K) {
 	t.entry.Key = key
 	t.lane = t.queue.lane(key)
 	t.queue.lanes.Set(key, t.lane)
-	t.lane.waiting = append(t.lane.waiting, t)
+	t.place = t.lane.waiting.PushBack(t)
+	if t.woken {
+		t.lane.woken = append(t.lane.woken, t)
+	}
 }
 
+func (t *Ticket[K, V]) isFirst() bool { return t.place != nil && t.place == t.lane.waiting.Front() }
+
 func (t *Ticket[K, V]) dropEmptyLane() {
-	if len(t.lane.waiting)+t.lane.running == 0 {
+	if t.lane.waiting.Len()+t.lane.running == 0 {
 		t.queue.lanes.Delete(t.entry.Key)
 	}
 }
@@ -108,10 +115,9 @@ func (t *Ticket[K, V]) wake() {
 func (t *Ticket[K, V]) due() (turn, woken bool) {
 	t.queue.mu.Lock()
 	defer t.queue.mu.Unlock()
-	l := t.lane
 	woken = t.woken
 	t.woken = false
-	return len(l.waiting) > 0 && l.waiting[0] == t && l.running < max(t.entry.Concurrency, 1), woken
+	return t.isFirst() && t.lane.running < max(t.entry.Concurrency, 1), woken
 }
 
 func (t *Ticket[K, V]) wakeNext() {
@@ -132,9 +138,10 @@ func (t *Ticket[K, V]) start() {
 
 func (t *Ticket[K, V]) stopWaiting() {
 	l := t.lane
-	i := slices.Index(l.waiting, t)
-	l.waiting = slices.Delete(l.waiting, i, i+1)
-	if i == 0 {
+	wasFirst := t.isFirst()
+	l.waiting.Remove(t.place)
+	t.place = nil
+	if wasFirst {
 		l.wakeHead()
 	}
 	l.wakeNext()

@@ -85,7 +85,11 @@ type Engine struct {
 	now      func() time.Time
 	logger   *slog.Logger
 
-	queue       *queue.Queue[store.Key, pendingCharge]
+	queue *queue.Queue[store.Key, pendingCharge]
+	// joining makes forecasting a turn and taking the place one step.
+	joining   sync.Mutex
+	forecasts sharedForecasts
+
 	subscribers subscribers
 	stats       engineStats
 	refunds     refunds

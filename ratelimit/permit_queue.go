@@ -49,7 +49,7 @@ func (ev *evaluation) decideOrQueue(ctx context.Context, opts ReserveOptions) (*
 		if !onlyPeeked && d.Reason != ReasonLimit && d.Reason != ReasonBusy {
 			return nil, nil
 		}
-		if q, found := ev.slowestQueue(ev.waitersIn); found {
+		if q, found := ev.slowestQueue(atTheBack); found {
 			return ev.join(ctx, q, opts)
 		}
 		if !onlyPeeked {
@@ -71,37 +71,61 @@ func (ev *evaluation) join(ctx context.Context, q waitQueue, opts ReserveOptions
 	}
 	timeout := min(q.settings.timeout.value, callerLimit)
 
-	ticket, err := ev.engine.queue.Join(queue.Entry[store.Key, pendingCharge]{
-		Key:         q.key,
-		Value:       slices.Clone(ev.req.Counters),
-		Group:       ev.call.Guild,
-		Size:        q.settings.size.value,
-		Concurrency: q.settings.concurrency.value,
-		Admit: func(ahead []pendingCharge) bool {
-			status.Position = len(ahead) + 1
-			status.Wait = forecastWait(&ev.req, ahead, everyCounter).Duration()
-			return status.Wait <= timeout
-		},
-	})
+	place, err := ev.takePlace(q, timeout)
 	switch {
 	case errors.Is(err, queue.ErrFull):
-		wait := forecastWait(&ev.req, ev.waitersIn(q), everyCounter).Duration()
-		return nil, ev.refuse(ctx, q, ReasonQueueFull, wait)
-	case errors.Is(err, queue.ErrRefused):
-		return nil, ev.refuse(ctx, q, ReasonQueueTimeout, status.Wait)
+		return nil, ev.refuse(ctx, q, ReasonQueueFull, place.wait)
+	case errors.Is(err, errTimedOut):
+		return nil, ev.refuse(ctx, q, ReasonQueueTimeout, place.wait)
 	case err != nil:
 		return nil, ErrClosed
 	}
 
+	status.Position = place.position
+	status.Wait = place.wait
 	now := time.Now()
 	timeout = min(max(timeout, status.Wait+turnTolerance), callerLimit)
 	w := &waiter{ev: ev, held: ev.newHoldings(), queueKey: q.key, status: status, joined: now, decidedAt: now, deadline: now.Add(timeout)}
-	w.held.ticket = ticket
+	w.held.ticket = place.ticket
 	ev.engine.subscribers.send(ev.event(EventQueued))
 	// A peek may have found room, but that room is for the calls ahead.
 	ev.decision.Outcome = Denied
 	ev.decision.Reason = cmp.Or(ev.decision.Reason, ReasonLimit)
 	return w, nil
+}
+
+// A queuePlace is the last place in a wait queue.
+type queuePlace struct {
+	position int
+	wait     time.Duration
+	ticket   *queue.Ticket[store.Key, pendingCharge]
+}
+
+// takePlace joins the queue unless it is full or the call's turn would come after the
+// timeout. With an error, the place has its position and wait, and no ticket.
+func (ev *evaluation) takePlace(q waitQueue, timeout time.Duration) (queuePlace, error) {
+	e := ev.engine
+	e.joining.Lock()
+	defer e.joining.Unlock()
+	place := queuePlace{position: e.queue.CountWaiting(q.key) + 1, wait: ev.forecastWait(q, everyCounter).Duration()}
+	ticket, err := e.queue.Join(queue.Entry[store.Key, pendingCharge]{
+		Key:         q.key,
+		Value:       slices.Clone(ev.req.Counters),
+		Group:       ev.call.Guild,
+		Size:        q.settings.size.value,
+		Concurrency: q.settings.concurrency.value,
+	})
+	if err != nil {
+		return place, err
+	}
+	// This comes after Join, because a full queue is the reason to give where both apply.
+	if place.wait > timeout {
+		ticket.Leave()
+		return place, errTimedOut
+	}
+	e.forecasts.add(q.key, ev.req.Counters)
+	place.ticket = ticket
+	return place, nil
 }
 
 // refuse denies a call that cannot wait in the queue. Only this makes it a violation.

@@ -87,7 +87,7 @@ func (w *waiter) attempt(ctx context.Context, turn bool) (sleep time.Duration, d
 		d.Reason = ReasonQueueTimeout
 		return 0, true, nil
 	}
-	slowest, found := ev.slowestQueue(noWaiters)
+	slowest, found := ev.slowestQueue(atTheFront)
 	if found && slowest.settings == nil {
 		return 0, true, nil
 	}

@@ -18,9 +18,6 @@ type waitQueue struct {
 	wait   store.Millis
 }
 
-// A pendingCharge is what a waiter will be charged. The calls behind it forecast their turns by it.
-type pendingCharge []store.Counter
-
 // queueKey names the wait queue of a counter or a lease. It leaves out what a reload
 // may change, so that the queue keeps its order.
 func queueKey(key store.Key) store.Key {
@@ -29,6 +26,9 @@ func queueKey(key store.Key) store.Key {
 	key.Period = ""
 	return key
 }
+
+// has reports whether the counter is one that calls wait for in this queue.
+func (q waitQueue) has(c *store.Counter) bool { return queueKey(c.Key()) == q.key }
 
 func indexOfQueue(queues []waitQueue, key store.Key) int {
 	return slices.IndexFunc(queues, func(q waitQueue) bool { return q.key == key })
@@ -56,32 +56,34 @@ func (ev *evaluation) waitQueues() []waitQueue {
 	return queues
 }
 
-// waitersIn returns the charges of the calls that a new one may not overtake.
-func (ev *evaluation) waitersIn(q waitQueue) []pendingCharge {
-	if q.settings == nil {
-		return nil
-	}
-	return ev.engine.queue.Waiting(q.key)
+// hasWaiters reports whether the queue holds calls that a new one may not overtake.
+func (ev *evaluation) hasWaiters(q waitQueue) bool {
+	return q.settings != nil && ev.engine.queue.CountWaiting(q.key) > 0
 }
 
-func (ev *evaluation) hasWaiters(q waitQueue) bool { return len(ev.waitersIn(q)) > 0 }
+// A queuePosition says where in each queue a call is assumed to stand.
+type queuePosition bool
 
-func noWaiters(waitQueue) []pendingCharge { return nil }
+const (
+	atTheFront queuePosition = false
+	atTheBack  queuePosition = true
+)
 
 // slowestQueue picks the queue in which the call's turn comes last, or returns false
 // if none holds it. A limit that denies and has no queue comes first, because waiting
 // for another would not help. On a tie a shared queue wins, to keep users in order.
-func (ev *evaluation) slowestQueue(waitersIn func(waitQueue) []pendingCharge) (slowest waitQueue, found bool) {
+func (ev *evaluation) slowestQueue(position queuePosition) (slowest waitQueue, found bool) {
 	var longest store.Millis
 	for _, q := range ev.waitQueues() {
 		if q.denies && q.settings == nil {
 			return q, true
 		}
-		ahead := waitersIn(q)
-		if !q.denies && len(ahead) == 0 {
+		wait := q.wait
+		if position == atTheBack && ev.hasWaiters(q) {
+			wait = ev.forecastWait(q, q.has)
+		} else if !q.denies {
 			continue
 		}
-		wait := forecastWait(&ev.req, ahead, func(c *store.Counter) bool { return queueKey(c.Key()) == q.key })
 		winsTie := wait == longest && slowest.key.User != "" && q.key.User == ""
 		if !found || wait > longest || winsTie {
 			slowest = q
@@ -90,40 +92,4 @@ func (ev *evaluation) slowestQueue(waitersIn func(waitQueue) []pendingCharge) (s
 		}
 	}
 	return slowest, found
-}
-
-func everyCounter(*store.Counter) bool { return true }
-
-// forecastWait says how long until the chosen counters have room for the request. It
-// makes the charges of the calls ahead, and then the request's own, on copies of their states.
-func forecastWait(req *store.Request, ahead []pendingCharge, chosen func(*store.Counter) bool) store.Millis {
-	var ownWait store.Millis
-	states := map[store.Key]*store.State{}
-	for i := range req.Counters {
-		c := &req.Counters[i]
-		if !chosen(c) {
-			continue
-		}
-		ownWait = max(ownWait, c.Wait)
-		if req.States != nil {
-			state := req.States[i]
-			state.Log = slices.Clone(state.Log)
-			states[c.Key()] = &state
-		}
-	}
-	at := req.Now
-	for _, counters := range append(slices.Clip(ahead), req.Counters) {
-		for _, c := range counters {
-			if state := states[c.Key()]; state != nil {
-				_, wait := state.Measure(c.Rule, c.Cost, at)
-				at += wait
-			}
-		}
-		for _, c := range counters {
-			if state := states[c.Key()]; state != nil {
-				state.Charge(c.Rule, c.Cost, at)
-			}
-		}
-	}
-	return max(ownWait, at-req.Now)
 }
