@@ -149,6 +149,9 @@ func (m *mergedPolicy) apply(p *Policy, src source) *source {
 	set(&m.missingScope, p.MissingScope, from)
 	m.queue.apply(p.Queue, from)
 	setOptional(&m.concurrent, p.Concurrent, from)
+	if m.queue.concurrency.from == nil {
+		m.queue.concurrency.value = max(m.concurrent.value, 1)
+	}
 	setOptional(&m.refund, p.Refund, from)
 	setOptional(&m.locked, p.Locked, from)
 	setOptional(&m.shadow, p.Shadow, from)

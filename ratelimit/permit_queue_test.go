@@ -146,6 +146,32 @@ func TestQueueConcurrency(t *testing.T) {
 	}
 }
 
+func TestQueueRunsAsManyAtOnceAsConcurrentAllows(t *testing.T) {
+	twoAtATime := []string{"queued, ran at 4s", "queued, ran at 4s", "queued, ran at 8s", "queued, ran at 8s"}
+	for name, test := range map[string]struct {
+		policy Policy
+		want   []string
+	}{
+		"one line":    {line("100/1m concurrent 2 queue 10"), twoAtATime},
+		"from a role": {withRoles("100/1m concurrent 1 queue 10", gold, "concurrent 2"), twoAtATime},
+		"the queue's own concurrency wins": {
+			queued("100/1m concurrent 2", Queue{Size: 10, Concurrency: 1}),
+			[]string{"queued, ran at 4s", "queued, ran at 8s", "queued, ran at 12s", "queued, ran at 16s"},
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			timeline(t, ping(test.policy), func(r *rig) {
+				var jobs []*job
+				for range 6 {
+					jobs = append(jobs, r.do(by(ann, having(gold)), 4*sec))
+				}
+				r.at(minute)
+				r.stories(jobs[2:], test.want...)
+			})
+		})
+	}
+}
+
 func TestSizeCountsThoseWhoRun(t *testing.T) {
 	timeline(t, ping(line("1/10s queue 1")), func(r *rig) {
 		r.take(by(ann), "allowed")

@@ -192,7 +192,8 @@ type Queue struct {
 	// Timeout is the longest wait. It defaults to 30 seconds, and is at most 14
 	// minutes, as Discord allows 15 for an answer.
 	Timeout time.Duration
-	// Concurrency is how many queued calls run at once. It defaults to 1.
+	// Concurrency is how many queued calls run at once. It defaults to the policy's
+	// Concurrent, or else to 1.
 	Concurrency int
 	// Defer acknowledges an interaction when it is queued, and defaults to true.
 	// Turn it off for a handler that opens a modal.
