@@ -134,11 +134,25 @@ func TestPermissionBypassWorksForMessages(t *testing.T) {
 	r.manage("status user:1 command:ping", "By their permissions")
 }
 
+func TestAdminsMayUseEverydayWords(t *testing.T) {
+	t.Parallel()
+	r := adminRig(t, setup{})
+	r.manage(`set command:ping limit:"Twice an hour."`, "`2/1h`")
+	r.uses(r.as(alice), "/ping", "yyn")
+	r.manage("exempt user:1 duration:Forever", "until it is revoked")
+	r.uses(r.as(alice), "/ping", "yy")
+	r.manage(`exempt user:1 duration:"1 hour and 30 minutes"`, stamp(90*time.Minute))
+}
+
 func TestATypoGetsAHintAndChangesNothing(t *testing.T) {
 	t.Parallel()
 	r := adminRig(t, setup{})
 	for line, hint := range map[string]string{
 		"exempt user:1 duration:30":                  "`30m`",
+		"exempt user:1 duration:0":                   "`forever`",
+		"exempt user:1 duration:1h30":                `"1h30m"`,
+		"exempt user:1 duration:1.000m":              "can mean 1 or 1000",
+		"set command:ping limit:1.000/day":           "can mean 1 or 1000",
 		"exempt user:1 command:pnig":                 "Did you mean /ping?",
 		`exempt user:1 command:" / "`:                "no command",
 		"exempt user:1 role:151":                     "exactly one",

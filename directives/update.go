@@ -61,7 +61,7 @@ func addedInGo(current ratelimit.Policy, annotations ...ratelimit.Policy) rateli
 // withoutEqualFields returns the struct a with each field cleared that b has too.
 func withoutEqualFields[T ratelimit.Policy | ratelimit.Queue](a, b T) T {
 	for field, value := range reflect.ValueOf(&a).Elem().Fields() {
-		if reflect.DeepEqual(value.Interface(), reflect.ValueOf(b).FieldByIndex(field.Index).Interface()) {
+		if field.IsExported() && reflect.DeepEqual(value.Interface(), reflect.ValueOf(b).FieldByIndex(field.Index).Interface()) {
 			value.SetZero()
 		}
 	}

@@ -62,7 +62,7 @@ func (e *Engine) applyRecords(update store.Update) {
 	}
 	guilds := map[string]bool{}
 	for _, record := range update.Records {
-		if err := cache.apply(record); err != nil {
+		if err := cache.apply(record, e.warnOfAmbiguousOverride); err != nil {
 			e.logger.Warn("ignoring a stored grant or override", "guild", record.Group, "name", record.Name, "error", err)
 		}
 		guilds[record.Group] = true
@@ -85,7 +85,7 @@ func (e *Engine) applyRecords(update store.Update) {
 	}
 }
 
-func (c *recordCache) apply(record store.Record) error {
+func (c *recordCache) apply(record store.Record, onOverride func(parsedOverride)) error {
 	name, err := splitName(record.Name)
 	if err != nil {
 		return err
@@ -117,6 +117,7 @@ func (c *recordCache) apply(record store.Record) error {
 				return err
 			}
 		}
+		onOverride(o)
 		c.setOverride(o)
 	case name[0] != wakeName:
 		return errors.New("it is of a kind that this release does not know")

@@ -133,10 +133,7 @@ func (o Override) parse() (parsedOverride, error) {
 			return parsedOverride{}, err
 		}
 	}
-	policy, err := Parse(o.Limit)
-	if err == nil && o.Guild != "" {
-		err = checkServerPolicy(&policy)
-	}
+	policy, err := parseLine(o.Limit, o.Guild != "")
 	o.Limit = policy.String()
 	return parsedOverride{o, &policy}, err
 }
@@ -190,6 +187,7 @@ func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 	if err := e.putRecord(ctx, overrideRecord(parsed.Override)); err != nil {
 		return err
 	}
+	e.warnOfAmbiguousOverride(parsed)
 	e.logChange(ctx, o.Guild, LogEntry{By: o.By, Action: ActionSet, Command: parsed.Command, Limit: parsed.Limit}.about(exemptions.Role, o.Role))
 	return nil
 }

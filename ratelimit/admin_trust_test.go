@@ -31,10 +31,17 @@ var budgets = Config{
 		"shop rare": line("2/1d per member locked"),
 		"roll":      line("1/10m bucket dice escalate"),
 		"flip":      line("1/10m per member+channel bucket dice"),
+		"render":    line("1/1d per member, 2/1d per guild, 9/1d per global"),
+		"chat":      withRoles("1/1m", gold, "2/1d"),
+		"claim":     line("1/1d per member locked bucket prize"),
+		"redeem":    line("1/1d per member bucket prize"),
 	},
 }
 
-var trustCommands = []string{"daily", "draw", "paint", "ask", "shop", "shop buy", "shop rare", "roll", "flip"}
+var trustCommands = []string{
+	"daily", "draw", "paint", "ask", "shop", "shop buy", "shop rare", "roll", "flip",
+	"render", "chat", "claim", "redeem", "redeem code",
+}
 
 // budgetsOf names the budgets that a call draws on, and their sizes.
 func budgetsOf(call Call) map[string]int {
@@ -48,13 +55,22 @@ func budgetsOf(call Call) map[string]int {
 		drawn["ask"] = 5
 	case "shop rare":
 		drawn["rare of "+call.User+" in "+call.Guild] = 2
+	case "render":
+		drawn["render in "+call.Guild] = 2
+		drawn["render of "+call.User+" in "+call.Guild] = 1
+	case "chat":
+		if slices.Contains(call.Roles, gold) {
+			drawn["chat of "+call.User] = 2
+		}
+	case "claim", "redeem", "redeem code":
+		drawn["prize of "+call.User+" in "+call.Guild] = 1
 	}
 	return drawn
 }
 
 // actAsAdmin does one of the things that home's admins can.
 func actAsAdmin(t *rapid.T, r *rig) {
-	command := oneOf(t, "command", append([]string{"", "art", "dice"}, trustCommands...)...)
+	command := oneOf(t, "command", append([]string{"", "art", "dice", "prize"}, trustCommands...)...)
 	grant := Grant{Guild: home, Command: command, Kind: oneOf(t, "kind", exemptions.User, exemptions.Role, exemptions.Channel, exemptions.Guild)}
 	grant.ID = oneOf(t, "id", ann, gold, home, away, "700", "701")
 	override := Override{Guild: home, Command: command, Role: oneOf(t, "role", "", "", gold, home, away)}

@@ -11,9 +11,6 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// maxRolePolicies bounds commands times roles, which a small file can make huge.
-const maxRolePolicies = 100_000
-
 // A configInput is all that the bot's owner has said about limits.
 type configInput struct {
 	config    Config
@@ -38,14 +35,7 @@ type compiledConfig struct {
 	// ceilingPolicy is nil without a ceiling, and rules without bypass lists or schedules.
 	ceilingPolicy *compiledPolicy
 	rules         *exemptions.Rules
-}
-
-// A bucketInfo is what the policies that count in one bucket say about it.
-type bucketInfo struct {
-	firstPath string
-	locked    bool
-	// named means that a policy gives the name, so it is not only a command's path.
-	named bool
+	warnings      Problems
 }
 
 // compileConfig checks and compiles the input. The error is [Problems].
@@ -57,6 +47,7 @@ func compileConfig(input configInput) (*compiledConfig, error) {
 	c := &compiler{baseConfig: &cfg.baseConfig}
 	c.locate = config.Source.Locate
 	c.problems = slices.Clone(config.Source.Problems)
+	c.warnings = problemList{problems: slices.Clone(config.Source.Warnings), locate: c.locate}
 
 	c.checkConfig(config)
 	cfg.limiters = c.limiterLayers(config.Limiters)
@@ -77,74 +68,42 @@ func compileConfig(input configInput) (*compiledConfig, error) {
 	if err := c.err(); err != nil {
 		return nil, err
 	}
+	cfg.warnings = c.warnings.sorted()
 	return cfg, cfg.compileRules()
 }
 
 func (cfg *compiledConfig) compileCommands(c *compiler) {
 	paths := slices.AppendSeq(slices.Collect(maps.Keys(cfg.entries)), maps.Keys(cfg.input.overrides))
 	slices.Sort(paths)
-	rolePolicies := 0
 	// The empty path stands for every command that has no policy.
-	for _, path := range append(slices.Compact(paths), "") {
-		cmd := cfg.compile(c, path)
-		rolePolicies += len(cmd.rolePolicies)
-		if rolePolicies > maxRolePolicies {
-			c.add(inConfig("commands"), "the commands have more than %d role policies between them", maxRolePolicies)
-			return
-		}
-		cfg.commands[path] = cmd
-		cfg.noteBuckets(c, cmd)
+	paths = append(slices.Compact(paths), "")
+	if !cfg.checkSize(c, paths) {
+		return
 	}
-	// A name may also be the path of a subcommand that inherits its policy.
-	for _, name := range slices.Sorted(maps.Keys(cfg.buckets)) {
-		if _, _, inherits := cmdpath.Longest(cfg.entries, name); inherits && cfg.commands[name] == nil {
-			cfg.noteBuckets(c, cfg.command(name))
-		}
+	for _, path := range paths {
+		cfg.commands[path] = cfg.compile(c, path)
+	}
+	cfg.findBuckets(c)
+	for _, cmd := range cfg.commands {
+		cfg.lockSharedBuckets(cmd)
 	}
 }
 
-// compile merges the layers of one path, and compiles the result.
-func (cfg *compiledConfig) compile(c *compiler, path string) *compiledCommand {
+// merge applies the owner's layers of one path, all but the roles.
+func (cfg *compiledConfig) merge(c *compiler, path string) mergedPolicy {
 	_, layers, limited := cmdpath.Longest(cfg.entries, path)
 	merged := c.stack(cfg.base, layers...)
 	if !limited && !cfg.input.config.LimitAll {
 		merged.off.value = true
 	}
 	base, roles := cfg.input.overrides.covering(path)
-	merged = c.overridden(merged, base, roles, LayerOverride)
-	merged.defaultLocked()
-	return c.compileCommand(path, merged, store.FromPolicy)
+	return c.overridden(merged, base, roles, LayerOverride)
 }
 
-// noteBuckets refuses a bucket that locked and unlocked commands share: a
-// server's admin could then reset the one through the other.
-func (cfg *compiledConfig) noteBuckets(c *compiler, cmd *compiledCommand) {
-	for p := range cmd.policies {
-		merged := p.merged
-		name := p.bucket()
-		if merged.off.value || name == "" {
-			continue
-		}
-		b, known := cfg.buckets[name]
-		if !known {
-			b = bucketInfo{firstPath: cmd.path, locked: merged.locked.value}
-		}
-		if b.firstPath != cmd.path && b.locked != merged.locked.value {
-			locked := b.firstPath
-			unlocked := cmp.Or(cmd.path, "default")
-			if merged.locked.value {
-				locked, unlocked = unlocked, locked
-			}
-			c.add(cfg.bucketPlace(merged, b), "bucket %q is shared by %q, which is locked, and %q, which is not (give both the same locked)", name, locked, unlocked)
-		}
-		b.locked = b.locked || merged.locked.value
-		b.named = b.named || merged.bucket.from != nil
-		cfg.buckets[name] = b
-	}
-}
-
-func (cfg *compiledConfig) bucketPlace(merged *mergedPolicy, b bucketInfo) fieldPath {
-	return latest(cmp.Or(merged.bucket.from, cfg.command(b.firstPath).base.merged.bucket.from)).at.dot("bucket")
+func (cfg *compiledConfig) compile(c *compiler, path string) *compiledCommand {
+	cmd := c.compileCommand(path, cfg.merge(c, path), store.FromPolicy)
+	cmd.lockIfQuota()
+	return cmd
 }
 
 func (cfg *compiledConfig) compileRules() (err error) {
@@ -166,25 +125,15 @@ func (cfg *compiledConfig) command(path string) *compiledCommand {
 	}
 	normal := cmdpath.Normalize(path)
 	cmd := cfg.commands[normal]
+	bytes := 0
 	if cmd == nil {
 		// Its layers were checked under the path that they were written for.
 		cmd = cfg.compile(&compiler{baseConfig: &cfg.baseConfig}, normal)
+		cfg.lockSharedBuckets(cmd)
+		bytes = cmd.bytes()
 	}
-	cfg.derived.Store(path, cmd)
+	cfg.derived.StoreWithin(derivedCacheBytes, path, cmd, bytes)
 	return cmd
-}
-
-// isLocked reports whether any policy that counts in the bucket is locked.
-func (cfg *compiledConfig) isLocked(name string) bool {
-	if b, known := cfg.buckets[name]; known && (b.locked || b.named) {
-		return b.locked
-	}
-	for p := range cfg.command(name).policies {
-		if p.merged.locked.value {
-			return true
-		}
-	}
-	return false
 }
 
 // keyPrefixes lists every prefix that a policy gives its counters.

@@ -25,6 +25,7 @@ func (c *compiler) layer(p Policy, kind Layer, at fieldPath) layer {
 	if len(c.problems) > before {
 		p = Policy{Use: p.Use}
 	}
+	c.warnOfAmbiguity(at, &p)
 	return layer{&p, source{layer: kind, at: at}}
 }
 

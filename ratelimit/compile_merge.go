@@ -229,11 +229,15 @@ func (q *mergedQueue) apply(given *Queue, from *source) {
 	setOptional(&q.ephemeral, given.Ephemeral, from)
 }
 
-// defaultLocked gives locked its default. It is called before a role's layer is
-// applied, so that the default is the same for all callers.
-func (m *mergedPolicy) defaultLocked() {
-	if m.locked.from == nil {
-		m.locked.value = slices.ContainsFunc(m.windows(), mergedWindow.isQuota)
+// rolesInForce yields the roles that get a policy. Off ignores the roles that it
+// inherits, but not its own or those of an override.
+func (m *mergedPolicy) rolesInForce(yield func(roleLayer) bool) {
+	for _, role := range m.roles {
+		overrides := role.from.layer == LayerOverride || role.from.layer == LayerServer
+		ignored := m.off.value && role.from != m.off.from && !overrides
+		if !ignored && !yield(role) {
+			return
+		}
 	}
 }
 

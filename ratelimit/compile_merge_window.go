@@ -139,12 +139,6 @@ func (w mergedWindow) resolved() mergedWindow {
 
 // The methods below are for resolved windows.
 
-// isQuota reports whether the window makes its policy locked; see [Policy.Locked].
-func (w mergedWindow) isQuota() bool {
-	personal := slices.Contains(w.scope.value, ScopeUser) || slices.Contains(w.scope.value, ScopeCustom)
-	return personal && (w.period.value.reset != "" || w.period.value.interval >= time.Hour)
-}
-
 func (w *mergedWindow) capacity() store.Amount {
 	return store.AmountOf(w.burst.value * w.burstFactor.value)
 }

@@ -174,11 +174,8 @@ type rolePolicy struct {
 
 func (c *compiler) compileCommand(path string, merged mergedPolicy, origin store.Origin) *compiledCommand {
 	cmd := &compiledCommand{path: path, base: c.compilePolicy(path, merged, origin)}
-	for _, role := range merged.roles {
-		// Off ignores the roles that it inherits, but not its own or one set by command.
-		if by := role.from.layer; !merged.off.value || role.from == merged.off.from || by == LayerOverride || by == LayerServer {
-			cmd.rolePolicies = append(cmd.rolePolicies, c.compileRole(path, merged, role, origin))
-		}
+	for role := range merged.rolesInForce {
+		cmd.rolePolicies = append(cmd.rolePolicies, c.compileRole(path, merged, role, origin))
 	}
 	return cmd
 }

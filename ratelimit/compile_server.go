@@ -54,7 +54,7 @@ func (s *serverOverrides) policyFor(config *compiledConfig, owners *compiledPoli
 	combined, known := command.combined.Load(pair)
 	if !known {
 		combined = combinePolicies(owners, pair.servers)
-		command.combined.Store(pair, combined)
+		command.combined.StoreWithin(combinedCacheBytes, pair, combined, combined.bytes())
 	}
 	return combined
 }
@@ -69,7 +69,11 @@ func (s *serverOverrides) command(config *compiledConfig, path string) *overridd
 	if !known {
 		// If a reload has made an override impossible, the owner's policy applies.
 		command, _ = compileOverriddenCommand(config, path, s.overrides)
-		compiled.commands.Store(path, command)
+		bytes := 0
+		if command != nil {
+			bytes = command.bytes()
+		}
+		compiled.commands.StoreWithin(serverCacheBytes, path, command, bytes)
 	}
 	return command
 }

@@ -23,8 +23,10 @@ type layer struct {
 type compiler struct {
 	*baseConfig
 	problemList
-	hints  map[string]string // by the name of an unknown limiter
-	silent bool              // nobody reads the problems, so hints are not worth making
+	// warnings do not stop a load.
+	warnings problemList
+	hints    map[string]string // by the name of an unknown limiter
+	silent   bool              // nobody reads the problems, so hints are not worth making
 }
 
 // A baseConfig is what a configuration gives every command to build on. It never changes.
@@ -128,7 +130,11 @@ func (c *compiler) checkApplied(merged *mergedPolicy, p *Policy, from *source) {
 func (c *compiler) checkGiven(at fieldPath, given Window, windows []mergedWindow) {
 	algorithm := windows[0].algorithm.value
 	if given.Burst != 0 && !slices.ContainsFunc(windows, func(w mergedWindow) bool { return w.algorithm.value.isBucket() }) {
-		c.add(at.dot("burst"), "burst is a bucket's capacity, and the algorithm here is %s (use token-bucket, or burst_factor)", algorithm)
+		hint := "use token-bucket"
+		if at.inConfig { // an override has no word for burst_factor
+			hint += ", or burst_factor"
+		}
+		c.add(at.dot("burst"), "burst is a bucket's capacity, and the algorithm here is %s (%s)", algorithm, hint)
 	}
 	if given.Align != nil && *given.Align && !slices.ContainsFunc(windows, func(w mergedWindow) bool { return w.algorithm.value == FixedWindow }) {
 		c.add(at.dot("align"), "only fixed windows can be aligned, and the algorithm here is %s", algorithm)

@@ -59,6 +59,8 @@ type Source struct {
 	// Problems are those found while reading. The engine refuses a Config that has
 	// any, and reports them together with those that it finds itself.
 	Problems Problems
+	// Warnings are those found while reading; see [Config.Warnings].
+	Warnings Problems
 }
 
 // Check returns the [Problems] that an engine would find in the configuration,
@@ -66,6 +68,17 @@ type Source struct {
 func (c Config) Check(declared map[string]Policy) error {
 	_, err := compileConfig(configInput{config: c, declared: declared})
 	return err
+}
+
+// Warnings lists what loads, but may not do what was meant, such as a number with
+// two readings. An engine logs each one when it first meets it. A configuration
+// that [Config.Check] refuses has none.
+func (c Config) Warnings(declared map[string]Policy) Problems {
+	compiled, err := compileConfig(configInput{config: c, declared: declared})
+	if err != nil {
+		return nil
+	}
+	return compiled.warnings
 }
 
 // A Problem is one mistake in a policy or configuration.
@@ -133,6 +146,10 @@ func (l *problemList) err() error {
 	if len(l.problems) == 0 {
 		return nil
 	}
+	return l.sorted()
+}
+
+func (l *problemList) sorted() Problems {
 	// Positions in one file differ only in the number, so a longer one is a later line.
 	slices.SortStableFunc(l.problems, func(a, b Problem) int {
 		return cmp.Or(cmp.Compare(len(a.Position), len(b.Position)), cmp.Compare(a.Position, b.Position))

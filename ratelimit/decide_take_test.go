@@ -40,7 +40,7 @@ func TestAlgorithms(t *testing.T) {
 
 func TestDecisionSumsUpItsCounters(t *testing.T) {
 	opts := ping(line("2/10s per user+channel, 3/1m per guild, 9/1h per global"))
-	opts.Config.Default.Message = "Easy, {user}"
+	opts.Config.Default = Policy{Message: "Easy, {user}", Locked: new(false)}
 	timeline(t, opts, func(r *rig) {
 		r.take(by(bob), "allowed", "allowed")
 		r.at(10 * sec)

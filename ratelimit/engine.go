@@ -138,6 +138,7 @@ func New(opts Options) (*Engine, error) {
 		return nil, err
 	}
 	e.config.Store(config)
+	e.logWarnings(nil, config.warnings)
 	e.records.Store(&recordCache{})
 	e.watchRecords(config.keyPrefix)
 	return e, nil

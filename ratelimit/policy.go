@@ -73,8 +73,9 @@ type Policy struct {
 	// Refund gives the charge back when a job fails or panics.
 	Refund *bool
 	// Locked keeps a server's admins from lifting or loosening the limit. It
-	// defaults to true for a quota: a user or custom window with a Reset, or with
-	// an Interval of an hour or more.
+	// defaults to true if the policy, or that of any of its roles, has a quota: a
+	// user, custom or global window with a Reset, or with an Interval of an hour or
+	// more. If commands that share a Bucket disagree, all of them are locked.
 	Locked *bool
 	// Shadow counts and reports as usual, but lets denied calls run.
 	Shadow *bool
@@ -87,6 +88,9 @@ type Policy struct {
 	Store string
 	// Message is this command's denial text; see [Message] for its placeholders.
 	Message string
+
+	// ambiguity is set by [Parse] if the line has a number such as 1.000.
+	ambiguity error
 }
 
 // A Window is one of a policy's several limits. Its fields mean what they do in
@@ -134,6 +138,7 @@ func (p *Policy) setWindow(w Window) {
 func (p Policy) withoutWindows() Policy {
 	p.setWindow(Window{})
 	p.Windows = nil
+	p.ambiguity = nil
 	return p
 }
 

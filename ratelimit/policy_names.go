@@ -60,6 +60,13 @@ var scopes = enum.Set[Scope]{
 	Aliases: map[string]Scope{"userguild": ScopeMember, "server": ScopeGuild},
 }
 
+// serverScopes are those that an error may suggest to a server's admins.
+var serverScopes = enum.Set[Scope]{
+	Name:    scopes.Name,
+	Values:  []Scope{ScopeUser, ScopeMember, ScopeGuild, ScopeChannel, ScopeThread, ScopeCategory},
+	Aliases: scopes.Aliases,
+}
+
 // UnmarshalText reads a scope's name in any letter case, and also "user-guild"
 // for [ScopeMember] and "server" for [ScopeGuild].
 func (s *Scope) UnmarshalText(text []byte) error { return scopes.Unmarshal(s, text) }

@@ -4,12 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
-	"unicode"
 
-	"github.com/breather/breather/internal/duration"
+	"github.com/breather/breather/internal/everyday"
 	"github.com/breather/breather/internal/suggest"
 )
 
@@ -23,11 +20,35 @@ import (
 // "sliding", "token" and "leaky" belong to their window, or to the policy if it
 // has only one. "use NAME", "bucket NAME", "cost N", "concurrent N", "queue" or
 // "queue SIZE", "escalate", "refund", "locked" and "shadow" belong to the policy.
-func Parse(line string) (Policy, error) {
-	p := lineParser{rest: line}
-	if err := p.parse(); err != nil {
+//
+// A rate may be in everyday words: "once a day", "5 times per minute", "2x/day",
+// "1 every 30 seconds". A number such as 1.000 is a decimal, and the engine warns
+// that it may have been meant as thousands.
+func Parse(line string) (Policy, error) { return parseLine(line, false) }
+
+// parseLine is [Parse]. With forServer, it accepts and suggests only what a server may set.
+func parseLine(line string, forServer bool) (Policy, error) {
+	p := lineParser{rest: line, forServer: forServer}
+	err := p.parse()
+	if err != nil {
+		// This comes second because a name may hold a full stop or a full-width letter.
+		p = lineParser{rest: everyday.Plain(line), forServer: forServer}
+		err = p.parse()
+	}
+	if err != nil {
 		return Policy{}, fmt.Errorf("limit %s: %w", suggest.Quote(line), err)
 	}
+	if forServer {
+		if err := checkServerPolicy(&p.policy); err != nil {
+			return Policy{}, err
+		}
+	}
+	var found problemList
+	found.policy(fieldPath{}, &p.policy)
+	if len(found.problems) > 0 {
+		return Policy{}, fmt.Errorf("limit %s: %s", suggest.Quote(line), found.problems[0])
+	}
+	p.policy.ambiguity = everyday.CheckThousands(line)
 	return p.policy, nil
 }
 
@@ -42,10 +63,14 @@ func MustParse(line string) Policy {
 
 const exampleLines = `write, for example, "3/10s" or "100 per day"`
 
-var keywords = []string{
-	"per", "fixed", "sliding", "token", "leaky", "burst", "use", "bucket", "cost",
-	"concurrent", "queue", "escalate", "refund", "locked", "shadow", "off", "default",
-}
+var errTwoRates = errors.New("put a comma between two rates")
+
+var (
+	// serverKeywords are those that a server's admins may use.
+	serverKeywords = []string{"per", "fixed", "sliding", "token", "leaky", "burst", "queue", "escalate", "off"}
+	ownerKeywords  = []string{"use", "bucket", "cost", "concurrent", "refund", "locked", "shadow", "default"}
+	keywords       = slices.Concat(serverKeywords, ownerKeywords)
+)
 
 // A lineParser reads the one-line form. To look ahead, a method reads from a copy.
 type lineParser struct {
@@ -54,6 +79,8 @@ type lineParser struct {
 	windows []Window
 	// given holds the words met so far that may come only once.
 	given []string
+	// forServer limits the hints to what a server may set.
+	forServer bool
 }
 
 func (p *lineParser) parse() error {
@@ -80,11 +107,6 @@ func (p *lineParser) parse() error {
 	if slices.ContainsFunc(p.policy.Windows, func(w Window) bool { return w.Max == 0 }) {
 		return errors.New(`a comma starts another window, which needs a rate such as "100/day"`)
 	}
-	var found problemList
-	found.policy(fieldPath{}, &p.policy)
-	if len(found.problems) > 0 {
-		return errors.New(found.problems[0].String())
-	}
 	return nil
 }
 
@@ -106,8 +128,8 @@ func (p *lineParser) segment() error {
 }
 
 func (p *lineParser) clause(w *Window) (err error) {
-	if amount := p.digits(); amount != "" {
-		return p.rate(w, amount)
+	if ahead := *p; ahead.amount() != "" {
+		return p.rate(w)
 	}
 	word := p.word()
 	if algorithm, ok := algorithms.Lookup(word); ok {
@@ -127,7 +149,7 @@ func (p *lineParser) clause(w *Window) (err error) {
 		if w.Burst != 0 {
 			return errors.New(`"burst" is given twice`)
 		}
-		w.Burst, err = parseAmount(word, p.digits())
+		w.Burst, err = parseAmount(word, p.argument())
 		return err
 	default:
 		return p.policyClause(word)
@@ -159,14 +181,14 @@ func (p *lineParser) policyClause(word string) (err error) {
 	case "bucket":
 		policy.Bucket, err = p.name(word)
 	case "cost":
-		policy.Cost, err = parseAmount(word, p.digits())
+		policy.Cost, err = parseAmount(word, p.argument())
 	case "concurrent":
 		policy.Concurrent = new(int)
-		*policy.Concurrent, err = parseCount(word, p.digits())
+		*policy.Concurrent, err = parseCount(word, p.argument())
 	case "queue":
 		policy.Queue = &Queue{}
-		if p.atCount() {
-			policy.Queue.Size, err = parseCount(word, p.digits())
+		if p.atArgument() {
+			policy.Queue.Size, err = parseCount(word, p.argument())
 		}
 	case "escalate":
 		policy.Escalate = &Escalation{}
@@ -179,158 +201,50 @@ func (p *lineParser) policyClause(word string) (err error) {
 	case "off", "default":
 		return fmt.Errorf("%q stands alone", word)
 	default:
-		if _, ok := scopes.Lookup(word); ok {
-			return fmt.Errorf(`write "per %s"`, word)
-		}
-		return fmt.Errorf("unknown word %s%s", suggest.Quote(word), suggest.Hint(word, keywords))
+		return p.unknownWord(word)
+	}
+	if err != nil && p.forServer && slices.Contains(ownerKeywords, word) {
+		return fmt.Errorf("only the bot's owner can set %q", word)
 	}
 	return err
 }
 
-func (p *lineParser) rate(w *Window, amount string) (err error) {
-	after := *p
-	if !p.symbol("/") && p.word() != "per" {
-		return after.notARate(amount)
+func (p *lineParser) unknownWord(word string) error {
+	if scope, ok := scopes.Lookup(word); ok {
+		return p.hint(Policy{Scope: []Scope{scope}}, `write "per %s"`, word)
 	}
-	if w.Max != 0 {
-		return errors.New("put a comma between two rates")
+	if word == "and" && p.atRate() {
+		return errTwoRates
 	}
-	if w.Max, err = parseAmount("the rate", amount); err != nil {
+	known := keywords
+	if p.forServer {
+		known = serverKeywords
+	}
+	return fmt.Errorf("unknown word %s%s", suggest.Quote(word), suggest.Hint(word, known))
+}
+
+// hint returns an error that suggests a policy. If the line is a server's, and a
+// server may not set that policy, the error says so instead.
+func (p *lineParser) hint(suggested Policy, format string, args ...any) error {
+	if err := checkServerPolicy(&suggested); err != nil && p.forServer {
 		return err
 	}
-	w.Interval, err = p.period()
-	return err
-}
-
-// notARate explains a number that no period follows.
-func (p lineParser) notARate(amount string) error {
-	if p.symbol(",") && len(p.digits()) == 3 {
-		return errors.New("write the number without a comma, as that separates windows")
-	}
-	p.rest = amount + p.rest
-	if cooldown, err := p.period(); err == nil {
-		return fmt.Errorf(`a time alone is not a rate: for one call in that time, write "1/%s"`, duration.Format(cooldown))
-	}
-	return fmt.Errorf("%s is not a rate: %s", suggest.Quote(amount), exampleLines)
-}
-
-// period reads "10s", "1h 30m", "2 days", or a unit alone.
-func (p *lineParser) period() (time.Duration, error) {
-	var text []byte
-	for {
-		ahead := *p
-		count := ahead.digits()
-		unit := ahead.span(unicode.IsLetter)
-		length, isUnit := duration.Unit(unit)
-		switch {
-		case text != nil && (count == "" || !isUnit):
-			return duration.Parse(string(text))
-		case count == "" && isUnit:
-			*p = ahead
-			return length, nil
-		case !isUnit && (unit == "" || slices.Contains(keywords, strings.ToLower(unit))):
-			if count == "" {
-				return 0, errors.New("the rate has no period: " + exampleLines)
-			}
-			return duration.Parse(count)
-		case count == "":
-			return 0, fmt.Errorf("%s is not a period%s: %s", suggest.Quote(unit), unitHint(unit), exampleLines)
-		}
-		*p = ahead
-		text = append(text, count+unit...)
-		if !isUnit {
-			return duration.Parse(string(text))
-		}
-	}
-}
-
-func unitHint(word string) string {
-	if near, ok := suggest.Nearest(word, []string{"second", "minute", "hour", "day", "week", "month"}); ok {
-		return fmt.Sprintf(" (did you mean %q?)", near)
-	}
-	return ""
+	return fmt.Errorf(format, args...)
 }
 
 func (p *lineParser) scopes(w *Window) error {
 	for more := true; more; more = p.symbol("+") {
-		var scope Scope
-		if err := scope.UnmarshalText([]byte(p.word())); err != nil {
-			return err
+		word := p.word()
+		scope, known := scopes.Lookup(word)
+		if !known && p.forServer {
+			return serverScopes.Unknown(word)
+		}
+		if !known {
+			return scopes.Unknown(word)
 		}
 		if !slices.Contains(w.Scope, scope) {
 			w.Scope = append(w.Scope, scope)
 		}
 	}
 	return nil
-}
-
-func parseAmount(of, digits string) (float64, error) {
-	amount, err := strconv.ParseFloat(digits, 64)
-	if err != nil || amount == 0 {
-		return 0, fmt.Errorf("%s needs a number above zero", of)
-	}
-	return amount, nil
-}
-
-func parseCount(of, digits string) (int, error) {
-	count, err := strconv.Atoi(digits)
-	if err != nil || count == 0 {
-		return 0, fmt.Errorf("%s needs a whole number above zero", of)
-	}
-	return count, nil
-}
-
-func (p *lineParser) name(of string) (string, error) {
-	name := p.span(func(r rune) bool { return !endsName(r) })
-	if name == "" {
-		return "", fmt.Errorf("%s needs a name", of)
-	}
-	return name, nil
-}
-
-func endsName(r rune) bool { return r == ',' || unicode.IsSpace(r) }
-
-// atCount reports whether a number comes next that does not start a rate.
-func (p *lineParser) atCount() bool {
-	ahead := *p
-	if ahead.digits() == "" || ahead.symbol("/") {
-		return false
-	}
-	if ahead.word() != "per" {
-		return true
-	}
-	_, isScope := scopes.Lookup(ahead.word())
-	return isScope
-}
-
-func (p *lineParser) atSegmentEnd() bool {
-	p.skipSpace()
-	return p.rest == "" || p.rest[0] == ','
-}
-
-func (p *lineParser) skipSpace() { p.rest = strings.TrimLeftFunc(p.rest, unicode.IsSpace) }
-
-func (p *lineParser) symbol(symbol string) (found bool) {
-	p.skipSpace()
-	p.rest, found = strings.CutPrefix(p.rest, symbol)
-	return found
-}
-
-func (p *lineParser) digits() string {
-	return p.span(func(r rune) bool { return r == '.' || '0' <= r && r <= '9' })
-}
-
-func (p *lineParser) word() string {
-	p.skipSpace()
-	if strings.HasPrefix(p.rest, "-") {
-		return ""
-	}
-	return strings.ToLower(p.span(func(r rune) bool { return r == '-' || r == '_' || unicode.IsLetter(r) }))
-}
-
-func (p *lineParser) span(in func(rune) bool) string {
-	p.skipSpace()
-	all := p.rest
-	p.rest = strings.TrimLeftFunc(all, in)
-	return all[:len(all)-len(p.rest)]
 }

@@ -29,6 +29,29 @@ var lines = map[string]Policy{
 	"queue 5 per day":     {Max: 5, Interval: day, Queue: &Queue{}},
 	"3/10s, queue":        {Max: 3, Interval: 10 * sec, Queue: &Queue{}},
 
+	"once a day":                  {Max: 1, Interval: day},
+	"Twice an hour.":              {Max: 2, Interval: hour},
+	"once every 2 days per guild": {Max: 1, Interval: 2 * day, Scope: per("guild")},
+	"5 times per minute":          {Max: 5, Interval: minute},
+	"2x/day":                      {Max: 2, Interval: day},
+	"2× per day":                  {Max: 2, Interval: day},
+	"3 uses a week":               {Max: 3, Interval: 7 * day},
+	"1 use each day":              {Max: 1, Interval: day},
+	"1 every 30 seconds":          {Max: 1, Interval: 30 * sec},
+	"1 000/day":                   {Max: 1000, Interval: day},
+	"1\u202f000\u00a0000/day":     {Max: 1e6, Interval: day},
+	"9/1 000s token burst 2 000":  {Max: 9, Interval: 1000 * sec, Algorithm: ratelimit.TokenBucket, Burst: 2000},
+	"1 per 1 hour and 30 minutes": {Max: 1, Interval: 90 * minute},
+	"３／１０ｓ\u3000ｐｅｒ\u3000ｇｕｉｌｄ。": {Max: 3, Interval: 10 * sec, Scope: per("guild")},
+	"off.":                           {Off: true},
+	"queue 5.":                       {Queue: &Queue{Size: 5}},
+	"queue 5 times a day":            {Max: 5, Interval: day, Queue: &Queue{}},
+	"queue 5 100/day":                {Max: 100, Interval: day, Queue: &Queue{Size: 5}},
+	"cost 2 100 per day.":            {Max: 100, Interval: day, Cost: 2},
+	"queue 5 use a":                  {Use: "a", Queue: &Queue{Size: 5}},
+	"bucket ａｉ.":                     {Bucket: "ａｉ."},
+	"once a minute, 10 times a day.": {Windows: []Window{{Max: 1, Interval: minute}, {Max: 10, Interval: day}}},
+
 	"sliding window":            {Algorithm: ratelimit.SlidingWindow},
 	"leaky-bucket":              {Algorithm: ratelimit.LeakyBucket},
 	"token bucket":              {Algorithm: ratelimit.TokenBucket},
@@ -72,6 +95,17 @@ var badLines = map[string]string{
 	"queue queue":          `"queue" is given twice`,
 	"10s":                  `write "1/10s"`,
 	"1,000/day":            "without a comma",
+	"1,000 per day":        `as "1000"`,
+	"1,5/h":                `as "1.5"`,
+	"1,5h":                 `write "1/1h30m"`,
+	"1/1,5h":               `write "1.5h"`,
+	"1/1h30":               `write "1h30m"`,
+	"1/1h30 queue":         `write "1h30m"`,
+	"1/1h 30 minuts":       `(did you mean "minute"?)`,
+	"1/0":                  "must be more than zero",
+	"once":                 `"once" is not a rate`,
+	"1.000.000/day":        `cannot read the number "1.000.000"`,
+	"3/10s and 9/day":      "put a comma between two rates",
 	"3/10s off":            `"off" stands alone`,
 	"use":                  "use needs a name",
 	"cost":                 "cost needs a number above zero",
@@ -123,6 +157,12 @@ func TestPolicyString(t *testing.T) {
 	}
 }
 
+// exportedFields drops the note that a policy keeps of a number such as 1.000.
+func exportedFields(p Policy) Policy {
+	p, _ = Policy{}.With(p)
+	return p
+}
+
 func FuzzParse(f *testing.F) {
 	for text := range lines {
 		f.Add(text)
@@ -135,7 +175,8 @@ func FuzzParse(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if again, err := ratelimit.Parse(policy.String()); err != nil || !reflect.DeepEqual(again, policy) {
+		again, err := ratelimit.Parse(policy.String())
+		if err != nil || !reflect.DeepEqual(exportedFields(again), exportedFields(policy)) {
 			t.Fatalf("%q prints as %q, which reads as %v, %v", text, policy, again, err)
 		}
 		// Whatever parses either resolves or is refused with its problems.

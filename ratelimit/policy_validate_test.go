@@ -89,18 +89,6 @@ func TestBadConfigs(t *testing.T) {
 		`bypass.roles: "Mods" is not a role ID`:            {Bypass: exemptions.Bypass{Roles: []string{"Mods"}}},
 		"schedules[0]: it needs a duration":                {Schedules: []exemptions.Schedule{{Kind: "user", ID: ann, Start: "@daily"}}},
 		"messages.de.text: unknown placeholder":            {Messages: map[string]ratelimit.Message{"de": {Text: "{wann}"}}},
-		`bucket "x" is shared by "b", which is locked, and "a"`: {
-			Commands: policies{"a": line("1/1m bucket x"), "b": line("1/1d bucket x")},
-		},
-		`bucket "daily" is shared by "daily", which is locked`: {
-			Commands: policies{"daily": line("1/1d"), "ping": line("1/1m bucket daily")},
-		},
-		`bucket "shop:x" is shared by "b", which is locked`: {
-			Commands: policies{"a": line("1/1m bucket shop:x"), "b": withRoles("1/1m", gold, "bucket shop:x locked")},
-		},
-		`bucket "shop buy" is shared by "shop buy", which is locked`: {
-			Commands: policies{"shop": line("1/1d"), "ping": {Bucket: "shop buy"}},
-		},
 	} {
 		wantError(t, config.Check(nil), want)
 	}

@@ -29,7 +29,7 @@ func (p Policy) With(fields Policy) (Policy, error) {
 func withSetFields[T Policy | Queue](base, added T) T {
 	result := reflect.ValueOf(&base).Elem()
 	for field, value := range reflect.ValueOf(added).Fields() {
-		if !value.IsZero() {
+		if field.IsExported() && !value.IsZero() {
 			result.FieldByIndex(field.Index).Set(value)
 		}
 	}

@@ -37,9 +37,9 @@ func TestAnyValidFile(t *testing.T) {
 		"default: 10/1m cost 2":                                  `command=daily limit=1/day`,
 		"default: 100/1m cost 50":                                `command=ping limit=3/10s`,
 		"default: {max: 100, burst_factor: 0.25}":                "set aside",
-		"default: 10/1m bucket everything":                       "set aside",
+		"default: 10/1m bucket everything":                       "all its commands are locked",
 		"commands: {ping: {store: elsewhere}}":                   "store=elsewhere",
-		"{default: bucket all, commands: {daily: 1/day}}":        "set aside",
+		"{default: bucket all, commands: {daily: 1/day}}":        "all its commands are locked",
 		"commands: {pign: 1/1s}":                                 "did you mean",
 	} {
 		t.Run(policy, func(t *testing.T) {

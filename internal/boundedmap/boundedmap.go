@@ -13,6 +13,7 @@ const capacity = 10_000
 type Map[K comparable, V any] struct {
 	entries sync.Map
 	size    atomic.Int64
+	bytes   atomic.Int64
 }
 
 // Load returns the key's value, if it is remembered.
@@ -23,11 +24,17 @@ func (m *Map[K, V]) Load(key K) (V, bool) {
 }
 
 // Store remembers the value unless the key has one or the map is full.
-func (m *Map[K, V]) Store(key K, value V) {
-	if m.size.Load() < capacity {
-		if _, known := m.entries.LoadOrStore(key, value); !known {
-			m.size.Add(1)
-		}
+func (m *Map[K, V]) Store(key K, value V) { m.StoreWithin(0, key, value, 0) }
+
+// StoreWithin is [Map.Store] for a value that takes some bytes of memory. It is also
+// forgotten if the values so far have reached the budget, so the last may exceed that.
+func (m *Map[K, V]) StoreWithin(budget int, key K, value V, bytes int) {
+	if m.size.Load() >= capacity || bytes > 0 && m.bytes.Load() >= int64(budget) {
+		return
+	}
+	if _, known := m.entries.LoadOrStore(key, value); !known {
+		m.size.Add(1)
+		m.bytes.Add(int64(bytes))
 	}
 }
 

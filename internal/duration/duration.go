@@ -7,12 +7,14 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 	"unicode"
 
+	"github.com/breather/breather/internal/everyday"
 	"github.com/breather/breather/internal/suggest"
 )
 
@@ -43,6 +45,12 @@ var units = []unit{
 	{month, []string{"mo", "mos", "month", "months"}},
 }
 
+var (
+	article = regexp.MustCompile(`(?i)^an?\s+`)
+	// joiner matches what may stand between two terms, and the first character of the second.
+	joiner = regexp.MustCompile(`(?i)^(?:,|,?\s*and)\s*([\d.])`)
+)
+
 // Unit returns the length of a unit given alone, as in "5/min" or "100 per day". Case is ignored.
 func Unit(word string) (time.Duration, bool) {
 	word = strings.ToLower(strings.TrimSpace(word))
@@ -54,14 +62,29 @@ func Unit(word string) (time.Duration, bool) {
 	return 0, false
 }
 
-// Parse adds up one or more numbers, each followed by its unit. Case and spacing are free.
-// The result is a whole number of milliseconds, above zero and at most [Longest].
-func Parse(text string) (time.Duration, error) {
-	d, err := parse(strings.TrimSpace(text))
+// Parse adds up one or more numbers, each followed by its unit, as in "1h30m" or
+// "1 hour and 30 minutes". Case and spacing are free. The result is a whole number
+// of milliseconds, above zero and at most [Longest].
+func Parse(text string) (time.Duration, error) { return Parser{Longest}.Parse(text) }
+
+// A Parser reads durations for someone who may set only short ones.
+type Parser struct {
+	// LongestHint is the longest duration that an error may suggest.
+	LongestHint time.Duration
+}
+
+// Parse is like the function [Parse].
+func (p Parser) Parse(text string) (time.Duration, error) {
+	d, err := p.parse(everyday.Plain(text))
 	if err != nil {
 		return 0, fmt.Errorf("duration %s %w", suggest.Quote(text), err)
 	}
 	return d, nil
+}
+
+// IsForever reports whether text says that something has no end.
+func IsForever(text string) bool {
+	return slices.Contains([]string{"forever", "for ever", "permanent", "permanently"}, strings.ToLower(everyday.Plain(text)))
 }
 
 // Format writes d in days, hours, minutes, seconds and milliseconds, leaving out those that are
@@ -87,7 +110,7 @@ func Format(d time.Duration) string {
 }
 
 // parse words its errors to follow the quoted input.
-func parse(text string) (time.Duration, error) {
+func (p Parser) parse(text string) (time.Duration, error) {
 	switch {
 	case text == "":
 		return 0, errors.New("is empty: " + examples)
@@ -97,13 +120,30 @@ func parse(text string) (time.Duration, error) {
 		return 0, errors.New("must be more than zero")
 	}
 	milliseconds := new(big.Rat)
-	for text != "" {
-		term, rest, err := cutTerm(text)
-		if err != nil {
-			return 0, err
+	text = article.ReplaceAllString(text, "1 ")
+	var previous time.Duration // the last unit
+	for rest := text; rest != ""; {
+		if meant, after := everyday.CutCommaNumber(rest); meant != "" {
+			return 0, errors.New("has a comma in a number: " + p.offer(strings.TrimSuffix(text, rest)+meant+after))
 		}
-		milliseconds.Add(milliseconds, term)
-		text = rest
+		number, word, after := cutTerm(rest)
+		amount, isNumber := new(big.Rat).SetString(number)
+		length, isUnit := Unit(word)
+		switch {
+		case number == "" && isUnit:
+			return 0, fmt.Errorf("needs a number before %q, as in %q", word, "1 "+word)
+		case !isNumber || word == "" && after != "":
+			return 0, errors.New("is not understood: " + examples)
+		case word == "" && amount.Sign() == 0 && previous == 0:
+			return 0, errors.New("must be more than zero")
+		case word == "":
+			return 0, errors.New("needs a unit: " + p.offer(withLikelyUnits(text, previous)...))
+		case !isUnit:
+			return 0, fmt.Errorf("has an unknown unit %s%s", suggest.Quote(word), p.unitHint(word))
+		}
+		milliseconds.Add(milliseconds, amount.Mul(amount, big.NewRat(length.Milliseconds(), 1)))
+		previous = length
+		rest = joiner.ReplaceAllString(after, "$1")
 	}
 	switch {
 	case milliseconds.Sign() == 0:
@@ -116,38 +156,46 @@ func parse(text string) (time.Duration, error) {
 	return time.Duration(milliseconds.Num().Int64()) * time.Millisecond, nil
 }
 
-// cutTerm reads one number and its unit from the start of text.
-func cutTerm(text string) (milliseconds *big.Rat, rest string, err error) {
-	number, rest := cutWhile(text, func(r rune) bool { return r == '.' || '0' <= r && r <= '9' })
-	word, rest := cutWhile(rest, unicode.IsLetter)
-	amount, isNumber := new(big.Rat).SetString(number)
-	length, isUnit := Unit(word)
-	switch {
-	case number == "" && isUnit:
-		return nil, "", fmt.Errorf("needs a number before %q, as in %q", word, "1 "+word)
-	case isNumber && word == "" && rest == "":
-		return nil, "", fmt.Errorf("needs a unit: write %s or %s", suggest.Quote(number+"s"), suggest.Quote(number+"m"))
-	case isNumber && word == "" && rest[0] == ',':
-		return nil, "", errors.New(`has a comma in a number: write it like "1.5h" or "1500ms"`)
-	case !isNumber || word == "":
-		return nil, "", errors.New("is not understood: " + examples)
-	case !isUnit:
-		return nil, "", fmt.Errorf("has an unknown unit %s%s", suggest.Quote(word), unitHint(word))
+// cutTerm splits off the number and the word that text starts with. Either may be empty.
+func cutTerm(text string) (number, word, rest string) {
+	number, rest = everyday.CutNumber(text)
+	rest = strings.TrimSpace(rest)
+	after := strings.TrimLeftFunc(rest, unicode.IsLetter)
+	return number, strings.TrimSuffix(rest, after), strings.TrimSpace(after)
+}
+
+// withLikelyUnits completes a text whose last number has no unit. After another
+// unit the next smaller one is meant, as in "1h30".
+func withLikelyUnits(text string, previous time.Duration) []string {
+	for _, u := range slices.Backward(units) {
+		if u.length <= day && u.length < previous {
+			return []string{text + u.words[0]}
+		}
 	}
-	return amount.Mul(amount, big.NewRat(length.Milliseconds(), 1)), rest, nil
+	return []string{text + "s", text + "m"}
 }
 
-// cutWhile splits off the leading characters that belong, and drops any space after them.
-func cutWhile(text string, belongs func(rune) bool) (head, rest string) {
-	rest = strings.TrimLeftFunc(text, belongs)
-	return text[:len(text)-len(rest)], strings.TrimSpace(rest)
+// offer words a hint from those of the corrections that would work.
+func (p Parser) offer(corrections ...string) string {
+	var working []string
+	for _, text := range corrections {
+		if d, err := p.parse(text); err == nil && d <= p.LongestHint {
+			working = append(working, suggest.Quote(text))
+		}
+	}
+	if working == nil {
+		return examples
+	}
+	return "write " + strings.Join(working, " or ")
 }
 
-func unitHint(word string) string {
+func (p Parser) unitHint(word string) string {
 	var symbols, words []string
 	for _, u := range units {
-		symbols = append(symbols, u.words[0])
-		words = append(words, u.words[1:]...)
+		if u.length <= p.LongestHint {
+			symbols = append(symbols, u.words[0])
+			words = append(words, u.words[1:]...)
+		}
 	}
 	if _, near := suggest.Nearest(word, words); near {
 		return suggest.Hint(word, words)

@@ -45,7 +45,7 @@ func (s Set[T]) Lookup(text string) (T, bool) {
 func (s Set[T]) Unmarshal(into *T, text []byte) error {
 	value, ok := s.Lookup(string(text))
 	if !ok {
-		return s.unknown(string(text))
+		return s.Unknown(string(text))
 	}
 	*into = value
 	return nil
@@ -56,10 +56,11 @@ func (s Set[T]) Check(value T) error {
 	if value == "" || slices.Contains(s.Values, value) {
 		return nil
 	}
-	return s.unknown(string(value))
+	return s.Unknown(string(value))
 }
 
-func (s Set[T]) unknown(text string) error {
+// Unknown returns the error for a text that spells none of the values.
+func (s Set[T]) Unknown(text string) error {
 	names := make([]string, len(s.Values))
 	for i, value := range s.Values {
 		names[i] = string(value)

@@ -9,6 +9,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/breather/breather/internal/enum"
+	"github.com/breather/breather/internal/everyday"
 	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit"
 )
@@ -18,6 +19,7 @@ import (
 type decoder struct {
 	places   *places
 	problems ratelimit.Problems
+	warnings ratelimit.Problems
 	// stopped means that the rest of the file is not read.
 	stopped bool
 }
@@ -46,6 +48,14 @@ func (d *decoder) failOn(line int, at *place, message string) {
 		message, d.stopped = "too many problems to go on", true
 	}
 	d.problems = append(d.problems, ratelimit.Problem{Position: position(d.places.file, line), Field: at.field(), Message: message})
+}
+
+// warnOfThousands warns if the value has a number such as 1.000.
+func (d *decoder) warnOfThousands(v value) {
+	if err := everyday.CheckThousands(v.Value); err != nil && len(d.warnings) < maxProblems {
+		message := everyday.AsWarning(err)
+		d.warnings = append(d.warnings, ratelimit.Problem{Position: position(d.places.file, v.at.line), Field: v.at.field(), Message: message})
+	}
 }
 
 // mismatch says what should stand in a value's place.

@@ -36,7 +36,8 @@
 //
 // A file is refused at once if it is over 4 MiB with its aliases expanded, nests
 // more than 32 levels deep, has more than about 350,000 keys and values, or gives
-// a policy more than 16 windows.
+// a policy more than 16 windows. The engine also limits how many windows all the
+// commands and roles have between them.
 //
 // docs/policy.md in the repository describes every field.
 package policyfile

@@ -51,7 +51,7 @@ func decode(name string, data []byte) (_ ratelimit.Config, fatal ratelimit.Probl
 	if d.stopped {
 		return ratelimit.Config{}, d.problems
 	}
-	config.Source = ratelimit.Source{Locate: d.places.locate, Problems: d.problems}
+	config.Source = ratelimit.Source{Locate: d.places.locate, Problems: d.problems, Warnings: d.warnings}
 	return config, nil
 }
 

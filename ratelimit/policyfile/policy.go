@@ -175,7 +175,13 @@ func (d *decoder) window(v value) window {
 	if id := find(pairs, "id"); id != nil {
 		w.ID = d.word(d.child(v, "id", *id), "a name")
 	}
-	if !reflect.ValueOf(p).IsZero() {
+	// The engine warns of a policy's one-line form, but a Window does not keep its line.
+	if limit := find(pairs, "limit"); limit != nil {
+		d.warnOfThousands(d.child(v, "limit", *limit))
+	} else {
+		d.warnOfThousands(v)
+	}
+	if p.String() != (policy{}).String() {
 		d.fail(v.at, "%s belongs to the policy, not to one of its windows", suggest.Quote(p.String()))
 	}
 	return w

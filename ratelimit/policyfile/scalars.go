@@ -13,6 +13,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/breather/breather/internal/duration"
+	"github.com/breather/breather/internal/everyday"
 	"github.com/breather/breather/internal/suggest"
 )
 
@@ -128,6 +129,11 @@ func (d *decoder) amount(v value) float64 {
 	if !ok {
 		return 0
 	}
+	d.warnOfThousands(v)
+	text = everyday.Plain(text)
+	if number, rest := everyday.CutNumber(text); rest == "" {
+		text = number
+	}
 	x, err := strconv.ParseFloat(strings.ReplaceAll(text, "_", ""), 64)
 	switch {
 	case commaNumber.MatchString(text):
@@ -163,6 +169,7 @@ func (d *decoder) duration(v value) time.Duration {
 	if !ok {
 		return 0
 	}
+	d.warnOfThousands(v)
 	length, err := duration.Parse(text)
 	d.check(v.at, err)
 	return length

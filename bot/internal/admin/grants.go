@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/duration"
+	"github.com/breather/breather/internal/everyday"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -18,10 +20,10 @@ func (t *task) exempt() (*reply.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	if text, given := t.Options["duration"]; given {
+	if text, given := t.Options["duration"]; given && !duration.IsForever(text) {
 		length, err := duration.Parse(text)
-		if err != nil {
-			return nil, refuse("%s\nA duration looks like `30m`, `2h` or `7 days`.", sentence(err))
+		if err := cmp.Or(everyday.CheckThousands(text), err); err != nil {
+			return nil, refuse("%s\nA duration looks like `30m`, `2h`, `7 days` or `forever`.", sentence(err))
 		}
 		g.Expires = t.Now().Add(length)
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/everyday"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -46,6 +47,9 @@ func (t *task) set() (*reply.Data, error) {
 	o, err := t.overrideOptions()
 	if err != nil {
 		return nil, err
+	}
+	if err := everyday.CheckThousands(o.Limit); err != nil {
+		return nil, refuse("%s", sentence(err))
 	}
 	err = t.Engine.SetOverride(t.Detached, o)
 	if isInvalid(err) {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -21,7 +22,8 @@ func (*check) usage() string {
 	return `usage: breather check [-src DIR] FILE...
 
 Lists every mistake in each policy file, with its line, and exits with 1 if there
-is any. Without -src a file is judged as if the code declared nothing.
+is any. Warnings are listed too, and do not change the exit code. Without -src a
+file is judged as if the code declared nothing.
 
 ` + srcUsage
 }
@@ -42,6 +44,10 @@ func (c *check) run(_ context.Context, files []string, std Streams) error {
 		if err != nil {
 			mistakes = append(mistakes, err)
 			continue
+		}
+		for _, warning := range p.Config.Warnings(p.Declared) {
+			warning.Position = cmp.Or(warning.Position, file) + ": warning"
+			fmt.Fprintln(std.Err, simulate.Printable(warning.String()))
 		}
 		if len(c.dirs) > 0 {
 			warnOfUnmatched(std.Err, p.Config, funcs)

@@ -38,11 +38,12 @@ commands:
   shop: {use: heavy, scope: member, roles: {501: {max: 5}, tier:gold: {max: 9}}}
   ping: {max: 1, reset: "@daily", store: durable}
 bypass: {roles: [666]}`,
-	"queued.yaml": "commands: {ping: {roles: {1: queue concurrent 2}}}",
-	"bad.yaml":    "commands:\n  a: use nothing\n  b: {maxx: 1}",
-	"over.yaml":   "commands:\n  ask: {burst: 5}\n  aks: off",
-	"trace.jsonl": call + call,
-	"broken.json": call + "{}",
+	"queued.yaml":  "commands: {ping: {roles: {1: queue concurrent 2}}}",
+	"bad.yaml":     "commands:\n  a: use nothing\n  b: {maxx: 1}",
+	"over.yaml":    "commands:\n  ask: {burst: 5}\n  aks: off",
+	"unclear.yaml": "commands:\n  a: 1.000/day bucket x\n  b: 1/1m bucket x\n  c:\n    windows:\n    - 2.500/h\n    - {max: 10.000}",
+	"trace.jsonl":  call + call,
+	"broken.json":  call + "{}",
 	"bot/ask.go": `package main
 
 import "github.com/breather/breather/bot"
@@ -74,6 +75,8 @@ func TestCommandLines(t *testing.T) {
 		{"check limits.yaml", 0, "^limits.yaml: ok\n$", ""},
 		{"check -- -h", 1, "", "^-h: cannot read the file"},
 		{"check bad.yaml limits.yaml", 1, "^limits.yaml: ok", `^bad.yaml:2: .*unknown limiter.*\nbad.yaml:3: commands.b: unknown key "maxx" \(did you mean "max"\?\)\n$`},
+		{"check unclear.yaml", 0, "ok", `^unclear.yaml:2: warning: commands.a.limit: "1.000" can mean 1 or 1000.*\n` +
+			`unclear.yaml:3: warning: commands.b.bucket: bucket "x" is shared.*\nunclear.yaml:6: warning: .*2.5 or 2500.*\nunclear.yaml:7: warning: .*10 or 10000.*\n$`},
 		{"check over.yaml", 1, "", "^over.yaml:2: commands.ask.burst"},
 		{"check over.yaml -src ./... -src bot", 0, "ok", `^over.yaml:3: warning: commands.aks matches no annotated command \(did you mean "ask"\?\)\n$`},
 		{"check over.yaml -src nowhere", 1, "", "nowhere"},

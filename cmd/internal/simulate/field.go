@@ -117,9 +117,10 @@ func (f field) lineNumber() (int, error) {
 	return int(x), nil
 }
 
+// duration returns zero for "forever".
 func (f field) duration() (time.Duration, error) {
 	text, err := f.text(`a duration such as "10m"`)
-	if err != nil {
+	if err != nil || duration.IsForever(text) {
 		return 0, err
 	}
 	return duration.Parse(text)

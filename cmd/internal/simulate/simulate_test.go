@@ -64,6 +64,10 @@ func TestTraces(t *testing.T) {
 			{"\uFEFF" + `{"AT": "2026-01-01 01:00:00+01:00", "Op": "Peek", "command": "/Ping", "user": " 1", "guild": null, "channel": ""}` + "\r", tenSecs},
 			{`{"at": "2025-12-31t19:00:00.0004-0500", "command": "ping", "user": 1}`, tenSecs},
 		},
+		"a grant may be for ever": {
+			{`{"at": 0, "op": "grant", "kind": "user", "id": "1", "duration": "forever"}`, wentWell},
+			{`{"at": "2046-01-01T00:00:00Z", "command": "ping", "user": "1"}`, `{"outcome":"exempt"}`},
+		},
 		"a step back gives nothing": {
 			{`{"at": 5000, "command": "ping", "user": "1"}`, lastOne},
 			{ping, `{"outcome":"denied","reason":"limit","retry_after_ms":15000,"remaining":0}`},
