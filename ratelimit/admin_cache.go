@@ -2,6 +2,7 @@ package ratelimit
 
 import (
 	"errors"
+	"log/slog"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -10,16 +11,17 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A recordCache is this process's copy of the stored grants and overrides, so that a
-// call costs no round trip for them. Only the store's watcher writes to it.
+// A recordCache is this process's copy of the stored grants, overrides and fresh counts, so
+// that a call costs no round trip for them. Only the store's watcher writes to it.
 type recordCache struct {
-	grants exemptions.Grants
+	grants      exemptions.Grants
+	freshCounts freshCounts
 	// servers maps a server's ID to its *serverOverrides, and "" to the bot-wide overrides.
 	servers      sync.Map
 	hasOverrides atomic.Bool
 	// loaded is false until the store has sent the whole table.
 	loaded bool
-	// untilPrune counts down the updates before expired grants are next dropped.
+	// untilPrune counts down the updates before expired records are next dropped.
 	untilPrune int
 }
 
@@ -62,7 +64,7 @@ func (e *Engine) applyRecords(update store.Update) {
 	}
 	guilds := map[string]bool{}
 	for _, record := range update.Records {
-		if err := cache.apply(record, e.warnOfAmbiguousOverride); err != nil {
+		if err := e.applyRecord(cache, record); err != nil {
 			e.logger.Warn("ignoring a stored grant or override", "guild", record.Group, "name", record.Name, "error", err)
 		}
 		guilds[record.Group] = true
@@ -70,7 +72,7 @@ func (e *Engine) applyRecords(update store.Update) {
 	cache.untilPrune--
 	if cache.untilPrune < 0 {
 		cache.grants.Prune(e.now())
-		cache.untilPrune = cache.grants.Len()
+		cache.untilPrune = cache.grants.Len() + cache.freshCounts.prune(e.now())
 	}
 	e.records.Store(cache)
 	if !slices.Equal(botWide, cache.overridesOf("").list()) {
@@ -85,7 +87,7 @@ func (e *Engine) applyRecords(update store.Update) {
 	}
 }
 
-func (c *recordCache) apply(record store.Record, onOverride func(parsedOverride)) error {
+func (e *Engine) applyRecord(c *recordCache, record store.Record) error {
 	name, err := splitName(record.Name)
 	if err != nil {
 		return err
@@ -117,17 +119,19 @@ func (c *recordCache) apply(record store.Record, onOverride func(parsedOverride)
 				return err
 			}
 		}
-		onOverride(o)
-		c.setOverride(o)
+		e.warnOfAmbiguousOverride(o)
+		c.setOverride(o, e.logger)
+	case name[0] == freshCountName && len(name) == 7:
+		c.freshCounts.set(freshCountKey(record.Group, name), timeOf(value.Expires))
 	case name[0] != wakeName:
 		return errors.New("it is of a kind that this release does not know")
 	}
 	return nil
 }
 
-func (c *recordCache) setOverride(o parsedOverride) {
+func (c *recordCache) setOverride(o parsedOverride, logger *slog.Logger) {
 	if set := c.overridesOf(o.Guild).with(o); len(set) > 0 {
-		c.servers.Store(o.Guild, &serverOverrides{overrides: set})
+		c.servers.Store(o.Guild, &serverOverrides{overrides: set, logger: logger})
 		c.hasOverrides.Store(true)
 	} else {
 		c.servers.Delete(o.Guild)

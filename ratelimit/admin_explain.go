@@ -1,6 +1,7 @@
 package ratelimit
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/breather/breather/exemptions"
@@ -14,8 +15,15 @@ type Explanation struct {
 	Limited bool
 	// Locked means that a server's admins cannot lift or loosen the owner's policy.
 	Locked bool
+	// Shadow means that the owner's policy is on trial, and not enforced. A server's override still is.
+	Shadow bool
 	// Role is the ID of the role whose policy was chosen, if any.
 	Role string
+	// RolesWithOwnRate lists the roles, the owner's and the server's, that do not
+	// take the command's rate because they have one of their own or are off.
+	RolesWithOwnRate []string
+	// Bucket names the counters. Commands with the same bucket share them.
+	Bucket string
 
 	// Policy is the owner's policy, in short, and Fields is all of it.
 	Policy string
@@ -46,21 +54,25 @@ func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
 	defer ev.end()
 	ev.resolve(ctx)
 	p := ev.policy
-	owners := p.windowsFrom(store.FromPolicy, p.merged)
+	ownersPart := cmp.Or(p.inShadow, p)
+	owners := ownersPart.windowsFrom(store.FromPolicy, p.merged)
 	x := Explanation{
-		Limited:   len(p.windows) > 0,
-		Locked:    p.merged.locked.value && !p.merged.off.value,
-		Role:      p.role,
-		Policy:    p.describe(),
-		Fields:    p.merged.fields(),
-		Windows:   fullWindows(owners),
-		Exemption: ev.findExemption(ctx),
+		Limited:          len(p.windows) > 0,
+		Locked:           p.merged.locked.value && !p.merged.off.value,
+		Shadow:           ownersPart.shadow,
+		Role:             p.role,
+		RolesWithOwnRate: ev.commandInServer().rolesWithOwnRate(),
+		Bucket:           p.bucket(),
+		Policy:           p.describe(),
+		Fields:           p.merged.fields(),
+		Windows:          fullWindows(owners),
+		Exemption:        ev.findExemption(ctx),
 	}
 	if p.costFunc == nil {
 		x.Cost = p.cost.Float()
 	}
 	if ceiling := ev.config.ceilingPolicy; ceiling != nil && !call.SkipCeiling {
-		x.CeilingWindows = fullWindows(p.windowsFrom(store.FromCeiling, ceiling.merged))
+		x.CeilingWindows = fullWindows(ownersPart.windowsFrom(store.FromCeiling, ceiling.merged))
 	}
 	if x.CeilingWindows != nil {
 		x.Ceiling = ev.config.ceilingPolicy.describe()
@@ -72,6 +84,28 @@ func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
 		x.Kept = describeWindows(owners)
 	}
 	return x
+}
+
+// commandInServer returns the call's command as its server overrides it, or else as the owner has it.
+func (ev *evaluation) commandInServer() *compiledCommand {
+	if server := ev.engine.records.Load().server(ev.call.Guild); server != nil {
+		if overridden := server.compiledUnder(ev.config).command(ev.policy.path); overridden != nil {
+			return overridden.compiledCommand
+		}
+	}
+	return ev.config.command(ev.policy.path)
+}
+
+func (c *compiledCommand) rolesWithOwnRate() []string {
+	var ids []string
+	for _, role := range c.rolePolicies {
+		first := role.merged.windows()[0]
+		// A role's layers are applied after all of the command's, so they rank higher.
+		if max(first.max.rank(), first.period.rank(), role.merged.off.rank()) > c.base.merged.applied {
+			ids = append(ids, role.role)
+		}
+	}
+	return ids
 }
 
 // windowsFrom returns the windows of one origin that are in force, each with only
@@ -128,7 +162,7 @@ func (m *mergedPolicy) serverPolicy() Policy {
 	p := Policy{
 		Max: all.Max, Interval: all.Interval, Algorithm: all.Algorithm, Burst: all.Burst, BurstFactor: all.BurstFactor,
 		Align: all.Align, Reset: all.Reset, Timezone: all.Timezone, Escalate: all.Escalate, Windows: all.Windows,
-		Cost: all.Cost, CostFunc: all.CostFunc, KeyFunc: all.KeyFunc, Queue: all.Queue, Shadow: all.Shadow,
+		Cost: all.Cost, CostFunc: all.CostFunc, KeyFunc: all.KeyFunc, Queue: all.Queue,
 	}
 	for i, w := range m.windows() {
 		scope := scopesFor(store.FromOverride, w.scope.value)

@@ -30,6 +30,7 @@ const (
 // command's windows there, except that global ones stay, and on a locked policy
 // all of them stay. It can set up to 4 rates of at most 1,000 per 7 days or less,
 // scopes inside the server, algorithms, a queue of up to 10, and escalation.
+// It is enforced even if the owner's policy is in shadow.
 //
 // A bot-wide override is the owner's, and is an ordinary layer over the file.
 type Override struct {
@@ -45,6 +46,9 @@ type Override struct {
 	By string
 	// At is when it was set. The engine fills it in.
 	At time.Time
+	// Suspended says why the override has no effect, if a reload has made it
+	// impossible. [Engine.Overrides] fills it in.
+	Suspended string
 }
 
 // overrides holds one server's overrides, or the bot-wide ones, by command and then by role.
@@ -181,7 +185,11 @@ func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 		return err
 	}
 	defer end()
-	if err := e.checkOverride(parsed); err != nil {
+	if o.Guild != "" && len(e.records.Load().overridesOf(o.Guild).with(parsed).list()) > maxServerOverrides {
+		return invalid(fmt.Errorf("a server can have at most %d overrides: unset some first", maxServerOverrides))
+	}
+	config := e.config.Load()
+	if err := config.checkAdded(e.activeOverrides(config, o.Guild), parsed); err != nil {
 		return invalid(err)
 	}
 	if err := e.putRecord(ctx, overrideRecord(parsed.Override)); err != nil {
@@ -190,37 +198,6 @@ func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 	e.warnOfAmbiguousOverride(parsed)
 	e.logChange(ctx, o.Guild, LogEntry{By: o.By, Action: ActionSet, Command: parsed.Command, Limit: parsed.Limit}.about(exemptions.Role, o.Role))
 	return nil
-}
-
-// checkOverride compiles every command that an override would cover, to find its mistakes.
-func (e *Engine) checkOverride(o parsedOverride) error {
-	config := e.config.Load()
-	set := e.records.Load().overridesOf(o.Guild).with(o)
-	if o.Guild == "" {
-		input := config.input
-		input.overrides = set
-		_, err := compileConfig(input)
-		return firstMessage(err)
-	}
-	if len(set.list()) > maxServerOverrides {
-		return fmt.Errorf("a server can have at most %d overrides: unset some first", maxServerOverrides)
-	}
-	for _, path := range slices.AppendSeq(slices.Collect(maps.Keys(set)), maps.Keys(config.commands)) {
-		if cmdpath.Covers(o.Command, path) {
-			if _, err := compileOverriddenCommand(config, path, set); err != nil {
-				return firstMessage(err)
-			}
-		}
-	}
-	return nil
-}
-
-// firstMessage drops the positions of problems, which mean nothing to an admin.
-func firstMessage(err error) error {
-	if problems, ok := errors.AsType[Problems](err); ok {
-		return errors.New(problems[0].Message)
-	}
-	return err
 }
 
 // UnsetOverride removes the override with the same identity, and reports whether
@@ -244,5 +221,17 @@ func (e *Engine) UnsetOverride(ctx context.Context, o Override) (bool, error) {
 // Overrides lists a server's overrides, or the bot-wide ones if guild is empty,
 // ordered by command and role.
 func (e *Engine) Overrides(guild string) []Override {
-	return e.records.Load().overridesOf(guild).list()
+	config := e.config.Load()
+	stored := e.records.Load().overridesOf(guild)
+	active := e.activeOverrides(config, guild)
+	list := stored.list()
+	for i, o := range list {
+		if _, isActive := active[o.Command][o.Role]; isActive {
+			continue
+		}
+		if err := config.checkAdded(active, stored[o.Command][o.Role]); err != nil {
+			list[i].Suspended = err.Error()
+		}
+	}
+	return list
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// This file is the stored form of grants, overrides and the log. A record's group
-// is its server, its name is its identity, and its value is JSON.
+// This file is the stored form of grants, overrides, fresh counts and the log. A
+// record's group is its server, its name is its identity, and its value is JSON.
 
 const recordVersion = 1
 
@@ -24,11 +24,12 @@ const (
 	logTable   = "rl:log"
 )
 
-// The first part of a name in the rules table.
+// The first part of a name in the rules table. A release ignores those that it does not know.
 const (
-	grantName    = "grant"    // grant:KIND:ID:COMMAND
-	overrideName = "override" // override:COMMAND:ROLE
-	wakeName     = "wake"     // written to wake waiters after a reset
+	grantName      = "grant"    // grant:KIND:ID:COMMAND
+	overrideName   = "override" // override:COMMAND:ROLE
+	freshCountName = "fresh"    // fresh:USER:PREFIX:BUCKET:WINDOW:ALGORITHM:PERIOD
+	wakeName       = "wake"     // written to wake waiters after a reset
 )
 
 // recordValue has the fields of every kind of record.
@@ -105,6 +106,26 @@ func overrideRecord(o Override) store.Record {
 		Group: o.Guild,
 		Name:  joinName(overrideName, o.Command, o.Role),
 		Value: recordValue{By: o.By, At: millisOf(o.At), Limit: o.Limit}.encode(),
+	}
+}
+
+func freshCountRecord(key store.Key, end time.Time) store.Record {
+	return store.Record{
+		Group:   key.Guild,
+		Name:    joinName(freshCountName, key.User, key.Prefix, key.Bucket, key.Window, string(key.Algorithm), key.Period),
+		Value:   recordValue{Expires: millisOf(end)}.encode(),
+		Expires: millisOf(end),
+	}
+}
+
+// freshCountKey reads the key of the private counter from the parts of a record's name.
+func freshCountKey(guild string, name []string) store.Key {
+	return store.Key{
+		Subject: store.Subject{Guild: guild, User: name[1]},
+		Series: store.Series{
+			Origin: store.FromPolicy, Scope: store.Scope(ScopeUser),
+			Prefix: name[2], Bucket: name[3], Window: name[4], Algorithm: store.Algorithm(name[5]), Period: name[6],
+		},
 	}
 }
 

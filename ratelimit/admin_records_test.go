@@ -37,7 +37,10 @@ func dump(r *rig, s store.Store) string {
 		records, err := s.List(r.ctx, table, home)
 		r.must(err)
 		for _, record := range records {
-			name, _, _ := strings.Cut(record.Name, "-") // a log entry's random tag
+			name := record.Name
+			if table == "bot:rl:log" {
+				name, _, _ = strings.Cut(name, "-") // without the entry's random tag
+			}
 			fmt.Fprintf(&text, "%s | %s | %s | %d | %s\n", table, record.Group, name, record.Expires, record.Value)
 		}
 	}

@@ -75,7 +75,7 @@ func actAsAdmin(t *rapid.T, r *rig) {
 	grant.ID = oneOf(t, "id", ann, gold, home, away, "700", "701")
 	override := Override{Guild: home, Command: command, Role: oneOf(t, "role", "", "", gold, home, away)}
 	var err error
-	switch oneOf(t, "action", "grant", "revoke", "set", "set", "unset", "reset") {
+	switch oneOf(t, "action", "grant", "revoke", "set", "set", "unset", "reset", "fresh count") {
 	case "grant":
 		err = r.Grant(r.ctx, grant)
 	case "revoke":
@@ -88,6 +88,8 @@ func actAsAdmin(t *rapid.T, r *rig) {
 		_, err = r.UnsetOverride(r.ctx, override)
 	case "reset":
 		_, err = r.Reset(r.ctx, Selector{Guild: home, SpareLocked: true, User: oneOf(t, "user", "", ann), Command: command})
+	case "fresh count":
+		_, err = r.GiveFreshCount(r.ctx, by(ann, of(command)))
 	}
 	if err != nil && !errors.Is(err, ratelimit.ErrInvalid) {
 		t.Fatal(err)

@@ -33,6 +33,8 @@ type compiledPolicy struct {
 	// merged is the owner's policy, and override a server's, if one applies.
 	merged   *mergedPolicy
 	override *mergedPolicy
+	// inShadow has the owner's windows, if a server's override is enforced beside a shadow policy.
+	inShadow *compiledPolicy
 }
 
 // A compiledWindow is one window under one scope. Each gives a call one counter.

@@ -134,15 +134,8 @@ func (e *Engine) compileWithoutBadOverrides(input configInput, stored overrides)
 	if err != nil {
 		return nil, err
 	}
-	for _, o := range stored.list() {
-		input.overrides = cfg.input.overrides.with(stored[o.Command][o.Role])
-		if with, err := compileConfig(input); err == nil {
-			cfg = with
-		} else {
-			e.logger.Warn("ignoring a bot-wide override", "command", o.Command, "limit", o.Limit, "error", firstMessage(err))
-		}
-	}
-	return cfg, nil
+	input.overrides = cfg.possibleOverrides(stored, e.logger)
+	return compileConfig(input)
 }
 
 func (e *Engine) applyBotWideOverrides() {

@@ -1,7 +1,9 @@
 package ratelimit
 
 import (
+	"log/slog"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,12 +18,16 @@ import (
 // private to the server, and a call must pass a combination of the two.
 type serverOverrides struct {
 	overrides overrides
+	logger    *slog.Logger
 	compiled  atomic.Pointer[compiledOverrides]
 }
 
 // compiledOverrides caches a server's commands, as compiled under one configuration.
 type compiledOverrides struct {
 	config *compiledConfig
+	// active returns the overrides that are not suspended. It finds them at its first
+	// use, so that a reload need not compile every server.
+	active func() overrides
 	// commands is by path. A command that is not overridden has a nil entry.
 	commands boundedmap.Map[string, *overriddenCommand]
 }
@@ -38,7 +44,7 @@ type policyPair struct{ owners, servers *compiledPolicy }
 
 // policyFor returns the policy for a caller in this server, given the owner's policy for them.
 func (s *serverOverrides) policyFor(config *compiledConfig, owners *compiledPolicy, caller *member, now func() time.Time) *compiledPolicy {
-	command := s.command(config, owners.path)
+	command := s.compiledUnder(config).command(owners.path)
 	if command == nil {
 		return owners
 	}
@@ -59,21 +65,34 @@ func (s *serverOverrides) policyFor(config *compiledConfig, owners *compiledPoli
 	return combined
 }
 
-func (s *serverOverrides) command(config *compiledConfig, path string) *overriddenCommand {
-	compiled := s.compiled.Load()
-	if compiled == nil || compiled.config != config {
-		compiled = &compiledOverrides{config: config}
-		s.compiled.Store(compiled)
+func (s *serverOverrides) compiledUnder(config *compiledConfig) *compiledOverrides {
+	last := s.compiled.Load()
+	if last != nil && last.config == config {
+		return last
 	}
-	command, known := compiled.commands.Load(path)
+	compiled := &compiledOverrides{config: config}
+	compiled.active = sync.OnceValue(func() overrides {
+		if config.checkServerOverrides(s.overrides, "") == nil {
+			return s.overrides
+		}
+		return config.possibleOverrides(s.overrides, s.logger)
+	})
+	if !s.compiled.CompareAndSwap(last, compiled) {
+		return s.compiledUnder(config)
+	}
+	return compiled
+}
+
+// command returns nil if no active override covers the path.
+func (c *compiledOverrides) command(path string) *overriddenCommand {
+	command, known := c.commands.Load(path)
 	if !known {
-		// If a reload has made an override impossible, the owner's policy applies.
-		command, _ = compileOverriddenCommand(config, path, s.overrides)
+		command, _ = compileOverriddenCommand(c.config, path, c.active()) // the active overrides have no mistakes
 		bytes := 0
 		if command != nil {
 			bytes = command.bytes()
 		}
-		compiled.commands.StoreWithin(serverCacheBytes, path, command, bytes)
+		c.commands.StoreWithin(serverCacheBytes, path, command, bytes)
 	}
 	return command
 }
@@ -86,6 +105,7 @@ func compileOverriddenCommand(config *compiledConfig, path string, set overrides
 	}
 	c := &compiler{baseConfig: &config.baseConfig}
 	merged := *config.command(path).base.merged
+	merged.shadow = setting[bool]{} // a server's override is always enforced
 	merged.keepInsideServer()
 	if base != nil && base.givesRate() {
 		merged.keepFirstWindow()
@@ -160,14 +180,22 @@ func (m *mergedPolicy) keepFirstWindow() {
 // combinePolicies joins a server's windows with those of the owner's that a server may not lift.
 func combinePolicies(owners, servers *compiledPolicy) *compiledPolicy {
 	p := newCompiledPolicy(owners.path, owners.merged)
-	p.role = servers.role
-	p.override = servers.merged
 	for _, window := range owners.windows {
 		if !window.liftable {
 			p.add(window)
 		}
 	}
+	if owners.shadow && len(servers.windows) > 0 {
+		// A store enforces all of a request or none of it, so the owner's windows get their own.
+		kept := p
+		p = newCompiledPolicy(owners.path, owners.merged)
+		p.shadow = false
+		p.inShadow = kept
+	} else {
+		p.setConcurrency(owners.concurrency)
+	}
+	p.role = servers.role
+	p.override = servers.merged
 	p.add(servers.windows...)
-	p.setConcurrency(owners.concurrency)
 	return p
 }

@@ -80,12 +80,14 @@ func (ev *evaluation) decide(ctx context.Context) error {
 		if ev.exemptionReach != exemptions.None {
 			d.Outcome = Exempt
 		}
+		ev.countInShadow(ctx)
 		return nil
 	}
 
 	err := ev.askStoreTimed(ctx)
 	switch {
 	case err == nil:
+		ev.shortenFreshCountWaits()
 		d.readAnswer(&ev.req)
 		if ev.req.Charged() {
 			d.chargeID = ev.serial
@@ -102,6 +104,7 @@ func (ev *evaluation) decide(ctx context.Context) error {
 	if d.Outage != nil {
 		ev.reportOutage()
 	}
+	ev.countInShadow(ctx)
 	return nil
 }
 

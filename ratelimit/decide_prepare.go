@@ -101,6 +101,7 @@ func (ev *evaluation) buildRequest(ctx context.Context) error {
 		if isCeiling {
 			counter.Cost = store.One
 		}
+		ev.applyFreshCount(window, &counter)
 		ev.req.Counters = append(ev.req.Counters, counter)
 	}
 	return nil

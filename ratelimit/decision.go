@@ -64,6 +64,8 @@ type Decision struct {
 	decidedAt store.Millis
 	// chargeID identifies the charge for a refund, and is zero if none was made.
 	chargeID uint64
+	// otherStep is set if the call was decided in two steps; see countInShadow.
+	otherStep *Decision
 	// A usual call's counters fit into few, so that deciding allocates nothing.
 	count int
 	few   [3]store.Counter

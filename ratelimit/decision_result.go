@@ -97,6 +97,10 @@ func counterName(key store.Key) string {
 	if key.Origin == store.FromOverride {
 		part(key.Guild)
 	}
+	if isFreshCount(key) {
+		part(freshCountName)
+		part(key.Guild)
+	}
 	scope := scopeOf(key)
 	part(string(scope))
 	switch {

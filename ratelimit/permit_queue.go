@@ -46,7 +46,7 @@ func (ev *evaluation) decideOrQueue(ctx context.Context, opts ReserveOptions) (*
 		}
 		d := &ev.decision
 		onlyPeeked := d.Outcome == Allowed && mode == store.Peek && !d.storeFailed()
-		if !onlyPeeked && d.Reason != ReasonLimit && d.Reason != ReasonBusy {
+		if d.Shadow || !onlyPeeked && d.Reason != ReasonLimit && d.Reason != ReasonBusy {
 			return nil, nil
 		}
 		if q, found := ev.slowestQueue(atTheBack); found {

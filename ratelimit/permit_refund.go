@@ -17,6 +17,13 @@ import (
 // It never gives back another call's charge: it does nothing for a counter that has been reset
 // or whose window has ended, and gives back only what a bucket has not refilled.
 func (e *Engine) Refund(ctx context.Context, d Decision) error {
+	if d.otherStep != nil {
+		return errors.Join(e.refund(ctx, &d), e.refund(ctx, d.otherStep))
+	}
+	return e.refund(ctx, &d)
+}
+
+func (e *Engine) refund(ctx context.Context, d *Decision) error {
 	if d.chargeID == 0 || d.count == 0 {
 		return nil
 	}

@@ -1,0 +1,181 @@
+package ratelimit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// A server cannot clear a user counter, because other servers share it. It can give
+// the member a fresh count: for a time, their calls in that server count on a private
+// counter under the same rule. Its key is the shared counter's, with the server added.
+
+const maxServerFreshCounts = 1000
+
+// GiveFreshCount lets a member past the unlocked [ScopeUser] counters, and their
+// penalties, that are holding a call. Until each of those waits would have ended, the
+// member's calls in the call's server count on a private counter under the same rule.
+// Other servers see no change. It holds in this process on return, and in all others
+// within a second.
+//
+// It returns when the last fresh count ends, or zero if no such counter holds the
+// call. Use it after [Engine.Reset] with the same user and server, which clears the
+// private counters. An error that is the admin's own mistake matches [ErrInvalid].
+func (e *Engine) GiveFreshCount(ctx context.Context, call Call) (time.Time, error) {
+	if call.Guild == "" || call.User == "" {
+		return time.Time{}, invalid(errors.New("ratelimit: a fresh count needs a server and a user"))
+	}
+	waits, err := e.sharedWaits(ctx, call)
+	if err != nil || len(waits) == 0 {
+		return time.Time{}, err
+	}
+	end, err := e.beginEdit(call.Guild)
+	if err != nil {
+		return time.Time{}, err
+	}
+	defer end()
+	now := e.now()
+	if len(e.records.Load().freshCounts.live(call.Guild, now))+len(waits) > maxServerFreshCounts {
+		return time.Time{}, invalid(fmt.Errorf("a server can have at most %d fresh counts at a time", maxServerFreshCounts))
+	}
+	var longest time.Duration
+	for key, wait := range waits {
+		key.Guild = call.Guild
+		if err := e.putRecord(ctx, freshCountRecord(key, now.Add(wait))); err != nil {
+			return time.Time{}, err
+		}
+		longest = max(longest, wait)
+	}
+	return now.Add(longest), nil
+}
+
+// sharedWaits returns how long each counter that a fresh count may replace holds the call.
+func (e *Engine) sharedWaits(ctx context.Context, call Call) (map[store.Key]time.Duration, error) {
+	ev := e.startEvaluation(&call)
+	defer ev.end()
+	ev.resolve(ctx)
+	// The key and cost functions need a real call, so they are not asked.
+	ev.call.Key = "unused"
+	costUnknown := call.Cost == 0 && ev.policy.costFunc != nil
+	if costUnknown {
+		ev.call.Cost = store.Amount(1).Float()
+	}
+	if err := ev.prepare(ctx); err != nil || ev.policy.shadow {
+		return nil, err
+	}
+	ev.req.Fresh = true
+	if err := ev.decideAs(ctx, store.Peek, 0); err != nil {
+		return nil, err
+	}
+	d := &ev.decision
+	if d.storeFailed() {
+		return nil, fmt.Errorf("ratelimit: fresh count: %w", d.Outage)
+	}
+	waits := map[store.Key]time.Duration{}
+	for _, c := range d.counters() {
+		wait := totalWait(&c, d.decidedAt)
+		if costUnknown {
+			wait = max(wait, c.Reset-d.decidedAt) // any use of the counter may hold the next call
+		}
+		if wait > 0 && d.policy.windowOf(&c).allowsFreshCount() && !isFreshCount(c.Key()) {
+			waits[c.Key()] = wait.Duration()
+		}
+	}
+	return waits, nil
+}
+
+func (w *compiledWindow) allowsFreshCount() bool {
+	return w.liftable && Scope(w.rule.Scope) == ScopeUser
+}
+
+// isFreshCount reports whether a key is that of a fresh count's private counter.
+func isFreshCount(key store.Key) bool { return Scope(key.Scope) == ScopeUser && key.Guild != "" }
+
+// applyFreshCount makes a window's counter private to the server, if the caller has a fresh count.
+func (ev *evaluation) applyFreshCount(window *compiledWindow, counter *store.Counter) {
+	counts := &ev.engine.records.Load().freshCounts
+	if !counts.inUse.Load() || !window.allowsFreshCount() {
+		return
+	}
+	key := counter.Key()
+	key.Guild = ev.call.Guild
+	if end, found := counts.of(key.Guild)[key]; found && ev.engine.now().Before(end) {
+		counter.Subject = key.Subject
+	}
+}
+
+// shortenFreshCountWaits ends the wait of a private counter with its fresh count,
+// because the call then returns to the shared counter, which has room by that time.
+func (ev *evaluation) shortenFreshCountWaits() {
+	counts := &ev.engine.records.Load().freshCounts
+	if ev.req.Verdict == store.Allowed || !counts.inUse.Load() {
+		return
+	}
+	for i := range ev.req.Counters {
+		c := &ev.req.Counters[i]
+		if end, found := counts.of(c.Subject.Guild)[c.Key()]; found {
+			left := max(millis(end.Sub(ev.engine.now())), 1)
+			c.Wait = min(c.Wait, left)
+			c.PenaltyEnd = min(c.PenaltyEnd, ev.req.Now+left)
+		}
+	}
+}
+
+// freshCountEnds says when each of a server's fresh counts ends, by the key of its
+// private counter. A map that is in use is never changed.
+type freshCountEnds map[store.Key]time.Time
+
+// freshCounts is the record cache's copy of the stored fresh counts.
+type freshCounts struct {
+	servers sync.Map // server ID to freshCountEnds
+	// inUse saves calls a look-up while no server has any.
+	inUse atomic.Bool
+}
+
+func (f *freshCounts) of(guild string) freshCountEnds {
+	found, _ := f.servers.Load(guild)
+	ends, _ := found.(freshCountEnds)
+	return ends
+}
+
+// live returns a copy of a server's fresh counts, without those that have ended.
+func (f *freshCounts) live(guild string, now time.Time) freshCountEnds {
+	live := freshCountEnds{}
+	for key, end := range f.of(guild) {
+		if now.Before(end) {
+			live[key] = end
+		}
+	}
+	return live
+}
+
+// set records when a fresh count ends. The zero time ends it at once.
+func (f *freshCounts) set(key store.Key, end time.Time) {
+	ends := freshCountEnds{}
+	maps.Copy(ends, f.of(key.Guild))
+	ends[key] = end
+	f.servers.Store(key.Guild, ends)
+	f.inUse.Store(true)
+}
+
+// prune frees the fresh counts that have ended, and returns how many are left.
+func (f *freshCounts) prune(now time.Time) int {
+	left := 0
+	for guild := range f.servers.Range {
+		live := f.live(guild.(string), now)
+		left += len(live)
+		if len(live) > 0 {
+			f.servers.Store(guild, live)
+		} else {
+			f.servers.Delete(guild)
+		}
+	}
+	f.inUse.Store(left > 0)
+	return left
+}
