@@ -13,7 +13,17 @@ func (b *Bot) newAdmin() *admin.Commands {
 	return &admin.Commands{
 		Name: cmp.Or(b.opts.AdminName, "ratelimit"), CooldownsName: cmp.Or(b.opts.CooldownsName, "cooldowns"),
 		Owners: slices.Clone(b.opts.Owners), Engine: b.engine, Now: b.now, Logger: b.logger, Known: b.knownCommands,
+		MayHaveRole: b.mayHaveRole,
 	}
+}
+
+// mayHaveRole goes by the session's state, and is true for a server that is not in it.
+func (b *Bot) mayHaveRole(guild, role string) bool {
+	if _, err := b.session.State.Guild(guild); err != nil {
+		return true
+	}
+	_, err := b.session.State.Role(guild, role)
+	return err == nil
 }
 
 // knownCommands lists what admins can name.
@@ -27,11 +37,17 @@ func (b *Bot) knownCommands() (known []admin.Command) {
 	}
 	slices.Sort(paths)
 	for _, path := range paths {
-		command, forms := admin.Command{Path: path}, map[Kind]bool{}
+		command := admin.Command{Path: path}
+		forms := map[Kind]bool{}
 		for _, r := range c.routes {
-			if r.path == path {
-				command.Aliases, forms[r.Kind] = append(command.Aliases, r.names()[1:]...), true
-				command.Permissions |= r.Permissions
+			if r.path != path {
+				continue
+			}
+			forms[r.Kind] = true
+			command.Aliases = append(command.Aliases, r.names()[1:]...)
+			command.HasHandler = command.HasHandler || r.Handler != nil || r.guard && r.Kind == KindText
+			if r.Handler != nil || r.guard {
+				command.Forms = append(command.Forms, admin.Form{Permissions: r.Permissions, NeedsGuild: r.needsGuild()})
 			}
 		}
 		if forms[KindText] && !forms[KindSlash] {

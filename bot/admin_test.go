@@ -204,9 +204,9 @@ func TestAResetClearsOnlyWhatIsTheServers(t *testing.T) {
 	r.manage("status user:1 command:\"shop buy\"", "by a penalty", "1 violation", "The bot's code")
 	r.discord.Advance(10 * time.Second)
 	r.manage("reset user:1", "Cleared 1 cooldown and 1 violation record",
-		"/ping counts in other servers too", "exempt from it here until", stamp(time.Minute),
+		"/ping counts in other servers too", "fresh count here until", stamp(time.Minute),
 		"/daily is still held by a limit that the bot's owner has locked", "/shop sell is still held by this server's limit")
-	r.uses(here, "/ping", "yy")
+	r.uses(here, "/ping", "yn")
 	r.uses(here, "/shop buy", "y")
 	r.uses(here, "/daily", "n")
 	r.uses(there, "/ping", "n")

@@ -30,9 +30,11 @@ type Commands struct {
 	Owners        []string
 	Engine        *ratelimit.Engine
 	// Known lists the bot's commands and groups, ordered by path.
-	Known  func() []Command
-	Now    func() time.Time
-	Logger *slog.Logger
+	Known func() []Command
+	// MayHaveRole is false if a server is known not to have a role.
+	MayHaveRole func(guild, role string) bool
+	Now         func() time.Time
+	Logger      *slog.Logger
 }
 
 // A Request is one use of an admin command.

@@ -62,6 +62,9 @@ func (t *task) unaffectedLimits(path, lead string) (lines []string) {
 	ceiling := ""
 	for _, path := range t.commandsUnder(path) {
 		x := t.Engine.Explain(t.Detached, ratelimit.Call{Command: path, Guild: t.guild})
+		if x.Shadow {
+			continue
+		}
 		if x.Locked {
 			locked = append(locked, t.label(path))
 		} else if hasScope(x.Windows, ratelimit.ScopeGlobal) {

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -30,9 +31,15 @@ func keyOf(identity ...string) string {
 }
 
 func (t *task) overrideEntry(o ratelimit.Override) entry {
+	line := fmt.Sprintf("%s is %s%s", t.overrideLabel(o.Command, o.Role), markup.Code(o.Limit), by(o.By))
+	if o.Suspended != "" {
+		line = "**Suspended limit:** " + line + ". " + sentence(errors.New(o.Suspended))
+	} else {
+		line = "**Limit:** " + line
+	}
 	return entry{
 		key:   keyOf("limit", o.Role, o.Command),
-		line:  fmt.Sprintf("**Limit:** %s is %s%s", t.overrideLabel(o.Command, o.Role), markup.Code(o.Limit), by(o.By)),
+		line:  line,
 		label: fmt.Sprintf("Limit on %s: %s", t.plainLabel(o.Command), o.Limit),
 		remove: func() (bool, error) {
 			o.By = t.Caller.User

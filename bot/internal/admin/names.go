@@ -10,6 +10,7 @@ import (
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/ratelimit"
 )
 
 // A Command is one of the bot's commands, or a group of them.
@@ -18,8 +19,17 @@ type Command struct {
 	// Prefix is set for a command that exists only as text.
 	Prefix  string
 	Aliases []string
-	// Permissions are those that a member needs to use it.
+	// HasHandler means that it can be used itself, even if it has subcommands.
+	HasHandler bool
+	// Forms has an entry for each way to use it, such as slash and text.
+	Forms []Form
+}
+
+// A Form says who may use a command in one of its ways.
+type Form struct {
+	// Permissions are those that a member needs.
 	Permissions int64
+	NeedsGuild  bool
 }
 
 // typed is the command as a user would type it.
@@ -30,8 +40,13 @@ func (c Command) typed() string {
 	return cmp.Or(c.Prefix, "/") + c.Path
 }
 
-func (c Command) permits(has exemptions.Permissions) bool {
-	return int64(has)&c.Permissions == c.Permissions || has&discordgo.PermissionAdministrator != 0
+// permits reports whether the caller may use any form of the command.
+func (c Command) permits(call ratelimit.Call) bool {
+	has := int64(call.Permissions)
+	return len(c.Forms) == 0 || slices.ContainsFunc(c.Forms, func(f Form) bool {
+		allowed := has&f.Permissions == f.Permissions || has&discordgo.PermissionAdministrator != 0
+		return allowed && (call.Guild != "" || !f.NeedsGuild)
+	})
 }
 
 func (t *task) findCommand(path string) Command {
@@ -73,7 +88,7 @@ func (t *task) readableLabel(path string) string {
 // commandsUnder lists the commands that a path covers, without the groups among them.
 func (t *task) commandsUnder(path string) (paths []string) {
 	for i, c := range t.known {
-		group := i+1 < len(t.known) && cmdpath.Covers(c.Path, t.known[i+1].Path)
+		group := !c.HasHandler && i+1 < len(t.known) && cmdpath.Covers(c.Path, t.known[i+1].Path)
 		if cmdpath.Covers(path, c.Path) && !group {
 			paths = append(paths, c.Path)
 		}
@@ -82,6 +97,11 @@ func (t *task) commandsUnder(path string) (paths []string) {
 		return []string{path}
 	}
 	return paths
+}
+
+// hasSubcommands is true for a group, and for a text command such as "tag" beside "tag add".
+func (t *task) hasSubcommands(path string) bool {
+	return t.isGroup(path) || len(t.commandsUnder(path)) > 1
 }
 
 func (t *task) isGroup(path string) bool { return t.commandsUnder(path)[0] != path }

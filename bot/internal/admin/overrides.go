@@ -2,6 +2,8 @@ package admin
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/reply"
@@ -65,16 +67,69 @@ func (t *task) set() (*reply.Data, error) {
 	}
 	policy, _ := ratelimit.Parse(o.Limit) // SetOverride has parsed it already
 	lines := []string{fmt.Sprintf("Set the limit on %s %s to %s, until it is unset.", t.overrideLabel(o.Command, o.Role), t.where(), markup.Code(policy.String()))}
-	if t.isGroup(o.Command) {
+	if t.hasSubcommands(o.Command) {
 		lines = append(lines, "It covers each subcommand that has none set for itself, and they count separately.")
-	} else if inForce != "" && inForce != policy.String() {
+	}
+	if !t.isGroup(o.Command) && inForce != "" && inForce != policy.String() {
 		lines = append(lines, "What you left out stays as it was, so that comes to "+markup.Code(inForce)+".")
 	}
 	lines = append(lines, t.unaffectedLimits(o.Command, "This does not loosen")...)
-	if x.Kept != "" && !t.isGroup(o.Command) {
+	if x.Kept != "" && !x.Shadow && !t.isGroup(o.Command) {
 		lines = append(lines, "The bot's own limit, "+markup.Code(x.Kept)+", still holds as well.")
 	}
+	if x.Shadow && t.guild == "" {
+		lines = append(lines, "The command's policy is in shadow, so this limit is not enforced either.")
+	}
+	lines = append(lines, t.unaffectedSharers(o)...)
+	lines = append(lines, t.unaffectedRoles(o)...)
 	return embed(green, "Limit set", lines...), nil
+}
+
+// unaffectedSharers names the other commands, such as a button, that share a bucket
+// with those that an override covers. They keep the owner's limit.
+func (t *task) unaffectedSharers(o ratelimit.Override) []string {
+	covered := t.commandsUnder(o.Command)
+	buckets := map[string]bool{}
+	for _, path := range covered {
+		buckets[t.explain(ratelimit.Override{Command: path}).Bucket] = true
+	}
+	var names []string
+	var paths []string
+	for _, path := range t.commandsUnder("") {
+		x := t.explain(ratelimit.Override{Command: path, Role: o.Role})
+		if buckets[x.Bucket] && x.Limited && x.Server == "" && !slices.Contains(covered, path) {
+			names = append(names, t.readableLabel(path))
+			paths = append(paths, markup.Code(path))
+		}
+	}
+	if names == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("This does not change %s, though the bot's own limit counts them together with %s. To change that too, set a limit on %s.",
+		joinNames(names), t.label(o.Command), joinNames(paths))}
+}
+
+// unaffectedRoles names the roles whose own limits an override does not replace.
+func (t *task) unaffectedRoles(o ratelimit.Override) []string {
+	var names []string
+	for _, path := range t.commandsUnder(o.Command) {
+		for _, role := range t.explain(ratelimit.Override{Command: path}).RolesWithOwnRate {
+			// The owner's policy may name the roles of other servers.
+			foreign := t.guild != "" && !strings.HasPrefix(role, "tier:") && !t.MayHaveRole(t.guild, role)
+			name := t.mention(exemptions.Role, role)
+			if role != o.Role && !foreign && !slices.Contains(names, name) {
+				names = append(names, name)
+			}
+		}
+	}
+	switch {
+	case names == nil:
+		return nil
+	case o.Role != "":
+		return []string{"A member who also has " + strings.Replace(joinNames(names), " and ", " or ", 1) + " may get that role's own limit instead."}
+	default:
+		return []string{"This does not change the limit for " + joinNames(names) + ". A role with a limit of its own keeps it, unless you set one for that `role`."}
+	}
 }
 
 func (t *task) unset() (*reply.Data, error) {

@@ -94,7 +94,11 @@ func (t *task) describeChange(e ratelimit.LogEntry) string {
 		if e.ID != "" {
 			whom = markup.User(e.ID)
 		}
-		return fmt.Sprintf("reset %s on %s, which cleared %s", whom, t.label(e.Command), describeCleared(e.Cleared))
+		text := fmt.Sprintf("reset %s on %s", whom, t.label(e.Command))
+		if e.Cleared == (ratelimit.Cleared{}) {
+			return text // it may have given a fresh count
+		}
+		return text + ", which cleared " + describeCleared(e.Cleared)
 	default:
 		return markup.Escape(string(e.Action))
 	}

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -13,43 +12,13 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// A commandState is how one command would treat one caller right now.
-type commandState struct {
-	ratelimit.Decision
-	path string
-	why  ratelimit.Explanation
-}
-
-func (t *task) contextFor(call ratelimit.Call) context.Context {
-	if call.User == t.Caller.User {
-		return t.Own
-	}
-	return t.Detached
-}
-
-// stateOf spends nothing. It fails if the store does, rather than guess.
-func (t *task) stateOf(call ratelimit.Call, path string) (s commandState, err error) {
-	ctx := t.contextFor(call)
-	call.Command = path
-	s.path = path
-	s.why = t.Engine.Explain(ctx, call)
-	if s.why.Cost == 0 {
-		call.Cost = 1 // a cost function needs a real use to look at
-	}
-	s.Decision, err = t.Engine.Peek(ctx, call)
-	if err == nil && s.Outage != nil && len(s.Results()) == 0 {
-		err = s.Outage
-	}
-	return s, err
-}
-
-// summarize returns a line for each limited command under a path that the caller has
-// the permissions for, the waits first.
-func (t *task) summarize(call ratelimit.Call, path, own string) (lines []string, exempt []exemptions.Exemption, err error) {
+// summarize returns a line for each of the commands that is limited and that the
+// caller may use, the waits first.
+func (t *task) summarize(call ratelimit.Call, paths []string, own string) (lines []string, exempt []exemptions.Exemption, err error) {
 	var ready []string
 	var ceiling string
-	for _, path := range t.commandsUnder(path) {
-		if !t.botWide && !t.findCommand(path).permits(call.Permissions) {
+	for _, path := range paths {
+		if !t.botWide && !t.findCommand(path).permits(call) {
 			continue
 		}
 		s, err := t.stateOf(call, path)
@@ -59,20 +28,14 @@ func (t *task) summarize(call ratelimit.Call, path, own string) (lines []string,
 		if e := s.why.Exemption; s.why.Limited && e.Reach != exemptions.None && !slices.Contains(exempt, e) {
 			exempt = append(exempt, e)
 		}
-		if !s.why.Limited || s.Shadow {
+		if s.Shadow || !s.why.Limited && s.Allowed() {
 			continue
 		}
 		// The ceiling is the same for every command, so it gets one line of its own.
-		if r, counted := tightest(s.Results(), isCeiling); counted {
+		if r, counted := tightest(s.balances, isCeiling); counted {
 			ceiling = readyIcon(r.RetryAfter == 0) + t.balance(r, own)
 		}
-		text := "no limit of its own"
-		if r, counted := tightest(s.Results(), func(r ratelimit.Result) bool { return !r.Ceiling }); counted {
-			text = t.balance(r, own)
-		} else if s.why.Exemption.Reach != exemptions.None {
-			text = "exempt"
-		}
-		line := readyIcon(s.Allowed()) + t.readableLabel(path) + ": " + text
+		line := t.summaryLine(s, own)
 		if s.Allowed() {
 			ready = append(ready, line)
 		} else {
@@ -85,14 +48,43 @@ func (t *task) summarize(call ratelimit.Call, path, own string) (lines []string,
 	return append(lines, ready...), exempt, nil
 }
 
+// summaryLine says in one line whether a command can be used, and what is left of it.
+func (t *task) summaryLine(s commandState, own string) string {
+	r, counted := tightest(s.balances, isCommandsOwn)
+	var text string
+	switch {
+	case counted:
+		r.RetryAfter = max(r.RetryAfter, s.RetryAfter) // the ceiling or a queue may hold the call longer
+		text = t.balance(r, own)
+	case s.dependsOnInput:
+		text = "limited" + t.atRetry(s, ", ready %s")
+	case s.why.Exemption.Reach != exemptions.None:
+		text = "exempt" + t.atRetry(s, ", ready %s")
+	default:
+		text = "no limit of its own" + t.atRetry(s, ", ready %s")
+	}
+	if counted && s.why.Cost != 0 && s.why.Cost != 1 {
+		text += fmt.Sprintf("; a use costs %g", s.why.Cost)
+	}
+	if !s.Allowed() && s.RetryAfter == 0 {
+		text += "; held by " + s.obstacle()
+	}
+	icon := readyIcon(s.Allowed())
+	if s.dependsOnInput {
+		text += "; it depends on what is typed"
+	}
+	if s.dependsOnInput && s.Allowed() {
+		icon = ":grey_question: "
+	}
+	return icon + t.readableLabel(s.path) + ": " + text
+}
+
 func readyIcon(ready bool) string {
 	if ready {
 		return ":white_check_mark: "
 	}
 	return ":hourglass_flowing_sand: "
 }
-
-func isCeiling(r ratelimit.Result) bool { return r.Ceiling }
 
 // tightest returns, of the wanted results, the one that holds longest or else has least left.
 func tightest(results []ratelimit.Result, wanted func(ratelimit.Result) bool) (found ratelimit.Result, ok bool) {
@@ -128,22 +120,8 @@ func (t *task) balance(r ratelimit.Result, own string) string {
 	return text
 }
 
-// describeLimit says whose limit a counter is, so that an admin knows who can change it.
-func describeLimit(s commandState, r ratelimit.Result) string {
-	switch {
-	case r.Ceiling:
-		return "the bot's overall limit on all commands together"
-	case r.Scope == ratelimit.ScopeGlobal:
-		return "a limit that all servers share"
-	case s.why.Locked && !r.Override:
-		return "a limit that the bot's owner has locked"
-	default:
-		return wording.Whose(r, "their personal") + " limit"
-	}
-}
-
 func (t *task) cooldowns() (*reply.Data, error) {
-	lines, _, err := t.summarize(t.Caller, "", "your")
+	lines, _, err := t.summarize(t.Caller, t.commandsUnder(""), "your")
 	if lines == nil {
 		lines = []string{"No command is limited for you here."}
 	}
@@ -159,10 +137,11 @@ func (t *task) status() (*reply.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	if paths := t.commandsUnder(path); path != "" && len(paths) == 1 {
+	paths := t.commandsUnder(path)
+	if path != "" && (len(paths) == 1 || !t.isGroup(path)) {
 		return t.statusOf(member, paths[0])
 	}
-	lines, exempt, err := t.summarize(member, path, "their")
+	lines, exempt, err := t.summarize(member, paths, "their")
 	if lines == nil {
 		lines = []string{"Nothing is limited for them."}
 	}

@@ -19,10 +19,10 @@ func (t *task) statusOf(member ratelimit.Call, path string) (*reply.Data, error)
 	if err != nil {
 		return nil, err
 	}
-	color, verdict := t.headline(s, markup.User(member.User))
+	color, verdict := t.headline(s, member)
 	data := embed(color, "Status", verdict)
 	var balances []string
-	for _, r := range s.Results() {
+	for _, r := range s.balances {
 		window := "Scheduled"
 		if r.Interval > 0 {
 			window = "Per " + duration.Format(r.Interval)
@@ -35,28 +35,36 @@ func (t *task) statusOf(member ratelimit.Call, path string) (*reply.Data, error)
 	}
 	addField(data, "Limits", t.limits(s.why))
 	addField(data, "Who set what", t.layers(s.why))
-	return data, nil
+	subcommands, _, err := t.summarize(member, t.commandsUnder(path)[1:], "their")
+	addField(data, "Subcommands", subcommands)
+	return data, err
 }
 
-func (t *task) headline(s commandState, who string) (color int, text string) {
+// headline says whether the member's next call would run, and why.
+func (t *task) headline(s commandState, member ratelimit.Call) (color int, text string) {
+	who := markup.User(member.User)
 	command := t.label(s.path)
-	held, _ := s.Tightest()
+	retry := t.atRetry(s, " They can use it again %s.")
+	if s.dependsOnInput && retry != "" {
+		retry += " It may take longer: that depends on what is typed."
+	}
 	switch {
+	case !t.botWide && !t.findCommand(s.path).permits(member):
+		return amber, fmt.Sprintf("%s **is blocked** from %s, because they lack the permissions that it needs.", who, command)
+	case !s.Allowed() && s.Reason == ratelimit.ReasonPenalty:
+		return amber, fmt.Sprintf("%s **is blocked** from %s by a penalty for going over %s.%s", who, command, s.obstacle(), retry)
+	case !s.Allowed():
+		return amber, fmt.Sprintf("%s **is blocked** from %s by %s.%s", who, command, s.obstacle(), retry)
 	case !s.why.Limited:
 		return green, fmt.Sprintf("%s **can use** %s, which has no limit for them.", who, command)
 	case s.Outcome == ratelimit.Exempt:
 		return green, fmt.Sprintf("%s **can use** %s, because they are exempt.", who, command)
-	case s.Outcome == ratelimit.Allowed:
-		return green, fmt.Sprintf("%s **can use** %s in this channel right now.", who, command)
-	case s.Shadow:
+	case s.Outcome == ratelimit.Denied:
 		return green, fmt.Sprintf("%s **can use** %s. They are over its limit, but that is on trial and not enforced.", who, command)
-	case s.RetryAfter == 0:
-		return amber, fmt.Sprintf("%s **is blocked** from %s: one use costs more than %s allows.", who, command, describeLimit(s, held))
-	case s.Reason == ratelimit.ReasonPenalty:
-		return amber, fmt.Sprintf("%s **is blocked** from %s by a penalty for going over %s. They can use it again %s.",
-			who, command, describeLimit(s, held), markup.Relative(t.Now().Add(s.RetryAfter)))
+	case s.dependsOnInput:
+		return blue, fmt.Sprintf("%s **may be able to use** %s in this channel: it depends on what is typed.", who, command)
 	default:
-		return amber, fmt.Sprintf("%s **is blocked** from %s by %s. They can use it again %s.", who, command, describeLimit(s, held), markup.Relative(t.Now().Add(s.RetryAfter)))
+		return green, fmt.Sprintf("%s **can use** %s in this channel right now.", who, command)
 	}
 }
 
@@ -88,9 +96,13 @@ func (t *task) limits(x ratelimit.Explanation) (lines []string) {
 	if x.Server == "" && x.Limited {
 		owners = x.Policy
 	}
-	if owners != "" && x.Locked {
+	switch {
+	case owners == "":
+	case x.Shadow:
+		lines = append(lines, "The bot's own, on trial and not enforced: "+markup.Code(owners))
+	case x.Locked:
 		lines = append(lines, "The bot's own, locked by its owner: "+markup.Code(owners))
-	} else if owners != "" {
+	default:
 		lines = append(lines, "The bot's own: "+markup.Code(owners))
 	}
 	if x.Ceiling != "" {

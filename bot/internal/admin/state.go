@@ -1,0 +1,107 @@
+package admin
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/breather/breather/bot/internal/markup"
+	"github.com/breather/breather/bot/internal/wording"
+	"github.com/breather/breather/ratelimit"
+)
+
+// A cost or a key that comes from a function may depend on what the user types. A
+// preview uses these in their place, so that it is denied only if every call would be.
+const (
+	smallestCost = 0.000001
+	unusedKey    = "\x00preview"
+)
+
+// A commandState is how one command would treat one caller right now.
+type commandState struct {
+	ratelimit.Decision
+	path string
+	why  ratelimit.Explanation
+	// balances are the caller's counters, as far as they can be known without a real call.
+	balances []ratelimit.Result
+	// dependsOnInput means that a real call may be denied, or wait longer, for its cost or its key.
+	dependsOnInput bool
+}
+
+func (t *task) contextFor(call ratelimit.Call) context.Context {
+	if call.User == t.Caller.User {
+		return t.Own
+	}
+	return t.Detached
+}
+
+// stateOf spends nothing. It fails if the store does, rather than guess.
+func (t *task) stateOf(call ratelimit.Call, path string) (commandState, error) {
+	ctx := t.contextFor(call)
+	call.Command = path
+	s := commandState{path: path, why: t.Engine.Explain(ctx, call)}
+	costVaries := s.why.Cost == 0
+	if costVaries {
+		call.Cost = smallestCost
+	}
+	call.Key = unusedKey
+	var err error
+	s.Decision, err = t.Engine.Preview(ctx, call)
+	if err != nil {
+		return s, err
+	}
+	results := s.Results()
+	if s.Outage != nil && len(results) == 0 {
+		return s, s.Outage
+	}
+	hasKey := slices.ContainsFunc(results, isCustom)
+	s.dependsOnInput = !s.Shadow && (hasKey || costVaries && slices.ContainsFunc(results, isCommandsOwn))
+	s.balances = slices.DeleteFunc(results, isCustom)
+	if hasKey {
+		s.balances = append(s.balances, t.customBalances(ctx, call)...)
+	}
+	return s, nil
+}
+
+// customBalances returns the counters of the key that the owner's function gives without a real call.
+func (t *task) customBalances(ctx context.Context, call ratelimit.Call) []ratelimit.Result {
+	// A function that reads the command's options may panic here, and the key is then unknown.
+	defer func() { _ = recover() }()
+	call.Key = ""
+	d, err := t.Engine.Peek(ctx, call)
+	if err != nil {
+		return nil
+	}
+	return slices.DeleteFunc(d.Results(), func(r ratelimit.Result) bool { return !isCustom(r) })
+}
+
+func isCustom(r ratelimit.Result) bool      { return r.Scope == ratelimit.ScopeCustom }
+func isCeiling(r ratelimit.Result) bool     { return r.Ceiling }
+func isCommandsOwn(r ratelimit.Result) bool { return !r.Ceiling }
+
+// obstacle says what denies the call, so that an admin knows who can change it.
+func (s commandState) obstacle() string {
+	r, _ := s.Tightest()
+	switch {
+	case s.Reason == ratelimit.ReasonBusy:
+		return "earlier uses that are still running"
+	case r.RetryAfter == 0:
+		return "earlier uses that are waiting their turn"
+	case r.Ceiling:
+		return "the bot's overall limit on all commands together"
+	case r.Scope == ratelimit.ScopeGlobal:
+		return "a limit that all servers share"
+	case s.why.Locked && !r.Override:
+		return "a limit that the bot's owner has locked"
+	default:
+		return wording.Whose(r, "their personal") + " limit"
+	}
+}
+
+// atRetry puts the time at which the call will pass into a format. It returns nothing if that is unknown.
+func (t *task) atRetry(s commandState, format string) string {
+	if s.RetryAfter == 0 {
+		return ""
+	}
+	return fmt.Sprintf(format, markup.Relative(t.Now().Add(s.RetryAfter)))
+}
