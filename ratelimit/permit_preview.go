@@ -24,10 +24,10 @@ func (e *Engine) Preview(ctx context.Context, call Call) (Decision, error) {
 	if !ev.policy.hasQueue || d.storeFailed() || d.Reason == ReasonTooCostly {
 		return d, nil
 	}
-	if q, found := ev.slowestQueue(ev.waitersIn); found && ev.hasWaiters(q) {
+	if q, found := ev.slowestQueue(atTheBack); found && ev.hasWaiters(q) {
 		d.Outcome = Denied
 		d.Reason = cmp.Or(d.Reason, ReasonLimit)
-		d.RetryAfter = max(d.RetryAfter, forecastWait(&ev.req, ev.waitersIn(q), everyCounter).Duration())
+		d.RetryAfter = max(d.RetryAfter, ev.forecastWait(q, everyCounter).Duration())
 	}
 	return d, nil
 }
