@@ -46,7 +46,7 @@ func TestSubcommandsAndOverridesDoNotMultiplyMemory(t *testing.T) {
 	const calls = 8
 	for i := range calls {
 		path := fmt.Sprint("c0 sub", i)
-		if server.command(config, path) == nil {
+		if server.compiledUnder(config).command(path) == nil {
 			t.Fatalf("%s is not overridden", path)
 		}
 	}
