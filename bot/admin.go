@@ -51,7 +51,7 @@ func (b *Bot) knownCommands() (known []admin.Command) {
 			}
 		}
 		if forms[KindText] && !forms[KindSlash] {
-			command.Prefix = b.opts.Prefix
+			command.Prefix = b.shownPrefix(b.opts.Prefix)
 		}
 		known = append(known, command)
 	}

@@ -39,6 +39,9 @@ type Options struct {
 	// PrefixFunc gives a message's prefix, for a bot whose servers choose their
 	// own. It is asked about every message. If it returns "", Prefix applies.
 	PrefixFunc func(*discordgo.Message) string
+	// MentionOnly starts text commands only with a mention of the bot. Discord always
+	// shows a bot such messages, so it needs no Message Content intent.
+	MentionOnly bool
 
 	// Admin adds /ratelimit for a server's admins and /cooldowns for everyone.
 	Admin bool
@@ -53,6 +56,16 @@ type Options struct {
 	Denial func(*Context, ratelimit.Decision, *discordgo.MessageEmbed) *discordgo.InteractionResponseData
 	// SilentMessages gives a text command that is denied or queued no notice.
 	SilentMessages bool
+	// GuardCancelButton gives the queue notice of a guarded call a Cancel button, as
+	// an added command's has. Your own handlers see the click too, unless they are
+	// guarded, so they must ignore custom IDs that start with "breather:".
+	GuardCancelButton bool
+
+	// ClaimEvents is for processes that receive the same events, as in a rolling
+	// deploy. Each call is first claimed in the Engine's store, which they must
+	// share. One process serves the call, and the others stay silent. While the store
+	// is down, all of them serve it. A claim costs one more store operation.
+	ClaimEvents bool
 
 	// Guild registers the commands in that server alone, as suits development.
 	Guild string
@@ -90,6 +103,7 @@ type Bot struct {
 	// seen holds the IDs of the events that were served lately.
 	seen   *expiring.Map[string, struct{}]
 	guards guardState
+	raw    *rawEvents
 	// waiting holds the queued calls, by their events' IDs.
 	waiting syncMap[string, *waiter]
 
@@ -100,7 +114,6 @@ type Bot struct {
 	// connected asks for the commands to be registered, and fatal says why they cannot be.
 	connected chan struct{}
 	fatal     chan error
-	detach    func()
 	close     func() error
 
 	undelivered, late *sampledlog.Log
@@ -139,7 +152,8 @@ func New(session *discordgo.Session, opts Options) (*Bot, error) {
 	b.undelivered = sampledlog.New(b.logger, nil)
 	b.late = sampledlog.New(b.logger, nil)
 	b.close = sync.OnceValue(b.shutDown)
-	b.detach = session.AddHandler(b.onEvent)
+	b.raw = newRawEvents(b.now)
+	b.raw.listen(session, b.onEvent)
 	return b, nil
 }
 
@@ -152,6 +166,12 @@ func (o *Options) check(session *discordgo.Session) error {
 	}
 	if !o.Admin && o.AdminName+o.CooldownsName != "" {
 		return errors.New("AdminName and CooldownsName need Admin: true")
+	}
+	if o.MentionOnly && (o.Prefix != "" || o.PrefixFunc != nil) {
+		return errors.New("with MentionOnly there is no prefix: leave out Prefix and PrefixFunc")
+	}
+	if o.ClaimEvents && o.Engine == nil {
+		return errors.New("ClaimEvents needs an Engine on a store that the processes share")
 	}
 	for _, id := range o.Owners {
 		if !payload.IsID(id) {

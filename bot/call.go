@@ -19,7 +19,10 @@ import (
 // event's command, admit the call, run the handler, and finish with an answer.
 
 // onEvent takes raw events, because only they hold what discordgo drops or cannot decode.
-func (b *Bot) onEvent(_ *discordgo.Session, e *discordgo.Event) {
+func (b *Bot) onEvent(s *discordgo.Session, e *discordgo.Event) {
+	if b.mayHaveGuards() {
+		b.raw.keep(s, e)
+	}
 	switch e.Struct.(type) {
 	case *discordgo.Ready, *discordgo.InteractionCreate, *discordgo.MessageCreate:
 		if b.session.SyncEvents {
@@ -62,6 +65,8 @@ type call struct {
 	deferrable bool
 	// misconfigured means that the command's limit is not in force, so it must not run.
 	misconfigured bool
+	// outer is the call whose guarded handler passed the event on to this guard, or nil.
+	outer *call
 
 	state atomicState
 	// entry is the call's place in [activeCalls]. It is nil if the call came during a shutdown.
@@ -88,6 +93,8 @@ const (
 
 type atomicState struct{ value atomic.Int32 }
 
+func (s *atomicState) load() state { return state(s.value.Load()) }
+
 func (s *atomicState) swap(to state) state { return state(s.value.Swap(int32(to))) }
 
 // move changes the state only if it is from, and reports whether it did.
@@ -110,15 +117,19 @@ func (c *call) admit() bool {
 
 // decide returns why the call may not run, or nil.
 func (c *call) decide() error {
-	switch {
-	case c.event.isTooOld():
+	if c.event.isTooOld() {
 		return errTooOld
-	case !c.bot.calls.enter(c):
+	}
+	closing := !c.bot.calls.enter(c)
+	c.deadlines = c.event.watchDeadlines()
+	switch {
+	case !c.claim(closing || c.misconfigured || c.route.refusesOnly):
+		return errServedElsewhere
+	case closing:
 		return errRestarting
 	case c.misconfigured:
 		return errMisconfigured
 	}
-	c.deadlines = c.event.watchDeadlines()
 	c.locate()
 	if err := c.check(); err != nil {
 		return err
@@ -180,11 +191,12 @@ func (c *call) acquire() error {
 			return err
 		}
 	}
-	if !permit.Allowed() {
-		return &ratelimit.DeniedError{Decision: permit.Decision()}
+	d := c.permit.Decision()
+	if !d.Allowed() {
+		return &ratelimit.DeniedError{Decision: d}
 	}
-	c.ctx.decision = permit.Decision()
-	c.event.noteAllowed(permit.Decision())
+	c.ctx.decision = d
+	c.event.noteAllowed(d)
 	return nil
 }
 
@@ -207,7 +219,10 @@ func (c *call) start() error {
 }
 
 func (c *call) refundUnused() {
-	if err := c.ctx.Refund(); err != nil {
+	if c.permit == nil {
+		return
+	}
+	if err := c.permit.Refund(context.WithoutCancel(c.ctx)); err != nil {
 		c.bot.logger.Warn("could not refund a call that did not run", "command", c.route.path, "error", err)
 	}
 }
@@ -217,13 +232,11 @@ func (c *call) run(handler Handler) {
 	err := errExited // stays if the handler calls runtime.Goexit
 	defer func() { c.finish(err) }()
 	err = protect(func() error { return handler(c.ctx) })
-	if replyErr := c.replyErr.Load(); err == nil && replyErr != nil && c.replier.Owed() {
-		err = *replyErr
-	}
 }
 
 // finish frees what the call holds, and gives the user the final reply unless they
 // have had it. If the call failed, a policy with refund gives its charge back here.
+// A reply that failed is no such failure, because the handler has done its work.
 func (c *call) finish(err error) {
 	defer c.bot.calls.leave(c)
 	defer c.deadlines.stop()
@@ -234,8 +247,12 @@ func (c *call) finish(err error) {
 	default:
 		c.permit.Done()
 	}
+	if replyErr := c.replyErr.Load(); err == nil && replyErr != nil && *replyErr != nil && c.replier.Owed() {
+		c.bot.logger.Error("a command ran, but its reply failed", "command", c.route.path, "error", c.redact((*replyErr).Error()))
+		err = errReplyFailed
+	}
 	switch {
-	case errors.Is(err, errTooOld):
+	case errors.Is(err, errTooOld), errors.Is(err, errServedElsewhere):
 		return
 	case errors.Is(err, ratelimit.ErrClosed), errors.Is(err, context.Canceled) && c.bot.running.Err() != nil:
 		err = errRestarting
@@ -252,6 +269,9 @@ func (c *call) abandon(why error) {
 	if c.state.move(deciding, answered) {
 		c.logUndelivered(c.answer(why, deciding))
 	} else if c.replier.Owed() && c.state.move(running, answered) {
+		if c.permit != nil && errors.Is(why, errRestarting) {
+			c.permit.Done() // the charge stays as the user is told, whatever the handler returns later
+		}
 		c.logUndelivered(c.answer(why, running))
 	}
 }
@@ -266,6 +286,8 @@ func (c *call) answer(outcome error, was state) error {
 		return c.event.deny(denial.Decision)
 	case isShown && !ran && !c.replier.Owed():
 		return nil // a precondition has answered by itself
+	case ran && errors.Is(outcome, errRestarting):
+		return c.event.explain(explanation(c.cutOffText()), ran)
 	case isShown:
 		return c.event.explain(explanation(c.redact(shown.Error())), ran)
 	case outcome != nil:

@@ -24,6 +24,10 @@ type route struct {
 	guardsNothing bool
 	// unlimited keeps the command away from the engine.
 	unlimited bool
+	// refusesOnly means that this process can only refuse the call, and another may do better.
+	refusesOnly bool
+	// late marks a slash or text command that was added after the start. A late group's subcommands may still come.
+	late bool
 }
 
 // A catalog is the routes, checked and indexed. It never changes.
@@ -31,7 +35,7 @@ type catalog struct {
 	routes []*route
 	// byPath holds the slash commands and menus.
 	byPath map[string]*route
-	// byWords holds the text commands and their aliases.
+	// byWords holds the text commands and their aliases, added or guarded.
 	byWords   map[string]*route
 	mostWords int
 	// components has the longest prefixes first.
@@ -39,6 +43,9 @@ type catalog struct {
 	policies    map[string]ratelimit.Policy
 	definitions []*discordgo.ApplicationCommand
 	problems    ratelimit.Problems
+	// intents are those that the commands need.
+	intents             discordgo.Intent
+	addsText, hasGuards bool
 }
 
 func (b *Bot) compile(routes []*route) *catalog {
@@ -53,7 +60,7 @@ func (b *Bot) compile(routes []*route) *catalog {
 		}
 	}
 	for _, r := range routes {
-		if r.Handler == nil && !r.guard && !slices.ContainsFunc(routes, r.isParentOf) {
+		if r.isGroup() && !r.late && !slices.ContainsFunc(routes, r.isParentOf) {
 			c.report(r.path, "it has no handler, and no subcommands")
 		}
 		if r.guardsNothing {
@@ -66,6 +73,13 @@ func (b *Bot) compile(routes []*route) *catalog {
 			c.report(r.path, "it is both added and guarded")
 		}
 	}
+	c.addsText = len(c.byWords) > 0
+	for _, r := range routes {
+		if r.guard {
+			c.addGuard(r)
+		}
+	}
+	c.intents = intentsFor(routes, b.opts.MentionOnly)
 	slices.SortStableFunc(c.components, func(a, b *route) int { return len(b.Name) - len(a.Name) })
 	c.define()
 	if b.admin != nil {
@@ -74,6 +88,8 @@ func (b *Bot) compile(routes []*route) *catalog {
 	register.Check(c.definitions, c.report)
 	return c
 }
+
+func (r *route) isGroup() bool { return r.Handler == nil && !r.guard }
 
 func (r *route) isParentOf(other *route) bool {
 	return other.path != r.path && cmdpath.Covers(r.path, other.path)
@@ -93,11 +109,21 @@ func (c *catalog) addPolicy(r *route) {
 	case policy == nil:
 	case r.path == "":
 		c.report("", fmt.Sprintf("the limit %q is on a command with no name", policy))
+	case declared && r.Policy != nil && c.firstSharesLimit(r):
 	case declared && !reflect.DeepEqual(earlier, *policy):
 		c.report(r.path, fmt.Sprintf("it has two limits, %q and %q; its forms share counters, so give only one", earlier, policy))
 	default:
 		c.policies[r.path] = *policy
 	}
+}
+
+// firstSharesLimit reports whether the first route to give r's path a limit has the very
+// same one. DeepEqual cannot tell, because it takes any two functions for different.
+func (c *catalog) firstSharesLimit(r *route) bool {
+	first := c.routes[slices.IndexFunc(c.routes, func(other *route) bool {
+		return other.path == r.path && (other.Limit != "" || other.Policy != nil)
+	})]
+	return first.Limit == r.Limit && first.Policy == r.Policy
 }
 
 // checkFields reports whether the command is correct enough to be indexed.
@@ -169,9 +195,23 @@ func (c *catalog) addWords(r *route) {
 		} else if other != nil {
 			c.report(r.path, fmt.Sprintf("the text command %q is taken by %q", words, other.path))
 		}
-		c.byWords[words] = r
-		c.mostWords = max(c.mostWords, strings.Count(words, " ")+1)
+		c.setWords(words, r)
 	}
+}
+
+// addGuard indexes the names of a text guard that no other command has.
+func (c *catalog) addGuard(r *route) {
+	c.hasGuards = true
+	for _, words := range r.names() {
+		if r.Kind == KindText && c.byWords[words] == nil {
+			c.setWords(words, r)
+		}
+	}
+}
+
+func (c *catalog) setWords(words string, r *route) {
+	c.byWords[words] = r
+	c.mostWords = max(c.mostWords, strings.Count(words, " ")+1)
 }
 
 // names lists what a user may type for the command.
@@ -217,10 +257,14 @@ func (c *catalog) defines(name string) bool {
 	})
 }
 
-// intents are those that the commands need.
-func (c *catalog) intents() discordgo.Intent {
-	if slices.ContainsFunc(c.routes, (*route).answersText) {
-		return discordgo.IntentGuilds | discordgo.IntentGuildMessages | discordgo.IntentDirectMessages | discordgo.IntentMessageContent
+func intentsFor(routes []*route, mentionOnly bool) discordgo.Intent {
+	const messages = discordgo.IntentGuilds | discordgo.IntentGuildMessages | discordgo.IntentDirectMessages
+	switch {
+	case !slices.ContainsFunc(routes, (*route).answersText):
+		return discordgo.IntentGuilds
+	case mentionOnly:
+		return messages
+	default:
+		return messages | discordgo.IntentMessageContent
 	}
-	return discordgo.IntentGuilds
 }

@@ -2,6 +2,7 @@ package bot
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/bwmarrin/discordgo"
 
@@ -74,11 +75,20 @@ type Command struct {
 
 // Add adds commands. Any mistake in one is reported by [Bot.Run] or [Bot.Start],
 // together with all others; after those, it is logged and the command is left out.
+// On a running bot, add a group before its subcommands or in the same call.
 func (b *Bot) Add(commands ...Command) {
+	var routes []*route
 	for _, c := range commands {
 		c.Options = slices.Clone(c.Options)
 		c.Aliases = slices.Clone(c.Aliases)
-		b.declare(&route{Command: c, path: c.Path()})
+		routes = append(routes, &route{Command: c, path: c.Path()})
+	}
+	if b.catalog.Load() != nil {
+		// Each takes effect at once, so a group's limit must come before its subcommands.
+		slices.SortStableFunc(routes, func(a, b *route) int { return strings.Count(a.path, " ") - strings.Count(b.path, " ") })
+	}
+	for _, r := range routes {
+		b.declare(r)
 	}
 }
 

@@ -78,14 +78,14 @@ func TestEachKindIsLimitedUnderItsPath(t *testing.T) {
 	a, message := r.unchecked(alice), r.as(bob).Say("hello").Message()
 	form := bottest.Modal{CustomID: "vote:7", Inputs: []discordgo.TextInput{{CustomID: "note"}}}
 	for want, use := range map[string]func() *bottest.Interaction{
-		"shop buy|||[]|":                       func() *bottest.Interaction { return r.as(alice).Slash("/shop buy") },
-		"shop hats sell|||[]|":                 func() *bottest.Interaction { return r.as(alice).Slash("/shop hats sell") },
-		"user:Look Up||2|[]|":                  func() *bottest.Interaction { return r.as(alice).UserCommand("Look Up", bob) },
+		"shop buy|||[]|":                          func() *bottest.Interaction { return r.as(alice).Slash("/shop buy") },
+		"shop hats sell|||[]|":                    func() *bottest.Interaction { return r.as(alice).Slash("/shop hats sell") },
+		"user:Look Up||2|[]|":                     func() *bottest.Interaction { return r.as(alice).UserCommand("Look Up", bob) },
 		"message:Look Up||" + message.ID + "|[]|": func() *bottest.Interaction { return r.as(alice).MessageCommand("Look Up", message) },
-		"button:vote|:down||[]|":               func() *bottest.Interaction { return a.Click(bottest.Message{}, "vote:down") },
-		"button:vote:up:|7||[]|":               func() *bottest.Interaction { return a.Click(bottest.Message{}, "vote:up:7") },
-		"select:vote|||[x y]|":                 func() *bottest.Interaction { return a.Click(bottest.Message{}, "vote", "x", "y") },
-		"modal:vote|:7||[]|hi":                 func() *bottest.Interaction { return a.Submit(form, map[string]string{"note": "hi"}) },
+		"button:vote|:down||[]|":                  func() *bottest.Interaction { return a.Click(bottest.Message{}, "vote:down") },
+		"button:vote:up:|7||[]|":                  func() *bottest.Interaction { return a.Click(bottest.Message{}, "vote:up:7") },
+		"select:vote|||[x y]|":                    func() *bottest.Interaction { return a.Click(bottest.Message{}, "vote", "x", "y") },
+		"modal:vote|:7||[]|hi":                    func() *bottest.Interaction { return a.Submit(form, map[string]string{"note": "hi"}) },
 	} {
 		equal(t, "reply", r.answer(use()).Content, want)
 		r.private(use(), cooldown)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/breather/breather/bot/internal/args"
 	"github.com/breather/breather/bot/internal/markup"
+	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/ratelimit"
 )
@@ -33,6 +34,7 @@ type Context struct {
 	bot      *Bot
 	call     *call
 	values   args.Values
+	form     payload.Form
 	decision ratelimit.Decision
 }
 
@@ -65,13 +67,14 @@ func (c *Context) Send(data *discordgo.InteractionResponseData) error {
 	return c.call.respond(reply.New(data))
 }
 
-// Edit replaces the latest reply, as to show progress, or sends the first. It
-// cannot change who sees a reply.
+// Edit replaces the latest reply and its files, as to show progress, or sends the
+// first. It cannot change who sees a reply.
 func (c *Context) Edit(data *discordgo.InteractionResponseData) error {
 	return c.call.noteReply(c.call.replier.Edit(data))
 }
 
-// Update changes the message that the button or select is on.
+// Update changes the message that the button or select is on. It keeps the embeds,
+// components and files unless the data has some.
 func (c *Context) Update(data *discordgo.InteractionResponseData) error {
 	return c.call.respond(&discordgo.InteractionResponse{Type: discordgo.InteractionResponseUpdateMessage, Data: data})
 }
@@ -84,11 +87,11 @@ func (c *Context) ShowModal(data *discordgo.InteractionResponseData) error {
 
 // Defer shows the channel that the bot is working, until the reply. A handler that
 // does not call it is deferred privately just before Discord would give up.
-func (c *Context) Defer() error { return c.call.respond(reply.Deferral(reply.Public)) }
+func (c *Context) Defer() error { return c.call.noteReply(c.call.event.deferReply(reply.Public)) }
 
 // DeferPrivate is Defer, but only the caller sees it. The next reply is private too.
 func (c *Context) DeferPrivate() error {
-	return c.call.respond(reply.Deferral(reply.Private))
+	return c.call.noteReply(c.call.event.deferReply(reply.Private))
 }
 
 // respond sends a handler's response, and keeps the error in case the handler drops it.

@@ -25,7 +25,9 @@ func (b *Bot) ApplicationCommands() []*discordgo.ApplicationCommand {
 func (c *catalog) define() {
 	var served []*route
 	for _, r := range c.routes {
-		if c.byPath[r.path] == r {
+		runsUnder := func(other *route) bool { return other.Handler != nil && r.isParentOf(other) }
+		stillEmpty := r.late && r.isGroup() && !slices.ContainsFunc(c.routes, runsUnder)
+		if c.byPath[r.path] == r && !stillEmpty {
 			served = append(served, r)
 		}
 	}

@@ -27,20 +27,21 @@ const (
 
 // builtInMessage is the text for a denial that nobody has written their own for.
 func builtInMessage(d ratelimit.Decision, tightest ratelimit.Result) ratelimit.Message {
-	m := ratelimit.Message{Title: cooldownTitle, Text: "You have reached {whose} limit for {command}."}
+	limit := "{whose} limit for {command}"
 	if tightest.Ceiling {
-		m.Text = "You have reached {whose} limit for all commands together."
+		limit = "{whose} limit for all commands together"
 	}
+	m := ratelimit.Message{Title: cooldownTitle, Text: "You have reached " + limit + "."}
 	switch d.Reason {
 	case ratelimit.ReasonUnavailable:
 		return ratelimit.Message{Title: ":warning: Not available right now", Text: "The bot cannot check the limit for {command}. Please try again shortly."}
 	case ratelimit.ReasonTooCostly:
-		return ratelimit.Message{Title: ":no_entry_sign: That is too much at once", Text: "It is more than {whose} limit for {command} ever allows, which is {limit}. Ask for less."}
+		return ratelimit.Message{Title: ":no_entry_sign: That is too much at once", Text: "It is more than " + limit + " ever allows, which is {limit}. Ask for less."}
 	case ratelimit.ReasonBusy:
 		m.Text = "{command} is already running as often as it may at once. Try again when that has finished."
 		return m
 	case ratelimit.ReasonPenalty:
-		m.Text = "You kept trying past {whose} limit for {command}, so your wait is longer."
+		m.Text = "You kept trying past " + limit + ", so your wait is longer."
 	case ratelimit.ReasonQueueFull:
 		m.Text += " Its queue is full."
 	case ratelimit.ReasonQueueTimeout:

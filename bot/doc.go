@@ -38,6 +38,11 @@
 // wait in a queue. The policy file and the admin commands work as they do under Run.
 // A guard works behind a router that defers first, and on the session of any shard.
 //
+// A guard sees what discordgo drops from an event, such as a thread's parent. If
+// discordgo cannot decode an event, the handler gets it without its newer components.
+// Under SyncEvents the dropped parts come too late, so in a server that the bot has
+// not joined, a thread counts as a channel of its own.
+//
 // # Handlers
 //
 // A handler gets a [Context]. It reads options with [Context.Option] and answers with
@@ -50,12 +55,13 @@
 //	returns a denial's error        the cooldown embed; see [ratelimit.DeniedError]
 //	returns another error, panics   "Something went wrong", privately; the cause is logged
 //	returns without a reply         "Done.", privately; for a component, nothing visible
+//	returns after a failed reply    a note that it did run; the cause is logged
 //	is still silent after 2.4 s     a private deferral; its reply is then shown as it asks
 //	outlasts a shutdown, or 15 min  a private apology
 //
-// A handler that fails keeps its charge unless the policy has refund, or it calls
-// [Context.Refund]. A guarded handler is answered for only if it panics, or if the
-// store leaves it no time to run.
+// A handler keeps its charge unless it calls [Context.Refund], or the policy has refund
+// and it returns an error or panics. A guarded handler is answered for only if it
+// panics, or if the store leaves it no time to run.
 //
 // # What costs nothing
 //
@@ -67,9 +73,9 @@
 // # Denials
 //
 // A denied interaction gets a private embed that says whose limit it is and when to
-// try again. A denied message gets one reply for each user and cooldown, and a
-// channel at most 3 such replies in 10 seconds; one that refuses them gets none for
-// an hour.
+// try again. A denied message gets at most one reply a minute for each user and
+// cooldown, and a channel at most 3 such replies in 10 seconds; one that refuses them
+// gets none for an hour.
 //
 // The text comes from the policy's message, or else from the file's messages for
 // the user's locale. [Options.Denial] can replace the whole answer.
@@ -79,7 +85,8 @@
 // A call that a policy queues is deferred at once. The user sees their place, their
 // time and a Cancel button, and then the result in that notice's place. The result
 // is private unless the queue has ephemeral: false. Even then, a reply that the
-// handler marks private stays so: the public notice is removed.
+// handler marks private stays so: the public notice is removed. A guarded call has the
+// button only with [Options.GuardCancelButton].
 //
 // # Cost and key functions
 //

@@ -1,11 +1,13 @@
 package bot
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"regexp"
 	"runtime/debug"
 	"strings"
+	"time"
 
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/reply"
@@ -32,14 +34,16 @@ var (
 	errUndecided     = Errorf("The bot could not check this command's limit in time, so it did not run. Please try again shortly.")
 	errOverdue       = Errorf("This is taking longer than Discord lets a command take.")
 	errCancelled     = Errorf("Cancelled. It did not run, and did not count against any limit.")
+	errReplyFailed   = Errorf("Something went wrong with the reply, but the command did run.")
 	errGuildOnly     = Errorf("This command works only in a server.")
 	errPermissions   = Errorf("You do not have the permissions that this command needs.")
 	errRefused       = Errorf("You cannot use this command right now.")
 )
 
 var (
-	errTooOld = errors.New("the interaction is too old to answer")
-	errExited = errors.New("the handler's goroutine exited")
+	errTooOld          = errors.New("the interaction is too old to answer")
+	errServedElsewhere = errors.New("another process has claimed the event")
+	errExited          = errors.New("the handler's goroutine exited")
 )
 
 // isForUser reports whether an error is an answer, and not a failure.
@@ -55,6 +59,27 @@ func explanation(text string) *reply.Data {
 		text = failedText
 	}
 	return reply.Text(markup.Cut(text, markup.MaxContent), reply.Private)
+}
+
+// cutOffText tells a user whose handler a shutdown has cut off when they can run it again.
+// The call may or may not have been refunded, so it asks the engine.
+func (c *call) cutOffText() string {
+	const text = "The bot is restarting, and the command may not have finished."
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), time.Second)
+	defer cancel()
+	var next ratelimit.Decision
+	err := protect(func() (err error) { // it runs the policy's functions
+		next, err = c.bot.engine.Peek(ctx, c.ctx.Call)
+		return err
+	})
+	switch {
+	case c.permit == nil, err == nil && next.Allowed():
+		return text + " Try again in a moment."
+	case next.RetryAfter > 0:
+		return text + " You can use it again " + markup.Relative(c.bot.now().Add(next.RetryAfter)) + "."
+	default:
+		return text
+	}
 }
 
 // protect turns a panic into an error.

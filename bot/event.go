@@ -22,6 +22,8 @@ type event interface {
 	// showQueued tells the user that they wait. An error means that no result could reach them.
 	showQueued(notice *reply.Data, deferred bool) error
 	noteAllowed(ratelimit.Decision)
+	// deferReply shows that the handler is working.
+	deferReply(reply.Visibility) error
 	deny(ratelimit.Decision) error
 	// explain tells the user why the call has no result.
 	explain(text *reply.Data, ran bool) error

@@ -33,23 +33,31 @@ type interactionEvent struct {
 	call        *call
 	interaction *discordgo.Interaction
 	replier     *reply.Interaction
-	// raw is the interaction's JSON, if the bot has it.
+	// raw is the interaction's JSON. A guard's call starts without it; see rawJSON.
 	raw []byte
 }
 
-func (b *Bot) newInteractionEvent(s *discordgo.Session, i *discordgo.Interaction, u use, r *route) *interactionEvent {
+func (b *Bot) newInteractionEvent(s *discordgo.Session, i *discordgo.Interaction, u use, r *route, raw []byte) *interactionEvent {
 	ctx := &Context{Session: s, Interaction: i, User: payload.User(i), Call: ratelimit.Call{Guild: i.GuildID, Channel: i.ChannelID}, values: u.Values}
 	if i.Member != nil {
 		ctx.Call.Roles = i.Member.Roles
 	}
 	c := b.newCall(r, ctx)
-	e := &interactionEvent{call: c, interaction: i}
+	e := &interactionEvent{call: c, interaction: i, raw: raw}
 	e.setReplier(reply.NewInteraction(b.sending, b.rest, i, b.ageOf(i)))
 	c.event = e
 	c.eventID = i.ID
 	c.label = u.label()
 	c.locale = string(i.Locale)
 	return e
+}
+
+// rawJSON returns the interaction as Discord sent it, or nil if a guard cannot get that.
+func (e *interactionEvent) rawJSON() []byte {
+	if e.raw != nil {
+		return e.raw
+	}
+	return e.call.bot.raw.jsonOf(e.call.ctx.Session, e.interaction, e.call.deadlines.lookUp)
 }
 
 func (e *interactionEvent) setReplier(r *reply.Interaction) {
@@ -111,15 +119,35 @@ func (e *interactionEvent) watchDeadlines() deadlines {
 }
 
 func (e *interactionEvent) locate(q place.Query) (where place.Place, permissions int64) {
-	q.Event = e.raw
+	q.Event = e.rawJSON
 	if member := e.interaction.Member; member != nil {
 		permissions = member.Permissions
 	}
 	return e.call.bot.places.Find(q), permissions
 }
 
-// readOptions has nothing to do, because Discord sends options already checked.
-func (e *interactionEvent) readOptions() error { return nil }
+// readOptions adds the fields of a modal that discordgo drops. Discord has checked all options already.
+func (e *interactionEvent) readOptions() error {
+	if e.interaction.Type == discordgo.InteractionModalSubmit {
+		e.call.ctx.form = payload.ReadForm(e.rawJSON())
+	}
+	return nil
+}
+
+// deferReply keeps Update possible. After a spinner, a component's message can be edited
+// only through its channel. Where the bot cannot do that, it acknowledges without one.
+func (e *interactionEvent) deferReply(v reply.Visibility) error {
+	if i := e.interaction; i.Message != nil {
+		private := i.Message.Flags&discordgo.MessageFlagsEphemeral != 0
+		hidden := i.GuildID != "" && i.AppPermissions&(discordgo.PermissionViewChannel|discordgo.PermissionAdministrator) == 0
+		if private || hidden || payload.UserInstalledOnly(e.rawJSON()) {
+			if err := e.replier.Respond(&discordgo.InteractionResponse{Type: discordgo.InteractionResponseDeferredMessageUpdate}); err != nil {
+				return err
+			}
+		}
+	}
+	return e.replier.Respond(reply.Deferral(v))
+}
 
 func (e *interactionEvent) showQueued(notice *reply.Data, deferred bool) error {
 	if !deferred {

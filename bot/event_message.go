@@ -7,6 +7,7 @@ import (
 
 	"github.com/breather/breather/bot/internal/args"
 	"github.com/breather/breather/bot/internal/markup"
+	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/bot/internal/place"
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/ratelimit"
@@ -31,8 +32,8 @@ func (b *Bot) newMessageEvent(s *discordgo.Session, m *discordgo.Message, rest s
 	e := &messageEvent{call: c, message: m, replier: reply.NewMessage(b.sending, b.rest, m), notices: b.notices, noticesBefore: b.notices.latest.Load()}
 	c.event = e
 	c.replier = e.replier
-	c.eventID = m.ID
-	c.label = b.prefix(m) + r.path
+	c.eventID = payload.Version(m)
+	c.label = b.shownPrefix(b.prefix(m)) + r.path
 	// A message has no locale, so its server's counts.
 	if guild, err := s.State.Guild(m.GuildID); err == nil {
 		s.State.RLock()
@@ -76,6 +77,10 @@ func (e *messageEvent) showQueued(notice *reply.Data, _ bool) error {
 
 func (e *messageEvent) noteAllowed(d ratelimit.Decision) {
 	e.notices.forget(e.message.Author.ID, d, e.noticesBefore)
+}
+
+func (e *messageEvent) deferReply(v reply.Visibility) error {
+	return e.replier.Respond(reply.Deferral(v))
 }
 
 func (e *messageEvent) deny(d ratelimit.Decision) error {

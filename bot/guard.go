@@ -1,7 +1,6 @@
 package bot
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -9,7 +8,6 @@ import (
 
 	"github.com/bwmarrin/discordgo"
 
-	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/suggest"
@@ -23,7 +21,8 @@ import (
 // label or a custom ID in full. Subcommands count under their own paths. All other
 // interactions, and autocomplete, go straight to the handler, so one that serves
 // many commands can be guarded once for each. An empty name and limit guard every
-// slash command and menu, by the policy file alone.
+// slash command and menu, by the policy file alone. The handler never sees what the
+// bot answers itself: the admin commands, its buttons, and commands given to [Bot.Add].
 //
 // A call is charged once, however many guards it meets under the same path. The
 // handler is never deferred, so a queue can hold it for only 2 seconds; see
@@ -48,7 +47,8 @@ func (b *Bot) GuardDeferred(name, limit string, handler func(*discordgo.Session,
 
 // GuardMessage limits a discordgo message handler. A message counts if it starts
 // with [Options.Prefix] and then the name or an alias, as whole words. All other
-// messages go straight to the handler.
+// messages go straight to the handler, except commands given to [Bot.Add]. If you pass
+// edited messages to it, each edit is a call.
 func (b *Bot) GuardMessage(name, limit string, handler func(*discordgo.Session, *discordgo.MessageCreate), aliases ...string) func(*discordgo.Session, *discordgo.MessageCreate) {
 	command := Command{Kind: KindText, Name: strings.TrimPrefix(name, b.opts.Prefix), Limit: limit, Aliases: aliases}
 	g := b.newGuard(&route{Command: command, guardsNothing: handler == nil})
@@ -70,9 +70,12 @@ func (b *Bot) InteractionRespond(i *discordgo.Interaction, resp *discordgo.Inter
 	if !found {
 		return reply.NewInteraction(context.Background(), b.rest, i, b.ageOf(i)).Respond(resp)
 	}
-	err := c.respond(resp)
-	if err == nil && resp.Type == discordgo.InteractionResponseDeferredChannelMessageWithSource {
-		c.state.move(running, selfAnswering)
+	err := c.replier.Respond(resp)
+	for ; c != nil; c = c.outer {
+		c.replyErr.Store(&err)
+		if err == nil && resp.Type == discordgo.InteractionResponseDeferredChannelMessageWithSource {
+			c.state.move(running, selfAnswering)
+		}
 	}
 	return err
 }
@@ -86,7 +89,8 @@ type guard struct {
 	// names finds a message guard's command by its name or an alias.
 	names *catalog
 	// matched means that the guard has had a call of its own, or has warned of a near one.
-	matched atomic.Bool
+	matched         atomic.Bool
+	warnedOfSession atomic.Bool
 }
 
 func (b *Bot) newGuard(r *route) *guard {
@@ -107,68 +111,33 @@ func (g *guard) pathOf(u use) (string, bool) {
 	}
 }
 
-// isNearMiss reports whether the guard's name was probably meant for a use that it does not cover.
-func (g *guard) isNearMiss(u use) bool {
-	name := g.route.Name
-	if u.isComponent() {
-		return name != "" && strings.HasPrefix(u.name, name)
+// warnOfNearMiss warns once if a guard that has had no call seems to be meant for this one.
+func (g *guard) warnOfNearMiss(u use, mine bool) {
+	if g.matched.Load() {
+		return
+	}
+	if mine {
+		g.matched.Store(true)
+	} else if name, near := g.nameMeantFor(u); near && !g.matched.Swap(true) {
+		g.bot.logger.Warn("a guard let a call through unlimited; is its name right?", "guard", g.route.Name, "call", u.Path, "write", name)
+	}
+}
+
+// nameMeantFor returns the name that would cover a use, if the guard's is close to it.
+func (g *guard) nameMeantFor(u use) (name string, near bool) {
+	bare := g.route.Name
+	for kind := KindUserMenu; kind <= KindModal; kind++ {
+		if rest, found := strings.CutPrefix(g.route.Name, kind.pathPrefix()); found {
+			bare = rest
+		}
+	}
+	switch {
+	case u.isComponent():
+		return u.kind.pathPrefix() + bare, bare != "" && strings.HasPrefix(u.name, bare)
+	case u.name == bare:
+		return u.Path, true
 	}
 	root, _, _ := strings.Cut(u.Path, " ")
-	near, found := suggest.Nearest(g.route.path, []string{u.Path, root})
-	return found && near != g.route.path
-}
-
-func (g *guard) onInteraction(s *discordgo.Session, e *discordgo.InteractionCreate, handler func(*discordgo.Session, *discordgo.InteractionCreate)) {
-	b := g.bot
-	defer b.logPanic()
-	if e == nil || !payload.Answerable(e.Interaction) || payload.User(e.Interaction).Bot || e.Type == discordgo.InteractionApplicationCommandAutocomplete {
-		handler(s, e)
-		return
-	}
-	u := useOf(e.Interaction)
-	given := eventAddress{interaction: e.Interaction}
-	path, mine := g.pathOf(u)
-	if !g.matched.Load() && (mine || g.isNearMiss(u)) && !g.matched.Swap(true) && !mine {
-		b.logger.Warn("a guard let a call through unlimited; is its name right?", "guard", g.route.Name, "call", u.Path)
-	}
-	if !mine || b.guards.isCharged(given, path) || b.servesItself(u) {
-		handler(s, e)
-		return
-	}
-	b.guards.paths.Store(path, struct{}{})
-	event := b.newInteractionEvent(cmp.Or(s, b.session), new(*e.Interaction), u, &route{path: path, guard: true})
-	if outer, nested := b.guards.running.load(given); nested {
-		event.setReplier(outer.replier.(*reply.Interaction))
-	}
-	event.call.deferrable = g.deferrable
-	event.call.misconfigured = !g.isInForce()
-	b.guards.serve(event.call, given, func(a eventAddress) { handler(s, &discordgo.InteractionCreate{Interaction: a.interaction}) })
-}
-
-func (g *guard) onMessage(s *discordgo.Session, e *discordgo.MessageCreate, handler func(*discordgo.Session, *discordgo.MessageCreate)) {
-	b := g.bot
-	defer b.logPanic()
-	if e == nil || !payload.FromPerson(e.Message) {
-		handler(s, e)
-		return
-	}
-	given := eventAddress{message: e.Message}
-	line, _ := b.cutPrefix(e.Message)
-	r, rest := g.names.textCommand(line)
-	if r == nil || b.guards.isCharged(given, r.path) {
-		handler(s, e)
-		return
-	}
-	c := b.newMessageEvent(cmp.Or(s, b.session), new(*e.Message), rest, &route{path: r.path, guard: true}).call
-	c.misconfigured = !g.isInForce()
-	b.guards.serve(c, given, func(a eventAddress) { handler(s, &discordgo.MessageCreate{Message: a.message}) })
-}
-
-func (g *guard) isInForce() bool { return g.accepted && g.bot.started() != nil }
-
-// servesItself reports whether a use is one of the bot's own commands, which a
-// handler that is given every interaction sees too.
-func (b *Bot) servesItself(u use) bool {
-	c := b.started()
-	return c != nil && (c.byPath[u.Path] != nil || c.component(u.kind, u.name) != nil)
+	name, near = suggest.Nearest(g.route.path, []string{u.Path, root})
+	return name, near && name != g.route.path
 }

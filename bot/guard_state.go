@@ -1,6 +1,7 @@
 package bot
 
 import (
+	"slices"
 	"sync"
 	"weak"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/breather/breather/bot/internal/expiring"
 	"github.com/breather/breather/internal/boundedmap"
+	"github.com/breather/breather/ratelimit"
 )
 
 // guardState is all that a bot's guards share. With it, an event is charged once
@@ -58,16 +60,25 @@ func (s *guardState) serve(c *call, given eventAddress, handle func(eventAddress
 		}
 		return
 	}
-	if !v.admit(c) {
-		return
+	if outer, nested := s.running.load(given); nested {
+		c.nestIn(outer)
 	}
-	c.run(func(ctx *Context) error {
-		own := eventAddress{ctx.Interaction, ctx.Message}
-		s.running.store(own, c)
-		defer s.running.delete(own)
-		handle(own)
-		return nil
-	})
+	returned := false
+	if v.admit(c) {
+		c.run(func(ctx *Context) error {
+			own := eventAddress{ctx.Interaction, ctx.Message}
+			s.running.store(own, c)
+			defer s.running.delete(own)
+			handle(own)
+			returned = true
+			return nil
+		})
+	}
+	// The outer handlers will return as usual, so their calls learn of a denial or a panic here.
+	for outer := c.outer; outer != nil && !returned; outer = outer.outer {
+		outer.permit.Fail()
+		outer.state.move(running, selfAnswering)
+	}
 }
 
 func (v *verdict) admit(c *call) bool {
@@ -86,8 +97,21 @@ func (s *guardState) wasAllowed(key verdictKey, given eventAddress) bool {
 	return first.allowed
 }
 
-// isCharged reports whether an outer guard has let the event through for the same path.
-func (s *guardState) isCharged(given eventAddress, path string) bool {
-	outer, nested := s.running.load(given)
-	return nested && outer.route.path == path
+// nestIn makes the call a part of an outer one, so that the two count once on the ceiling.
+func (c *call) nestIn(outer *call) {
+	c.outer = outer
+	onCeiling := slices.ContainsFunc(outer.ctx.decision.Results(), func(r ratelimit.Result) bool { return r.Ceiling })
+	c.ctx.Call.SkipCeiling = onCeiling || outer.ctx.Call.SkipCeiling
+}
+
+// covers reports whether the call, or one around it, was charged under the path. The call may be nil.
+func (c *call) covers(path string) bool {
+	return c != nil && (c.route.path == path || c.outer.covers(path))
+}
+
+// mayHaveGuards is false for a bot that only has added commands, which needs no raw events kept.
+// A bot with neither may make its first guard inside a handler.
+func (b *Bot) mayHaveGuards() bool {
+	c := b.catalog.Load()
+	return c == nil || c.hasGuards || len(c.routes) == 0
 }

@@ -8,13 +8,18 @@ import (
 	"time"
 )
 
-// finalReplyTime is how long after the shutdown deadline answers may still go out, and
-// cancelled handlers return.
-const finalReplyTime = 2 * time.Second
+// Both of these start when a shutdown cancels the handlers.
+const (
+	// returnTime lets a handler return, and so be refunded, before its user is told.
+	returnTime = 500 * time.Millisecond
+	// finalReplyTime is how long answers may still go out.
+	finalReplyTime = 2 * time.Second
+)
 
 // Close shuts the bot down. It takes no new calls, tells those who are queued to
 // try again, and waits for the running handlers. When [Options.ShutdownTimeout] has
-// passed it cancels their contexts, answers their users, and returns an error.
+// passed it cancels their contexts, answers their users, and returns an error. A
+// handler that has not returned half a second later keeps its charge.
 //
 // It leaves the session open. Close that afterwards.
 func (b *Bot) Close() error { return b.close() }
@@ -29,18 +34,19 @@ func (b *Bot) shutDown() (err error) {
 		overdue := b.calls.all()
 		err = fmt.Errorf("bot: %d calls were still running %v after the shutdown began", len(overdue), b.opts.ShutdownTimeout)
 		b.running.end()
+		cutOff := time.AfterFunc(finalReplyTime, b.sending.end)
+		await(idle, returnTime)
 		var answering sync.WaitGroup
 		for _, c := range overdue {
 			answering.Go(func() { c.abandon(errRestarting) })
 		}
-		cutOff := time.AfterFunc(finalReplyTime, b.sending.end)
-		await(idle, finalReplyTime)
+		await(idle, finalReplyTime-returnTime)
 		answering.Wait()
 		cutOff.Stop()
 	}
 	b.running.end()
 	b.sending.end()
-	b.detach()
+	b.raw.close()
 	b.background.Wait()
 	b.places.Close()
 	b.notices.close()
@@ -52,7 +58,13 @@ func (b *Bot) shutDown() (err error) {
 	return err
 }
 
+// await reports whether done is closed in time. One that is closed already always is.
 func await(done <-chan struct{}, longest time.Duration) bool {
+	select {
+	case <-done:
+		return true
+	default:
+	}
 	select {
 	case <-done:
 		return true

@@ -14,6 +14,8 @@ import (
 const (
 	// briefSilence is how long a notice that has no retry time is not repeated.
 	briefSilence = 10 * time.Second
+	// longestSilence is when a user who is still denied is told again.
+	longestSilence = time.Minute
 	// A channel takes about 5 messages in 5 seconds, and real replies come first.
 	noticesPerChannel = 3
 	channelWindow     = 10 * time.Second
@@ -26,9 +28,10 @@ const (
 // notices limits the replies to messages that did not run. Each is a request
 // that a spammer gets for free, and Discord blocks a bot that is refused too often.
 type notices struct {
-	mu sync.Mutex
-	// told holds the number of each notice, and latest the last that was given out.
-	told   *expiring.Map[noticeKey, uint64]
+	mu   sync.Mutex
+	now  func() time.Time
+	told *expiring.Map[noticeKey, sentNotice]
+	// latest is the number of the last notice.
 	latest atomic.Uint64
 	// sent counts each channel's notices, and under "" those of all channels.
 	sent    *expiring.Map[string, *int]
@@ -38,14 +41,19 @@ type notices struct {
 // A noticeKey is a user, and the counter or refusal that they were told about.
 type noticeKey struct{ user, topic string }
 
+type sentNotice struct {
+	number uint64
+	at     time.Time
+}
+
 func newNotices(now func() time.Time) *notices {
 	return &notices{
-		told: expiring.New[noticeKey, uint64](now), sent: expiring.New[string, *int](now), refused: expiring.New[string, struct{}](now),
+		now: now, told: expiring.New[noticeKey, sentNotice](now), sent: expiring.New[string, *int](now), refused: expiring.New[string, struct{}](now),
 	}
 }
 
 // allow reports whether a notice may be sent, and counts it. One about a key is
-// not allowed again until the silence has passed.
+// not allowed again until the silence has passed, or a minute if that is sooner.
 func (n *notices) allow(channel string, about *noticeKey, silence time.Duration) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -53,8 +61,9 @@ func (n *notices) allow(channel string, about *noticeKey, silence time.Duration)
 		return false
 	}
 	if about != nil {
-		if number, told := n.told.Get(*about); told {
-			n.told.Put(*about, number, silence) // a penalty may have made the wait longer
+		if last, told := n.told.Get(*about); told {
+			// A penalty may have made the wait longer.
+			n.told.Put(*about, last, min(silence, last.at.Add(longestSilence).Sub(n.now())))
 			return false
 		}
 	}
@@ -66,7 +75,7 @@ func (n *notices) allow(channel string, about *noticeKey, silence time.Duration)
 	*here++
 	*everywhere++
 	if about != nil {
-		n.told.Put(*about, n.latest.Add(1), silence)
+		n.told.Put(*about, sentNotice{n.latest.Add(1), n.now()}, min(silence, longestSilence))
 	}
 	return true
 }
@@ -97,7 +106,7 @@ func (n *notices) forget(user string, d ratelimit.Decision, upTo uint64) {
 	defer n.mu.Unlock()
 	for _, r := range results {
 		key := noticeKey{user, r.Key}
-		if number, told := n.told.Get(key); told && number <= upTo {
+		if last, told := n.told.Get(key); told && last.number <= upTo {
 			n.told.Delete(key)
 		}
 	}

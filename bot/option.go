@@ -1,8 +1,10 @@
 package bot
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/bwmarrin/discordgo"
 )
@@ -10,22 +12,27 @@ import (
 // An Option is a value that the user gave. Its methods never panic: they return
 // the zero value if it was not given, or is of another type.
 type Option struct {
+	name  string
 	text  string
 	given bool
 	of    *Context
 }
 
-// Option returns a slash or text command's option by its name, or a modal's text
-// input by its custom ID.
+// Option returns a slash or text command's option by its name, or a modal's field
+// by its custom ID.
 func (c *Context) Option(name string) Option {
 	text, given := c.values[name]
-	return Option{text, given, c}
+	if list, inForm := c.form.Values[name]; inForm {
+		text = strings.Join(list, ",")
+		given = true
+	}
+	return Option{name: name, text: text, given: given, of: c}
 }
 
 // Target returns the user or message that a context menu was opened on.
 func (c *Context) Target() Option {
 	id := c.commandData().TargetID
-	return Option{id, id != "", c}
+	return Option{text: id, given: id != "", of: c}
 }
 
 // Selected returns the values that were picked in a select.
@@ -41,8 +48,20 @@ func (c *Context) Selected() []string {
 func (o Option) Given() bool { return o.given }
 
 // String returns any option as text. For a user, role, channel, message or
-// attachment, that is its ID.
+// attachment, that is its ID. Several values are joined by commas.
 func (o Option) String() string { return o.text }
+
+// Values returns all that was picked in a modal's select or checkbox group. For
+// any other option, it returns the one value.
+func (o Option) Values() []string {
+	if !o.given {
+		return nil
+	}
+	if list, inForm := o.of.form.Values[o.name]; inForm {
+		return slices.Clone(list)
+	}
+	return []string{o.text}
+}
 
 // Int returns a number, without any fraction.
 func (o Option) Int() int { return int(o.Float()) }
@@ -97,7 +116,7 @@ func (o Option) resolved() (r discordgo.ApplicationCommandInteractionDataResolve
 }
 
 func (c *Context) resolved() (r discordgo.ApplicationCommandInteractionDataResolved) {
-	if resolved := c.commandData().Resolved; resolved != nil {
+	if resolved := cmp.Or(c.commandData().Resolved, c.form.Resolved); resolved != nil {
 		r = *resolved
 	}
 	return r

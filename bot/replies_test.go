@@ -31,7 +31,7 @@ func TestEveryEndingOfAHandlerIsAnswered(t *testing.T) {
 		{"dropped", func(c *bot.Context) error {
 			_ = c.Reply(strings.Repeat("x", 2001))
 			return nil
-		}, "Something went wrong", true},
+		}, "Something went wrong", false},
 	}
 	r := newRig(t, setup{})
 	for _, e := range endings {

@@ -33,8 +33,7 @@ func (b *Bot) routeInteraction(i *discordgo.Interaction, raw []byte) *call {
 	if i.Type == discordgo.InteractionApplicationCommandAutocomplete {
 		r = r.autocompleteRoute(u.Focused)
 	}
-	e := b.newInteractionEvent(b.session, i, u, r)
-	e.raw = raw
+	e := b.newInteractionEvent(b.session, i, u, r, raw)
 	e.call.misconfigured = !inForce
 	if u.isComponent() {
 		e.call.ctx.Args = u.name[len(r.Name):]
@@ -44,16 +43,16 @@ func (b *Bot) routeInteraction(i *discordgo.Interaction, raw []byte) *call {
 
 // routeMessage returns the message's call, or nil if the bot must leave it alone.
 func (b *Bot) routeMessage(m *discordgo.Message) *call {
-	if c := b.catalog.Load(); m == nil || c != nil && len(c.byWords) == 0 {
+	if c := b.catalog.Load(); m == nil || c != nil && !c.addsText {
 		return nil
 	}
-	line, prefixed := b.cutPrefix(m)
+	line, prefixed := b.cutPrefix(b.session, m)
 	if !prefixed {
 		return nil
 	}
 	catalog, inForce := b.currentCatalog()
 	r, rest := catalog.textCommand(line)
-	if r == nil || !b.seen.Add(m.ID, struct{}{}, longMemory) {
+	if r == nil || r.guard || !b.seen.Add(m.ID, struct{}{}, longMemory) {
 		return nil
 	}
 	c := b.newMessageEvent(b.session, m, rest, r).call
@@ -131,11 +130,11 @@ func (b *Bot) routeOf(c *catalog, u use) *route {
 	}
 	switch {
 	case u.kind == KindButton && strings.HasPrefix(u.name, cancelPrefix):
-		return b.cancelRoute()
+		return b.cancelRoute(u.name)
 	case r != nil && r.Handler != nil:
 		return r
 	case b.isLeftOver(c, u):
-		return &route{Command: Command{Handler: func(*Context) error { return errLeftOver }}, path: u.Path, unlimited: true}
+		return &route{Command: Command{Handler: func(*Context) error { return errLeftOver }}, path: u.Path, unlimited: true, refusesOnly: true}
 	default:
 		return nil
 	}
@@ -171,29 +170,4 @@ func (r *route) autocompleteRoute(option string) *route {
 		})
 	}
 	return &route{Command: Command{Handler: complete, Permissions: r.Permissions, GuildOnly: r.GuildOnly}, path: r.path, unlimited: true}
-}
-
-// cutPrefix returns a message without its prefix, or false if it has none.
-func (b *Bot) cutPrefix(m *discordgo.Message) (line string, ok bool) {
-	if strings.HasPrefix(m.Content, "<@") {
-		if _, self := b.identity(); self != "" {
-			if line, ok := strings.CutPrefix(strings.TrimPrefix(m.Content[2:], "!"), self+">"); ok {
-				return line, true
-			}
-		}
-	}
-	prefix := b.prefix(m)
-	if len(m.Content) <= len(prefix) || !strings.EqualFold(m.Content[:len(prefix)], prefix) {
-		return "", false
-	}
-	return m.Content[len(prefix):], true
-}
-
-func (b *Bot) prefix(m *discordgo.Message) string {
-	if b.opts.PrefixFunc != nil {
-		if prefix := b.opts.PrefixFunc(m); prefix != "" {
-			return prefix
-		}
-	}
-	return b.opts.Prefix
 }

@@ -19,7 +19,7 @@ func (b *Bot) Run(ctx context.Context) error {
 		return err
 	}
 	b.session.Lock()
-	b.session.Identify.Intents |= b.catalog.Load().intents()
+	b.session.Identify.Intents |= b.catalog.Load().intents
 	b.session.Unlock()
 
 	ctx, stop := context.WithCancel(ctx)

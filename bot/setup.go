@@ -3,9 +3,11 @@ package bot
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"maps"
 	"reflect"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -137,6 +139,10 @@ func (b *Bot) declare(r *route) bool {
 	if slices.ContainsFunc(s.refused, r.repeats) {
 		return false
 	}
+	if r.guard && strings.Contains(r.Name, "*") {
+		b.logger.Warn("a guard's name has no wildcards, so it matches only a command with that very name; "+
+			"guard each command, and set a ceiling to limit them all together", "guard", r.Name)
+	}
 	routes := append(slices.Clip(s.routes), r)
 	if b.catalog.Load() == nil {
 		if _, err := r.policy(); err != nil && r.guard {
@@ -146,7 +152,11 @@ func (b *Bot) declare(r *route) bool {
 		s.routes = routes
 		return true
 	}
+	r.late = r.Kind == KindSlash || r.Kind == KindText
 	c := b.compile(routes)
+	if group, refused := s.refusedGroupOf(r); refused {
+		c.report(r.path, fmt.Sprintf("its group %q was refused, so it would have no limit", group))
+	}
 	added := maps.Clone(c.policies)
 	maps.DeleteFunc(added, func(path string, _ ratelimit.Policy) bool { return path != r.path })
 	if err := b.apply(c, ratelimit.Update{Declare: added}); err != nil {
@@ -155,8 +165,25 @@ func (b *Bot) declare(r *route) bool {
 		s.mistakes = errors.Join(s.mistakes, err)
 		return false
 	}
+	if r.isGroup() && !slices.ContainsFunc(routes, r.isParentOf) {
+		b.logger.Info("a command has no handler, so it is a group that waits for its subcommands", "command", r.path)
+	}
 	s.routes = routes
 	return true
+}
+
+// refusedGroupOf finds a group that was refused, and whose limit the route would have inherited.
+func (s *setup) refusedGroupOf(r *route) (path string, found bool) {
+	if r.Limit != "" || r.Policy != nil {
+		return "", false
+	}
+	for _, group := range s.refused {
+		addedAgain := slices.ContainsFunc(s.routes, func(other *route) bool { return other.path == group.path })
+		if group.isGroup() && group.path != "" && group.isParentOf(r) && !addedAgain {
+			return group.path, true
+		}
+	}
+	return "", false
 }
 
 func (r *route) repeats(other *route) bool {

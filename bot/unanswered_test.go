@@ -247,6 +247,7 @@ func TestNoTokenIsLoggedOrShown(t *testing.T) {
 	r.open()
 	r.private(r.as(alice).Slash("/shown"), "/[token]")
 	r.private(r.as(alice).Slash("/other"), "Something went wrong")
+	r.unchecked(alice).Slash("/unguarded")
 	r.logs("an event could not be handled")
 	equal(t, "a token is in the log", strings.Contains(r.log.String(), "secret"), false)
 }

@@ -3,6 +3,7 @@ package bot
 import (
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/bwmarrin/discordgo"
@@ -17,6 +18,9 @@ const (
 	ownPrefix    = "breather:"
 	cancelPrefix = ownPrefix + "cancel:"
 )
+
+// noticeTime is how long a call whose turn has come may wait for its own queue notice.
+const noticeTime = time.Second
 
 // A waiter is a queued call, as its Cancel button finds it.
 type waiter struct {
@@ -43,10 +47,36 @@ func (c *call) waitInQueue(ctx context.Context, w ratelimit.Waiting) error {
 	stop := context.AfterFunc(b.accepting, func() { cancel(errRestarting) })
 	defer stop()
 
-	if err := c.event.showQueued(c.queueNotice(w), w.Defer); err != nil {
+	// The notice goes out during the wait, so that a slow one delays nobody.
+	shown := make(chan struct{})
+	noticeDeadline := time.Now().Add(noticeTime)
+	go func() {
+		defer close(shown)
+		if err := protect(func() error { return c.event.showQueued(c.queueNotice(w), w.Defer) }); err != nil {
+			cancel(err)
+		}
+	}()
+	if err := c.permit.Wait(ctx); err != nil || !c.permit.Allowed() {
+		<-shown
 		return err
 	}
-	return c.permit.Wait(ctx)
+	if await(shown, time.Until(noticeDeadline)) && ctx.Err() == nil {
+		return nil
+	}
+
+	// No reply can go out before the notice, so the call gives up its turn and asks again afterwards.
+	c.refundUnused()
+	c.permit.Done()
+	<-shown
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	permit, err := b.engine.Reserve(context.WithoutCancel(ctx), c.ctx.Call, c.reserveOptions())
+	if err != nil {
+		return err
+	}
+	c.permit = permit
+	return permit.Wait(ctx)
 }
 
 func (c *call) queueNotice(w ratelimit.Waiting) *reply.Data {
@@ -57,13 +87,16 @@ func (c *call) queueNotice(w ratelimit.Waiting) *reply.Data {
 		text += "It will run as soon as the one before it ends."
 	}
 	notice := reply.Text(text, reply.Visibility(w.Ephemeral))
+	if c.route.guard && !c.bot.opts.GuardCancelButton {
+		return notice // a router may not expect a component
+	}
 	notice.Components = []discordgo.MessageComponent{discordgo.ActionsRow{Components: []discordgo.MessageComponent{
 		discordgo.Button{Label: "Cancel", Style: discordgo.SecondaryButton, CustomID: cancelPrefix + c.eventID},
 	}}}
 	return notice
 }
 
-func (b *Bot) cancelRoute() *route {
+func (b *Bot) cancelRoute(customID string) *route {
 	cancel := func(c *Context) error {
 		switch w, waiting := b.waiting.load(c.Args); {
 		case !waiting:
@@ -76,5 +109,7 @@ func (b *Bot) cancelRoute() *route {
 			return c.call.replier.Finish()
 		}
 	}
-	return &route{Command: Command{Kind: KindButton, Name: cancelPrefix, Handler: cancel}, path: "button:" + cancelPrefix, unlimited: true}
+	_, waitsHere := b.waiting.load(strings.TrimPrefix(customID, cancelPrefix))
+	button := Command{Kind: KindButton, Name: cancelPrefix, Handler: cancel}
+	return &route{Command: button, path: button.Path(), unlimited: true, refusesOnly: !waitsHere}
 }

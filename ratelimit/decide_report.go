@@ -9,6 +9,9 @@ import (
 
 // report counts and announces the final decision of a call that was never queued.
 func (ev *evaluation) report() {
+	if ev.policy.needsCustomKey && ev.customKey == "" {
+		ev.warnIfNothingGivesAKey()
+	}
 	violation := ev.decision.isViolation()
 	ev.stats.count(&ev.decision)
 	if violation {
@@ -92,6 +95,19 @@ func (ev *evaluation) reportOutage() {
 		ev.engine.warnOfStore(event.Err)
 	}
 	ev.engine.subscribers.send(event)
+}
+
+// warnIfNothingGivesAKey warns once for each command. A key function that returns no
+// key means to leave the call out, so that is no mistake.
+func (ev *evaluation) warnIfNothingGivesAKey() {
+	e := ev.engine
+	if ev.policy.keyFunc != nil || e.opts.KeyFunc != nil {
+		return
+	}
+	if _, warned := e.warnedOfNoKey.Load(ev.policy.path); !warned {
+		e.warnedOfNoKey.Store(ev.policy.path, struct{}{})
+		e.logger.Warn(`a call has no key, so "per custom" does not limit it; set Call.Key, or give the policy or the engine a KeyFunc`, "command", ev.policy.path)
+	}
 }
 
 // warnOfStore logs a store's error, if it is one, at most once in 30 seconds.

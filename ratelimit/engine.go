@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/breather/breather/internal/boundedmap"
 	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/queue"
 	"github.com/breather/breather/ratelimit/internal/clock"
@@ -103,6 +104,8 @@ type Engine struct {
 	editing keylock.Set
 
 	storeWarnings *sampledlog.Log
+	// warnedOfNoKey holds the commands that were called without the custom key that they count by.
+	warnedOfNoKey boundedmap.Map[string, struct{}]
 	logEntries    atomic.Int64
 }
 

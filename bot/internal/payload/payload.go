@@ -7,6 +7,7 @@ package payload
 import (
 	"bytes"
 	"encoding/json"
+	"hash/crc32"
 	"strconv"
 	"time"
 
@@ -58,6 +59,15 @@ func Message(decoded *discordgo.MessageCreate, raw []byte) *discordgo.Message {
 func FromPerson(m *discordgo.Message) bool {
 	return m != nil && m.ID != "" && m.Author != nil && m.Author.ID != "" && !m.Author.Bot && m.WebhookID == "" &&
 		(m.Type == discordgo.MessageTypeDefault || m.Type == discordgo.MessageTypeReply)
+}
+
+// Version identifies a message as it stands: each edit gives a new one.
+func Version(m *discordgo.Message) string {
+	version := m.ID + "." + strconv.FormatUint(uint64(crc32.ChecksumIEEE([]byte(m.Content))), 36)
+	if m.EditedTimestamp != nil {
+		version += "." + strconv.FormatInt(m.EditedTimestamp.UnixMicro(), 36)
+	}
+	return version
 }
 
 // Created is when an ID was made. It reports false for one that is too small to

@@ -68,8 +68,8 @@ type Query struct {
 	// Session is the one that the event came by: each shard has a state of its own.
 	Session        *discordgo.Session
 	Guild, Channel string
-	// Event is an interaction's JSON, if at hand. It has a channel that discordgo drops.
-	Event []byte
+	// Event, if set, returns an interaction's JSON. That has a channel, which discordgo drops.
+	Event func() []byte
 	// Deadline is when to stop waiting for Discord.
 	Deadline time.Time
 }
@@ -107,7 +107,7 @@ func (f *Finder) channel(q Query, id string) channel {
 		return channel{ID: id, Type: known.Type, Parent: known.ParentID, Overwrites: values(known.PermissionOverwrites)}
 	}
 	var event struct{ Channel channel }
-	if id == q.Channel && json.Unmarshal(q.Event, &event) == nil && event.Channel.ID == id && event.Channel.Parent != "" {
+	if id == q.Channel && q.Event != nil && json.Unmarshal(q.Event(), &event) == nil && event.Channel.ID == id && event.Channel.Parent != "" {
 		return event.Channel
 	}
 	if _, err := state.Guild(q.Guild); err != nil && q.Session.StateEnabled {
@@ -177,6 +177,9 @@ type guild struct {
 type role struct {
 	ID          string `json:"id"`
 	Permissions int64  `json:"permissions,string"`
+	Tags        struct {
+		Bot string `json:"bot_id"`
+	} `json:"tags"`
 }
 
 // A Member is a user with their roles.
@@ -226,6 +229,20 @@ func (f *Finder) Permissions(q Query, m Member) (granted int64) {
 	return granted
 }
 
+// IsRoleOfBot reports whether a role is the one that Discord manages for a bot in the query's server.
+func (f *Finder) IsRoleOfBot(q Query, roleID, botID string) bool {
+	state := q.Session.State
+	known, roleErr := state.Role(q.Guild, roleID)
+	member, memberErr := state.Member(q.Guild, botID)
+	if roleErr != nil || memberErr != nil {
+		return slices.ContainsFunc(f.guild(q).Roles, func(r role) bool { return r.ID == roleID && r.Tags.Bot == botID })
+	}
+	// discordgo drops a role's tags, but the only managed role that a bot can have is its own.
+	state.RLock()
+	defer state.RUnlock()
+	return known.Managed && slices.Contains(member.Roles, roleID)
+}
+
 func (f *Finder) guild(q Query) (g guild) {
 	state := q.Session.State
 	if known, err := state.Guild(q.Guild); err == nil {
@@ -233,7 +250,7 @@ func (f *Finder) guild(q Query) (g guild) {
 		g.Owner = known.OwnerID
 		for _, r := range known.Roles {
 			if r != nil {
-				g.Roles = append(g.Roles, role{r.ID, r.Permissions})
+				g.Roles = append(g.Roles, role{ID: r.ID, Permissions: r.Permissions})
 			}
 		}
 		state.RUnlock()

@@ -87,12 +87,19 @@ func (r *Interaction) respond(resp *discordgo.InteractionResponse) error {
 
 func (r *Interaction) acknowledge(resp *discordgo.InteractionResponse) error {
 	v := visibilityOf(resp.Data)
-	body := *resp
-	request := rest.Request{Method: http.MethodPost, URL: discordgo.EndpointInteractionResponse(r.event.ID, r.event.Token), Body: &body, Callback: true}
-	writes := resp.Type == discordgo.InteractionResponseChannelMessageWithSource || resp.Type == discordgo.InteractionResponseUpdateMessage
-	if writes {
-		body.Data = As(resp.Data, v)
-		request.Files = body.Data.Files
+	request := rest.Request{Method: http.MethodPost, URL: discordgo.EndpointInteractionResponse(r.event.ID, r.event.Token), Body: resp, Callback: true}
+	writes := true
+	switch resp.Type {
+	case discordgo.InteractionResponseChannelMessageWithSource:
+		data := As(resp.Data, v)
+		request.Body = New(data)
+		request.Files = data.Files
+	case discordgo.InteractionResponseUpdateMessage:
+		data := updating(resp.Data)
+		request.Body = updateResponse{resp.Type, editOf(data)}
+		request.Files = data.Files
+	default:
+		writes = false
 	}
 	if err := r.do(discordgo.InteractionDeadline, request); err != nil {
 		return err
@@ -142,7 +149,7 @@ func (r *Interaction) send(data *Data) error {
 
 // update edits the message that a component is on.
 func (r *Interaction) update(data *Data) (err error) {
-	data = As(data, Public)
+	data = updating(data)
 	switch source := r.event.Message; {
 	case source == nil:
 		return errors.New("there is no message to update: the interaction did not come from one")

@@ -73,7 +73,26 @@ func replacing(data *Data) *Data {
 	if out.Components == nil {
 		out.Components = []discordgo.MessageComponent{}
 	}
+	if out.Attachments == nil {
+		out.Attachments = &[]*discordgo.MessageAttachment{}
+	}
 	return out
+}
+
+// updating returns data as an edit whose files, if it has any, replace the old ones.
+// Discord adds an edit's files to those that it lists as attachments, or else to all.
+func updating(data *Data) *Data {
+	out := As(data, Public)
+	if out.Attachments == nil && len(out.Files) > 0 {
+		out.Attachments = &[]*discordgo.MessageAttachment{}
+	}
+	return out
+}
+
+// An updateResponse is the first response that edits a component's message.
+type updateResponse struct {
+	Type discordgo.InteractionResponseType `json:"type"`
+	Data edit                              `json:"data"`
 }
 
 // An edit leaves out the lists that are nil, as Discord may take a null for "clear".
