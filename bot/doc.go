@@ -41,7 +41,8 @@
 // A guard sees what discordgo drops from an event, such as a thread's parent. If
 // discordgo cannot decode an event, the handler gets it without its newer components.
 // Under SyncEvents the dropped parts come too late, so in a server that the bot has
-// not joined, a thread counts as a channel of its own.
+// not joined, a thread counts as a channel of its own. On another shard's session, the
+// bot starts to collect those parts only after a guard's first call there.
 //
 // # Handlers
 //

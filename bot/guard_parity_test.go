@@ -3,7 +3,7 @@ package bot_test
 import (
 	"context"
 	"fmt"
-	"strings"
+	"slices"
 	"testing"
 	"time"
 
@@ -157,8 +157,10 @@ func TestAGuardGivesTheSameResultAsAdd(t *testing.T) {
 			user := pick(alice, carol, admin)
 			action := pick(few...)
 			channel := pick(outsideThread, outsideChannel, thread, archived, general, lounge, awayChannel, "")
-			if parityInteractions[action] == nil && strings.HasPrefix(channel, "41") {
-				channel = archived // the bot hears no message where it is absent
+			// The bot hears no message where it is absent. For one in an archived thread it
+			// must look the thread up, and it allows only a few look-ups in a real second.
+			if parityInteractions[action] == nil && slices.Contains([]string{outsideThread, outsideChannel, archived}, channel) {
+				channel = thread
 			}
 			want := added.act(user, channel, action)
 			if got := guarded.act(user, channel, action); got != want {

@@ -100,3 +100,15 @@ func TestAUserInstalledAppIsLimitedWhereTheBotIsAbsent(t *testing.T) {
 	r.uses(r.as(alice), "/ping", "yn")
 	r.nothingRejected()
 }
+
+func TestAGuardGetsTheRawEventsOfAnotherShard(t *testing.T) {
+	t.Parallel()
+	r, second := shardedRig(t, setup{})
+	second.LogLevel = silent
+	second.AddHandler(r.Guard("message:Quote", "1/min", plainHandler))
+	r.connectFar(second)
+	// The bot learns of the session from its first event, so that one may pass unlimited.
+	r.eventually("a menu that discordgo cannot decode is denied", func() bool {
+		return r.answer(quoteNewMessage(r.as(alice).In(farChannel))).Ephemeral()
+	})
+}
