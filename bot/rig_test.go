@@ -30,8 +30,8 @@ const (
 	alice, bob, carol             = "1", "2", "3"
 	admin, awayAdmin, owner, robo = "10", "20", "30", "40"
 
-	cooldown = "You are on cooldown"
-	patience = 30 * time.Second
+	cooldown  = "You are on cooldown"
+	waitLimit = 30 * time.Second
 )
 
 var epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -85,7 +85,7 @@ type setup struct {
 
 func newRig(t *testing.T, s setup) *rig {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), 2*patience)
+	ctx, cancel := context.WithTimeout(t.Context(), 2*waitLimit)
 	t.Cleanup(cancel)
 	options := world()
 	if s.world != nil {
@@ -153,7 +153,7 @@ func (r *rig) connect() {
 
 func (r *rig) eventually(what string, holds func() bool) {
 	r.t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(2 * time.Millisecond) {
+	for deadline := time.Now().Add(waitLimit); !holds(); time.Sleep(2 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			r.t.Fatalf("never happened: %s", what)
 		}
