@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/breather/breather/ratelimit/internal/rediserr"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -199,7 +200,7 @@ func (b *batch) unpack(answers []answer, reply string, received time.Time) ([]an
 		}
 		a.texts = texts[from:]
 		if a.status == statusFailed {
-			a.err = fmt.Errorf("redisstore: %s: %w", c.describe(), scriptError(a.texts[0]))
+			a.err = fmt.Errorf("redisstore: %s: %w", c.describe(), rediserr.WithFix(scriptError(a.texts[0])))
 		}
 		answers = append(answers, a)
 	}

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/breather/breather/ratelimit/internal/rediserr"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -185,7 +186,7 @@ func (s *Store) noAnswerError(ctx context.Context, cause error) error {
 	case s.ctx.Err() != nil:
 		return errClosed
 	case cause != nil:
-		return fmt.Errorf("redisstore: no answer from Redis within %v: %w", s.timeout, cause)
+		return fmt.Errorf("redisstore: no answer from Redis within %v: %w", s.timeout, rediserr.WithFix(cause))
 	default:
 		return fmt.Errorf("redisstore: no answer from Redis within %v", s.timeout)
 	}

@@ -38,7 +38,8 @@
 // goes on asking for 15 seconds. It frees such a call's lease and, if the request
 // was [store.Request.Strict], refunds it.
 //
-// A flushed script cache, a restart and a failover need no action. What Redis
+// A flushed script cache, a restart, a failover and a moving slot need no action.
+// An error that the setup causes, such as an ACL, says what to change. What Redis
 // itself loses, by a restart without persistence or a failover ahead of its
 // replica, is lost.
 //

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/breather/breather/ratelimit/internal/rediserr"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -93,8 +94,11 @@ func (q *nodeQueue) runSender() {
 		started := time.Now()
 		r.load(calls, started)
 		overdue.Reset(s.resendAfter())
-		failed := r.attempt(s.ctx, s.client) != nil
-		if failed {
+		err := r.attempt(s.ctx, s.client)
+		failed := err != nil
+		if rediserr.IsSlotMoving(err) {
+			s.spawn(r.retry) // the node works, so calls for its other slots must not wait
+		} else if failed {
 			r.retry()
 		}
 		q.idle.Store(!failed && len(calls) == 1 && len(q.calls) == 0 && time.Since(started) < quickRoundTrip)

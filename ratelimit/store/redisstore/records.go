@@ -129,7 +129,7 @@ func (s *Store) read(ctx context.Context, table, question, first, second string)
 	var refusal redis.Error
 	switch {
 	case errors.As(err, &refusal) && !isTemporary(refusal):
-		return page{}, fmt.Errorf("redisstore: table %.100q: %w", table, scriptError(refusal.Error()))
+		return page{}, fmt.Errorf("redisstore: table %.100q: %w", table, scriptError(err.Error()))
 	case err != nil:
 		return page{}, err
 	case len(reply) < 3:

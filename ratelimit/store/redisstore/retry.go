@@ -3,10 +3,11 @@ package redisstore
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/breather/breather/ratelimit/internal/rediserr"
 )
 
 // resendAfter is how long the store waits for a reply before it tries another connection.
@@ -43,7 +44,7 @@ func retryUntil[T any](ctx context.Context, s *Store, deadline time.Time, attemp
 			})
 		case o := <-outcomes:
 			if o.err == nil || !isTemporary(o.err) {
-				return o.value, o.err
+				return o.value, rediserr.WithFix(o.err)
 			}
 			if within.Err() == nil {
 				cause = o.err
@@ -61,13 +62,9 @@ func retryUntil[T any](ctx context.Context, s *Store, deadline time.Time, attemp
 	}
 }
 
-// isTemporary reports whether the same command may succeed in a moment.
+// isTemporary reports whether the same command may succeed in a moment. That
+// holds for every error of the network, which is any that Redis did not send.
 func isTemporary(err error) bool {
-	var refusal redis.Error
-	if !errors.As(err, &refusal) {
-		return !errors.Is(err, redis.ErrClosed)
-	}
-	return slices.ContainsFunc([]string{
-		"LOADING", "BUSY", "READONLY", "MASTERDOWN", "CLUSTERDOWN", "TRYAGAIN", "MOVED", "ASK", "max number of clients",
-	}, func(prefix string) bool { return redis.HasErrorPrefix(err, prefix) })
+	_, fromRedis := errors.AsType[redis.Error](err)
+	return !fromRedis || rediserr.IsTemporary(err)
 }

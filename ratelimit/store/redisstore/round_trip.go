@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"sync/atomic"
 	"time"
+
+	"github.com/breather/breather/ratelimit/internal/rediserr"
 )
 
 // A roundTrip holds the batches that are sent together: one, or on Cluster one for
@@ -62,7 +64,7 @@ func (r *roundTrip) attempt(ctx context.Context, runner commandRunner) (temporar
 		case isTemporary(err):
 			temporary = err
 		default:
-			q.fail(cmd.batch, fmt.Errorf("redisstore: %w", err))
+			q.fail(cmd.batch, fmt.Errorf("redisstore: %w", rediserr.WithFix(err)))
 		}
 	}
 	if temporary != nil && ctx.Err() == nil {

@@ -9,12 +9,16 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/breather/breather/ratelimit/internal/keytext"
+	"github.com/breather/breather/ratelimit/internal/rediserr"
 	"github.com/breather/breather/ratelimit/store"
 )
 
 // pageSize is the most entries that one round trip carries each way, so that a process
 // with much to send or read does not block Redis.
 const pageSize = 500
+
+// maxRetryPause is the longest pause between two attempts at one round trip.
+const maxRetryPause = 100 * time.Millisecond
 
 //go:embed swap.lua
 var swapSource string
@@ -57,8 +61,8 @@ type exchangeReply struct {
 	entries []string
 }
 
-// roundTrip runs the script. It does so in a goroutine, so that it can return at the
-// timeout even if the client ignores deadlines.
+// roundTrip runs the script. After a temporary error it tries again until the
+// timeout, which is safe because running the script twice does no harm.
 func (r *remote) roundTrip(ctx context.Context, req exchangeRequest) (exchangeReply, error) {
 	args := []any{req.author, req.cursor, int64(req.now), pageSize}
 	for _, text := range req.entries {
@@ -66,6 +70,22 @@ func (r *remote) roundTrip(ctx context.Context, req exchangeRequest) (exchangeRe
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, r.timeout, fmt.Errorf("no answer within %v", r.timeout))
 	defer cancel()
+	for pause := time.Millisecond; ; pause = min(2*pause, maxRetryPause) {
+		reply, err := r.runScript(ctx, args)
+		if !rediserr.IsTemporary(err) {
+			return reply, rediserr.WithFix(err)
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return exchangeReply{}, fmt.Errorf("%w: %w", context.Cause(ctx), rediserr.WithFix(err))
+		}
+	}
+}
+
+// runScript uses a goroutine, so that it returns when ctx ends even if the client
+// ignores deadlines.
+func (r *remote) runScript(ctx context.Context, args []any) (exchangeReply, error) {
 	answered := make(chan *redis.Cmd, 1)
 	go func() { answered <- r.script.Run(ctx, r.client, r.keys, args...) }()
 	select {

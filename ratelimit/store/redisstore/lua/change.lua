@@ -17,6 +17,9 @@ local function clear(count)
   local ours = {}
   for i = 1, count do
     local start = redis.pcall('GETRANGE', KEYS[nextOther + i - 1], '0', '8')
+    if type(start) == 'table' and not start.err:find('WRONGTYPE', 1, true) then
+      error(start.err, 0)
+    end
     local format = type(start) == 'string' and #start == 9 and start:byte() or 0
     if format > go.FORMAT and format <= go.MAX_FORMAT then
       refuseFormat(format)
