@@ -21,18 +21,18 @@ const (
 // A breaker keeps calls away from a primary that keeps failing, and probes it
 // until it is back.
 //
-// The probe is a peek at the counters of a recent call, as the primary may
-// accept only the engine's own keys. Each probe takes a new call if there is
-// one, so that a single broken key cannot hold the breaker open.
+// A probe imitates a recent call. Each probe takes a new call if there is one, so
+// that a single broken key cannot hold the breaker open.
 type breaker struct {
-	ask func(context.Context, *store.Request) error
-	log *sampledlog.Log
+	probe func(context.Context, *store.Request) error
+	log   *sampledlog.Log
 
 	ctx    context.Context
 	cancel context.CancelFunc
 	prober sync.WaitGroup
 
-	// failures counts consecutive failures. It may be read without the lock.
+	// failures counts the failures since the primary last accepted a write.
+	// It may be read without the lock.
 	failures atomic.Int32
 
 	mu    sync.Mutex
@@ -42,8 +42,8 @@ type breaker struct {
 	probing bool
 }
 
-func newBreaker(ask func(context.Context, *store.Request) error, log *sampledlog.Log) *breaker {
-	b := &breaker{ask: ask, log: log}
+func newBreaker(probe func(context.Context, *store.Request) error, log *sampledlog.Log) *breaker {
+	b := &breaker{probe: probe, log: log}
 	b.ctx, b.cancel = context.WithCancel(context.Background())
 	return b
 }
@@ -99,18 +99,18 @@ func (b *breaker) warn(cause error) {
 }
 
 func (b *breaker) probeUntilBack() {
-	var question *store.Request
+	var sample *store.Request
 	for {
 		select {
 		case <-b.ctx.Done():
 			return
 		case <-time.After(probeEvery):
 		}
-		question = b.nextProbe(question)
-		if question == nil {
+		sample = b.nextProbe(sample)
+		if sample == nil {
 			return
 		}
-		if err := b.ask(b.ctx, question); err == nil {
+		if err := b.probe(b.ctx, sample); err == nil {
 			b.succeeded()
 		} else if b.ctx.Err() == nil && b.degraded() {
 			b.warn(err)

@@ -6,9 +6,10 @@
 // # During an outage
 //
 // A call that the primary fails, or does not answer in time, is decided in
-// memory. After three such calls in a row a breaker opens, and calls stop waiting
-// for the primary at all. The store tries it once a second in the background,
-// with a question that writes nothing, and goes back to it when it answers.
+// memory. After three such calls with no successful write between them, a breaker
+// opens, and calls stop waiting for the primary at all. The store tries it once a
+// second in the background, and goes back to it when it accepts a write: a full
+// or read-only primary still answers reads. The write charges no user.
 // It logs the outage once in 30 seconds, and [Store.Report] says Degraded.
 //
 // A call whose own context has ended gets the error: that is not an outage.

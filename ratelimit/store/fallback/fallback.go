@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -58,7 +59,7 @@ func New(primary store.Store, opts Options) *Store {
 		local:   memstore.New(memstore.Options{MaxCounters: opts.MaxCounters, Now: opts.Now}),
 		timeout: cmp.Or(max(opts.Timeout, 0), time.Second),
 	}
-	s.breaker = newBreaker(s.askPrimary, sampledlog.New(opts.Logger, opts.Now))
+	s.breaker = newBreaker(s.probe, sampledlog.New(opts.Logger, opts.Now))
 	return s
 }
 
@@ -77,7 +78,9 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 	if asked {
 		outage = s.askPrimary(ctx, req)
 		if outage == nil {
-			s.breaker.succeeded()
+			if s.breaker.degraded() && wrote(req) {
+				s.breaker.succeeded()
+			}
 			return nil
 		}
 		if contextEnded(ctx) {
@@ -101,6 +104,14 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 		s.localLeases.Set(leaseID{req.Lease.Key, req.Lease.Holder}, asked)
 	}
 	return nil
+}
+
+// wrote reports whether the store wrote anything for an answered request.
+func wrote(req *store.Request) bool {
+	if req.Charged() {
+		return len(req.Counters) > 0 || req.Lease != nil
+	}
+	return slices.ContainsFunc(req.Counters, func(c store.Counter) bool { return c.Violated })
 }
 
 // contextEnded checks the deadline too, because a socket can notice it before the context does.
@@ -207,7 +218,7 @@ func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
 }
 
 // Report implements [store.Reporter], for the memory and the primary together.
-// It is Degraded from the primary's first failure until its next answer.
+// It is Degraded from the primary's first failure until it accepts a write.
 func (s *Store) Report() store.Report {
 	var report store.Report
 	if primary, ok := s.primary.(store.Reporter); ok {

@@ -31,6 +31,7 @@ const (
 	refusing
 	hanging
 	losingReplies
+	readOnly
 )
 
 // A server is a memory store whose health a test sets. The user "broken" always fails.
@@ -59,6 +60,9 @@ func (s *server) serve(ctx context.Context, do func() error) error {
 func (s *server) Decide(ctx context.Context, req *store.Request) error {
 	s.decisions.Add(1)
 	if req.User == "broken" {
+		return errDown
+	}
+	if health(s.health.Load()) == readOnly && req.Mode == store.Take {
 		return errDown
 	}
 	return s.serve(ctx, func() error { return s.Store.Decide(ctx, req) })
@@ -243,12 +247,36 @@ func TestAnOutageIsLoggedOnceIn30Seconds(t *testing.T) {
 			r.call("1")
 			time.Sleep(100 * time.Millisecond)
 		}
+		if asked := r.primary.decisions.Load(); asked > 3+95 {
+			t.Errorf("the primary was asked %d times", asked)
+		}
 		r.recover()
 		if warnings, ends := r.log.count(errDown.Error()), r.log.count("is back"); warnings != 4 || ends != 1 {
 			t.Errorf("95 seconds gave %d warnings and %d recoveries, want 4 and 1", warnings, ends)
 		}
-		if asked := r.primary.decisions.Load(); asked > 3+96 {
-			t.Errorf("the primary was asked %d times", asked)
+	})
+}
+
+func TestAPrimaryThatOnlyReadsIsNotBack(t *testing.T) {
+	inBubble(t, func(t *testing.T, r *rig) {
+		r.primary.set(readOnly)
+		call := storecalls.Call("1", r.rule)
+		call.Lease = &store.Lease{Key: call.Counters[0].Key(), Slots: 1, Holder: "a", TTL: 1000}
+		for range 95 {
+			storecalls.Decide(t, r, call)
+			storecalls.Peek(t, r, "1", r.rule)
+			time.Sleep(time.Second)
+			synctest.Wait()
+			if !r.Report().Degraded {
+				t.Fatal("a read ended the outage")
+			}
+		}
+		r.recover()
+		if warnings, ends := r.log.count(errDown.Error()), r.log.count("is back"); warnings != 4 || ends != 1 {
+			t.Errorf("95 seconds gave %d warnings and %d recoveries, want 4 and 1", warnings, ends)
+		}
+		if left := r.primary.Report().Counters; left != 0 || r.Report().Degraded {
+			t.Errorf("the probes left %d counters, and the report is %+v", left, r.Report())
 		}
 	})
 }
