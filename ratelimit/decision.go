@@ -62,6 +62,8 @@ type Decision struct {
 	policy *compiledPolicy
 	// decidedAt is the store's time, and zero if no store answered.
 	decidedAt store.Millis
+	// clockAhead is how far the store's time is ahead of the system clock.
+	clockAhead store.Millis
 	// chargeID identifies the charge for a refund, and is zero if none was made.
 	chargeID uint64
 	// otherStep is set if the call was decided in two steps; see countInShadow.
@@ -134,6 +136,7 @@ func (d *Decision) storeFailed() bool { return d.Outage != nil && d.decidedAt ==
 // readAnswer fills in the decision from a request that the store has answered.
 func (d *Decision) readAnswer(req *store.Request) {
 	d.decidedAt = req.Now
+	d.clockAhead = req.ClockAhead
 	d.Outage = req.Outage
 	d.Outcome = Allowed
 	if req.Verdict != store.Allowed {
@@ -159,11 +162,14 @@ func (d *Decision) readAnswer(req *store.Request) {
 		reset = max(reset, c.Reset)
 	}
 	d.Remaining = remaining.Float()
-	d.Reset = reset.Time()
+	d.Reset = d.systemTime(reset)
 	if req.Verdict != store.TooCostly {
 		d.RetryAfter = wait.Duration()
 	}
 }
+
+// systemTime converts an instant on the store's clock to the system clock.
+func (d *Decision) systemTime(at store.Millis) time.Time { return (at - d.clockAhead).Time() }
 
 var denialReasons = [...]Reason{
 	store.Busy: ReasonBusy, store.Limited: ReasonLimit, store.Penalized: ReasonPenalty, store.TooCostly: ReasonTooCostly,

@@ -52,7 +52,7 @@ func (d *Decision) result(i int) Result {
 		Limit:      c.Rule.Capacity.Float(),
 		Interval:   c.Rule.Interval.Duration(),
 		Remaining:  c.Remaining.Float(),
-		Reset:      c.Reset.Time(),
+		Reset:      d.systemTime(c.Reset),
 		RetryAfter: totalWait(c, d.decidedAt).Duration(),
 		Violations: int(c.Violations),
 		Personal:   c.Subject.User != "",
@@ -64,7 +64,7 @@ func (d *Decision) result(i int) Result {
 		r.Key += windowSuffix(c.Rule.Window)
 	}
 	if c.PenaltyEnd != 0 {
-		r.PenaltyEnd = c.PenaltyEnd.Time()
+		r.PenaltyEnd = d.systemTime(c.PenaltyEnd)
 	}
 	return r
 }

@@ -122,7 +122,7 @@ func New(opts Options) (*Engine, error) {
 	opts.LeaseTTL = cmp.Or(opts.LeaseTTL, 15*time.Second)
 	e.opts = opts
 	clock := clock.New(opts.Now)
-	e.now = func() time.Time { return clock.Now().Time() }
+	e.now = func() time.Time { return clock.Wall().Time() }
 	e.storeWarnings = sampledlog.New(e.logger, e.now)
 	e.evaluations.New = func() any { return e.newEvaluation() }
 	if e.store == nil {

@@ -27,7 +27,7 @@ func (e *Engine) refund(ctx context.Context, d *Decision) error {
 	if d.chargeID == 0 || d.count == 0 {
 		return nil
 	}
-	if !e.refunds.markRefunded(d.chargeID, d.Reset.Sub(d.decidedAt.Time()), e.now()) {
+	if !e.refunds.markRefunded(d.chargeID, d.Reset.Sub(d.systemTime(d.decidedAt)), e.now()) {
 		return nil
 	}
 	byStore := map[string][]store.Counter{}

@@ -61,6 +61,7 @@ func (t *Throttle) decide(req store.Request, cost float64) Decision {
 	t.mu.Lock()
 	store.Decide(&req, store.Situation{Now: t.clock.Now(), Held: t.held[:]})
 	t.mu.Unlock()
+	req.ClockAhead = t.clock.Ahead()
 	d := Decision{Remaining: math.Inf(1), policy: t.policy}
 	d.readAnswer(&req)
 	return d

@@ -64,6 +64,10 @@ type Answer struct {
 	Verdict Verdict
 	// Now is the store's clock at the decision.
 	Now Millis
+	// ClockAhead is how far Now is ahead of the system clock, in a store that kept
+	// its time when that was set back. The engine subtracts it from the instants
+	// that it reports. Other stores leave it zero.
+	ClockAhead Millis
 	// States holds a private copy of each counter's state, if the request
 	// wanted them and charged nothing. A wait queue estimates its waits from them.
 	States []State

@@ -23,14 +23,27 @@ func TestFollowsTheSystemToTheMillisecond(t *testing.T) {
 	})
 }
 
-func TestNoticesAStepOfTheWallWithinASecond(t *testing.T) {
+func TestStepsOfTheSystemClock(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := New(nil)
-		for _, step := range []time.Duration{time.Hour, -time.Hour} {
-			c.offset.Add(-int64(step)) // as if the wall had moved and the monotonic clock had not
+		var moved time.Duration
+		for _, tt := range []struct {
+			name        string
+			step, ahead time.Duration
+		}{
+			{"a step forward is followed", time.Hour, 0},
+			{"a small step back is followed", -smallStep, 0},
+			{"a large step back is not", -2 * time.Hour, 2 * time.Hour},
+			{"nor is a second one", -time.Hour, 3 * time.Hour},
+			{"a step forward first makes up for them", 2 * time.Hour, time.Hour},
+			{"and the rest is followed", 5 * time.Hour, 0},
+		} {
+			c.SimulateStep(tt.step)
+			moved += tt.step
 			time.Sleep(time.Second + 1)
-			if c.Now() != wall() {
-				t.Errorf("after a step of %v it says %d, want %d", step, c.Now(), wall())
+			system := wall() + store.Millis(moved.Milliseconds())
+			if c.Wall() != system || (c.Now()-system).Duration() != tt.ahead || c.Ahead().Duration() != tt.ahead {
+				t.Errorf("%s: Wall is off by %d ms, Now by %d ms, and Ahead is %d ms", tt.name, c.Wall()-system, c.Now()-system, c.Ahead())
 			}
 		}
 	})

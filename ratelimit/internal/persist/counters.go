@@ -81,6 +81,7 @@ func (s *Store) decide(req *store.Request, copies []EntryCopy) (durable bool) {
 		}
 	}
 	s.leases.Decide(req, store.Situation{Now: s.clock.Now(), Held: held, Epoch: rand.Uint32()})
+	req.ClockAhead = s.clock.Ahead()
 	for i := range req.Counters {
 		switch c := &req.Counters[i]; {
 		case req.Charged():

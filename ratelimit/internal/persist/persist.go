@@ -148,6 +148,9 @@ func (s *Store) checkOpen() error {
 	return nil
 }
 
+// SimulateClockStep is [clock.Clock.SimulateStep], for the tests of the stores.
+func (s *Store) SimulateClockStep(by time.Duration) { s.clock.SimulateStep(by) }
+
 // Sweep deletes what has expired.
 func (s *Store) Sweep(ctx context.Context) error {
 	// The clock is read each time, as it may step back during a long sweep.

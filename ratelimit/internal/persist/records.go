@@ -42,7 +42,7 @@ func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, 
 
 func (s *Store) liveRecords(ctx context.Context, prefix string) ([]store.Record, error) {
 	var records []store.Record
-	now := s.clock.Now()
+	now := s.clock.Wall()
 	err := s.scanRecords(ctx, prefix, func(_ string, record store.Record) {
 		if record.Live(now) {
 			records = append(records, record)
@@ -72,7 +72,7 @@ func (s *Store) sweepRecords(ctx context.Context) error {
 	defer s.rowWrites.Unlock()
 	var expired []string
 	err := s.scanRecords(ctx, recordName(), func(name string, record store.Record) {
-		if !record.Live(s.clock.Now()) {
+		if !record.Live(s.clock.Wall()) {
 			expired = append(expired, name)
 		}
 	})

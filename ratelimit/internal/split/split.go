@@ -147,7 +147,10 @@ func (r attempt) ask(ctx context.Context, i int, mode store.Mode, maxQueueWait s
 		return err
 	}
 	req.Verdict = max(req.Verdict, sub.Verdict)
-	req.Now = max(req.Now, sub.Now)
+	if sub.Now >= req.Now {
+		req.Now = sub.Now
+		req.ClockAhead = sub.ClockAhead
+	}
 	if sub.Outage != nil {
 		req.Outage = sub.Outage
 	}

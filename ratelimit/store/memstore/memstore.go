@@ -56,10 +56,12 @@ func (s *Store) Decide(_ context.Context, req *store.Request) error {
 	if len(req.Counters) == 1 && req.Lease == nil && req.Counters[0].Rule.Escalation == nil {
 		if at := addressOf(&req.Counters[0]); at.packed {
 			s.decideCompact(req, at)
+			req.ClockAhead = s.clock.Ahead()
 			return nil
 		}
 	}
 	s.decideGeneral(req)
+	req.ClockAhead = s.clock.Ahead()
 	return nil
 }
 

@@ -26,7 +26,7 @@ type group struct{ table, name string }
 func (s *Store) Put(_ context.Context, record store.Record) error {
 	record.Value = slices.Clone(record.Value)
 	return s.records.feed.Put(record, func() error {
-		s.records.put(record, s.clock.Now())
+		s.records.put(record, s.clock.Wall())
 		return nil
 	})
 }
@@ -36,7 +36,7 @@ func (s *Store) List(_ context.Context, table, name string) ([]store.Record, err
 	s.records.mu.Lock()
 	defer s.records.mu.Unlock()
 	named, _ := s.records.groups.Get(group{table, name})
-	list := appendLive(nil, named, s.clock.Now())
+	list := appendLive(nil, named, s.clock.Wall())
 	slices.SortFunc(list, func(a, b store.Record) int { return strings.Compare(a.Name, b.Name) })
 	return list, nil
 }
@@ -48,7 +48,7 @@ func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
 		defer s.records.mu.Unlock()
 		for g, named := range s.records.groups.All {
 			if g.table == table {
-				all = appendLive(all, named, s.clock.Now())
+				all = appendLive(all, named, s.clock.Wall())
 			}
 		}
 		return all, nil
