@@ -72,7 +72,11 @@ type Options struct {
 	// SkipRegistration leaves registering to you; see [Bot.ApplicationCommands].
 	SkipRegistration bool
 
-	// ConnectTimeout is how long [Bot.Run] waits for Discord. It defaults to 30 seconds.
+	// RequestsPerSecond is the bot's share of Discord's global limit, under which it paces
+	// its replies to messages and its look-ups. It defaults to the whole limit, 50.
+	RequestsPerSecond int
+
+	// ConnectTimeout is how long [Bot.Run] waits in one attempt to connect. It defaults to 30 seconds.
 	ConnectTimeout time.Duration
 	// ShutdownTimeout is how long [Bot.Close] lets handlers go on. It defaults to 10 seconds.
 	ShutdownTimeout time.Duration
@@ -115,6 +119,8 @@ type Bot struct {
 	connected chan struct{}
 	fatal     chan error
 	close     func() error
+	// retrySpeedup, which only tests set, divides the pauses before connecting or registering again.
+	retrySpeedup int
 
 	undelivered, late *sampledlog.Log
 }
@@ -130,7 +136,7 @@ func New(session *discordgo.Session, opts Options) (*Bot, error) {
 	opts.ShutdownTimeout = cmp.Or(opts.ShutdownTimeout, 10*time.Second)
 	b := &Bot{
 		session: session, opts: opts, engine: opts.Engine, logger: cmp.Or(opts.Logger, slog.Default()), now: opts.Now,
-		rest: rest.New(session), accepting: newPhase(), running: newPhase(), sending: newPhase(),
+		accepting: newPhase(), running: newPhase(), sending: newPhase(),
 		connected: make(chan struct{}, 1), fatal: make(chan error),
 	}
 	if b.now == nil {
@@ -145,6 +151,7 @@ func New(session *discordgo.Session, opts Options) (*Bot, error) {
 	if opts.Admin {
 		b.admin = b.newAdmin()
 	}
+	b.rest = rest.New(session, cmp.Or(opts.RequestsPerSecond, 50), b.now)
 	b.places = place.New(b.rest, b.now)
 	b.notices = newNotices(b.now)
 	b.seen = expiring.New[string, struct{}](b.now)
@@ -163,6 +170,9 @@ func (o *Options) check(session *discordgo.Session) error {
 	}
 	if o.ConnectTimeout < 0 || o.ShutdownTimeout < 0 {
 		return errors.New("a timeout cannot be negative")
+	}
+	if o.RequestsPerSecond < 0 {
+		return errors.New("RequestsPerSecond cannot be negative")
 	}
 	if !o.Admin && o.AdminName+o.CooldownsName != "" {
 		return errors.New("AdminName and CooldownsName need Admin: true")

@@ -25,6 +25,11 @@
 // commands that the bot was not given are left alone, but a subcommand that was dropped
 // from one that it registers is answered with a note that it is gone.
 //
+// A command that Discord refuses is logged, and the others are still registered. What
+// a command does not declare stays as Discord has it: permissions, translations,
+// contexts, integration types and the age limit. So removing Permissions or GuildOnly
+// lifts nothing. To lift them, delete the command in Discord and start the bot again.
+//
 // # An existing bot
 //
 // Wrap the handlers, and keep routing, registering and connecting as before:

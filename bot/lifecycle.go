@@ -49,6 +49,7 @@ func (b *Bot) shutDown() (err error) {
 	b.raw.close()
 	b.background.Wait()
 	b.places.Close()
+	b.rest.Close()
 	b.notices.close()
 	b.seen.Close()
 	b.guards.verdicts.Close()

@@ -128,7 +128,7 @@ func TestRegistrationWritesOnlyWhatDiffers(t *testing.T) {
 	equal(t, "ban", fmt.Sprint(*ban.DefaultMemberPermissions, *ban.DMPermission), "4 false")
 	equal(t, "writes after a change", start("c", func(b *bot.Bot) { b.Slash("ban", "-", "", say("ran")) }), 1)
 	now := r.discord.Commands("")
-	equal(t, "ban", fmt.Sprint(now[2].ID == ban.ID, now[2].DefaultMemberPermissions, *now[2].DMPermission, len(now[2].Options)), "true <nil> true 0")
+	equal(t, "ban", fmt.Sprint(now[2].ID == ban.ID, *now[2].DefaultMemberPermissions, *now[2].DMPermission, len(now[2].Options)), "true 4 false 0")
 	equal(t, "commands", fmt.Sprint(now[0].Name, len(now)), "theirs7")
 }
 

@@ -1,9 +1,9 @@
 package bot
 
 import (
-	"context"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/breather/breather/bot/internal/gateway"
@@ -24,46 +24,52 @@ func (b *Bot) askToRegister() {
 func (b *Bot) keepRegistered() {
 	var registered *catalog
 	var retry <-chan time.Time
-	for pause := time.Second; ; {
+	pause := time.Second
+	for {
+		due := false
 		select {
 		case <-b.connected:
 		case <-retry:
+			due = true
 		case <-b.accepting.Done():
 			return
 		}
 		c := b.catalog.Load()
 		application, _ := b.identity()
-		if c == registered || application == "" || len(c.definitions) == 0 {
+		if c == registered && !due || application == "" || len(c.definitions) == 0 {
 			continue
 		}
-		switch err := b.register(b.accepting, application, c); {
+		result, err := register.Sync(b.accepting, b.rest, register.Scope{Application: application, Guild: b.opts.Guild}, c.definitions)
+		b.logRegistration(result)
+		switch status := rest.Status(err); {
 		case err == nil:
 			registered = c
+			pause = time.Second
+			if slices.ContainsFunc(result.Refused, func(r register.Refusal) bool { return r.MayPass }) {
+				retry = time.After(time.Hour)
+			}
 		case b.accepting.Err() != nil:
-		case rest.Lasting(err):
-			b.fail(b.explainRefusal(err))
+		case status == http.StatusUnauthorized:
+			b.fail(gateway.ErrToken)
+		case status == http.StatusForbidden && b.opts.Guild != "" && registered == nil:
+			b.fail(fmt.Errorf("cannot register commands in server %s: invite the bot there with the applications.commands scope", b.opts.Guild))
 		default:
-			b.logger.Warn("could not register the commands; trying again", "in", pause, "error", err)
-			retry, pause = time.After(pause), min(2*pause, 5*time.Minute)
+			wait := max(pause, rest.RetryAfter(err))
+			b.logger.Warn("could not register the commands; trying again", "in", wait, "error", err)
+			retry = time.After(wait / time.Duration(max(b.retrySpeedup, 1)))
+			pause = min(2*pause, 5*time.Minute)
 		}
 	}
 }
 
-func (b *Bot) register(ctx context.Context, application string, c *catalog) error {
-	written, err := register.Sync(ctx, b.rest, register.Scope{Application: application, Guild: b.opts.Guild}, c.definitions)
-	if written > 0 {
-		b.logger.Info("registered commands", "changed", written)
+func (b *Bot) logRegistration(result register.Result) {
+	if result.Written > 0 {
+		b.logger.Info("registered commands", "changed", result.Written)
 	}
-	return err
-}
-
-func (b *Bot) explainRefusal(err error) error {
-	switch status := rest.Status(err); {
-	case status == http.StatusUnauthorized:
-		return gateway.ErrToken
-	case status == http.StatusForbidden && b.opts.Guild != "":
-		return fmt.Errorf("cannot register commands in server %s: invite the bot there with the applications.commands scope", b.opts.Guild)
-	default:
-		return err
+	for _, r := range result.Refused {
+		b.logger.Error("Discord refused a command", "command", r.Command, "reason", r.Reason)
+	}
+	if len(result.Restricted) > 0 {
+		b.logger.Info("these commands declare no Permissions, so they keep those that Discord has", "commands", result.Restricted)
 	}
 }

@@ -98,6 +98,7 @@ func newRig(t *testing.T, s setup) *rig {
 	if options.Now != nil {
 		s.bot.Now = r.discord.Now
 	}
+	s.bot.RequestsPerSecond = options.GlobalLimit.Count
 	var err error
 	if s.engine != nil {
 		s.engine.Now, s.engine.Logger = s.bot.Now, s.bot.Logger

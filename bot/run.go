@@ -1,6 +1,7 @@
 package bot
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -8,11 +9,17 @@ import (
 )
 
 // Run starts the bot, connects it and serves until ctx ends; then it closes the
-// bot and the session. It adds the intents that the commands need to the session's.
+// bot and the session, which takes at most [Options.ShutdownTimeout] and 6 seconds.
+// It adds the intents that the commands need to the session's.
+//
+// Run does the reconnecting in place of discordgo, and stays within Discord's limits
+// on it. For that it turns off the session's ShouldReconnectOnError, and wraps its
+// Dialer and Client. Set those first, and leave opening and closing the session to Run.
 //
 // It returns nil after an orderly end. Mistakes in commands and policies come back
-// before it connects, as from [Bot.Start]. A failure to connect or to register is
-// one line that says what to do.
+// before it connects, as from [Bot.Start]. Other errors are one line that says what
+// to do: the first connection failed, or Discord refuses the token, the intents, the
+// shard or [Options.Guild]. Any other failure is logged, and the bot carries on.
 func (b *Bot) Run(ctx context.Context) error {
 	if err := b.Start(); err != nil {
 		_ = b.Close() // nothing has run
@@ -22,10 +29,17 @@ func (b *Bot) Run(ctx context.Context) error {
 	b.session.Identify.Intents |= b.catalog.Load().intents
 	b.session.Unlock()
 
+	connection, err := gateway.New(b.session, gateway.Options{Timeout: b.opts.ConnectTimeout, Logger: b.logger, Speedup: b.retrySpeedup})
+	if err != nil {
+		return errors.Join(err, b.Close())
+	}
+	defer b.session.Client.CloseIdleConnections()
+	defer connection.Close() // after the bot, which answers new calls while it closes
+
 	ctx, stop := context.WithCancel(ctx)
-	defer stop()
 	failure := make(chan error, 1)
 	go func() {
+		defer close(failure)
 		defer stop()
 		select {
 		case err := <-b.fatal:
@@ -33,17 +47,10 @@ func (b *Bot) Run(ctx context.Context) error {
 		case <-b.accepting.Done():
 		case <-ctx.Done():
 		}
-		close(failure)
 	}()
-
-	defer b.session.Client.CloseIdleConnections()
-	if err := gateway.Open(ctx, b.session, b.opts.ConnectTimeout); err != nil {
-		if ctx.Err() != nil {
-			err = <-failure
-		}
-		return errors.Join(err, b.Close())
-	}
-	return errors.Join(<-failure, b.Close(), b.session.Close())
+	err = connection.Keep(ctx)
+	stop()
+	return errors.Join(cmp.Or(err, <-failure), b.Close())
 }
 
 // fail ends Run with an error, or logs it if the bot is not being run.

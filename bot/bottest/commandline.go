@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 	"unicode"
+
+	"github.com/breather/breather/bot/internal/commandrules"
 )
 
 // commandLine is a slash command as typed, before it is matched to a definition.
@@ -24,7 +26,7 @@ func parseLine(text string) (line commandLine, err error) {
 		word, after := cutWord(rest)
 		name, value, isOption := strings.Cut(word, ":")
 		last := len(line.args) - 1
-		isOption = isOption && slashName.MatchString(name)
+		isOption = isOption && commandrules.IsName(name)
 		switch {
 		case isOption && strings.HasPrefix(value, `"`):
 			if value, after, err = cutQuoted(rest[len(name)+len(`:"`):]); err != nil {

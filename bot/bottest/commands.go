@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/commandrules"
 )
 
 // Command is a registered command. Do not write to what it points to.
@@ -109,7 +111,7 @@ func (d *Discord) overwriteCommands(scope string, body []byte) *failure {
 		next = append(next, c)
 	}
 	for _, old := range d.commands[scope] {
-		if _, kept := findCommand(next, old.Type, old.Name); old.Type == entryPointCommand && !kept {
+		if _, kept := findCommand(next, old.Type, old.Name); old.Type == commandrules.EntryPoint && !kept {
 			return refuse(http.StatusBadRequest, 50240, "You cannot remove this app's Entry Point command in a bulk update operation.")
 		}
 	}
@@ -167,7 +169,7 @@ func (d *Discord) buildCommand(scope string, fields commandFields, id string) (C
 		return c, fail
 	}
 	c.Type = cmp.Or(c.Type, discordgo.ChatApplicationCommand)
-	if fail := checkCommand(&c.ApplicationCommand); fail != nil {
+	if fail := firstProblem(commandrules.Check(&c.ApplicationCommand)); fail != nil {
 		return c, fail
 	}
 	var where availability
@@ -209,8 +211,8 @@ func (d *Discord) storeCommands(scope string, next []Command) *failure {
 			return invalid("name", "Application command names must be unique")
 		}
 		counts[c.Type]++
-		if counts[c.Type] > commandsPerScope(c.Type) {
-			return refuse(http.StatusBadRequest, 30032, fmt.Sprintf("Maximum number of application commands reached (%d)", commandsPerScope(c.Type)))
+		if counts[c.Type] > commandrules.MaxPerScope(c.Type) {
+			return refuse(http.StatusBadRequest, 30032, fmt.Sprintf("Maximum number of application commands reached (%d)", commandrules.MaxPerScope(c.Type)))
 		}
 		if !slices.ContainsFunc(d.commands[scope], func(old Command) bool { return old.ID == c.ID }) {
 			created++

@@ -6,6 +6,8 @@ import (
 	"net/http"
 
 	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/commandrules"
 )
 
 // allows is the matrix of interaction types and callback types.
@@ -114,7 +116,7 @@ func (i *Interaction) setChoices(data json.RawMessage) *failure {
 	if fail := decode(data, &body); fail != nil {
 		return fail
 	}
-	if fail := checkChoices(body.Choices, i.focused); fail != nil {
+	if fail := firstProblem(commandrules.CheckChoices(body.Choices, i.focused)); fail != nil {
 		return fail
 	}
 	i.choices = body.Choices

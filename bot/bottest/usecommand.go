@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/commandrules"
 )
 
 // Slash runs a slash command, typed as in a client:
@@ -120,14 +122,14 @@ func (a Actor) sendLine(kind discordgo.InteractionType, text string) *Interactio
 
 // buildSubcommand follows path through groups and subcommands to the arguments.
 func (r *resolver) buildSubcommand(i *Interaction, defined []*option, path []string, args []argument) ([]*givenOption, error) {
-	branches := len(defined) > 0 && isSubcommandOrGroup(defined[0].Type)
+	branches := len(defined) > 0 && commandrules.IsSubcommandOrGroup(defined[0].Type)
 	if len(path) == 0 {
 		if branches && !r.Unchecked {
 			return nil, fmt.Errorf("pick a subcommand: %s", names(defined))
 		}
 		return r.buildOptions(i, defined, args)
 	}
-	next, found := find(defined, func(o *option) bool { return o.Name == path[0] && isSubcommandOrGroup(o.Type) })
+	next, found := find(defined, func(o *option) bool { return o.Name == path[0] && commandrules.IsSubcommandOrGroup(o.Type) })
 	switch {
 	case found:
 	case r.Unchecked && len(path) > 1:

@@ -1,138 +1,196 @@
-// Package gateway opens a session, and says what to do if that fails.
+// Package gateway keeps a discordgo session connected, within Discord's limits.
+//
+// discordgo cannot be left to do that. It hides close codes, identifies again at once
+// on op 9, has no read deadline, and deadlocks if op 7 or op 11 comes while it opens.
+// So the session talks to a relay in this process. The relay holds the real socket,
+// and passes on only the frames that are safe. The session still keeps its sequence
+// number, sends the heartbeats, and reports Connect and Disconnect.
 package gateway
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"net"
-	"net/http"
-	"strings"
-	"sync"
+	"log/slog"
+	"math/rand/v2"
 	"time"
 
 	"github.com/bwmarrin/discordgo"
-	"github.com/gorilla/websocket"
 
 	"github.com/breather/breather/bot/internal/rest"
 )
 
-// The gateway's close codes that reconnecting cannot fix.
 const (
-	closeBadToken          = 4004
-	closeBadShard          = 4010
-	closeNeedsSharding     = 4011
-	closeBadIntents        = 4013
-	closeDisallowedIntents = 4014
+	// shortestPause lets discordgo's goroutines for the old connection end first.
+	shortestPause = 100 * time.Millisecond
+	// closeTimeout is enough for the second that discordgo sleeps in closing.
+	closeTimeout = 3 * time.Second
+	// stuckAfter is how much longer than the timeout a session may take to open or close.
+	stuckAfter = time.Minute
 )
 
-// ErrToken says that the token was rejected.
-var ErrToken = errors.New("the token was rejected by Discord: copy a new one from Bot > Reset Token at https://discord.com/developers/applications")
-
-// Open connects the session, unless it is connected. Unlike the session's own
-// Open, it gives up when ctx ends or the timeout passes.
-func Open(ctx context.Context, s *discordgo.Session, timeout time.Duration) error {
-	if !strings.HasPrefix(s.Token, "Bot ") || strings.TrimSpace(s.Token) == "Bot" {
-		return errors.New(`the session has no bot token: make it with discordgo.New("Bot " + token)`)
-	}
-	if strings.ContainsAny(s.Token, "\r\n") {
-		return errors.New("the token has a line break in it: remove it with strings.TrimSpace")
-	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	socket := trackSocket(s)
-	opened := make(chan error)
-	go func() {
-		err := s.Open()
-		select {
-		case opened <- err:
-		case <-ctx.Done():
-			if err == nil {
-				_ = s.Close() // nobody is waiting any more
-			}
-		}
-	}()
-	select {
-	case err := <-opened:
-		return explain(err, s)
-	case <-ctx.Done():
-		socket.close()
-		return fmt.Errorf("no answer from Discord's gateway in %v: check the network, any proxy and https://discordstatus.com, then start again", timeout)
-	}
+// Options configure a [Connection].
+type Options struct {
+	// Timeout is how long one attempt to connect may take.
+	Timeout time.Duration
+	Logger  *slog.Logger
+	// Speedup divides the pauses between attempts. It is for tests, and defaults to 1.
+	Speedup int
 }
 
-func explain(err error, s *discordgo.Session) error {
-	switch {
-	case err == nil, errors.Is(err, discordgo.ErrWSAlreadyOpen):
-		return nil
-	case websocket.IsCloseError(err, closeBadToken), rest.Status(err) == http.StatusUnauthorized:
-		return ErrToken
-	case websocket.IsCloseError(err, closeDisallowedIntents):
-		return fmt.Errorf("a privileged intent is not enabled: turn on %s under Bot > Privileged Gateway Intents at https://discord.com/developers/applications",
-			privileged(s.Identify.Intents))
-	case websocket.IsCloseError(err, closeBadIntents):
-		return fmt.Errorf("the intents %d are not valid: check session.Identify.Intents", s.Identify.Intents)
-	case websocket.IsCloseError(err, closeBadShard, closeNeedsSharding):
-		return fmt.Errorf("shard %d of %d was refused: set session.ShardID and ShardCount, with a shard for every 2,500 servers", s.ShardID, s.ShardCount)
-	case rest.Status(err) != 0: // the body may be a whole page
-		return fmt.Errorf("asking for Discord's gateway gave HTTP %d: check the API address and https://discordstatus.com", rest.Status(err))
-	default:
-		return fmt.Errorf("cannot connect to Discord (check the network and any proxy): %w", err)
+// A Connection keeps one session connected. It is not safe for concurrent use.
+type Connection struct {
+	session     *discordgo.Session
+	opts        Options
+	interceptor *interceptor
+	// latest is the relay of the latest attempt.
+	latest     *relay
+	needsClose bool
+}
+
+// New takes over the session's reconnecting, and replaces its Dialer and Client.
+func New(s *discordgo.Session, opts Options) (*Connection, error) {
+	if err := checkSession(s); err != nil {
+		return nil, err
 	}
-}
-
-func privileged(intents discordgo.Intent) string {
-	var names []string
-	for _, p := range []struct {
-		intent discordgo.Intent
-		name   string
-	}{
-		{discordgo.IntentMessageContent, "Message Content Intent"},
-		{discordgo.IntentGuildMembers, "Server Members Intent"},
-		{discordgo.IntentGuildPresences, "Presence Intent"},
-	} {
-		if intents&p.intent != 0 {
-			names = append(names, p.name)
-		}
-	}
-	return cmp.Or(strings.Join(names, " and "), "the intents that the bot asks for")
-}
-
-// A socket is a session's latest connection. Closing it is the only way to end an
-// Open that waits for a silent server.
-type socket struct {
-	mu   sync.Mutex
-	conn net.Conn
-}
-
-func trackSocket(s *discordgo.Session) *socket {
-	l := new(socket)
+	opts.Speedup = max(opts.Speedup, 1)
 	s.Lock()
 	defer s.Unlock()
-	dialer := *cmp.Or(s.Dialer, websocket.DefaultDialer)
-	if dialer.NetDial != nil {
-		return l
-	}
-	dial := dialer.NetDialContext
-	if dial == nil {
-		dial = new(net.Dialer).DialContext
-	}
-	dialer.NetDialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
-		conn, err := dial(ctx, network, address)
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		l.conn = conn
-		return conn, err
-	}
-	s.Dialer = &dialer
-	return l
+	s.ShouldReconnectOnError = false
+	return &Connection{session: s, opts: opts, interceptor: intercept(s)}, nil
 }
 
-func (l *socket) close() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.conn != nil {
-		_ = l.conn.Close() // it may be closed already
+// Keep connects the session, and connects it again whenever the connection is lost.
+// It returns nil when ctx ends, and leaves the session open for [Connection.Close].
+//
+// It returns an error that says what to do if reconnecting cannot help. It also does
+// if the first connection fails, since the cause is then likely to be a setting.
+func (c *Connection) Keep(ctx context.Context) error {
+	retries := schedule{shards: c.session.ShardCount}
+	hasConnected := false
+	for ctx.Err() == nil {
+		o := c.connect(ctx, retries.resumable, hasConnected)
+		if ctx.Err() != nil {
+			break
+		}
+		if err := fatalError(o.err, c.session); err != nil {
+			return err
+		}
+		hasConnected = hasConnected || o.connected
+		if !hasConnected && !asksToRetry(o.err) {
+			return explain(o.err, c.opts.Timeout)
+		}
+		wait := max(retries.next(o), rest.RetryAfter(o.err))
+		// The random part keeps shards that failed together from trying together.
+		wait += rand.N(min(wait/4, identifyGap) + 1)
+		c.logRetry(ctx, o, wait)
+		timer := time.NewTimer(wait / time.Duration(c.opts.Speedup))
+		if err := c.closeSession(ctx); errors.Is(err, errSessionStuck) {
+			return err
+		}
+		waitFor(ctx, time.After(shortestPause))
+		waitFor(ctx, timer.C)
+	}
+	return nil
+}
+
+func (c *Connection) logRetry(ctx context.Context, o outcome, wait time.Duration) {
+	level := slog.LevelWarn
+	if o.connected && wait == 0 {
+		level = slog.LevelInfo // Discord ends a connection every few hours
+	}
+	c.opts.Logger.Log(ctx, level, "not connected to Discord; trying again",
+		"in", wait.Round(time.Second), "error", explain(o.err, c.opts.Timeout))
+}
+
+// connect opens the session, and returns when that fails, the connection is lost, or ctx ends.
+func (c *Connection) connect(ctx context.Context, resume, isReconnect bool) outcome {
+	disconnected := make(chan time.Time, 1)
+	defer c.session.AddHandlerOnce(func(*discordgo.Session, *discordgo.Disconnect) {
+		select {
+		case disconnected <- time.Now():
+		default:
+		}
+	})()
+
+	r := newRelay(c.session, resume)
+	c.latest = r
+	err := c.open(ctx, r)
+	o := outcome{sent: opcode(r.sent.Load()), answered: time.Now(), connected: err == nil, err: err}
+	switch {
+	case errors.Is(err, discordgo.ErrWSAlreadyOpen):
+		// The program opened the session itself, so there is no relay to report the end.
+		o = outcome{sent: opIdentify, answered: o.answered, connected: true, err: errSessionClosed}
+		waitFor(ctx, disconnected)
+	case err == nil:
+		if isReconnect {
+			c.opts.Logger.Info("connected to Discord again", "resumed", resume)
+		}
+		waitFor(ctx, r.ctx.Done())
+		o.err = context.Cause(r.ctx)
+	}
+	o.ended = time.Now()
+	return o
+}
+
+// open opens the session through the relay, which it ends if that fails.
+func (c *Connection) open(ctx context.Context, r *relay) error {
+	timeout := time.AfterFunc(c.opts.Timeout, func() { r.end(errNoAnswer) })
+	defer timeout.Stop()
+	c.interceptor.opening.Store(r)
+	err := c.call(ctx, func() error {
+		defer c.interceptor.opening.CompareAndSwap(r, nil)
+		return c.session.Open()
+	})
+	c.needsClose = err == nil || errors.Is(err, discordgo.ErrWSAlreadyOpen) || ctx.Err() != nil
+	if err == nil {
+		return nil
+	}
+	r.end(err)
+	if errors.Is(err, errSessionStuck) {
+		return err
+	}
+	return context.Cause(r.ctx) // the relay's reason, if it failed first
+}
+
+// Close ends the gateway session and closes the discordgo session, within 4 seconds.
+func (c *Connection) Close() {
+	if c.latest == nil {
+		return
+	}
+	c.latest.sendClose()
+	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
+	defer cancel()
+	_ = c.closeSession(ctx) // ending the relay closes the socket in any case
+	c.latest.end(errSessionClosed)
+}
+
+func (c *Connection) closeSession(ctx context.Context) error {
+	if !c.needsClose {
+		return nil
+	}
+	err := c.call(ctx, c.session.Close)
+	c.needsClose = err != nil
+	return err
+}
+
+// call runs the session's Open or Close. They take no context and run the program's
+// handlers, so call stops waiting for them when it must.
+func (c *Connection) call(ctx context.Context, method func() error) error {
+	result := make(chan error, 1)
+	go func() { result <- method() }()
+	select {
+	case err := <-result:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(c.opts.Timeout + stuckAfter):
+		return errSessionStuck
+	}
+}
+
+func waitFor[T any](ctx context.Context, event <-chan T) {
+	select {
+	case <-event:
+	case <-ctx.Done():
 	}
 }

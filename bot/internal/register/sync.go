@@ -2,11 +2,10 @@
 package register
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"fmt"
 	"net/http"
+	"reflect"
 	"slices"
 
 	"github.com/bwmarrin/discordgo"
@@ -22,71 +21,52 @@ type (
 // A Scope is an application's commands in one server or, with no Guild, everywhere.
 type Scope struct{ Application, Guild string }
 
+// A Result is what [Sync] did.
+type Result struct {
+	Written int
+	Refused []Refusal
+	// Restricted names the commands that keep permissions which they do not declare.
+	Restricted []string
+}
+
 // Sync creates the commands that are missing and edits those that differ. It
 // deletes nothing, since that would also erase the permissions that admins set.
-func Sync(ctx context.Context, client *rest.Client, scope Scope, wanted []*command) (written int, err error) {
+// It goes on after a command that Discord refuses, and stops at any other failure.
+func Sync(ctx context.Context, client *rest.Client, scope Scope, wanted []*command) (Result, error) {
 	url := discordgo.EndpointApplicationGlobalCommands(scope.Application)
 	if scope.Guild != "" {
 		url = discordgo.EndpointApplicationGuildCommands(scope.Application, scope.Guild)
 	}
-	var existing []command
+	var result Result
+	var existing []registered
 	if err := client.Do(ctx, rest.Request{Method: http.MethodGet, URL: url + "?with_localizations=true", Into: &existing}); err != nil {
-		return 0, fmt.Errorf("listing the registered commands: %w", err)
+		return result, fmt.Errorf("listing the registered commands: %w", err)
 	}
 	for _, c := range wanted {
-		body := scope.fieldsOf(c)
-		request := rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: body}
-		if i := slices.IndexFunc(existing, func(e command) bool { return e.Type == c.Type && e.Name == c.Name }); i < 0 {
-			body.Type = c.Type
-		} else if same(body, scope.fieldsOf(&existing[i])) {
+		request := rest.Request{Method: http.MethodPost, URL: url, Bucket: url}
+		var old registered
+		if i := slices.IndexFunc(existing, func(e registered) bool { return e.Type == c.Type && e.Name == c.Name }); i >= 0 {
+			old = existing[i]
+			// An edit keeps the fields that it does not send, which a POST would reset.
+			request.Method = http.MethodPatch
+			request.URL = url + "/" + old.ID
+		}
+		if old.DefaultMemberPermissions != nil && c.DefaultMemberPermissions == nil {
+			result.Restricted = append(result.Restricted, c.Name)
+		}
+		body := scope.changes(c, old)
+		if reflect.ValueOf(body).IsZero() {
 			continue
-		} else {
-			// An edit keeps the fields that were set elsewhere, such as install contexts.
-			request.Method, request.URL = http.MethodPatch, url+"/"+existing[i].ID
 		}
-		if err := client.Do(ctx, request); err != nil {
-			return written, fmt.Errorf("registering %q: %w", c.Name, err)
+		request.Body = body
+		switch err := client.Do(ctx, request); {
+		case err == nil:
+			result.Written++
+		case rest.Status(err) == http.StatusBadRequest:
+			result.Refused = append(result.Refused, newRefusal(c.Name, err))
+		default:
+			return result, fmt.Errorf("registering %q: %w", c.Name, err)
 		}
-		written++
 	}
-	return written, nil
-}
-
-// fields are the parts of a command that the bot sets.
-type fields struct {
-	Type        discordgo.ApplicationCommandType `json:"type,omitempty"`
-	Name        string                           `json:"name"`
-	Description string                           `json:"description,omitempty"`
-	Options     []*option                        `json:"options,omitzero"`
-	Permissions *int64                           `json:"default_member_permissions,string"`
-	InDMs       *bool                            `json:"dm_permission,omitempty"`
-}
-
-func (s Scope) fieldsOf(c *command) *fields {
-	f := &fields{Name: c.Name, Description: c.Description, Permissions: c.DefaultMemberPermissions}
-	if c.Type == discordgo.ChatApplicationCommand {
-		f.Options = append([]*option{}, normalize(c.Options)...)
-	}
-	if s.Guild == "" {
-		f.InDMs = new(c.DMPermission == nil || *c.DMPermission)
-	}
-	return f
-}
-
-// normalize copies options so that equal ones have equal JSON.
-func normalize(options []*option) (copies []*option) {
-	for _, o := range options {
-		c := *o
-		c.Options = normalize(c.Options)
-		c.Choices = append([]*discordgo.ApplicationCommandOptionChoice(nil), c.Choices...)
-		c.ChannelTypes = slices.Sorted(slices.Values(c.ChannelTypes))
-		copies = append(copies, &c)
-	}
-	return copies
-}
-
-func same(a, b *fields) bool {
-	first, err := json.Marshal(a)
-	second, _ := json.Marshal(b)
-	return err == nil && bytes.Equal(first, second)
+	return result, nil
 }

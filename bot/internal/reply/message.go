@@ -39,7 +39,7 @@ func (r *Message) Respond(resp *discordgo.InteractionResponse) error {
 	case discordgo.InteractionResponseDeferredChannelMessageWithSource:
 		r.deferral = visibilityOf(resp.Data)
 		url := discordgo.EndpointChannelTyping(r.event.ChannelID)
-		_ = r.client.Do(r.ctx, rest.Request{Method: http.MethodPost, URL: url, Bucket: url}) // the call goes on without it
+		_ = r.client.Do(r.ctx, rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Needs: discordgo.PermissionSendMessages}) // the call goes on without it
 		return nil
 	default:
 		return errors.New("a text command can only reply: it has no modal, and no message to update")
@@ -76,12 +76,29 @@ func (r *Message) create(channel string, data *Data) (m sent, err error) {
 	}
 	url := discordgo.EndpointChannelMessages(channel)
 	request := rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: &body, Files: body.Files, Into: &m}
+	request.Needs = permissionsFor(body.Data, body.Reference)
 	err = r.client.Do(r.ctx, request)
 	if rest.Code(err) == discordgo.ErrCodeCannotReplyWithoutPermissionToReadMessageHistory {
 		body.Reference = nil
+		request.Needs = permissionsFor(body.Data, nil)
 		err = r.client.Do(r.ctx, request)
 	}
 	return m, err
+}
+
+// permissionsFor returns the permissions that sending a message needs.
+func permissionsFor(data *Data, replyTo *discordgo.MessageReference) int64 {
+	needs := int64(discordgo.PermissionSendMessages)
+	if len(data.Embeds) > 0 {
+		needs |= discordgo.PermissionEmbedLinks
+	}
+	if len(data.Files) > 0 {
+		needs |= discordgo.PermissionAttachFiles
+	}
+	if replyTo != nil {
+		needs |= discordgo.PermissionReadMessageHistory
+	}
+	return needs
 }
 
 // Tell replies in the message's own channel, whatever the handler has deferred.

@@ -2,7 +2,8 @@
 //
 // discordgo's own methods keep a bucket for every interaction for ever, make all
 // edits wait for one lock, sleep through a context's end, and put tokens into
-// errors. This package does none of that.
+// errors. This package does none of that. It also keeps within the global limit, shares
+// the pause after a 429, and does not repeat a request that was forbidden.
 package rest
 
 import (
@@ -14,10 +15,14 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/expiring"
 )
 
 const (
@@ -34,14 +39,28 @@ var errBadURL = errors.New("an ID or a token does not fit into a URL")
 
 // A Client is safe for concurrent use.
 type Client struct {
-	session *discordgo.Session
-	skew    atomic.Int64
+	session   *discordgo.Session
+	now       func() time.Time
+	limits    limits
+	forbidden *expiring.Map[forbiddenKey, forbidden]
+	skew      atomic.Int64
 	// clockChecked is in Unix seconds.
 	clockChecked atomic.Int64
 }
 
-// New returns a client for the session.
-func New(session *discordgo.Session) *Client { return &Client{session: session} }
+// New returns a client for the session. perSecond is the bot's global limit, of which
+// a tenth is left for the program's own requests. now times how long a 403 is remembered.
+func New(session *discordgo.Session, perSecond int, now func() time.Time) *Client {
+	return &Client{
+		session:   session,
+		now:       now,
+		limits:    limits{slots: make(chan struct{}, perSecond-perSecond/10)},
+		forbidden: expiring.New[forbiddenKey, forbidden](now),
+	}
+}
+
+// Close frees what the client remembers.
+func (c *Client) Close() { c.forbidden.Close() }
 
 // A Request is one call of the API.
 type Request struct {
@@ -53,6 +72,9 @@ type Request struct {
 	Into  any
 	// Bucket, if set, paces the request together with the session's own to that route.
 	Bucket string
+	// Needs, if set, holds the permissions that the request needs. After a 403, requests
+	// with the same URL and Needs get that refusal for a time, without being sent.
+	Needs int64
 	// Callback marks an interaction's callback: the one POST that is safe to
 	// repeat, since Discord accepts only the first.
 	Callback bool
@@ -78,19 +100,20 @@ func (c *Client) Do(ctx context.Context, r Request) error {
 	}
 	mayHaveArrived := false
 	for attempt := 1; ; attempt++ {
-		err := c.send(ctx, &r, contentType, body)
-		pause := firstPause << (attempt - 1)
+		err := c.attempt(ctx, &r, contentType, body)
+		wait := firstPause << (attempt - 1)
 		switch status := Status(err); {
 		case err == nil, mayHaveArrived && Code(err) == discordgo.ErrCodeInteractionHasAlreadyBeenAcknowledged:
 			return nil
 		case status == http.StatusTooManyRequests:
-			pause = max(pause, retryAfter(err))
-		case Lasting(err), errors.Is(err, errBadURL), r.Method == http.MethodPost && !r.Callback:
+			wait = max(wait, RetryAfter(err))
+		case Lasting(err), errors.Is(err, errBadURL), errors.Is(err, errNoTime), errors.Is(err, errTooManyInvalid),
+			r.Method == http.MethodPost && !r.Callback:
 			return err
 		default:
 			mayHaveArrived = true
 		}
-		if attempt == last || !sleep(ctx, pause) {
+		if attempt == last || !sleep(ctx, wait) {
 			return err
 		}
 	}
@@ -117,16 +140,8 @@ func (r *Request) encode() (contentType string, body []byte, err error) {
 	return discordgo.MultipartBodyWithJSON(r.Body, copies)
 }
 
-func (c *Client) send(ctx context.Context, r *Request, contentType string, body []byte) error {
-	req, err := http.NewRequestWithContext(ctx, r.Method, r.URL, bytes.NewReader(body))
-	if err != nil {
-		return errBadURL
-	}
-	req.Header.Set("Authorization", c.session.Token)
-	req.Header.Set("User-Agent", c.session.UserAgent)
-	if contentType != "" {
-		req.Header.Set("Content-Type", contentType)
-	}
+// attempt sends the request once, when the limits allow it, and learns from the answer.
+func (c *Client) attempt(ctx context.Context, r *Request, contentType string, body []byte) error {
 	var header http.Header
 	if r.Bucket != "" {
 		bucket, err := c.lock(ctx, r.Bucket)
@@ -135,6 +150,42 @@ func (c *Client) send(ctx context.Context, r *Request, contentType string, body 
 		}
 		defer func() { _ = bucket.Release(header) }() // fails only on a malformed header
 	}
+	// The bucket is locked, so of many requests at once only the first is refused by Discord.
+	if err := c.recentRefusal(r); err != nil {
+		return err
+	}
+	leave, err := c.limits.enter(ctx, r.isForInteraction())
+	if err != nil {
+		return err
+	}
+	defer leave()
+	header, err = c.send(ctx, r, contentType, body)
+	c.limits.record(err)
+	c.rememberRefusal(r, err)
+	if wait, scope := parseRateLimit(err); scope == scopeRoute {
+		// The body's wait can be longer than the header's, as in a channel with slow mode.
+		header = http.Header{}
+		header.Set("X-RateLimit-Remaining", "0")
+		header.Set("X-RateLimit-Reset-After", strconv.FormatFloat(wait.Seconds(), 'f', 3, 64))
+	}
+	return err
+}
+
+// isForInteraction reports whether the request is exempt from the global limit.
+func (r *Request) isForInteraction() bool {
+	return strings.HasPrefix(r.URL, discordgo.EndpointAPI+"interactions/") || strings.HasPrefix(r.URL, discordgo.EndpointWebhooks)
+}
+
+func (c *Client) send(ctx context.Context, r *Request, contentType string, body []byte) (http.Header, error) {
+	req, err := http.NewRequestWithContext(ctx, r.Method, r.URL, bytes.NewReader(body))
+	if err != nil {
+		return nil, errBadURL
+	}
+	req.Header.Set("Authorization", c.session.Token)
+	req.Header.Set("User-Agent", c.session.UserAgent)
+	if contentType != "" {
+		req.Header.Set("Content-Type", contentType)
+	}
 
 	sent := time.Now()
 	resp, err := c.session.Client.Do(req)
@@ -142,23 +193,22 @@ func (c *Client) send(ctx context.Context, r *Request, contentType string, body 
 		err = failure.Err // without the URL, which may hold a token
 	}
 	if err != nil {
-		return fmt.Errorf("reaching Discord: %w", err)
+		return nil, fmt.Errorf("reaching Discord: %w", err)
 	}
 	defer resp.Body.Close()
-	header = resp.Header
-	c.compareClocks(sent, header)
+	c.compareClocks(sent, resp.Header)
 	answer, err := io.ReadAll(resp.Body)
 	switch {
 	case err != nil:
-		return fmt.Errorf("reading Discord's answer: %w", err)
+		return resp.Header, fmt.Errorf("reading Discord's answer: %w", err)
 	case resp.StatusCode >= http.StatusMultipleChoices:
 		refusal := &discordgo.RESTError{Request: req, Response: resp, ResponseBody: answer}
 		_ = json.Unmarshal(answer, &refusal.Message) // a proxy's error page has none
-		return refusal
+		return resp.Header, refusal
 	case r.Into != nil:
-		return json.Unmarshal(answer, r.Into)
+		return resp.Header, json.Unmarshal(answer, r.Into)
 	default:
-		return nil
+		return resp.Header, nil
 	}
 }
 
@@ -174,7 +224,7 @@ func (c *Client) lock(ctx context.Context, name string) (*discordgo.Bucket, erro
 		}
 		bucket.Unlock()
 		if !sleep(ctx, wait) {
-			return nil, errors.New("the route's request limit left no time")
+			return nil, errNoTime
 		}
 	}
 }
@@ -190,34 +240,4 @@ func sleep(ctx context.Context, d time.Duration) bool {
 	case <-ctx.Done():
 		return false
 	}
-}
-
-// Status is the HTTP status of a refusal, or zero for any other error.
-func Status(err error) int {
-	if refusal, ok := errors.AsType[*discordgo.RESTError](err); ok {
-		return refusal.Response.StatusCode
-	}
-	return 0
-}
-
-// Code is Discord's own code for a refusal, or zero if there is none.
-func Code(err error) int {
-	if refusal, ok := errors.AsType[*discordgo.RESTError](err); ok && refusal.Message != nil {
-		return refusal.Message.Code
-	}
-	return 0
-}
-
-// Lasting reports whether the same request would be refused again.
-func Lasting(err error) bool {
-	status := Status(err)
-	return status != 0 && status < http.StatusInternalServerError && status != http.StatusTooManyRequests
-}
-
-func retryAfter(err error) time.Duration {
-	var limit discordgo.TooManyRequests
-	if refusal, ok := errors.AsType[*discordgo.RESTError](err); !ok || json.Unmarshal(refusal.ResponseBody, &limit) != nil {
-		return time.Second
-	}
-	return limit.RetryAfter
 }
