@@ -2,8 +2,7 @@ package store
 
 // A bucket is stored as the instant at which it is full again. It therefore needs
 // no refill step, and a clock that steps back only makes it look emptier. The
-// amount in use at an earlier instant is in
-// use at an earlier instant is
+// amount in use at an earlier instant is
 //
 //	((Expires - now - 1) * Rate + Used) / Interval
 //
@@ -31,7 +30,7 @@ func (s *State) level(rule *Rule, now Millis) level {
 	return level{Amount(whole), part}
 }
 
-// setLevel stores a positive level that refills at s.Rate.
+// setLevel stores the level that the bucket has at the instant. It refills at s.Rate.
 func (s *State) setLevel(rule *Rule, l level, now Millis) {
 	millis, tail := mulAddDiv(int64(l.whole), int64(rule.Interval), l.part, int64(s.Rate))
 	if tail == 0 {

@@ -9,9 +9,10 @@
 // get-and-set contract could not promise that across keys.
 //
 // A store in Go locks the keys of a [Request], loads a [Held] for each counter,
-// calls [Decide], and writes back what it marked as changed. [Refund] works
-// the same way. Package storetest checks a store against the contract. For a back
-// end that only gets, sets, deletes and lists, package kvstore does all this.
+// calls [Decide], and writes back what it marked as changed. [Refund], [Settle] and
+// [SetCooldown] work the same way. Package storetest checks a store against the
+// contract. For a back end that only gets, sets, deletes and lists, package
+// kvstore does all this.
 //
 // # Numbers
 //

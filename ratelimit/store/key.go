@@ -44,14 +44,15 @@ type Series struct {
 	Period string
 }
 
-// A Subject says whose calls a counter counts. It is empty for a global counter,
-// and User and ID are never both set.
+// A Subject says whose calls a counter counts. It is empty for a global counter.
+// Any of its fields may be set together, and each may hold any text.
 type Subject struct {
 	// Guild is set if the counter is private to one server.
 	Guild string
 	// User is set if the counter is private to one user.
 	User string
-	// ID is a channel, thread or category, or a custom key.
+	// ID is a channel, thread or category, a custom key, or the part by which a
+	// policy splits its counters.
 	ID string
 }
 

@@ -49,6 +49,8 @@ func NewRule(series Series, limit Limit) *Rule {
 	}
 }
 
+func (r *Rule) isBucket() bool { return r.Algorithm != FixedWindow && r.Algorithm != SlidingWindow }
+
 // Handle identifies the rule's series, and compares as fast as a pointer.
 func (r *Rule) Handle() unique.Handle[Series] { return r.series }
 

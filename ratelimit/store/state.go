@@ -11,8 +11,9 @@ type State struct {
 	Used Amount
 	// Rate is the rate of a bucket's last charge, at which it keeps refilling.
 	Rate Amount
-	// Epoch changes whenever an unused counter is charged. A refund must have the
-	// same epoch, so the refund of a charge from before a reset does nothing.
+	// Epoch changes whenever an unused counter is charged, or a cooldown is set. A
+	// refund must have the same epoch, so the refund of a charge from before a
+	// reset or a set cooldown does nothing.
 	Epoch uint32
 	// Log holds a sliding window's charges, oldest first. The arithmetic changes
 	// it in place.
@@ -23,6 +24,14 @@ type State struct {
 type Charge struct {
 	Expires Millis
 	Amount  Amount
+}
+
+// unusedState is an empty state that is about to be charged.
+func unusedState(rule *Rule, epoch uint32) State {
+	if rule.isBucket() {
+		return State{Rate: rule.Rate, Epoch: epoch}
+	}
+	return State{Epoch: epoch}
 }
 
 // Live reports whether the state has not expired yet.

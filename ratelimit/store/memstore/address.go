@@ -33,7 +33,8 @@ func addressOf(c *store.Counter) address {
 	return address{hash: c.Rule.Hash() ^ maphash.Comparable(subjectSeed, c.Subject)}
 }
 
-// A packedSubject is a [store.Subject] whose parts are all Discord IDs. Zero is an empty part.
+// A packedSubject is a [store.Subject] whose parts are all Discord IDs, and that
+// lacks a user or an ID. Zero is an empty part.
 type packedSubject struct {
 	guild    uint64
 	userOrID uint64 // the user or, with idFlag, the ID
@@ -45,7 +46,7 @@ func pack(s *store.Subject) (packedSubject, bool) {
 	guild, guildOK := parseID(s.Guild)
 	if s.ID != "" {
 		id, ok := parseID(s.ID)
-		return packedSubject{guild, id | idFlag}, guildOK && ok
+		return packedSubject{guild, id | idFlag}, guildOK && ok && s.User == ""
 	}
 	user, ok := parseID(s.User)
 	return packedSubject{guild, user}, guildOK && ok

@@ -39,8 +39,10 @@ type Store struct {
 }
 
 var (
-	_ store.Store    = (*Store)(nil)
-	_ store.Reporter = (*Store)(nil)
+	_ store.Store          = (*Store)(nil)
+	_ store.Settler        = (*Store)(nil)
+	_ store.CooldownSetter = (*Store)(nil)
+	_ store.Reporter       = (*Store)(nil)
 )
 
 // New returns an empty store.
@@ -145,18 +147,6 @@ func (s *Store) decideLocked(req *store.Request, addresses []address, held []sto
 		}
 	}
 	return added
-}
-
-// Refund implements [store.Store]. It never fails.
-func (s *Store) Refund(_ context.Context, charged []store.Counter) error {
-	for i := range charged {
-		at := addressOf(&charged[i])
-		shard := &s.shards[at.shard()]
-		shard.mu.Lock()
-		shard.refund(at, &charged[i], s.clock.Now())
-		shard.mu.Unlock()
-	}
-	return nil
 }
 
 // Renew implements [store.Store]. It never fails.

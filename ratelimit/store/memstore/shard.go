@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/breather/breather/internal/shrinkmap"
-
+	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -69,19 +69,23 @@ func put[V any](m *shrinkmap.Map[mapKey, V], key mapKey, value V) (added int) {
 	return m.Len() - before
 }
 
-// refund does not delete a counter that becomes empty. The next sweep does.
-func (s *shard) refund(at address, c *store.Counter, now store.Millis) {
+// change applies a change to a counter, and returns 1 if the counter is new. It does
+// not delete a counter that becomes empty. The next sweep does.
+func (s *shard) change(at address, c *store.Counter, apply adjust.Change, now store.Millis) (added int) {
 	var state store.State
 	s.load(at, c, &state)
-	if !store.Refund(&state, c, now) {
-		return
+	if !apply(&state, c, now, uint32((s.epoch+1)&epochMask)) {
+		return 0
 	}
-	if at.packed {
-		slot := s.compact.find(at, c.Rule)
-		s.saveSlot(slot, at, slot.rule, &state) // a bucket keeps the rate of its last charge
-	} else {
-		s.save(at, c, &state)
+	s.epoch++
+	if !at.packed {
+		return s.save(at, c, &state)
 	}
+	slot := s.compact.find(at, c.Rule)
+	if slot != nil && slot.rule.Rate == state.Rate {
+		return s.saveSlot(slot, at, slot.rule, &state) // a bucket keeps the rate of its last charge
+	}
+	return s.saveSlot(slot, at, c.Rule, &state)
 }
 
 // expiresEarly reports whether noteExpiry would have anything to do.
