@@ -15,7 +15,9 @@ func resetChecks() []check {
 		[]check{
 			{name: "keys/no text makes two counters collide", run: noCollisions},
 			{name: "keys/a changed algorithm starts afresh", run: changedAlgorithm},
+			{name: "keys/a window keeps its end under a rule with another period", run: windowKeepsItsEnd},
 			{name: "resets/a filter's fields must all match", run: resetByFields},
+			{name: "resets/find counters that have both a user and an ID", run: resetWithUserAndID},
 			{name: "resets/a user loses violations under shared scopes", run: resetClearsViolations},
 			{name: "resets/no text widens one", run: noWidening},
 			{name: "resets/the filter sees keys as they were given", run: filterSeesKeys},
@@ -49,6 +51,8 @@ func everyPartCounts(r *tester, algorithm store.Algorithm) {
 	for _, c.Subject = range []store.Subject{
 		{}, {User: bob}, {ID: alice}, {Guild: alice}, {Guild: guildA, User: alice}, {Guild: guildB, User: alice},
 		{Guild: alice, User: guildA}, {Guild: guildA, ID: alice},
+		{User: alice, ID: alice}, {User: alice, ID: bob}, {User: bob, ID: alice}, {User: alice, ID: guildA},
+		{Guild: guildA, User: alice, ID: alice}, {Guild: guildA, User: bob, ID: alice}, {Guild: guildA, User: alice, ID: bob},
 	} {
 		counters = append(counters, c)
 	}
@@ -71,10 +75,13 @@ func noCollisions(r *tester) {
 	for _, text := range awkwardTexts() {
 		custom := c
 		custom.Subject = store.Subject{ID: text}
-		counters = append(counters, custom, forUser(c, text), inSeries(c, func(s *store.Series) { s.Bucket = text }))
+		perTarget := c
+		perTarget.Subject.ID = text
+		counters = append(counters, custom, perTarget, forUser(c, text), inSeries(c, func(s *store.Series) { s.Bucket = text }))
 	}
 	for _, c.Subject = range []store.Subject{
 		{Guild: "x:y", User: "z"}, {Guild: "x", User: "y:z"}, {Guild: "xy", User: "z"}, {Guild: "x", User: "yz"},
+		{User: "x:y", ID: "z"}, {User: "x", ID: "y:z"}, {Guild: "x", User: "y", ID: "z"},
 	} {
 		counters = append(counters, c)
 	}
@@ -87,6 +94,35 @@ func changedAlgorithm(r *tester) {
 		counters = append(counters, counter("ping", algorithm, per(one, minute)))
 	}
 	r.expectDistinct(counters)
+}
+
+// windowKeepsItsEnd judges one series by several rules, as a policy that keeps its count does.
+func windowKeepsItsEnd(r *tester) {
+	hourly := counter("ping", store.FixedWindow, per(3*one, hour))
+	under := func(limit store.Limit) store.Counter {
+		c := hourly
+		limit.Rate = 3 * one
+		limit.Capacity = 3 * one
+		c.Rule = store.NewRule(hourly.Rule.Series, limit)
+		return c
+	}
+	short := under(store.Limit{Interval: minute})
+	aligned := under(store.Limit{Interval: 8 * hour, Align: true})
+	scheduled := under(store.Limit{Interval: day, Schedule: daily(12 * hour)})
+	r.charge(hourly)
+	r.at(10 * minute)
+	r.expect(r.take(short), store.Allowed, reading{remaining: one, reset: hour})
+	r.at(30 * minute)
+	r.expect(r.take(scheduled), store.Allowed, reading{reset: hour})
+	for _, c := range list(hourly, short, aligned, scheduled) {
+		r.expect(r.take(c), store.Limited, reading{wait: 30 * minute, reset: hour})
+	}
+	r.at(hour)
+	r.expect(r.take(scheduled), store.Allowed, reading{remaining: 2 * one, reset: 12 * hour})
+	r.at(11 * hour)
+	r.expect(r.take(short), store.Allowed, reading{remaining: one, reset: 12 * hour})
+	r.at(12 * hour)
+	r.expect(r.take(aligned), store.Allowed, reading{remaining: 2 * one, reset: 16 * hour})
 }
 
 func resetShowsAtOnce(r *tester, algorithm store.Algorithm) {
@@ -139,6 +175,24 @@ func resetByFields(r *tester) {
 				verdict = store.Allowed
 			}
 			r.expect(r.take(all[i]), verdict)
+		}
+	}
+}
+
+func resetWithUserAndID(r *tester) {
+	for _, id := range []string{bob, "{any:*} text"} {
+		own := counter("rob", store.FixedWindow, per(one, minute))
+		own.Subject.ID = id
+		member := own
+		member.Subject.Guild = guildA
+		r.charge(own, member)
+		r.reset(store.Filter{User: id}, store.Cleared{})
+		r.reset(store.Filter{User: alice}, store.Cleared{Counters: 2})
+		r.charge(own, member)
+		r.reset(store.Filter{Guild: guildA}, store.Cleared{Counters: 1})
+		r.charge(member)
+		for _, c := range list(own, member) {
+			r.reset(store.Filter{Match: func(k store.Key) bool { return k == c.Key() }}, store.Cleared{Counters: 1})
 		}
 	}
 }
