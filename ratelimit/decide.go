@@ -7,6 +7,7 @@ import (
 
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/ratelimit/internal/split"
+	"github.com/breather/breather/ratelimit/internal/transaction"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -94,7 +95,7 @@ func (ev *evaluation) decide(ctx context.Context) error {
 		}
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case ev.policy.denyOnError:
+	case ev.policy.denyOnError || transaction.Marked(ctx):
 		d.Outcome = Denied
 		d.Reason = ReasonUnavailable
 		d.Outage = err

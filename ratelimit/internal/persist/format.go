@@ -116,7 +116,8 @@ func DecodeCharge(value []byte) (store.Charge, error) {
 	return charge, r.finish()
 }
 
-func encodeRecord(record store.Record) []byte {
+// EncodeRecord returns the value of a record's row.
+func EncodeRecord(record store.Record) []byte {
 	value := appendNumbers(nil, version)
 	for _, text := range []string{record.Table, record.Group, record.Name, string(record.Value)} {
 		value = appendText(value, text)
@@ -128,7 +129,8 @@ func encodeRecord(record store.Record) []byte {
 	return appendNumbers(value, int64(record.Expires))
 }
 
-func decodeRecord(value []byte) (store.Record, error) {
+// DecodeRecord reverses [EncodeRecord].
+func DecodeRecord(value []byte) (store.Record, error) {
 	r := newReader(value)
 	record := store.Record{Table: r.text(), Group: r.text(), Name: r.text(), Value: []byte(r.text()), Expires: r.millis()}
 	return record, r.finish()

@@ -42,7 +42,7 @@ func TestAValueOfTheWrongLengthIsDamaged(t *testing.T) {
 	}{
 		"entry":  {(&Entry{Key: "key"}).Encode(), errorOf(DecodeEntry)},
 		"charge": {AppendCharge(nil, store.Charge{Expires: 8_000, Amount: 1}), errorOf(DecodeCharge)},
-		"record": {encodeRecord(store.Record{Name: "a", Value: []byte("b")}), errorOf(decodeRecord)},
+		"record": {EncodeRecord(store.Record{Name: "a", Value: []byte("b")}), errorOf(DecodeRecord)},
 	} {
 		longer := append(c.value, 0)
 		for length := range len(longer) + 1 {

@@ -26,7 +26,7 @@ func (s *Store) Put(ctx context.Context, record store.Record) error {
 		if len(record.Value) == 0 {
 			return s.rows.Delete(ctx, name)
 		}
-		return s.rows.Set(ctx, name, encodeRecord(record))
+		return s.rows.Set(ctx, name, EncodeRecord(record))
 	})
 }
 
@@ -57,7 +57,7 @@ func (s *Store) liveRecords(ctx context.Context, prefix string) ([]store.Record,
 // scanRecords skips a row that it cannot read, so that one bad row does not hide every grant.
 func (s *Store) scanRecords(ctx context.Context, prefix string, visit func(name string, record store.Record)) error {
 	return s.rows.List(ctx, prefix, func(name string, value []byte) {
-		if record, err := decodeRecord(value); err != nil {
+		if record, err := DecodeRecord(value); err != nil {
 			s.log.Warn("the store left out a record", fmt.Errorf("%s: %w", name, err))
 		} else {
 			visit(name, record)

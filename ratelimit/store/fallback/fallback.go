@@ -12,6 +12,7 @@ import (
 
 	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/internal/shrinkmap"
+	"github.com/breather/breather/ratelimit/internal/transaction"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/memstore"
 )
@@ -70,9 +71,13 @@ func (s *Store) Close() error {
 }
 
 // Decide implements [store.Store]. An answer from memory has Outage set, and
-// Fallback on each counter. It fails only a strict request, or one whose
-// context has ended.
+// Fallback on each counter. It fails only a strict request, one in the caller's
+// SQL transaction, or one whose context has ended.
 func (s *Store) Decide(ctx context.Context, req *store.Request) error {
+	if transaction.Marked(ctx) {
+		// Memory cannot commit with the caller's transaction, and one failed transaction is no outage.
+		return s.askPrimary(ctx, req)
+	}
 	outage := s.breaker.openError(req)
 	asked := outage == nil
 	if asked {

@@ -1,0 +1,112 @@
+package sqlstore
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/breather/breather/ratelimit/internal/transaction"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// txKey names the store, because a transaction is of no use to a store on another database.
+type txKey struct{ store *Store }
+
+// WithTx returns a context whose calls are charged in tx, which must be a transaction on
+// the store's database. Give it to the engine's Take, Acquire or Do. The charge, a
+// denial's violation and a concurrent slot then commit or roll back with tx.
+//
+// If the store fails inside tx, it rolls tx back, and the call is denied as unavailable
+// whatever its policy says of store errors. A fallback does not answer such a call. So
+// work that tx holds is never committed without its charge.
+//
+// Other calls on the same counters wait until tx ends, for no longer than
+// [Options.Timeout], so keep it short. The charge can be refunded or settled only with
+// this context, while tx is open. Resets, grants and overrides never use tx.
+func (s *Store) WithTx(ctx context.Context, tx *sql.Tx) context.Context {
+	return context.WithValue(transaction.Mark(ctx), txKey{s}, &callerTx{tx})
+}
+
+// A callerTx is what WithTx was given, which may be nil by mistake.
+type callerTx struct{ *sql.Tx }
+
+func (s *Store) txOf(ctx context.Context) *callerTx {
+	tx, _ := ctx.Value(txKey{s}).(*callerTx)
+	return tx
+}
+
+func (s *Store) withoutTx(ctx context.Context) context.Context {
+	return context.WithValue(ctx, txKey{s}, nil)
+}
+
+// runInTx does an operation in the caller's transaction, and rolls that back if it fails.
+// After an error the transaction may hold the charge or not, and after a deadlock MySQL
+// would commit each of the caller's next statements by itself.
+func runInTx[T any](ctx context.Context, s *Store, tx *callerTx, do operation[T]) (result T, err error) {
+	if tx.Tx == nil {
+		return result, errors.New("sqlstore: WithTx was given a nil transaction")
+	}
+	if s.ctx.Err() != nil {
+		s.rollBack(tx)
+		return result, errClosed
+	}
+	attempt := func(ctx context.Context) (T, error) {
+		return do(ctx, session{store: s, dialect: s.dialect, querier: tx.Tx})
+	}
+	// Only SQLite leaves a transaction as it was after a conflict.
+	again := func(f fault) bool { return f == conflict && s.dialect == SQLite }
+	result, err = retry(ctx, s.opts.Timeout, attempt, again)
+	if err == nil || errors.Is(err, sql.ErrTxDone) {
+		return result, err
+	}
+	s.rollBack(tx)
+	switch faultOf(err) {
+	case noTables:
+		err = s.reportMissingTables(err)
+	case denied:
+		err = privilegeError{"SELECT, INSERT and UPDATE on the tables " + s.opts.TablePrefix + "*", err}
+	}
+	return result, fmt.Errorf("%w; the transaction is rolled back", err)
+}
+
+// rollBack does not wait long for the database. The transaction refuses further
+// statements, and a commit, from the moment that its Rollback is called.
+func (s *Store) rollBack(tx *callerTx) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		_ = tx.Rollback() // if this fails the connection is broken, which rolls back too
+	}()
+	select {
+	case <-done:
+	case <-time.After(s.opts.Timeout):
+	}
+}
+
+// markReceipts notes that the counters were charged in the caller's transaction. A tail
+// is never negative, and only this store reads it.
+func markReceipts(charged []store.Counter) {
+	for i := range charged {
+		charged[i].Tail = ^charged[i].Tail
+	}
+}
+
+// readReceipts returns a copy of the counters without the marks of markReceipts. It refuses
+// marked counters outside a transaction: if theirs was rolled back, a refund would give
+// back the charge of another call.
+func (s *Store) readReceipts(ctx context.Context, charged []store.Counter) ([]store.Counter, error) {
+	charged = slices.Clone(charged)
+	for i := range charged {
+		if charged[i].Tail >= 0 {
+			continue
+		}
+		if s.txOf(ctx) == nil {
+			return nil, errors.New("sqlstore: a charge that was made in a transaction can be changed only in that transaction")
+		}
+		charged[i].Tail = ^charged[i].Tail
+	}
+	return charged, nil
+}
