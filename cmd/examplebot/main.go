@@ -54,7 +54,7 @@ func main() {
 		owners: strings.Fields(strings.ReplaceAll(os.Getenv("BOT_OWNERS"), ",", " ")),
 	}
 	flag.StringVar(&s.policy, "policy", "", "the policy `FILE`, which applies again whenever it is saved (default: a built-in one)")
-	flag.StringVar(&s.store, "store", "", "the `URL` of the store: memory, file:PATH, redis://, rediss://, redis-sentinel:// or\nredis-cluster:// (default: "+defaultStore+" with a token, otherwise memory)")
+	flag.StringVar(&s.store, "store", "", "the `URL` of the store: memory, file:PATH, postgres://, redis://, rediss://,\nredis-sentinel:// or redis-cluster:// (default: "+defaultStore+" with a token, otherwise memory)")
 	flag.StringVar(&s.api, "api", "", "a `URL` in place of https://discord.com, such as a REST proxy's")
 	flag.BoolVar(&s.dev, "dev", false, "apply the limits in the source's annotations as they are edited")
 	flag.StringVar(&s.listen, "listen", "", "the `ADDR` of /metrics and /healthz or, with no token, of the playground's page")

@@ -10,7 +10,6 @@ import (
 
 	"github.com/breather/breather/bot"
 	"github.com/breather/breather/ratelimit"
-	"github.com/breather/breather/ratelimit/storeurl"
 )
 
 // An example is the bot together with the parts that must be closed: its store, its engine and itself.
@@ -42,12 +41,11 @@ func setUp(ctx context.Context, session *discordgo.Session, commands []bot.Comma
 		return nil, err
 	}
 
-	// 2. The store keeps the counters. While Redis is down, they are kept in memory.
-	counters, err := storeurl.Open(s.store, storeurl.Options{Fallback: true})
+	// 2. The store keeps the counters. While its server is down, they are kept in memory.
+	counters, err := e.openStore(ctx, s.store)
 	if err != nil {
 		return nil, err
 	}
-	e.parts = append(e.parts, counters)
 
 	// 3. The engine decides each call.
 	engine, err := ratelimit.New(ratelimit.Options{
