@@ -146,7 +146,9 @@ func TestADenialStandsIfItsViolationCannotBeWritten(t *testing.T) {
 			}
 			return nil
 		})
-		p.takeIn(readOnly, by(ann, "roll"), "limit", "limit")
+		if wait := p.takeIn(readOnly, by(ann, "roll"), "limit", "limit").RetryAfter; wait > 10*time.Minute {
+			t.Errorf("the wait is %v, which counts a penalty that was not stored", wait)
+		}
 	})
 }
 

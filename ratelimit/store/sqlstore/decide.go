@@ -33,6 +33,7 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 		}
 		// The denial stands, because an error could let the call run.
 		s.log.Warn("the store could not write a violation", err)
+		answer = withoutViolations(answer)
 	}
 	req.Answer = answer.Answer
 	copy(req.Counters, answer.Counters)
@@ -49,6 +50,19 @@ func copyRequest(req *store.Request) *store.Request {
 		own.Lease = new(*req.Lease)
 	}
 	return &own
+}
+
+// withoutViolations returns a denial as it reads if its new violations were not recorded.
+func withoutViolations(denial *store.Request) *store.Request {
+	denial = copyRequest(denial)
+	for i := range denial.Counters {
+		if c := &denial.Counters[i]; c.Violated {
+			c.Violated = false
+			c.Violations--
+			c.PenaltyEnd = 0
+		}
+	}
+	return denial
 }
 
 func countersAt(counters []store.Counter) []address {
