@@ -4,6 +4,7 @@ import (
 	"context"
 	"math/rand/v2"
 
+	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -49,7 +50,7 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 		},
 		Undo: func(copies []EntryCopy) {
 			if req.Charged() {
-				s.refund(req.Counters, copies)
+				s.change(req.Counters, copies, adjust.Refund, chargedLog)
 			}
 		},
 	})
@@ -88,40 +89,12 @@ func (s *Store) decide(req *store.Request, copies []EntryCopy) (durable bool) {
 			copies[i].State = held[i].State
 			copies[i].Changed = true
 			copies[i].LogFrom = c.Reset
-			durable = durable || isLongLimit(c.Rule)
+			durable = durable || isLongLimit(c.Rule) || c.Reset-req.Now >= longDuration
 		case c.Violated:
 			violations[i].Strikes = held[i].Strikes
 			violations[i].Changed = true
 			durable = durable || c.PenaltyEnd-req.Now >= longDuration
 		}
-	}
-	return durable
-}
-
-// Refund implements [store.Store].
-func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
-	if err := s.checkOpen(); err != nil {
-		return err
-	}
-	return s.entries.Edit(ctx, Edit{
-		Keys:  keysOf(charged),
-		Apply: func(copies []EntryCopy) bool { return s.refund(charged, copies) },
-	})
-}
-
-func (s *Store) refund(charged []store.Counter, copies []EntryCopy) (durable bool) {
-	now := s.clock.Now()
-	for i := range charged {
-		c, entry := &charged[i], &copies[i]
-		if !store.Refund(&entry.State, c, now) {
-			continue
-		}
-		entry.Changed = true
-		entry.LogFrom = c.Reset
-		if !entry.State.Live(now) {
-			entry.delete()
-		}
-		durable = durable || isLongLimit(c.Rule)
 	}
 	return durable
 }

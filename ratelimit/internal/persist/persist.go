@@ -52,6 +52,8 @@ type Edit struct {
 	// Undo is set if a failed edit must leave nothing behind. It reverses the change
 	// in the current entries, which other edits may have changed since.
 	Undo func([]EntryCopy)
+	// Whole means that a failed edit may remain, but not in only some of its entries.
+	Whole bool
 }
 
 // Entries is where counters and violations are kept.
@@ -99,7 +101,14 @@ type Store struct {
 	background sync.WaitGroup
 }
 
-var _ store.Store = (*Store)(nil)
+// Methods is what a store that is built on a [Store] offers its users.
+type Methods interface {
+	store.Store
+	store.Settler
+	store.CooldownSetter
+}
+
+var _ Methods = (*Store)(nil)
 
 // New returns a store that sweeps in the background until it is closed.
 func New(cfg Config) *Store {

@@ -32,11 +32,12 @@ var (
 	ErrNewerFormat = persist.ErrNewerFormat
 )
 
-// methods lets a Store embed a [store.Store] without exporting a field.
-type methods = store.Store
+// methods lets a Store embed the store's methods without exporting a field.
+type methods = persist.Methods
 
-// A Store is a [store.Store] in a file, and has all its methods. After an error
-// from Decide the call is not charged. Renew and Release never fail.
+// A Store is a [store.Store] in a file, and has all its methods and those of
+// [store.Settler] and [store.CooldownSetter]. After an error from Decide the call is
+// not charged. Renew and Release never fail.
 type Store struct {
 	methods
 	cache *cache
@@ -45,8 +46,10 @@ type Store struct {
 }
 
 var (
-	_ store.Store    = (*Store)(nil)
-	_ store.Reporter = (*Store)(nil)
+	_ store.Store          = (*Store)(nil)
+	_ store.Settler        = (*Store)(nil)
+	_ store.CooldownSetter = (*Store)(nil)
+	_ store.Reporter       = (*Store)(nil)
 )
 
 // Open reads the file at path, or creates it so that only its owner can read it.

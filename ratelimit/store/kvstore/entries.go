@@ -51,7 +51,7 @@ func (e *entries) Edit(ctx context.Context, edit persist.Edit) error {
 			break
 		}
 	}
-	if err != nil && edit.Undo != nil {
+	if err != nil && (edit.Undo != nil || edit.Whole) {
 		// The keys are still locked, so writing their old values undoes exactly this edit.
 		return errors.Join(err, e.restore(ctx, touched))
 	}

@@ -47,17 +47,22 @@ var (
 	ErrDamaged = persist.ErrDamaged
 )
 
-// methods lets a Store embed a [store.Store] without exporting a field.
-type methods = store.Store
+// methods lets a Store embed the store's methods without exporting a field.
+type methods = persist.Methods
 
-// A Store is a [store.Store] on a [Backend], and has all its methods. Renew and
-// Release never fail, and Watch reports only the changes made through this store.
+// A Store is a [store.Store] on a [Backend], and has all its methods and those of
+// [store.Settler] and [store.CooldownSetter]. Renew and Release never fail, and Watch
+// reports only the changes made through this store.
 type Store struct {
 	methods
 	core *persist.Store
 }
 
-var _ store.Store = (*Store)(nil)
+var (
+	_ store.Store          = (*Store)(nil)
+	_ store.Settler        = (*Store)(nil)
+	_ store.CooldownSetter = (*Store)(nil)
+)
 
 // Open checks the format of the back end's data, or writes the version if there is no data,
 // and returns a store on it. The context is used only for that.

@@ -17,6 +17,7 @@ import (
 type failureRecorder struct{ failed atomic.Bool }
 
 func (v *failureRecorder) Helper()               {}
+func (v *failureRecorder) Skip(...any)           { runtime.Goexit() }
 func (v *failureRecorder) Errorf(string, ...any) { v.failed.Store(true) }
 func (v *failureRecorder) Fatalf(string, ...any) {
 	v.failed.Store(true)
@@ -121,6 +122,21 @@ func (s ignoresEpochs) Refund(ctx context.Context, charged []store.Counter) erro
 	return s.Store.Refund(ctx, charged)
 }
 
+type forgivesDebt struct{ store.Store }
+
+func (s forgivesDebt) Settle(ctx context.Context, charged []store.Counter, cost store.Amount) error {
+	for _, c := range charged {
+		cost = min(cost, c.Rule.Capacity)
+	}
+	return s.Store.(store.Settler).Settle(ctx, charged, cost)
+}
+
+type roundsCooldowns struct{ store.Store }
+
+func (s roundsCooldowns) SetCooldown(ctx context.Context, counters []store.Counter, wait store.Millis) error {
+	return s.Store.(store.CooldownSetter).SetCooldown(ctx, counters, wait-wait%second)
+}
+
 type resetsByGlob struct{ store.Store }
 
 func (s resetsByGlob) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
@@ -187,6 +203,14 @@ func TestBrokenStoresFail(t *testing.T) {
 		"refunds after a reset": {
 			func(s store.Store) store.Store { return ignoresEpochs{s, new(uint32)} },
 			[]string{"refunds/are void after a reset"},
+		},
+		"forgives debt": {
+			func(s store.Store) store.Store { return forgivesDebt{s} },
+			[]string{"settlements/debt has a true wait", "histories/"},
+		},
+		"rounds cooldowns": {
+			func(s store.Store) store.Store { return roundsCooldowns{s} },
+			[]string{"cooldowns/are exact", "histories/"},
 		},
 		"resets by glob":  {func(s store.Store) store.Store { return resetsByGlob{s} }, []string{"resets/no text widens"}},
 		"never renews":    {func(s store.Store) store.Store { return neverRenews{s} }, []string{"leases/"}},

@@ -25,8 +25,13 @@
 // # What is compared
 //
 // Some cases compare answers with fixed numbers. Others make seeded random calls, and
-// compare every field of every answer with [store.Decide] and [store.Refund] on a plain
+// compare every field of every answer with the functions of package store on a plain
 // map. Epoch and Tail are not compared, because each store chooses its own.
+//
+// # Optional interfaces
+//
+// The cases for [store.Settler] and [store.CooldownSetter] are skipped if the store
+// lacks the method, or if it returns an error that matches [errors.ErrUnsupported].
 //
 // # Weaker stores
 //

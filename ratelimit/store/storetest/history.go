@@ -7,16 +7,18 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/store"
 )
 
 func historyChecks() []check {
 	var checks []check
-	for seed := range uint64(12) {
+	for seed := range uint64(20) {
 		checks = append(checks, check{
 			name: fmt.Sprintf("histories/match the reference/seed %d", seed),
 			run: func(r *tester) {
 				h := newHistory(r, seed)
+				h.adjusts = seed >= 12
 				for range 400 {
 					h.step()
 				}
@@ -38,6 +40,8 @@ type history struct {
 	// instants are the times that the last answer named. The clock is often moved to
 	// them, or to just before, to find errors of one millisecond.
 	instants []store.Millis
+	// adjusts mixes in settlements and set cooldowns.
+	adjusts bool
 }
 
 type receipts struct{ got, want []store.Counter }
@@ -90,6 +94,10 @@ func (h *history) variants(bucket string, algorithm store.Algorithm) []*store.Ru
 
 func (h *history) step() {
 	switch n := h.random.IntN(100); {
+	case n < 10 && h.adjusts:
+		h.settleOne()
+	case n < 14 && h.adjusts:
+		h.setOneCooldown()
 	case n < 62:
 		h.call()
 	case n < 80:
@@ -203,15 +211,42 @@ func comparableStates(req *store.Request) []store.State {
 	return states
 }
 
-// refundOne picks among the latest charges, because a refund of an older one usually does nothing.
-func (h *history) refundOne() {
+// takeReceipt picks among the latest charges, because a refund of an older one usually
+// does nothing. It returns no counters if there is no charge.
+func (h *history) takeReceipt() receipts {
 	if len(h.receipts) == 0 {
-		return
+		return receipts{}
 	}
 	i := len(h.receipts) - 1 - h.random.IntN(min(len(h.receipts), 5))
-	h.refund(h.receipts[i].got)
-	h.reference.refund(h.receipts[i].want, h.clock.millis())
+	taken := h.receipts[i]
 	h.receipts = slices.Delete(h.receipts, i, i+1)
+	return taken
+}
+
+func (h *history) refundOne() {
+	charged := h.takeReceipt()
+	h.refund(charged.got)
+	h.reference.change(charged.want, adjust.Refund, h.clock.millis())
+}
+
+func (h *history) settleOne() {
+	charged := h.takeReceipt()
+	if len(charged.want) == 0 {
+		return
+	}
+	c := pick(h, charged.want...)
+	cost := min(pick(h, 0, c.Cost/3, c.Cost-1, c.Cost, c.Cost+1, 2*c.Cost, 3*c.Rule.Capacity, store.MaxAmount), store.MaxAmount)
+	if h.supported("Settle", adjust.Settle(h.ctx, h.store, charged.got, cost)) {
+		h.reference.change(charged.want, adjust.Settlement(cost), h.clock.millis())
+	}
+}
+
+func (h *history) setOneCooldown() {
+	counters := h.request().Counters
+	wait := pick(h, 0, 1, h.randomMillis(second), h.randomMillis(minute), h.randomMillis(day), store.MaxCooldown)
+	if h.supported("SetCooldown", adjust.SetCooldown(h.ctx, h.store, counters, wait)) {
+		h.reference.change(counters, adjust.Cooldown(wait), h.clock.millis())
+	}
 }
 
 func (h *history) renewOrRelease() {

@@ -19,6 +19,11 @@ func processChecks() []check {
 		}, exact...),
 		forAlgorithms("processes/share charges and resets", chargesAreShared, sharing...),
 		forAlgorithms("processes/share refunds", refundsAreShared, exact...),
+		forAlgorithms("processes/share settlements", settlementsAreShared, sharing...),
+		forAlgorithms("processes/share set cooldowns", cooldownsAreShared, sharing...),
+		forAlgorithms("processes/racing settlements lose no cost", func(r *tester, a store.Algorithm) {
+			raceSettlements(r, a, r.store, r.join().store)
+		}, sharing...),
 		forAlgorithms("processes/a reset voids another's refund", resetVoidsPeersRefund, exact...),
 		forAlgorithms("processes/each keeps the limit alone", eachCountsAlone, PerProcess),
 		[]check{
@@ -62,6 +67,43 @@ func refundsAreShared(r *tester, algorithm store.Algorithm) {
 	r.refund(receipt)
 	r.at(second)
 	r.eventually("the other handle to allow a call", func() bool { return peer.take(c).Charged() })
+}
+
+// expectWaitSoon waits until a call's wait is the given one.
+func (r *tester) expectWaitSoon(c store.Counter, want store.Millis) {
+	r.t.Helper()
+	r.eventually("a wait of "+want.Duration().String(), func() bool { return r.peek(c).Counters[0].Wait == want })
+}
+
+func settlementsAreShared(r *tester, algorithm store.Algorithm) {
+	c := costing(counter("ask", algorithm, per(4*one, hour)), 2*one)
+	peer := r.join()
+	lower := r.charge(c)
+	higher := r.charge(c)
+	peer.expectShared(c, 0)
+	r.settle(lower, 0)
+	r.at(second)
+	peer.expectWaitSoon(c, 0)
+	r.settle(higher, 40*one)
+	peer.expectWaitSoon(c, r.peek(c).Counters[0].Wait)
+	peer.expect(peer.take(c), store.Limited)
+}
+
+func cooldownsAreShared(r *tester, algorithm store.Algorithm) {
+	single := counter("rob", algorithm, per(one, hour))
+	several := counter("work", algorithm, per(7*one, 999_983))
+	peer := r.join()
+	for _, c := range list(single, several) {
+		refunded := peer.charge(c)
+		r.expectShared(c, c.Rule.Capacity-one)
+		for _, wait := range []store.Millis{30 * day, 45_678, 0, 2 * hour} {
+			r.setCooldown(wait, c)
+			r.at(r.clock.millis() - start + second)
+			peer.expectWaitSoon(c, max(wait-second, 0))
+		}
+		peer.refund(refunded)
+		peer.expectWait(c, 2*hour-second)
+	}
 }
 
 func resetVoidsPeersRefund(r *tester, algorithm store.Algorithm) {

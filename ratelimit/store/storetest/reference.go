@@ -1,6 +1,9 @@
 package storetest
 
-import "github.com/breather/breather/ratelimit/store"
+import (
+	"github.com/breather/breather/ratelimit/internal/adjust"
+	"github.com/breather/breather/ratelimit/store"
+)
 
 // A reference is the contract's arithmetic on plain maps, for one goroutine.
 type reference struct {
@@ -53,10 +56,12 @@ func (m *reference) hold(lease store.Lease, now store.Millis) {
 	m.leases[leaseID{lease.Key, lease.Holder}] = now + lease.TTL
 }
 
-func (m *reference) refund(charged []store.Counter, now store.Millis) {
-	for i := range charged {
-		key := charged[i].Key()
-		if state := m.states[key]; store.Refund(&state, &charged[i], now) {
+func (m *reference) change(counters []store.Counter, apply adjust.Change, now store.Millis) {
+	m.epoch++
+	for i := range counters {
+		key := counters[i].Key()
+		state := m.states[key]
+		if apply(&state, &counters[i], now, m.epoch) {
 			m.states[key] = state
 		}
 	}

@@ -69,7 +69,7 @@ func Run(t *testing.T, cfg Config) {
 func (cfg Config) checks() []check {
 	all := slices.Concat(
 		algorithmChecks(), callChecks(), escalationChecks(), leaseChecks(), refundChecks(),
-		resetChecks(), recordChecks(), raceChecks(), historyChecks(),
+		settlementChecks(), cooldownChecks(), resetChecks(), recordChecks(), raceChecks(), historyChecks(),
 	)
 	if cfg.Join != nil {
 		all = append(all, processChecks()...)

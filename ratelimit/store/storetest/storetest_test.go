@@ -21,3 +21,8 @@ func TestAnAtomicStorePassesAtEveryLevelThatShares(t *testing.T) {
 		t.Run(name, func(t *testing.T) { Run(t, Config{Open: openMemory, Join: joinSame, Level: level}) })
 	}
 }
+
+func TestAStoreNeedsNoOptionalInterface(t *testing.T) {
+	open := func(t *testing.T, now func() time.Time) store.Store { return struct{ store.Store }{openMemory(t, now)} }
+	Run(t, Config{Open: open, Join: joinSame})
+}
