@@ -2,9 +2,11 @@ package sqlstore
 
 import (
 	"context"
+	"math/rand/v2"
 	"slices"
 	"time"
 
+	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -91,7 +93,7 @@ func addressesOf(req *store.Request) []address {
 func decide(question *store.Request, snap *snapshot) *store.Request {
 	req := copyRequest(question)
 	counters, rest := snap.entries[:len(req.Counters)], snap.entries[len(req.Counters):]
-	situation := store.Situation{Now: snap.now, Held: make([]store.Held, len(counters)), Epoch: uint32(newToken() >> 1)}
+	situation := store.Situation{Now: snap.now, Held: make([]store.Held, len(counters)), Epoch: rand.Uint32()}
 	violations := make([]*entry, len(counters))
 	for i := range counters {
 		situation.Held[i].State = counters[i].held.State
@@ -131,7 +133,7 @@ func (s *Store) undoIfStored(req *store.Request, revision int64) {
 	undo := func(snap *snapshot) (found bool) {
 		found = snap.hasRevision(revision)
 		if found && req.Strict {
-			refund(req.Counters, snap)
+			snap.adjust(req.Counters, adjust.Refund)
 			// Every row that has the revision loses it, so that no repeat refunds again.
 			for i := range snap.entries {
 				e := &snap.entries[i]
@@ -147,26 +149,6 @@ func (s *Store) undoIfStored(req *store.Request, revision int64) {
 		found, err := newEdit(addressesOf(req), undo).run(ctx, s)
 		if err == nil && found || !sleep(ctx, undoEvery) {
 			return
-		}
-	}
-}
-
-// Refund implements [store.Store].
-func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
-	charged, err := s.readReceipts(ctx, charged)
-	if err != nil || len(charged) == 0 {
-		return err
-	}
-	_, err = change(countersAt(charged), func(snap *snapshot) { refund(charged, snap) }).run(ctx, s)
-	return err
-}
-
-func refund(charged []store.Counter, snap *snapshot) {
-	for i := range charged {
-		e := &snap.entries[i]
-		e.changed = store.Refund(&e.held.State, &charged[i], snap.now)
-		if e.changed && !e.held.State.Live(snap.now) {
-			e.held = store.Held{}
 		}
 	}
 }

@@ -56,7 +56,11 @@ type Store struct {
 	watchers map[*watcher]struct{}
 }
 
-var _ store.Store = (*Store)(nil)
+var (
+	_ store.Store          = (*Store)(nil)
+	_ store.Settler        = (*Store)(nil)
+	_ store.CooldownSetter = (*Store)(nil)
+)
 
 // Open returns a store on db, and creates its tables if they are missing. It fails if
 // the schema is from a newer release, or if a privilege is missing.

@@ -17,7 +17,8 @@ type txKey struct{ store *Store }
 
 // WithTx returns a context whose calls are charged in tx, which must be a transaction on
 // the store's database. Give it to the engine's Take, Acquire or Do. The charge, a
-// denial's violation and a concurrent slot then commit or roll back with tx.
+// denial's violation and a concurrent slot then commit or roll back with tx. So does a
+// cooldown that is set with this context.
 //
 // If the store fails inside tx, it rolls tx back, and the call is denied as unavailable
 // whatever its policy says of store errors. A fallback does not answer such a call. So
