@@ -21,7 +21,12 @@
 // reward, set on_store_error to deny: such a call is never decided in memory,
 // and is refused until the primary is back.
 //
-// A refund or a lease goes to the store that took it.
+// A refund, a settlement or a lease goes to the store that took the call. So the
+// true cost of a call that was decided in memory never reaches the primary.
+//
+// A set cooldown that the primary cannot store fails. It then still holds for the
+// calls that this process decides in memory. One that was set before the outage
+// is in the primary alone, like any other count.
 //
 // # Grants and resets
 //

@@ -19,8 +19,9 @@ import (
 
 // Options configure a store. The zero value works.
 type Options struct {
-	// Timeout is how long a decision, refund or lease may wait for the primary.
-	// The default is a second. Keep it above any budget of the primary's own.
+	// Timeout is how long a decision, a lease or a change to a call's counters may wait
+	// for the primary. The default is a second. Keep it above any budget of the
+	// primary's own.
 	Timeout time.Duration
 	// MaxCounters caps the counters in memory, as in [memstore.Options].
 	MaxCounters int
@@ -49,8 +50,10 @@ type leaseID struct {
 }
 
 var (
-	_ store.Store    = (*Store)(nil)
-	_ store.Reporter = (*Store)(nil)
+	_ store.Store          = (*Store)(nil)
+	_ store.Settler        = (*Store)(nil)
+	_ store.CooldownSetter = (*Store)(nil)
+	_ store.Reporter       = (*Store)(nil)
 )
 
 // New returns a store that uses primary whenever it can.
@@ -143,26 +146,6 @@ func (s *Store) askPrimary(ctx context.Context, req *store.Request) error {
 		}
 	}
 	return err
-}
-
-// Refund implements [store.Store]. What the primary took goes back to it even
-// while the breaker is open, because the caller asks only once.
-func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
-	var local, primary []store.Counter
-	for _, c := range charged {
-		if c.Fallback {
-			local = append(local, c)
-		} else {
-			primary = append(primary, c)
-		}
-	}
-	err := s.local.Refund(ctx, local)
-	if len(primary) == 0 {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(ctx, s.timeout)
-	defer cancel()
-	return errors.Join(err, s.primary.Refund(ctx, primary))
 }
 
 // Renew implements [store.Store].

@@ -177,7 +177,7 @@ func (p *packer) call(c *call, rules []*store.Rule, deadline store.Millis) {
 		counter := &req.Counters[i]
 		p.uint(slices.Index(rules, counter.Rule)+1, 2)
 		p.doubles(float64(counter.Cost))
-		if c.kind == kindRefund {
+		if c.kind.changesCounters() {
 			p.doubles(float64(counter.Reset), float64(counter.Tail))
 			p.uint(int(counter.Epoch), 4)
 		}

@@ -13,7 +13,7 @@ import (
 )
 
 // followUpTime is how long the store keeps trying after a caller has stopped
-// waiting: to send a refund or a release, or to learn the result of a charge.
+// waiting: to send a refund, a settlement or a release, or to learn the result of a charge.
 const followUpTime = 15 * time.Second
 
 // A call is one operation on its way to Redis. It shares no memory with its
@@ -23,7 +23,7 @@ type call struct {
 	prefix string
 	keys   []key
 	texts  []string
-	// request is a copy of the one to decide. For a refund it holds the counters.
+	// request is a copy of the one to decide. For a change it holds the counters.
 	request store.Request
 	// The usual call fits these, and so is one allocation.
 	keyBuffer     [1]key
@@ -94,8 +94,10 @@ func (c *call) charged() bool {
 	return c.kind == kindTake && c.answer.err == nil && c.answer.status == status(store.Allowed)
 }
 
-// isRefundOrRelease reports whether the call must run even if its caller has stopped waiting.
-func (c *call) isRefundOrRelease() bool { return c.kind == kindRefund || c.kind == kindRelease }
+// mustRun reports whether the call must run even if its caller has stopped waiting.
+func (c *call) mustRun() bool {
+	return c.kind == kindRefund || c.kind == kindSettle || c.kind == kindRelease
+}
 
 // A budget is the time that one operation has, however many calls it makes.
 type budget struct{ started, ends time.Time }
@@ -134,7 +136,7 @@ func (s *Store) send(ctx context.Context, b budget, c *call) (err error) {
 	switch {
 	case s.ctx.Err() != nil:
 		return errClosed
-	case c.isRefundOrRelease():
+	case c.mustRun():
 		c.runBy = b.ends.Add(followUpTime)
 		c.followUntil = c.runBy
 	case ctx.Err() != nil:
@@ -204,7 +206,7 @@ func (s *Store) complete(c *call, a answer) {
 		}
 	}
 	c.answer = a
-	if c.charged() || a.status == statusViolated || c.kind == kindRefund {
+	if c.charged() || a.status == statusViolated || c.kind.changesCounters() {
 		s.denials.invalidate(c.keys)
 	}
 	switch {

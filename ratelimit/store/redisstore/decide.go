@@ -36,12 +36,6 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 	}
 }
 
-// Refund implements [store.Store]. If it runs out of time, the store goes on
-// trying for some seconds.
-func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
-	return budgetedStore{s, s.newBudget(ctx)}.Refund(ctx, charged)
-}
-
 // Renew implements [store.Store].
 func (s *Store) Renew(ctx context.Context, lease store.Lease) error {
 	c := &call{kind: kindRenew}
@@ -81,18 +75,6 @@ func (b budgetedStore) ask(ctx context.Context, c *call, req *store.Request) err
 		b.store.denials.add(c, req)
 	}
 	return nil
-}
-
-func (b budgetedStore) Refund(ctx context.Context, charged []store.Counter) error {
-	if err := checkCounters(charged); err != nil || len(charged) == 0 {
-		return err
-	}
-	groups := groupBySlot(b.store, charged, counterName)
-	calls := make([]*call, len(groups))
-	for i, group := range groups {
-		calls[i] = b.store.newCall(kindRefund, &store.Request{Counters: group})
-	}
-	return b.store.do(ctx, b.budget, calls...)
 }
 
 func (b budgetedStore) Release(ctx context.Context, lease store.Lease) error {

@@ -79,7 +79,7 @@ func (d *denialCache) add(c *call, req *store.Request) {
 }
 
 // denyFromCache answers req from the cache, if that denies it and records nothing.
-// The denial is still correct unless another process has made a refund or a reset.
+// The denial is still correct unless another process has given room back.
 func (s *Store) denyFromCache(c *call, req *store.Request, at time.Time) bool {
 	if req.Fresh {
 		return false

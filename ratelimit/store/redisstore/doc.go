@@ -16,8 +16,8 @@
 // calls keep one connection of a pool of ten or more, for up to 100 ms at a time.
 //
 // A denial that records nothing is repeated from memory for up to half a second.
-// This store's own charges, refunds and resets show at once, and those of other
-// processes after that time.
+// This store's own charges, refunds, settlements, set cooldowns and resets show at
+// once, and those of other processes after that time.
 //
 // # Cluster
 //
@@ -26,13 +26,15 @@
 // slot after another, the least shared first, and gives back what it took if a
 // later one denies. It never admits too much, but a denied call holds a charge
 // for a moment, which may deny another, and keeps it if its process dies just then.
+// A refund, a settlement or a set cooldown is one step for each slot, and after
+// an error only some of the slots may have changed.
 //
 // # Failures
 //
 // Each operation ends within [Options.Timeout]. Until then the store tries again
 // on other connections, which is safe because Redis keeps each reply for a few
-// seconds and repeats it rather than charge twice. A call that reaches Redis after
-// its budget does nothing.
+// seconds and repeats it rather than charge or settle twice. A decision or a set
+// cooldown that reaches Redis after its budget does nothing.
 //
 // A call may still be charged and hear nothing of it in time. The store then
 // goes on asking for 15 seconds. It frees such a call's lease and, if the request

@@ -131,7 +131,7 @@ func (q *nodeQueue) nextCalls(calls []*call) []*call {
 				return nil
 			}
 		}
-		if c.state.Load() == pending || c.isRefundOrRelease() {
+		if c.state.Load() == pending || c.mustRun() {
 			calls = append(calls, c)
 			keys = keys + len(c.keys)
 		}

@@ -25,7 +25,8 @@ const (
 	batchIDSize = 9
 	// logEntrySize is the size of one charge in a sliding window's log.
 	logEntrySize = 16
-	// logTotalWrap is where a log's running total returns to zero. It is above any capacity.
+	// logTotalWrap is where a log's running total returns to zero. It is above
+	// [store.MaxAmount], the most that a log holds.
 	logTotalWrap = 1 << 52
 )
 
@@ -45,6 +46,8 @@ const (
 	kindPeek
 	kindRefuse
 	kindRefund
+	kindSettle
+	kindSetCooldown
 	kindRenew
 	kindRelease
 	kindClear
@@ -52,6 +55,10 @@ const (
 )
 
 func (k callKind) isDecision() bool { return k <= kindRefuse }
+
+// changesCounters reports whether the call changes counters without deciding. Each of
+// its counters is then packed with its reading.
+func (k callKind) changesCounters() bool { return k >= kindRefund && k <= kindSetCooldown }
 
 // A status is the script's result for one call: a [store.Verdict], or one of these.
 type status uint8
@@ -71,11 +78,13 @@ func luaConstants() map[string]string {
 	constants := map[string]string{"go.UNREADABLE_FORMAT": strconv.Quote(unreadableFormat)}
 	for name, value := range map[string]int64{
 		"FORMAT": format, "MAX_FORMAT": maxFormat, "FOREVER": int64(store.Forever), "EPOCHS": epochs,
+		"MAX_AMOUNT": int64(store.MaxAmount), "MAX_COOLDOWN": int64(store.MaxCooldown),
 		"BATCH_ID_SIZE": batchIDSize, "LOG_ENTRY_SIZE": logEntrySize, "LOG_TOTAL_WRAP": logTotalWrap,
 
 		"FIXED_WINDOW": algorithmWindow, "SLIDING_WINDOW": algorithmLog,
 
 		"TAKE": int64(kindTake), "PEEK": int64(kindPeek), "REFUSE": int64(kindRefuse), "REFUND": int64(kindRefund),
+		"SETTLE": int64(kindSettle), "SET_COOLDOWN": int64(kindSetCooldown),
 		"RENEW": int64(kindRenew), "RELEASE": int64(kindRelease), "CLEAR": int64(kindClear), "PUT": int64(kindPut),
 
 		"ALLOWED": int64(store.Allowed), "BUSY": int64(store.Busy), "LIMITED": int64(store.Limited),

@@ -59,7 +59,11 @@ type Store struct {
 	watchers map[*watcher]struct{}
 }
 
-var _ store.Store = (*Store)(nil)
+var (
+	_ store.Store          = (*Store)(nil)
+	_ store.Settler        = (*Store)(nil)
+	_ store.CooldownSetter = (*Store)(nil)
+)
 
 var (
 	errClosed    = errors.New("redisstore: the store is closed")

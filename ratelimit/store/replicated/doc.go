@@ -28,6 +28,11 @@
 //   - A reset clears everything that was counted before it, even if a process reports that
 //     later, after an outage. It applies to the counters that have reached Redis.
 //
+// A settlement reaches the others as a charge or a refund does, and its debt counts in full.
+// A set cooldown is a reset followed by a charge. Neither waits for Redis, so a crash can lose
+// them. Of two cooldowns for one counter, the later holds. A call that another process allows
+// before it learns of a cooldown counts too, and may make the wait longer.
+//
 // All processes use Redis's clock, to within a round trip. A process uses its own clock
 // only until it first reaches Redis.
 //

@@ -83,26 +83,6 @@ func (r *replica) recordViolation(key compactKey, s store.Strikes, now store.Mil
 	r.markChanged(e)
 }
 
-func (r *replica) refund(charged []store.Counter) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	now := r.now()
-	for i := range charged {
-		c := &charged[i]
-		switch k, found := r.keys.Get(counterKey(c)); {
-		case !found:
-		case k.key.kind() == bucketEntry:
-			r.refundBucket(k, c, now)
-		case k.total.Epoch == c.Epoch && now < c.Reset:
-			if e := k.find(r.id, c.Reset); e != nil {
-				e.refunded += min(c.Cost, e.net())
-				k.stale = true
-				r.markChanged(e)
-			}
-		}
-	}
-}
-
 // overCapacity reports whether any of the counters has more in use than its capacity.
 func (r *replica) overCapacity(counters []store.Counter) bool {
 	r.mu.Lock()

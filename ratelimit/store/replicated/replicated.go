@@ -44,8 +44,10 @@ type Store struct {
 }
 
 var (
-	_ store.Store    = (*Store)(nil)
-	_ store.Reporter = (*Store)(nil)
+	_ store.Store          = (*Store)(nil)
+	_ store.Settler        = (*Store)(nil)
+	_ store.CooldownSetter = (*Store)(nil)
+	_ store.Reporter       = (*Store)(nil)
 )
 
 // New returns a store on a client for a single node, Sentinel or Cluster. It waits up to

@@ -76,7 +76,8 @@ func (r *tester) expectWaitSoon(c store.Counter, want store.Millis) {
 }
 
 func settlementsAreShared(r *tester, algorithm store.Algorithm) {
-	c := costing(counter("ask", algorithm, per(4*one, hour)), 2*one)
+	// A second refills whole millionths, because an eventual store may round a level up.
+	c := costing(counter("ask", algorithm, per(4*one, 4000*second)), 2*one)
 	peer := r.join()
 	lower := r.charge(c)
 	higher := r.charge(c)

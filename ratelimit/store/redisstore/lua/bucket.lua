@@ -17,13 +17,13 @@ do
     end
   end
 
-  local function setLevel(c, whole, part, rate)
+  local function setLevel(c, whole, part, rate, instant)
     local millis, tail = mulAddDiv(whole, c.rule.interval, part, rate)
     if tail == 0 then
       millis = millis - 1
       tail = rate
     end
-    local expires = now + millis + 1
+    local expires = instant + millis + 1
     save(c.key, encode(STATE, go.FORMAT, expires, tail, rate, c.epoch), expires)
   end
 
@@ -32,7 +32,7 @@ do
   end
 
   local function charge(c)
-    setLevel(c, c.whole + c.cost, c.part, c.rule.rate)
+    setLevel(c, c.whole + c.cost, c.part, c.rule.rate, now)
   end
 
   local function refund(c, reset, tail)
@@ -49,9 +49,22 @@ do
     if whole < 0 or whole == 0 and part == 0 then
       delete(c.key)
     else
-      setLevel(c, whole, part, c.rate)
+      setLevel(c, whole, part, c.rate, now)
     end
   end
 
-  bucket = { load = load, fallsTo = fallsTo, charge = charge, refund = refund }
+  -- addDebt keeps a live bucket's rate, and drops what would take too long to refill.
+  local function addDebt(c)
+    local rate = c.expires > 0 and c.rate or c.rule.rate
+    local most = mulAddDiv(2 * go.MAX_COOLDOWN, rate, 0, c.rule.interval)
+    if most > c.used then
+      setLevel(c, c.whole + math.min(c.cost, most - c.used), c.part, rate, now)
+    end
+  end
+
+  local function setCooldown(c, ends)
+    setLevel(c, math.max(c.rule.capacity - c.cost, 0), 0, c.rule.rate, ends)
+  end
+
+  bucket = { load = load, fallsTo = fallsTo, charge = charge, refund = refund, addDebt = addDebt, setCooldown = setCooldown }
 end

@@ -1,12 +1,52 @@
 -- The calls that are not decisions.
 
-local function refund(from, count)
-  for _ = 1, count do
+-- loadCounters reads all of a call's counters before any is changed, so that one
+-- which cannot be read leaves the others as they were.
+local function loadCounters(from, count)
+  for i = 1, count do
     local rule, cost, reset, tail, chargedEpoch
     rule, cost, reset, tail, chargedEpoch, from = decode('<HdddI4', batch, from)
-    local c = loadCounter(1, rules[rule], cost)
-    if c.expires > 0 and c.epoch == chargedEpoch and now < reset then
-      c.rule.algorithm.refund(c, reset, tail)
+    local c = loadCounter(i, rules[rule], cost)
+    c.chargedReset = reset
+    c.chargedTail = tail
+    c.chargedEpoch = chargedEpoch
+  end
+end
+
+-- settle replaces each counter's charge with cost. A refund is a cost of zero.
+local function settle(from, count, cost)
+  loadCounters(from, count)
+  for i = 1, count do
+    if cost > counters[i].cost and isPeriodUnknown(counters[i]) then
+      return go.ASK_AGAIN
+    end
+  end
+  for i = 1, count do
+    local c = counters[i]
+    local algorithm = c.rule.algorithm
+    if cost < c.cost then
+      c.cost = c.cost - cost
+      if c.expires > 0 and c.epoch == c.chargedEpoch and now < c.chargedReset then
+        algorithm.refund(c, c.chargedReset, c.chargedTail)
+      end
+    elseif cost > c.cost and c.used < go.MAX_AMOUNT then
+      c.cost = math.min(cost - c.cost, go.MAX_AMOUNT - c.used)
+      local addDebt = algorithm.addDebt or algorithm.charge
+      addDebt(c)
+    end
+  end
+  return go.DONE
+end
+
+local function setCooldown(from, count, wait)
+  loadCounters(from, count)
+  for i = 1, count do
+    local c = counters[i]
+    if wait == 0 then
+      delete(c.key)
+    else
+      c.epoch = epoch
+      c.rule.algorithm.setCooldown(c, now + wait)
     end
   end
 end
@@ -36,7 +76,11 @@ end
 
 function change(kind, from, count, otherKeys)
   if kind == go.REFUND then
-    refund(from, count)
+    return settle(from, count, 0)
+  elseif kind == go.SETTLE then
+    return settle(from, count, tonumber(ARGV[texts]))
+  elseif kind == go.SET_COOLDOWN then
+    setCooldown(from, count, tonumber(ARGV[texts]))
   elseif kind == go.RENEW then
     leaseSlots(KEYS[nextOther], ARGV[texts]).hold(tonumber(ARGV[texts + 1]))
   elseif kind == go.RELEASE then

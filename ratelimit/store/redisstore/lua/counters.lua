@@ -61,3 +61,10 @@ local function loadCounter(i, rule, cost)
   rule.algorithm.load(c)
   return c
 end
+
+-- isPeriodUnknown reports whether a charge would open a scheduled window whose end
+-- the client worked out for another time than now.
+local function isPeriodUnknown(c)
+  local rule = c.rule
+  return rule.periodEnd > 0 and c.expires == 0 and (now < rule.periodStart or now >= rule.periodEnd)
+end

@@ -11,7 +11,7 @@ local function decide(mode, from, count, hasUser, hasLease, wantStates, maxQueue
     if hasUser and rule.escalation then
       c.violationsKey, c.violations = readWhole(VIOLATIONS_SIZE)
     end
-    if rule.periodEnd > 0 and c.expires == 0 and (now < rule.periodStart or now >= rule.periodEnd) then
+    if isPeriodUnknown(c) then
       periodUnknown = true
     end
   end

@@ -4,7 +4,7 @@
 -- It is a function because, after an error, miniredis shares variables between
 -- functions but not with the top level.
 local function run()
-  local COUNTER_SIZE, REFUNDED_COUNTER_SIZE = 10, 30
+  local COUNTER_SIZE, CHANGED_COUNTER_SIZE = 10, 30
 
   local firstWhole = 2
   local firstOther = wholeKeys + 1
@@ -13,7 +13,7 @@ local function run()
     -- Calls in a row that differ only in their keys and texts are packed once.
     local repeats, kind, hasUser, wantStates, whole, other, textCount, count, deadline, maxQueueWait, step, from =
       decode('<BBBBHHBHddd', batch, at)
-    at = from + count * (kind == go.REFUND and REFUNDED_COUNTER_SIZE or COUNTER_SIZE)
+    at = from + count * (kind <= go.REFUSE and COUNTER_SIZE or CHANGED_COUNTER_SIZE)
     callCount = callCount - repeats
 
     for _ = 1, repeats do

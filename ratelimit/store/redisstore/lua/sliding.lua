@@ -148,5 +148,11 @@ do
     replaceFrom(c, i, table.concat(tail), c.head, expires, (c.total - amount) % go.LOG_TOTAL_WRAP)
   end
 
-  slidingWindow = { load = load, fallsTo = fallsTo, charge = charge, refund = refund, excerpt = excerpt }
+  local function setCooldown(c, ends)
+    replaceFrom(c, 0, encode(ENTRY, ends, 0), 0, ends, c.rule.capacity)
+  end
+
+  slidingWindow = {
+    load = load, fallsTo = fallsTo, charge = charge, refund = refund, setCooldown = setCooldown, excerpt = excerpt,
+  }
 end

@@ -45,5 +45,9 @@ do
     end
   end
 
-  fixedWindow = { load = load, fallsTo = fallsTo, charge = charge, refund = refund }
+  local function setCooldown(c, ends)
+    save(c.key, encode(STATE, go.FORMAT, ends, c.rule.capacity, 0, c.epoch), ends)
+  end
+
+  fixedWindow = { load = load, fallsTo = fallsTo, charge = charge, refund = refund, setCooldown = setCooldown }
 end

@@ -18,6 +18,8 @@ end
 --   fallsTo(c, target)      is the first instant at which no more than target is in use
 --   charge(c)               takes c.cost
 --   refund(c, reset, tail)  gives c.cost back to a live counter of the same epoch
+--   addDebt(c)              takes c.cost even past the capacity; only a bucket needs its own
+--   setCooldown(c, ends)    replaces the state, so that c.cost first fits at that instant
 local fixedWindow, slidingWindow, bucket
 
 -- These too are set by their own files, if the batch needs them.
