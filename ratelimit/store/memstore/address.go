@@ -1,11 +1,8 @@
 package memstore
 
 import (
-	"encoding/binary"
 	"hash/maphash"
 	"math/bits"
-	"strconv"
-	"unique"
 
 	"github.com/breather/breather/ratelimit/store"
 )
@@ -13,55 +10,55 @@ import (
 // shardCount keeps the work under one lock to about 10,000 counters at the default cap.
 const shardCount = 512
 
-// An address says where a counter is kept.
-type address struct {
-	hash uint64
-	// packed means that the counter fits a slot of the compact table: its IDs are
-	// numbers, and its state has no log.
-	packed  bool
-	subject packedSubject
-}
+// A shardIndex names a shard. All of a user's own counters and violations are in one
+// shard, so that a call usually takes one lock and the reset of a user looks at one shard.
+type shardIndex uint16
 
-func (a address) shard() uint16 { return uint16(a.hash % shardCount) }
+var textSeed = maphash.MakeSeed()
 
-var subjectSeed = maphash.MakeSeed()
-
-func addressOf(c *store.Counter) address {
-	if subject, ok := pack(&c.Subject); ok && c.Rule.Algorithm != store.SlidingWindow {
-		return subject.address(c.Rule)
+func shardOfUser(user string) shardIndex {
+	if id, isID := parseID(user); isID {
+		return shardIndex(mixHash(id) % shardCount)
 	}
-	return address{hash: c.Rule.Hash() ^ maphash.Comparable(subjectSeed, c.Subject)}
+	return shardIndex(maphash.String(textSeed, user) % shardCount)
 }
 
-// A packedSubject is a [store.Subject] whose parts are all Discord IDs, and that
-// lacks a user or an ID. Zero is an empty part.
-type packedSubject struct {
-	guild    uint64
-	userOrID uint64 // the user or, with idFlag, the ID
+// A subjectAddress is the part of an address that does not depend on the rule.
+type subjectAddress struct {
+	hash  uint64
+	shard shardIndex
+	// isPacked means that the subject has only Discord IDs, and packed holds them.
+	isPacked bool
+	packed   packedSubject
 }
 
-const idFlag = 1 << 63
-
-func pack(s *store.Subject) (packedSubject, bool) {
-	guild, guildOK := parseID(s.Guild)
-	if s.ID != "" {
-		id, ok := parseID(s.ID)
-		return packedSubject{guild, id | idFlag}, guildOK && ok && s.User == ""
+func addressOfSubject(subject *store.Subject) subjectAddress {
+	var at subjectAddress
+	at.packed, at.isPacked = pack(subject)
+	if at.isPacked {
+		at.hash = at.packed.ownHash()
+	} else {
+		at.hash = mixHash(mixHash(hashText(subject.Guild))^hashText(subject.ID)) ^ hashText(subject.User)
 	}
-	user, ok := parseID(s.User)
-	return packedSubject{guild, user}, guildOK && ok
-}
-
-func (n packedSubject) unpack() store.Subject {
-	if n.userOrID&idFlag != 0 {
-		return store.Subject{Guild: formatID(n.guild), ID: formatID(n.userOrID &^ idFlag)}
+	switch {
+	case subject.User == "":
+		at.shard = shardIndex(at.hash % shardCount)
+	case at.isPacked:
+		at.shard = shardIndex(mixHash(at.packed.userOrID) % shardCount) // shardOfUser, without parsing again
+	default:
+		at.shard = shardOfUser(subject.User)
 	}
-	return store.Subject{Guild: formatID(n.guild), User: formatID(n.userOrID)}
+	return at
 }
 
-// address mixes the subject into the rule's hash, which is seeded per process.
-func (n packedSubject) address(rule *store.Rule) address {
-	return address{hash: mixHash(mixHash(rule.Hash()^n.guild) ^ n.userOrID), packed: true, subject: n}
+// isCompact reports whether the subject's counter under the rule fits a [compactSlot].
+func (at *subjectAddress) isCompact(rule *store.Rule) bool {
+	return at.isPacked && rule.Algorithm != store.SlidingWindow
+}
+
+// counterHash mixes a subject's hash into the rule's, which is seeded for each process.
+func counterHash(rule *store.Rule, subjectHash uint64) uint64 {
+	return mixHash(rule.Hash() ^ subjectHash)
 }
 
 func mixHash(x uint64) uint64 {
@@ -69,84 +66,29 @@ func mixHash(x uint64) uint64 {
 	return hi ^ lo
 }
 
-// parseID accepts only text that [formatID] would give back unchanged.
-func parseID(text string) (n uint64, ok bool) {
+func hashText(text string) uint64 {
 	if text == "" {
-		return 0, true
+		return 0
 	}
-	if len(text) > 19 || text[0] == '0' {
-		return 0, false
-	}
-	for ; len(text) >= 8; text = text[8:] {
-		eight, ok := parseEightDigits(text)
-		if !ok {
-			return 0, false
-		}
-		n = n*1e8 + eight
-	}
-	for i := range len(text) {
-		digit := text[i] - '0'
-		if digit > 9 {
-			return 0, false
-		}
-		n = n*10 + uint64(digit)
-	}
-	return n, n < idFlag
+	return maphash.String(textSeed, text)
 }
 
-// parseEightDigits reads the start of a text as one word, and joins its digits in
-// pairs, then fours, then all eight.
-func parseEightDigits(text string) (n uint64, ok bool) {
-	const eachByte = 0x0101010101010101
-	n = binary.LittleEndian.Uint64([]byte(text[:8])) ^ '0'*eachByte
-	ok = (n|(n+6*eachByte))&(0xF0*eachByte) == 0 // no byte is above 9
-	n = (n*10 + n>>8) & 0x00FF00FF00FF00FF
-	n = (n*100 + n>>16) & 0x0000FFFF0000FFFF
-	return (n*10000 + n>>32) & 0xFFFFFFFF, ok
+// A fullSubject is the key of a counter that does not fit a [compactSlot].
+type fullSubject struct {
+	// counterHash comes first, so that a comparison rarely reads the text of another subject.
+	counterHash uint64
+	store.Subject
 }
 
-func formatID(n uint64) string {
-	if n == 0 {
-		return ""
-	}
-	return strconv.FormatUint(n, 10)
-}
+func (k fullSubject) hash(*store.Rule) uint64 { return k.counterHash }
 
-// A mapKey is the key of an entry that does not fit the compact table.
-type mapKey struct {
-	series   unique.Handle[store.Series]
-	subject  store.Subject
+// A violationsKey is the key of one user's violations of a counter.
+type violationsKey struct {
+	fullSubject
 	offender string
 }
 
-func mapKeyOf(c *store.Counter, offender string) mapKey {
-	return mapKey{c.Rule.Handle(), c.Subject, offender}
-}
-
-// An entry is a counter or a history of violations, as sweeps and resets see it.
-// An entry of the compact table has rule and subject instead of key, because a
-// key is slow to build.
-type entry struct {
-	key     mapKey
-	rule    *store.Rule
-	subject packedSubject
-	expires store.Millis
-}
-
-func (e *entry) address() address { return e.subject.address(e.rule) }
-
-// matcher returns filter.Matches for entries. It rejects most packed entries by
-// comparing numbers, without building their keys.
-func matcher(filter store.Filter) func(*entry) bool {
-	user, userPacks := parseID(filter.User)
-	guild, guildPacks := parseID(filter.Guild)
-	return func(e *entry) bool {
-		if e.rule == nil {
-			return filter.Matches(store.Key{Series: e.key.series.Value(), Subject: e.key.subject, Offender: e.key.offender})
-		}
-		if !userPacks || !guildPacks || user != 0 && user != e.subject.userOrID || guild != 0 && guild != e.subject.guild {
-			return false
-		}
-		return filter.Matches(store.Key{Series: e.rule.Series, Subject: e.subject.unpack()})
-	}
+func violationsKeyOf(at *subjectAddress, c *store.Counter, offender string) violationsKey {
+	hash := counterHash(c.Rule, mixHash(at.hash)^hashText(offender))
+	return violationsKey{fullSubject{hash, c.Subject}, offender}
 }

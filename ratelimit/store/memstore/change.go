@@ -2,7 +2,6 @@ package memstore
 
 import (
 	"context"
-	"slices"
 
 	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/store"
@@ -34,25 +33,26 @@ func (s *Store) SetCooldown(_ context.Context, counters []store.Counter, wait st
 
 // change applies a change to all the counters in one atomic step.
 func (s *Store) change(counters []store.Counter, apply adjust.Change) {
-	addresses := make([]address, len(counters))
-	locks := make([]uint16, len(counters))
-	for i := range counters {
-		addresses[i] = addressOf(&counters[i])
-		locks[i] = addresses[i].shard()
-	}
-	slices.Sort(locks) // all callers lock in the same order, so they cannot deadlock
-	locks = slices.Compact(locks)
-	for _, i := range locks {
-		s.shards[i].mu.Lock()
-	}
-	added := 0
+	refs := make([]counterRef, len(counters))
+	shards := locate(refs, counters, nil)
+	epoch := s.lock(shards)
 	now := s.clock.Now()
-	for i, at := range addresses {
-		added += s.shards[at.shard()].change(at, &counters[i], apply, now)
+	added := 0
+	for i := range refs {
+		ref, c := &refs[i], &counters[i]
+		shard := &s.shards[ref.shard]
+		state := shard.load(ref, c)
+		if !apply(&state, c, now, uint32(epoch&epochMask)) {
+			continue
+		}
+		if !ref.exists() {
+			shard.create(ref, c)
+			added++
+		}
+		shard.epoch = epoch
+		shard.save(ref, c.Rule, &state)
 	}
-	for _, i := range locks {
-		s.shards[i].mu.Unlock()
-	}
+	s.unlock(shards)
 	if added > 0 {
 		s.countAdded(added)
 	}

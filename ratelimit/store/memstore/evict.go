@@ -87,7 +87,7 @@ func (s *shard) firstToExpire() *entry {
 	}
 	if len(l.entries) == 0 {
 		const listedOneIn = 64
-		total := s.compact.count + s.states.Len() + s.violations.Len()
+		total := s.compact.count + s.full.count + s.violations.count
 		*l = evictionList{entries: make([]entry, 0, total/listedOneIn+1), until: store.Forever}
 		s.removeLocked(func(e *entry) bool {
 			if l.accepts(e.expires) {
@@ -104,26 +104,26 @@ func (s *shard) firstToExpire() *entry {
 
 // isCurrent reports whether the entry is still in the shard, with the same expiry.
 func (s *shard) isCurrent(e *entry) bool {
-	switch {
-	case e.rule != nil:
-		slot := s.compact.find(e.address(), e.rule)
-		return slot != nil && slot.expires() == e.expires
-	case e.key.offender == "":
-		state, known := s.states.Get(e.key)
-		return known && state.Expires == e.expires
+	switch e.kind {
+	case compactCounter:
+		slot := s.compact.find(e.packed.hash(e.rule), e.rule, &e.packed)
+		return slot != nil && slot.value.expires() == e.expires
+	case fullCounter:
+		slot := s.full.find(e.key.counterHash, e.rule, &e.key.fullSubject)
+		return slot != nil && slot.value.Expires == e.expires
 	default:
-		strikes, known := s.violations.Get(e.key)
-		return known && strikes.Expires == e.expires
+		slot := s.violations.find(e.key.counterHash, e.rule, &e.key)
+		return slot != nil && slot.value.Expires == e.expires
 	}
 }
 
 func (s *shard) drop(e *entry) {
-	switch {
-	case e.rule != nil:
-		s.compact.free(s.compact.probe(e.address(), e.rule))
-	case e.key.offender == "":
-		s.states.Delete(e.key)
+	switch e.kind {
+	case compactCounter:
+		s.compact.remove(e.rule, &e.packed)
+	case fullCounter:
+		s.full.remove(e.rule, &e.key.fullSubject)
 	default:
-		s.violations.Delete(e.key)
+		s.violations.remove(e.rule, &e.key)
 	}
 }

@@ -147,8 +147,8 @@ func TestSizes(t *testing.T) {
 	if strconv.IntSize != 64 {
 		t.Skip("the layout is for 64 bits")
 	}
-	if slot, shard := reflect.TypeFor[slot]().Size(), reflect.TypeFor[shard]().Size(); slot != 40 || shard != 128 {
-		t.Errorf("a slot has %d bytes and a shard %d, want 40 and two cache lines", slot, shard)
+	if slot, shard := reflect.TypeFor[compactSlot]().Size(), reflect.TypeFor[shard]().Size(); slot != 40 || shard != 192 {
+		t.Errorf("a slot has %d bytes and a shard %d, want 40 and three cache lines", slot, shard)
 	}
 }
 

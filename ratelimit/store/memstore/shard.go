@@ -5,87 +5,100 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/breather/breather/internal/shrinkmap"
-	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A shard holds some counters, and all violations of them. It fills two cache
-// lines, so that cores that use neighbouring shards do not slow each other.
+// A shard holds some counters and violations. It fills three cache lines, so that
+// cores that use neighbouring shards do not slow each other.
 type shard struct {
 	mu sync.Mutex
 	// epoch is the greatest that any of the shard's counters has been given.
 	epoch uint64
-	// compact holds the counters that fit a slot, and states holds the others.
-	compact    compactTable
-	states     shrinkmap.Map[mapKey, store.State]
-	violations shrinkmap.Map[mapKey, store.Strikes]
 	// soonest is no later than any expiry in the shard, and zero if it is empty.
 	// It may be read without the lock.
 	soonest      atomic.Int64
+	compact      table[packedSubject, packedState]
 	evictionList evictionList
-	_            [8]byte
+	full         table[fullSubject, store.State]
+	violations   table[violationsKey, store.Strikes]
+	_            [40]byte
 }
 
-func (s *shard) load(at address, c *store.Counter, state *store.State) {
-	if !at.packed {
-		*state, _ = s.states.Get(mapKeyOf(c, ""))
-	} else if slot := s.compact.find(at, c.Rule); slot != nil {
-		slot.read(state)
+// A counterRef is a counter of a request, with its place in the store.
+type counterRef struct {
+	subjectAddress
+	// The counter's slot, once load has found it. At most one is set.
+	compact *compactSlot
+	full    *slot[fullSubject, store.State]
+}
+
+func (ref *counterRef) exists() bool { return ref.compact != nil || ref.full != nil }
+
+// load finds the counter's slot, and returns its state.
+func (s *shard) load(ref *counterRef, c *store.Counter) store.State {
+	hash := counterHash(c.Rule, ref.hash)
+	if ref.isCompact(c.Rule) {
+		ref.compact = s.compact.find(hash, c.Rule, &ref.packed)
+		if ref.compact != nil {
+			return unpackState(ref.compact)
+		}
+		return store.State{}
+	}
+	ref.full = s.full.find(hash, c.Rule, &fullSubject{hash, c.Subject})
+	if ref.full != nil {
+		return ref.full.value
+	}
+	return store.State{}
+}
+
+// create gives a new counter its slot. That may move the shard's other slots.
+func (s *shard) create(ref *counterRef, c *store.Counter) {
+	hash := counterHash(c.Rule, ref.hash)
+	if ref.isCompact(c.Rule) {
+		ref.compact = s.compact.add(hash, c.Rule, &ref.packed)
+	} else {
+		ref.full = s.full.add(hash, c.Rule, &fullSubject{hash, c.Subject})
 	}
 }
 
-// save stores a state that has just been charged, and returns 1 if it is new.
-func (s *shard) save(at address, c *store.Counter, state *store.State) (added int) {
-	if at.packed {
-		return s.saveSlot(s.compact.find(at, c.Rule), at, c.Rule, state)
+// save writes a changed state to the counter's slot. A counter that has become empty
+// stays until the next sweep.
+func (s *shard) save(ref *counterRef, rule *store.Rule, state *store.State) {
+	early := s.expiresEarly(state.Expires)
+	if slot := ref.full; slot != nil {
+		slot.value = *state
+		if early {
+			s.noteExpiry(entry{kind: fullCounter, rule: rule, key: violationsKey{fullSubject: slot.key}, expires: state.Expires})
+		}
+		return
 	}
-	s.noteExpiry(entry{key: mapKeyOf(c, ""), expires: state.Expires})
-	return put(&s.states, mapKeyOf(c, ""), *state)
+	slot := ref.compact
+	if slot.rule.Rate != state.Rate { // a refund leaves a bucket at the rate of its last charge
+		slot.rule = rule
+	}
+	slot.value = packState(state)
+	if early {
+		s.noteExpiry(entry{kind: compactCounter, rule: rule, packed: slot.key, expires: state.Expires})
+	}
 }
 
-// saveSlot is save, given the counter's slot or nil if it has none yet.
-func (s *shard) saveSlot(slot *slot, at address, rule *store.Rule, state *store.State) (added int) {
-	if s.expiresEarly(state.Expires) {
-		s.noteExpiry(entry{rule: rule, subject: at.subject, expires: state.Expires})
+func (s *shard) loadViolations(rule *store.Rule, key violationsKey) store.Strikes {
+	if slot := s.violations.find(key.counterHash, rule, &key); slot != nil {
+		return slot.value
 	}
+	return store.Strikes{}
+}
+
+// saveViolations returns 1 if the history is new.
+func (s *shard) saveViolations(rule *store.Rule, key violationsKey, strikes store.Strikes) (added int) {
+	slot := s.violations.find(key.counterHash, rule, &key)
 	if slot == nil {
-		slot = s.compact.add(at, rule)
+		slot = s.violations.add(key.counterHash, rule, &key)
 		added = 1
 	}
-	slot.rule = rule
-	slot.write(state)
+	slot.value = strikes
+	s.noteExpiry(entry{kind: violationHistory, rule: rule, key: key, expires: strikes.Expires})
 	return added
-}
-
-func (s *shard) saveViolations(key mapKey, strikes store.Strikes) (added int) {
-	s.noteExpiry(entry{key: key, expires: strikes.Expires})
-	return put(&s.violations, key, strikes)
-}
-
-func put[V any](m *shrinkmap.Map[mapKey, V], key mapKey, value V) (added int) {
-	before := m.Len()
-	m.Set(key, value)
-	return m.Len() - before
-}
-
-// change applies a change to a counter, and returns 1 if the counter is new. It does
-// not delete a counter that becomes empty. The next sweep does.
-func (s *shard) change(at address, c *store.Counter, apply adjust.Change, now store.Millis) (added int) {
-	var state store.State
-	s.load(at, c, &state)
-	if !apply(&state, c, now, uint32((s.epoch+1)&epochMask)) {
-		return 0
-	}
-	s.epoch++
-	if !at.packed {
-		return s.save(at, c, &state)
-	}
-	slot := s.compact.find(at, c.Rule)
-	if slot != nil && slot.rule.Rate == state.Rate {
-		return s.saveSlot(slot, at, slot.rule, &state) // a bucket keeps the rate of its last charge
-	}
-	return s.saveSlot(slot, at, c.Rule, &state)
 }
 
 // expiresEarly reports whether noteExpiry would have anything to do.
@@ -115,28 +128,30 @@ func (s *shard) remove(shouldRemove func(*entry) bool) (removed int) {
 func (s *shard) removeLocked(shouldRemove func(*entry) bool) (removed int) {
 	var e entry
 	soonest := store.Forever
-	visit := func() bool {
+	visit := func(rule *store.Rule, expires store.Millis) bool {
+		e.rule = rule
+		e.expires = expires
 		if shouldRemove(&e) {
 			removed++
 			return true
 		}
-		soonest = min(soonest, max(e.expires, 1))
+		soonest = min(soonest, max(expires, 1))
 		return false
 	}
-	s.compact.removeFunc(func(slot *slot) bool {
-		e.rule = slot.rule
-		e.subject = slot.subject
-		e.expires = slot.expires()
-		return visit()
+	e = entry{kind: compactCounter}
+	s.compact.removeFunc(func(slot *compactSlot) bool {
+		e.packed = slot.key
+		return visit(slot.rule, slot.value.expires())
 	})
-	e.rule = nil
-	s.states.DeleteFunc(func(key mapKey, state store.State) bool {
-		e.key, e.expires = key, state.Expires
-		return visit()
+	e = entry{kind: fullCounter}
+	s.full.removeFunc(func(slot *slot[fullSubject, store.State]) bool {
+		e.key.fullSubject = slot.key
+		return visit(slot.rule, slot.value.Expires)
 	})
-	s.violations.DeleteFunc(func(key mapKey, strikes store.Strikes) bool {
-		e.key, e.expires = key, strikes.Expires
-		return visit()
+	e = entry{kind: violationHistory}
+	s.violations.removeFunc(func(slot *slot[violationsKey, store.Strikes]) bool {
+		e.key = slot.key
+		return visit(slot.rule, slot.value.Expires)
 	})
 	if soonest == store.Forever {
 		soonest = 0 // the shard is empty
@@ -145,17 +160,15 @@ func (s *shard) removeLocked(shouldRemove func(*entry) bool) (removed int) {
 	return removed
 }
 
-// bytes estimates the shard's memory. It assumes that maps are two thirds full.
+// bytes is the shard's memory, without the text of its keys.
 func (s *shard) bytes() int64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	key := sizeOf[mapKey]()
-	inMaps := s.states.Len()*(key+sizeOf[store.State]()) + s.violations.Len()*(key+sizeOf[store.Strikes]())
 	charges := 0
-	for _, state := range s.states.All {
-		charges += cap(state.Log)
+	for i := range s.full.slots {
+		charges += cap(s.full.slots[i].value.Log)
 	}
-	return int64(len(s.compact.slots)*sizeOf[slot]() + inMaps*3/2 + charges*sizeOf[store.Charge]())
+	return int64(s.compact.bytes() + s.full.bytes() + s.violations.bytes() + charges*sizeOf[store.Charge]())
 }
 
 func sizeOf[T any]() int {

@@ -15,10 +15,9 @@ func TestTheTableAgreesWithAMapUnderChurn(t *testing.T) {
 		subject packedSubject
 	}
 	rules := []*store.Rule{storecalls.Rule(store.FixedWindow, 1, time.Second), storecalls.Rule(store.TokenBucket, 1, time.Second)}
-	at := func(k key) address { return k.subject.address(k.rule) }
 	random := rand.New(rand.NewPCG(1, 2))
 	var (
-		got  = compactTable{}
+		got  = table[packedSubject, packedState]{}
 		want = map[key]store.Amount{}
 	)
 	// Small tables wrap round their end often, and large ones have long runs.
@@ -26,21 +25,21 @@ func TestTheTableAgreesWithAMapUnderChurn(t *testing.T) {
 		users := []uint64{3, 20, 300}[round/20%3]
 		for range random.Uint64N(users * 2) {
 			k := key{rules[random.IntN(2)], packedSubject{random.Uint64N(2), random.Uint64N(users)}}
-			s := got.find(at(k), k.rule)
+			s := got.find(k.subject.hash(k.rule), k.rule, &k.subject)
 			if _, known := want[k]; known != (s != nil) {
 				t.Fatalf("round %d: %v is in the map: %t, and in the table: %t", round, k.subject, known, s != nil)
 			}
 			if s == nil {
-				s = got.add(at(k), k.rule)
+				s = got.add(k.subject.hash(k.rule), k.rule, &k.subject)
 			}
-			s.used = store.Amount(random.IntN(100))
-			want[k] = s.used
+			s.value.used = store.Amount(random.IntN(100))
+			want[k] = s.value.used
 		}
 		below := store.Amount(random.IntN(110))
-		got.removeFunc(func(s *slot) bool { return s.used < below })
+		got.removeFunc(func(s *compactSlot) bool { return s.value.used < below })
 		for k, used := range want {
-			s := got.find(at(k), k.rule)
-			if (s == nil) != (used < below) || s != nil && s.used != used {
+			s := got.find(k.subject.hash(k.rule), k.rule, &k.subject)
+			if (s == nil) != (used < below) || s != nil && s.value.used != used {
 				t.Fatalf("round %d: after removing all below %d, %v with %d is %+v", round, below, k.subject, used, s)
 			}
 			if s == nil {

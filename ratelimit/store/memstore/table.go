@@ -1,0 +1,133 @@
+package memstore
+
+import (
+	"math/bits"
+
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// A tableKey says whose counter a slot holds. The slot's rule says of which window.
+type tableKey interface {
+	comparable
+	// hash returns the hash that the slot was added with.
+	hash(*store.Rule) uint64
+}
+
+type slot[K tableKey, V any] struct {
+	// rule is nil in a free slot.
+	rule  *store.Rule
+	key   K
+	value V
+}
+
+// A table is a hash table with linear probing. Unlike a map, it changes a value in
+// place after one search, grows in small steps, and shrinks.
+type table[K tableKey, V any] struct {
+	slots []slot[K, V]
+	count int
+}
+
+// firstIndex is where the search for a hash starts.
+func (t *table[K, V]) firstIndex(hash uint64) int {
+	i, _ := bits.Mul64(hash, uint64(len(t.slots)))
+	return int(i)
+}
+
+func (t *table[K, V]) next(i int) int {
+	i++
+	if i == len(t.slots) {
+		return 0
+	}
+	return i
+}
+
+// probe returns the index of the counter's slot, or of the free one where it would go.
+func (t *table[K, V]) probe(hash uint64, rule *store.Rule, key *K) int {
+	for i := t.firstIndex(hash); ; i = t.next(i) {
+		s := &t.slots[i]
+		if s.rule == nil || s.key == *key && s.rule.Handle() == rule.Handle() {
+			return i
+		}
+	}
+}
+
+// find returns the counter's slot, or nil. The slot is valid until the next add or removal.
+func (t *table[K, V]) find(hash uint64, rule *store.Rule, key *K) *slot[K, V] {
+	if t.count > 0 {
+		if s := &t.slots[t.probe(hash, rule, key)]; s.rule != nil {
+			return s
+		}
+	}
+	return nil
+}
+
+// add returns a slot for a counter that has none.
+func (t *table[K, V]) add(hash uint64, rule *store.Rule, key *K) *slot[K, V] {
+	t.count++
+	_, most := t.loadLimits()
+	if t.count*100 > len(t.slots)*most {
+		t.resize()
+	}
+	s := &t.slots[t.probe(hash, rule, key)]
+	s.rule = rule
+	s.key = *key
+	return s
+}
+
+// loadLimits returns how full the table is after a resize, and when it is next resized, in
+// percent. Searches are shorter in an emptier table, which a small one can afford.
+func (t *table[K, V]) loadLimits() (least, most int) {
+	const small = 512
+	if t.count < small {
+		return 48, 60
+	}
+	return 73, 84
+}
+
+func (t *table[K, V]) resize() {
+	old := t.slots
+	t.slots = nil
+	if t.count > 0 {
+		least, _ := t.loadLimits()
+		t.slots = make([]slot[K, V], t.count*100/least+4)
+	}
+	for i := range old {
+		if s := &old[i]; s.rule != nil {
+			t.slots[t.probe(s.key.hash(s.rule), s.rule, &s.key)] = *s
+		}
+	}
+}
+
+// remove frees the slot of a counter that has one.
+func (t *table[K, V]) remove(rule *store.Rule, key *K) {
+	t.free(t.probe((*key).hash(rule), rule, key))
+}
+
+// removeFunc frees the slots for which shouldRemove returns true.
+// It may call shouldRemove twice for a slot that stays.
+func (t *table[K, V]) removeFunc(shouldRemove func(*slot[K, V]) bool) {
+	for i := range t.slots {
+		for t.slots[i].rule != nil && shouldRemove(&t.slots[i]) {
+			t.free(i)
+		}
+	}
+	if t.count*8 < len(t.slots) {
+		t.resize()
+	}
+}
+
+// free empties a slot, and moves up those whose search would stop at the gap.
+func (t *table[K, V]) free(gap int) {
+	t.count--
+	distance := func(from, to int) int { return (to - from + len(t.slots)) % len(t.slots) }
+	for i := t.next(gap); t.slots[i].rule != nil; i = t.next(i) {
+		s := &t.slots[i]
+		if distance(t.firstIndex(s.key.hash(s.rule)), i) >= distance(gap, i) {
+			t.slots[gap] = *s
+			gap = i
+		}
+	}
+	t.slots[gap] = slot[K, V]{}
+}
+
+func (t *table[K, V]) bytes() int { return len(t.slots) * sizeOf[slot[K, V]]() }
