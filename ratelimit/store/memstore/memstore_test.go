@@ -201,3 +201,29 @@ func TestEvictionKeepsItsOrderAsExpiriesMove(t *testing.T) {
 		t.Errorf("%d counters are kept, of which one expires at %d; one that expires at %d is gone", got, soonestKept, latestGone)
 	}
 }
+
+func TestTheResetOfAUserFindsAllTheirEntriesInOneShard(t *testing.T) {
+	rules := []*store.Rule{storecalls.Rule(store.SlidingWindow, 1, time.Hour), storecalls.Escalating(time.Hour)}
+	for _, user := range []string{"1180000000000000001", "a name"} {
+		s := open(t, Options{Now: frozen})
+		for _, subject := range []store.Subject{{User: user}, {Guild: "9", User: user}, {User: user, ID: "a part"}, {Guild: "9"}} {
+			req := storecalls.Call(user, rules...)
+			for i := range req.Counters {
+				req.Counters[i].Subject = subject
+			}
+			storecalls.Decide(t, s, req)
+			storecalls.Decide(t, s, req)
+		}
+		// With every other shard locked, a reset that looks at one of them never returns.
+		for i := range s.shards {
+			if shardIndex(i) != shardOfUser(user) {
+				s.shards[i].mu.Lock()
+				defer s.shards[i].mu.Unlock()
+			}
+		}
+		cleared, err := s.Reset(t.Context(), store.Filter{Prefixes: []string{rules[0].Prefix}, User: user})
+		if want := (store.Cleared{Counters: 6, Violations: 4}); cleared != want || err != nil {
+			t.Errorf("%s: cleared %+v, %v; want %+v", user, cleared, err, want)
+		}
+	}
+}
