@@ -65,8 +65,8 @@ func (b *Bot) start() error {
 		return err
 	}
 	b.reportUnusedEntries()
-	unsubscribe := b.engine.Subscribe(func(e ratelimit.Event) {
-		if e.Kind == ratelimit.EventReload && e.Err == nil {
+	unsubscribe := b.engine.SubscribeTo(ratelimit.EventReload, func(e ratelimit.Event) {
+		if e.Err == nil {
 			b.reportUnusedEntries()
 		}
 	})

@@ -42,8 +42,8 @@ func Watch(ctx context.Context, engine *ratelimit.Engine, dir string, opts Watch
 	}
 	saved := make(chan struct{}, 1)
 	reloaded := make(chan struct{}, 1)
-	unsubscribe := engine.Subscribe(func(event ratelimit.Event) {
-		if event.Kind == ratelimit.EventReload && event.Err == nil {
+	unsubscribe := engine.SubscribeTo(ratelimit.EventReload, func(event ratelimit.Event) {
+		if event.Err == nil {
 			signal(reloaded)
 		}
 	})

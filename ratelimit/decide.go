@@ -109,11 +109,11 @@ func (ev *evaluation) decide(ctx context.Context) error {
 	return nil
 }
 
-// askStoreTimed times every call if there is a subscriber, and otherwise only a sample.
+// askStoreTimed times every call if a subscriber wants its events, and otherwise only a sample.
 // Reading the clock twice is a large part of a decision in memory.
 func (ev *evaluation) askStoreTimed(ctx context.Context) error {
 	const sampleOneIn = 64
-	if ev.serial%sampleOneIn != 1 && !ev.engine.subscribers.any() {
+	if ev.serial%sampleOneIn != 1 && !ev.engine.subscribers.wantCalls.Load() {
 		return ev.askStore(ctx)
 	}
 	start := time.Now()

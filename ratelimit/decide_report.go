@@ -17,7 +17,7 @@ func (ev *evaluation) report() {
 	if violation {
 		ev.stats.countViolation(ev.policy.path)
 	}
-	if !ev.engine.subscribers.any() {
+	if !ev.engine.subscribers.wantCalls.Load() {
 		return
 	}
 	event := ev.outcomeEvent()

@@ -70,7 +70,7 @@ type Decision struct {
 	otherStep *Decision
 	// A usual call's counters fit into few, so that deciding allocates nothing.
 	count int
-	few   [3]store.Counter
+	few   [4]store.Counter
 	many  []store.Counter
 }
 

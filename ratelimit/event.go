@@ -74,8 +74,12 @@ func (e Event) Key() string {
 // Subscribe calls receive for each event until cancel is called. It runs on the
 // goroutine of the call, so it must be quick and safe for concurrent use. If it
 // panics, that is logged and the call goes on.
-func (e *Engine) Subscribe(receive func(Event)) (cancel func()) {
-	s := &subscriber{receive, e.logger}
+func (e *Engine) Subscribe(receive func(Event)) (cancel func()) { return e.SubscribeTo("", receive) }
+
+// SubscribeTo is [Engine.Subscribe] for one kind of event. A subscriber to reloads,
+// resets or store errors adds no work to a call. The empty kind stands for all.
+func (e *Engine) SubscribeTo(kind EventKind, receive func(Event)) (cancel func()) {
+	s := &subscriber{kind, receive, e.logger}
 	e.subscribers.edit(func(list []*subscriber) []*subscriber { return append(list, s) })
 	return func() {
 		e.subscribers.edit(func(list []*subscriber) []*subscriber {
@@ -85,11 +89,19 @@ func (e *Engine) Subscribe(receive func(Event)) (cancel func()) {
 }
 
 type subscriber struct {
+	kind    EventKind
 	receive func(Event)
 	logger  *slog.Logger
 }
 
+func (s *subscriber) wantsCalls() bool {
+	return s.kind != EventReload && s.kind != EventReset && s.kind != EventStoreError
+}
+
 func (s *subscriber) send(event *Event) {
+	if s.kind != "" && s.kind != event.Kind {
+		return
+	}
 	defer func() {
 		if r := recover(); r != nil {
 			s.logger.Error("a subscriber panicked", "event", event.Kind, "panic", r, "stack", string(debug.Stack()))
@@ -98,13 +110,13 @@ func (s *subscriber) send(event *Event) {
 	s.receive(*event)
 }
 
-// subscribers is a list that is replaced, never changed, and is nil when empty.
+// subscribers is a list that is replaced, never changed.
 type subscribers struct {
 	editing sync.Mutex
 	list    atomic.Pointer[[]*subscriber]
+	// wantCalls is false if an ordinary call need not build its events.
+	wantCalls atomic.Bool
 }
-
-func (s *subscribers) any() bool { return s.list.Load() != nil }
 
 func (s *subscribers) all() []*subscriber {
 	if list := s.list.Load(); list != nil {
@@ -116,11 +128,9 @@ func (s *subscribers) all() []*subscriber {
 func (s *subscribers) edit(change func([]*subscriber) []*subscriber) {
 	s.editing.Lock()
 	defer s.editing.Unlock()
-	if list := change(slices.Clone(s.all())); len(list) > 0 {
-		s.list.Store(&list)
-	} else {
-		s.list.Store(nil)
-	}
+	list := change(slices.Clone(s.all()))
+	s.list.Store(&list)
+	s.wantCalls.Store(slices.ContainsFunc(list, (*subscriber).wantsCalls))
 }
 
 func (s *subscribers) send(event Event) {

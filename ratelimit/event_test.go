@@ -82,3 +82,28 @@ func TestLatencyIsTheStores(t *testing.T) {
 		equal(r.t, "mean, most, first", []any{stats.MeanLatency, stats.MaxLatency, r.events[0].Latency}, "[20ms 30ms 10ms]")
 	})
 }
+
+func TestSubscribeToHearsOnlyItsKind(t *testing.T) {
+	engine := quietEngine(t, "plain", "1/1m")
+	var heard []ratelimit.EventKind
+	note := func(e ratelimit.Event) { heard = append(heard, e.Kind) }
+	callTwiceAndReload := func(limit string) {
+		for range 2 {
+			if _, err := engine.Take(t.Context(), by(ann)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if err := engine.Declare("ping", line(limit)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	engine.SubscribeTo(ratelimit.EventReload, note)
+	callTwiceAndReload("1/2m")
+	equal(t, "events", heard, "[reload]")
+
+	cancel := engine.SubscribeTo(ratelimit.EventViolation, note)
+	callTwiceAndReload("1/3m")
+	cancel()
+	callTwiceAndReload("1/4m")
+	equal(t, "events", heard, "[reload violation reload reload]")
+}

@@ -10,12 +10,17 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// setups are engines without subscribers on which Take is held to no allocation.
+// setups are engines on which Take and Do are held to no allocation.
 var setups = map[string]func(limit string) (Options, func(*rig)){
 	"plain": func(limit string) (Options, func(*rig)) { return ping(line(limit)), nil },
 	"token": func(limit string) (Options, func(*rig)) { return ping(line(limit + " token")), nil },
 	"windows": func(limit string) (Options, func(*rig)) {
 		return ping(line(limit + " per member+channel, " + limit)), nil
+	},
+	"three windows and the ceiling": func(limit string) (Options, func(*rig)) {
+		opts := ping(line(limit + ", 2000000/7d per member token, 3000000/30d per guild"))
+		opts.Config.Ceiling = new(line("4000000000/1d"))
+		return opts, nil
 	},
 	"escalation": func(limit string) (Options, func(*rig)) {
 		return ping(line(limit + " escalate")), nil
@@ -71,7 +76,7 @@ func poolsKeepThings() bool {
 	return lost < 10
 }
 
-func TestTakeAllocatesNothing(t *testing.T) {
+func TestTakeAndDoAllocateNothing(t *testing.T) {
 	if !poolsKeepThings() {
 		t.Skip("sync.Pool drops items under the race detector")
 	}
@@ -84,6 +89,11 @@ func TestTakeAllocatesNothing(t *testing.T) {
 			take()
 			if allocs := testing.AllocsPerRun(200, take); allocs != 0 || d.Allowed() != allowed {
 				t.Errorf("%s at %s: %s with %v allocations", setup, limit, verdict(d), allocs)
+			}
+			job := ratelimit.Job{Run: func(context.Context, ratelimit.Decision) error { return nil }}
+			do := func() { d, _ = engine.Do(ctx, call, job) }
+			if allocs := testing.AllocsPerRun(200, do); allocs != 0 || d.Allowed() != allowed {
+				t.Errorf("%s at %s: Do is %s with %v allocations", setup, limit, verdict(d), allocs)
 			}
 		}
 	}
