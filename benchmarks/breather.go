@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -10,6 +11,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/breather/breather/bot"
+	"github.com/breather/breather/bot/bottest"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store/memstore"
@@ -18,9 +21,24 @@ import (
 
 const command = "imagine"
 
-// A setup is one way to configure Breather. The zero value is an engine in memory
-// with 20 commands, each with a token bucket per user.
+// A method is the way in which the engine is called.
+type method int
+
+const (
+	// viaDo acquires a permit, runs a job and finishes the permit.
+	viaDo method = iota
+	// viaAcquire is the same with a permit that can outlive the caller, as package bot needs.
+	viaAcquire
+	viaTake
+)
+
+// usualGrants is how many grants the engine has in the comparisons.
+const usualGrants = 100
+
+// A setup is one way to configure Breather. The zero value is the engine of a started
+// bot, in memory, with 20 commands that each have a token bucket per user.
 type setup struct {
+	method    method
 	algorithm ratelimit.Algorithm
 	commands  int
 	// grants is how many to store, in addition to a bypass list. None applies to a
@@ -28,10 +46,13 @@ type setup struct {
 	grants int
 	// roles is how many the caller has, each with a policy of its own.
 	roles int
+	// wholePolicy gives the command three windows, and the bot a ceiling.
+	wholePolicy bool
 	// fourCounters gives the command two scopes, two windows and escalation.
 	fourCounters bool
-	// connect, if set, puts the counters in Redis.
-	connect func() *redis.Client
+	// connect, if set, puts the counters in Redis, under keyPrefix.
+	connect   func() *redis.Client
+	keyPrefix string
 	// now replaces the clock, and maxCounters the cap on counters in memory.
 	now         func() time.Time
 	maxCounters int
@@ -42,6 +63,7 @@ type engine struct {
 	*ratelimit.Engine
 	// call lacks only its user.
 	call    ratelimit.Call
+	method  method
 	closers []func() error
 }
 
@@ -57,7 +79,7 @@ func (s setup) named(name string) candidate {
 
 func (s setup) open(q rateLimit) (e *engine, err error) {
 	places := snowflakes(2, placeSeed)
-	e = &engine{call: ratelimit.Call{Command: command, Guild: places[0], Channel: places[1], Roles: snowflakes(s.roles, roleSeed)}}
+	e = &engine{method: s.method, call: ratelimit.Call{Command: command, Guild: places[0], Channel: places[1], Roles: snowflakes(s.roles, roleSeed)}}
 	opts := s.options(q, e.call.Roles)
 	if s.connect != nil {
 		client := s.connect()
@@ -78,7 +100,7 @@ func (s setup) open(q rateLimit) (e *engine, err error) {
 	}
 	if e.Engine, err = ratelimit.New(opts); err == nil {
 		e.closers = append(e.closers, e.Close)
-		err = e.grant(s.grants)
+		err = errors.Join(e.grant(s.grants), e.startBot())
 	}
 	if err != nil {
 		e.close()
@@ -92,10 +114,15 @@ func (s setup) options(q rateLimit, roles []string) ratelimit.Options {
 	if s.fourCounters {
 		policy = ratelimit.MustParse(fmt.Sprintf("%d/%[2]v per user+member token, %d/%[4]v per user+member, escalate", q.calls, q.per, 5*q.calls, 7*q.per))
 	}
+	var ceiling *ratelimit.Policy
+	if s.wholePolicy {
+		policy = ratelimit.MustParse(fmt.Sprintf("%d/%v token, %d/%v, %d/%v", q.calls, q.per, 2*q.calls, 2*q.per, 7*q.calls, 7*q.per))
+		ceiling = &ratelimit.Policy{Max: float64(10 * q.calls), Interval: q.per}
+	}
 	for i, role := range roles {
 		policy.Roles = append(policy.Roles, ratelimit.Role{ID: role, Policy: ratelimit.Policy{Max: float64(q.calls + i)}})
 	}
-	opts := ratelimit.Options{Now: s.now, Declared: map[string]ratelimit.Policy{command: policy}}
+	opts := ratelimit.Options{Now: s.now, KeyPrefix: s.keyPrefix, Config: ratelimit.Config{Ceiling: ceiling}, Declared: map[string]ratelimit.Policy{command: policy}}
 	for i := 1; i < cmp.Or(s.commands, 20); i++ {
 		opts.Declared["other"+strconv.Itoa(i)] = policy
 	}
@@ -104,6 +131,24 @@ func (s setup) options(q rateLimit, roles []string) ratelimit.Options {
 		opts.Config.Bypass = exemptions.Bypass{Users: ids[:10], Guilds: ids[10:20], Roles: ids[20:30], Channels: ids[30:]}
 	}
 	return opts
+}
+
+// startBot starts a bot on the engine, so that each call pays for whatever a bot listens to.
+func (e *engine) startBot() error {
+	discord, err := bottest.Start(bottest.Options{})
+	if err != nil {
+		return err
+	}
+	e.closers = append(e.closers, func() error {
+		discord.Close()
+		return nil
+	})
+	b, err := bot.New(discord.Session(), bot.Options{Engine: e.Engine})
+	if err != nil {
+		return err
+	}
+	e.closers = append(e.closers, b.Close)
+	return b.Start()
 }
 
 // grant stores grants for users, roles and channels. Up to 500 of them are the
@@ -122,16 +167,30 @@ func (e *engine) grant(n int) error {
 	return nil
 }
 
-// takeFunc returns a function that counts a call as allowed only if it was charged: not if it was exempt, or
-// let through because the store failed.
+// takeFunc returns a function that counts a call as allowed only if it was charged: not
+// if it was exempt, or let through because the store failed.
 func (e *engine) takeFunc() take {
 	ctx := context.Background()
+	job := ratelimit.Job{Run: func(context.Context, ratelimit.Decision) error { return nil }}
 	return func(user string) (bool, error) {
-		d, err := e.Take(ctx, ratelimit.Call{Command: command, User: user, Guild: e.call.Guild, Channel: e.call.Channel, Roles: e.call.Roles})
-		if err == nil {
-			err = d.Outage
+		call := e.call
+		call.User = user
+		switch e.method {
+		case viaTake:
+			d, err := e.Take(ctx, call)
+			return d.Outcome == ratelimit.Allowed, cmp.Or(err, d.Outage)
+		case viaAcquire:
+			permit, err := e.Acquire(ctx, call)
+			if err != nil {
+				return false, err
+			}
+			permit.Done()
+			d := permit.Decision()
+			return d.Outcome == ratelimit.Allowed, d.Outage
+		default:
+			d, err := e.Do(ctx, call, job)
+			return d.Outcome == ratelimit.Allowed, cmp.Or(err, d.Outage)
 		}
-		return d.Outcome == ratelimit.Allowed, err
 	}
 }
 

@@ -56,10 +56,13 @@ func TestEveryCandidateEnforcesTheSameLimit(t *testing.T) {
 	}
 	t.Run("memory", func(t *testing.T) {
 		check(t, append(memoryPeers(), setup{}.named("ours"), setup{grants: 100}.named("ours, with grants"))...)
+		check(t, setup{method: viaTake}.named("Take"), setup{method: viaAcquire}.named("Acquire"))
+		check(t, append(fourOfEach(memoryPeers(), false), setup{wholePolicy: true}.named("whole policy"))...)
 	})
 	t.Run("redis", func(t *testing.T) {
 		addr := redistest.Server(t).Addr()
 		check(t, append(redisPeers(addr), pipelinedUlule(addr), setup{}.onRedis(addr).named("ours"))...)
+		check(t, fourOfEach(redisPeers(addr), true)...)
 	})
 }
 
@@ -86,6 +89,16 @@ func TestTheFourCounterCallIsWhatItSays(t *testing.T) {
 	if fmt.Sprint(counters) != "[w1 user w1 member w2 user w2 member]" || len(call.Roles) != 10 || x.Role != call.Roles[9] ||
 		!strings.Contains(x.Policy, "escalate") || grants != 1000 {
 		t.Errorf("it has the counters %v, role %q, policy %q and %d grants", counters, x.Role, x.Policy, grants)
+	}
+}
+
+func TestTheWholePolicyHasThreeWindowsAndTheCeiling(t *testing.T) {
+	e := opened(t, setup{wholePolicy: true})
+	call := e.call
+	call.User = "1"
+	results := must(e.Take(t.Context(), call))(t).Results()
+	if len(results) != 4 || results[2].Ceiling || !results[3].Ceiling {
+		t.Errorf("its counters are %+v", results)
 	}
 }
 
@@ -206,7 +219,9 @@ func TestASmallRunGivesEveryFigure(t *testing.T) {
 	if err := json.Unmarshal(must(json.Marshal(s.headline))(t), &figures); err != nil {
 		t.Fatal(err)
 	}
-	const want = "bytes_per_counter flood_store_share memory_allocs memory_speedup redis_latency_ratio redis_round_trips redis_speedup"
+	const want = "bytes_per_counter flood_store_share memory_acquire_speedup memory_allocs memory_policy_speedup memory_sliding_speedup " +
+		"memory_speedup memory_take_speedup memory_text_key_speedup redis_latency_ratio redis_policy_latency_ratio " +
+		"redis_policy_speedup redis_round_trips redis_speedup"
 	if got := strings.Join(slices.Sorted(maps.Keys(figures)), " "); got != want {
 		t.Errorf("the figures are %s", got)
 	}

@@ -2,7 +2,7 @@
 // by turn, and prints medians and ratios. It starts its own redis-server.
 //
 //	go run -C benchmarks .                all of it, in a few minutes
-//	go run -C benchmarks . -quick -json   the seven headline figures, as one object
+//	go run -C benchmarks . -quick -json   the headline figures, as one object
 //	go run -C benchmarks . -only memory   some parts
 //
 // The method and the latest figures are in docs/performance.md.
@@ -24,13 +24,20 @@ import (
 // headline holds the main figures, which -json prints. One that was not
 // measured is nil.
 type headline struct {
-	MemorySpeedup     *float64 `json:"memory_speedup,omitempty"`
-	MemoryAllocs      *float64 `json:"memory_allocs,omitempty"`
-	BytesPerCounter   *float64 `json:"bytes_per_counter,omitempty"`
-	RedisSpeedup      *float64 `json:"redis_speedup,omitempty"`
-	RedisLatencyRatio *float64 `json:"redis_latency_ratio,omitempty"`
-	RedisRoundTrips   *float64 `json:"redis_round_trips,omitempty"`
-	FloodStoreShare   *float64 `json:"flood_store_share,omitempty"`
+	MemorySpeedup           *float64 `json:"memory_speedup,omitempty"`
+	MemoryAcquireSpeedup    *float64 `json:"memory_acquire_speedup,omitempty"`
+	MemoryPolicySpeedup     *float64 `json:"memory_policy_speedup,omitempty"`
+	MemoryTakeSpeedup       *float64 `json:"memory_take_speedup,omitempty"`
+	MemoryTextKeySpeedup    *float64 `json:"memory_text_key_speedup,omitempty"`
+	MemorySlidingSpeedup    *float64 `json:"memory_sliding_speedup,omitempty"`
+	MemoryAllocs            *float64 `json:"memory_allocs,omitempty"`
+	BytesPerCounter         *float64 `json:"bytes_per_counter,omitempty"`
+	RedisSpeedup            *float64 `json:"redis_speedup,omitempty"`
+	RedisLatencyRatio       *float64 `json:"redis_latency_ratio,omitempty"`
+	RedisPolicySpeedup      *float64 `json:"redis_policy_speedup,omitempty"`
+	RedisPolicyLatencyRatio *float64 `json:"redis_policy_latency_ratio,omitempty"`
+	RedisRoundTrips         *float64 `json:"redis_round_trips,omitempty"`
+	FloodStoreShare         *float64 `json:"flood_store_share,omitempty"`
 }
 
 // A size says how much work a run does.

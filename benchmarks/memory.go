@@ -15,54 +15,84 @@ func onAllCores(calls []string) load {
 	return load{calls: calls, callers: runtime.GOMAXPROCS(0), batch: 512, allowed: true}
 }
 
-func (s *suite) memorySpeed() error {
-	ours := []candidate{setup{}.named("Breather"), setup{grants: 1000}.named("Breather, bypass list and 1,000 grants")}
-	if s.extras {
-		ours = append(ours,
-			setup{algorithm: ratelimit.FixedWindow}.named("Breather, fixed window"),
-			setup{algorithm: ratelimit.SlidingWindow}.named("Breather, sliding window"),
-			setup{grants: 1000, roles: 10, fourCounters: true}.named("Breather, grants, 10 roles, 4 counters, escalation"))
-	}
-	users := snowflakes(s.users, userSeed)
-	speedup, err := s.compareInMemory("allowed calls on all cores", ours, generousLimit(), users, onAllCores(traffic(users)))
-	s.headline.MemorySpeedup = &speedup
-	if err != nil || !s.extras {
-		return err
-	}
+// A memoryComparison is one table of the memory benchmarks.
+type memoryComparison struct {
+	title string
+	ours  []candidate
+	peers []candidate
+	limit rateLimit
+	users []string
+	load  load
+	// figures receive the speed of each of ours over the fastest peer.
+	figures []**float64
+}
 
-	denied := onAllCores(traffic(users))
-	oneCore := onAllCores(traffic(users))
-	spam := onAllCores(slices.Repeat(users[:1], 10*len(users)))
+func (s *suite) memorySpeed() error {
+	h := &s.headline
+	users := snowflakes(s.users, userSeed)
 	texts := textKeys(users)
-	denied.allowed = false
-	oneCore.callers = 1
-	spam.allowed = false
-	for _, c := range []struct {
-		title string
-		limit rateLimit
-		users []string
-		load  load
-	}{
-		{"IDs freshly decoded, on all cores", generousLimit(), users, onAllCores(decoded(traffic(users)))},
-		{"allowed calls on one core", generousLimit(), users, oneCore},
-		{"denied calls on all cores", oneCallLimit(), users, denied},
-		{"one denied user on all cores", oneCallLimit(), users, spam},
-		{"keys that are not snowflakes, on all cores", generousLimit(), texts, onAllCores(traffic(texts))},
-	} {
-		if _, err := s.compareInMemory(c.title, ours[:1], c.limit, c.users, c.load); err != nil {
+	calls := onAllCores(decoded(traffic(users)))
+	do := setup{grants: usualGrants}.named("Breather, Do")
+	comparisons := []memoryComparison{
+		{
+			title: "one counter",
+			ours: []candidate{
+				do,
+				setup{grants: usualGrants, method: viaAcquire}.named("Breather, Acquire and Done"),
+				setup{grants: usualGrants, method: viaTake}.named("Breather, Take"),
+				setup{grants: usualGrants, algorithm: ratelimit.SlidingWindow}.named("Breather, Do, sliding window"),
+			},
+			peers: memoryPeers(), limit: generousLimit(), users: users, load: calls,
+			figures: []**float64{&h.MemorySpeedup, &h.MemoryAcquireSpeedup, &h.MemoryTakeSpeedup, &h.MemorySlidingSpeedup},
+		},
+		{
+			title: "a whole policy",
+			ours: []candidate{
+				setup{grants: usualGrants, wholePolicy: true}.named("Breather, Do"),
+				setup{grants: usualGrants, wholePolicy: true, method: viaAcquire}.named("Breather, Acquire and Done"),
+			},
+			peers: fourOfEach(memoryPeers(), false), limit: generousLimit(), users: users, load: calls,
+			figures: []**float64{&h.MemoryPolicySpeedup},
+		},
+		{
+			title: "keys that are not Discord IDs",
+			ours:  []candidate{do}, peers: memoryPeers(), limit: generousLimit(), users: texts, load: onAllCores(decoded(traffic(texts))),
+			figures: []**float64{&h.MemoryTextKeySpeedup},
+		},
+	}
+	if s.extras {
+		oneCore := calls
+		oneCore.callers = 1
+		denied := calls
+		denied.allowed = false
+		spam := onAllCores(slices.Repeat(users[:1], 10*len(users)))
+		spam.allowed = false
+		comparisons = append(comparisons,
+			memoryComparison{title: "one core", ours: []candidate{do}, peers: memoryPeers(), limit: generousLimit(), users: users, load: oneCore},
+			memoryComparison{title: "denied calls", ours: []candidate{do}, peers: memoryPeers(), limit: oneCallLimit(), users: users, load: denied},
+			memoryComparison{title: "one denied user", ours: []candidate{do}, peers: memoryPeers(), limit: oneCallLimit(), users: users, load: spam})
+	}
+	for _, c := range comparisons {
+		if err := s.compareInMemory(c); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *suite) compareInMemory(title string, ours []candidate, q rateLimit, users []string, l load) (speedup float64, err error) {
-	g, err := openAll(slices.Concat(ours, memoryPeers()), q, onAllCores(users))
+func (s *suite) compareInMemory(c memoryComparison) error {
+	g, err := openAll(slices.Concat(c.ours, c.peers), c.limit, onAllCores(c.users))
 	if err != nil {
-		return 0, err
+		return err
 	}
 	defer g.close()
-	return s.compare(fmt.Sprintf("In memory, %d users: %s", len(users), title), g.withLoad(l))
+	if _, err := s.compare(fmt.Sprintf("In memory, %d users: %s", len(c.users), c.title), g.withLoad(c.load)); err != nil {
+		return err
+	}
+	for i, figure := range c.figures {
+		*figure = new(g.speedup(g[i]))
+	}
+	return nil
 }
 
 // decoded copies the calls' IDs into one block of memory, in order. As in a bot,
@@ -86,18 +116,19 @@ func textKeys(users []string) []string {
 func (s *suite) allocations() error {
 	t := s.table("Allocations per decision on a known counter", "limiter", "allowed", "denied")
 	ours := []candidate{
-		setup{}.named("Breather"),
-		setup{algorithm: ratelimit.FixedWindow}.named("Breather, fixed window"),
-		setup{grants: 1000}.named("Breather, bypass list and 1,000 grants"),
+		setup{grants: usualGrants}.named("Breather, Do"),
+		setup{grants: usualGrants, wholePolicy: true}.named("Breather, Do, whole policy"),
+		setup{grants: usualGrants, method: viaTake}.named("Breather, Take"),
 	}
+	others := append([]candidate{setup{grants: usualGrants, method: viaAcquire}.named("Breather, Acquire and Done")}, memoryPeers()...)
 	var most float64
-	for _, c := range slices.Concat(ours, memoryPeers()) {
+	for i, c := range slices.Concat(ours, others) {
 		allowed, denied, err := allocationsOf(c)
 		if err != nil {
 			return fmt.Errorf("%s: %w", c.name, err)
 		}
 		t.row("%s\t%g\t%g", c.name, allowed, denied)
-		if !c.peer {
+		if i < len(ours) {
 			most = max(most, allowed, denied)
 		}
 	}

@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"slices"
+	"strconv"
 	"sync"
 
 	"github.com/go-redis/redis_rate/v10"
@@ -28,6 +30,50 @@ func memoryPeers() []candidate {
 			return limiter{ululeTake(ululememory.NewStore(), q), func() {}}, nil
 		}},
 	}
+}
+
+// fourOfEach gives each peer four limiters, as it needs for a policy of three windows
+// and a ceiling. A call is allowed if all four allow it, one after another.
+func fourOfEach(peers []candidate, sharesKeys bool) []candidate {
+	fours := slices.Clone(peers)
+	for i, peer := range peers {
+		fours[i].open = func(q rateLimit) (limiter, error) { return openFour(peer, q, sharesKeys) }
+	}
+	return fours
+}
+
+// openFour gives each limiter a key prefix if they would otherwise share keys, as on one Redis.
+func openFour(peer candidate, q rateLimit, sharesKeys bool) (limiter, error) {
+	var limiters []limiter
+	var prefixes [4]string
+	closeAll := func() {
+		for _, l := range limiters {
+			l.close()
+		}
+	}
+	for i := range prefixes {
+		l, err := peer.open(q)
+		if err != nil {
+			closeAll()
+			return limiter{}, err
+		}
+		limiters = append(limiters, l)
+		if sharesKeys {
+			prefixes[i] = strconv.Itoa(i) + ":"
+		}
+	}
+	return limiter{close: closeAll, take: func(user string) (bool, error) {
+		for i, l := range limiters {
+			key := user
+			if sharesKeys {
+				key = prefixes[i] + user
+			}
+			if allowed, err := l.take(key); !allowed || err != nil {
+				return false, err
+			}
+		}
+		return true, nil
+	}}, nil
 }
 
 func newRate(q rateLimit) *rate.Limiter {

@@ -44,29 +44,41 @@ func (s *suite) redisSpeed() error {
 	}
 	defer server.Close()
 	addr := server.Addr()
-	candidates := append([]candidate{setup{}.onRedis(addr).named("Breather")}, redisPeers(addr)...)
+	// The pipelined ulule is in the tables, but the headline figures leave it out.
+	peers := append(redisPeers(addr), pipelinedUlule(addr))
+	ours := []candidate{setup{grants: usualGrants}.onRedis(addr).named("Breather")}
 	if s.extras {
-		candidates = append(candidates,
-			setup{algorithm: ratelimit.FixedWindow}.onRedis(addr).named("Breather, fixed window"),
-			setup{algorithm: ratelimit.SlidingWindow}.onRedis(addr).named("Breather, sliding window"),
-			setup{fourCounters: true}.onRedis(addr).named("Breather, 4 counters, escalation"),
-			pipelinedUlule(addr))
+		ours = append(ours, setup{grants: usualGrants, algorithm: ratelimit.SlidingWindow}.onRedis(addr).named("Breather, sliding window"))
 	}
+	together, lone, err := s.compareOnRedis("one counter", append(ours, peers...))
+	if err != nil {
+		return err
+	}
+	s.headline.RedisSpeedup = &together
+	s.headline.RedisLatencyRatio = new(1 / lone)
+
+	ours = []candidate{setup{grants: usualGrants, wholePolicy: true, keyPrefix: "whole:"}.onRedis(addr).named("Breather")}
+	policyTogether, policyLone, err := s.compareOnRedis("a whole policy", append(ours, fourOfEach(peers, true)...))
+	s.headline.RedisPolicySpeedup = &policyTogether
+	s.headline.RedisPolicyLatencyRatio = new(1 / policyLone)
+	return err
+}
+
+// compareOnRedis returns the first candidate's speed over the fastest peer, with many callers and with one.
+func (s *suite) compareOnRedis(work string, candidates []candidate) (together, lone float64, err error) {
 	users := snowflakes(s.users, userSeed)
 	g, err := openAll(candidates, generousLimit(), manyCallersLoad(users))
 	if err != nil {
-		return err
+		return 0, 0, err
 	}
 	defer g.close()
 
-	calls := traffic(users)
-	title := fmt.Sprintf("On Redis, %d users: allowed calls from ", len(users))
-	together, err := s.compare(fmt.Sprint(title, manyCallers, " callers"), g.withLoad(manyCallersLoad(calls)))
+	calls := decoded(traffic(users))
+	title := fmt.Sprintf("On Redis, %d users: %s, from ", len(users), work)
+	together, err = s.compare(fmt.Sprint(title, manyCallers, " callers"), g.withLoad(manyCallersLoad(calls)))
 	if err != nil {
-		return err
+		return 0, 0, err
 	}
-	lone, err := s.compare(title+"one caller", g.withLoad(oneCallerLoad(calls)))
-	s.headline.RedisSpeedup = &together
-	s.headline.RedisLatencyRatio = new(1 / lone)
-	return err
+	lone, err = s.compare(title+"one caller", g.withLoad(oneCallerLoad(calls)))
+	return together, lone, err
 }
