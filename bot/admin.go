@@ -45,7 +45,7 @@ func (b *Bot) knownCommands() (known []admin.Command) {
 			}
 			forms[r.Kind] = true
 			command.Aliases = append(command.Aliases, r.names()[1:]...)
-			command.HasHandler = command.HasHandler || r.Handler != nil || r.guard && r.Kind == KindText
+			command.HasHandler = command.HasHandler || r.Handler != nil || r.forPermits || r.guard && r.Kind == KindText
 			if r.Handler != nil || r.guard {
 				command.Forms = append(command.Forms, admin.Form{Permissions: r.Permissions, NeedsGuild: r.needsGuild()})
 			}

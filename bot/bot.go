@@ -42,6 +42,9 @@ type Options struct {
 	// MentionOnly starts text commands only with a mention of the bot. Discord always
 	// shows a bot such messages, so it needs no Message Content intent.
 	MentionOnly bool
+	// PrefixOnly starts text commands only with the prefix. Set it if a handler under
+	// [Bot.GuardMessage] ignores mentions, because "@bot daily" would be charged for nothing.
+	PrefixOnly bool
 
 	// Admin adds /ratelimit for a server's admins and /cooldowns for everyone.
 	Admin bool
@@ -51,8 +54,8 @@ type Options struct {
 	Owners []string
 
 	// Denial writes the answer to a denied call, given the decision and the embed
-	// that would be sent. If it returns nil, that embed is sent. The answer to an
-	// interaction is always private.
+	// that would be sent. If it returns nil, that embed is sent, unless it has called
+	// [Context.MarkAnswered]. The answer to an interaction is always private.
 	Denial func(*Context, ratelimit.Decision, *discordgo.MessageEmbed) *discordgo.InteractionResponseData
 	// SilentMessages gives a text command that is denied or queued no notice.
 	SilentMessages bool
@@ -122,7 +125,7 @@ type Bot struct {
 	// retrySpeedup, which only tests set, divides the pauses before connecting or registering again.
 	retrySpeedup int
 
-	undelivered, late *sampledlog.Log
+	undelivered, late, dropped, unreadable *sampledlog.Log
 }
 
 // New returns a bot for the session. Give it commands, and then call [Bot.Run] or,
@@ -158,6 +161,8 @@ func New(session *discordgo.Session, opts Options) (*Bot, error) {
 	b.guards.verdicts = expiring.New[verdictKey, *verdict](b.now)
 	b.undelivered = sampledlog.New(b.logger, nil)
 	b.late = sampledlog.New(b.logger, nil)
+	b.dropped = sampledlog.New(b.logger, nil)
+	b.unreadable = sampledlog.New(b.logger, nil)
 	b.close = sync.OnceValue(b.shutDown)
 	b.raw = newRawEvents(b.now)
 	b.raw.listen(session, b.onEvent)
@@ -179,6 +184,9 @@ func (o *Options) check(session *discordgo.Session) error {
 	}
 	if o.MentionOnly && (o.Prefix != "" || o.PrefixFunc != nil) {
 		return errors.New("with MentionOnly there is no prefix: leave out Prefix and PrefixFunc")
+	}
+	if o.MentionOnly && o.PrefixOnly {
+		return errors.New("MentionOnly and PrefixOnly together leave no way to start a text command: set only one")
 	}
 	if o.ClaimEvents && o.Engine == nil {
 		return errors.New("ClaimEvents needs an Engine on a store that the processes share")

@@ -65,8 +65,10 @@ type call struct {
 	deferrable bool
 	// misconfigured means that the command's limit is not in force, so it must not run.
 	misconfigured bool
-	// outer is the call whose guarded handler passed the event on to this guard, or nil.
+	// outer is the running call that had the event before this guard or permit, or nil.
 	outer *call
+	// options is nil unless the call came from [Bot.Admit].
+	options *AdmitOptions
 
 	state atomicState
 	// entry is the call's place in [activeCalls]. It is nil if the call came during a shutdown.
@@ -75,34 +77,17 @@ type call struct {
 	permit    *ratelimit.Permit
 	// replyErr is the error of the handler's latest reply.
 	replyErr atomic.Pointer[error]
+	// address is the call's key in [runningCalls].
+	address eventAddress
+	// holders counts the handler and the permits that have yet to release the call.
+	holders atomic.Int32
+	// failed is set by [Permit.Fail], and silent when the program answers the user itself.
+	failed, silent atomic.Bool
+	// outcome is the error that the finished call's user is owed an answer for, or nil.
+	outcome error
 }
 
-// A state says who has to answer the user. A call only moves down this list.
-type state int32
-
-const (
-	// deciding means that the handler has not started.
-	deciding state = iota
-	// running means that the handler has started, and the bot answers if the handler does not.
-	running
-	// selfAnswering means that a guarded handler answers through the session, unseen by the bot.
-	selfAnswering
-	// answered means that the bot has given the final reply. No handler starts after that.
-	answered
-)
-
-type atomicState struct{ value atomic.Int32 }
-
-func (s *atomicState) load() state { return state(s.value.Load()) }
-
-func (s *atomicState) swap(to state) state { return state(s.value.Swap(int32(to))) }
-
-// move changes the state only if it is from, and reports whether it did.
-func (s *atomicState) move(from, to state) bool {
-	return s.value.CompareAndSwap(int32(from), int32(to))
-}
-
-// admit returns true once the call may run, and the caller must then run or finish
+// admit returns true once the call may run, and the caller must then run or release
 // it. If admit returns false, the call is over and its user has been answered.
 func (c *call) admit() bool {
 	err := errExited // stays if a precondition calls runtime.Goexit
@@ -227,11 +212,19 @@ func (c *call) refundUnused() {
 	}
 }
 
-// run runs the handler of an admitted call, and finishes the call.
+// run runs the handler of an admitted call, and releases the call.
 func (c *call) run(handler Handler) {
+	c.bot.guards.running.add(c.ctx.address(), c)
 	err := errExited // stays if the handler calls runtime.Goexit
-	defer func() { c.finish(err) }()
+	defer func() { c.release(err) }()
 	err = protect(func() error { return handler(c.ctx) })
+}
+
+// release finishes the call when its last holder is done, or at once if its handler has failed.
+func (c *call) release(err error) {
+	if err == nil && c.holders.Add(-1) == 0 || err != nil && c.holders.Swap(0) > 0 {
+		c.finish(err)
+	}
 }
 
 // finish frees what the call holds, and gives the user the final reply unless they
@@ -240,9 +233,10 @@ func (c *call) run(handler Handler) {
 func (c *call) finish(err error) {
 	defer c.bot.calls.leave(c)
 	defer c.deadlines.stop()
+	c.bot.guards.running.remove(c)
 	switch {
 	case c.permit == nil:
-	case err != nil:
+	case err != nil, c.failed.Load():
 		c.permit.Fail()
 	default:
 		c.permit.Done()
@@ -259,6 +253,7 @@ func (c *call) finish(err error) {
 	case err != nil && !isForUser(err):
 		c.bot.logger.Error("a command failed", "command", c.route.path, "error", c.redact(err.Error()))
 	}
+	c.outcome = err
 	if was := c.state.swap(answered); was != answered {
 		c.logUndelivered(c.answer(err, was))
 	}
@@ -282,6 +277,8 @@ func (c *call) answer(outcome error, was state) error {
 	denial, denied := errors.AsType[*ratelimit.DeniedError](outcome)
 	shown, isShown := errors.AsType[shownError](outcome)
 	switch {
+	case c.silent.Load():
+		return c.endSilently()
 	case denied:
 		return c.event.deny(denial.Decision)
 	case isShown && !ran && !c.replier.Owed():
@@ -294,7 +291,19 @@ func (c *call) answer(outcome error, was state) error {
 		return c.event.explain(explanation(failedText), ran)
 	case was == selfAnswering, c.route.guard && !c.replier.Acknowledged():
 		return nil // the guarded handler may still answer from a goroutine of its own
+	case c.route.forPermits && c.ctx.Interaction != nil && c.outer != nil && c.outer.state.load() == running:
+		return nil // the outer call gives the final reply
+	case c.failed.Load():
+		return c.replier.FinishWith(failedText)
 	default:
 		return c.replier.Finish()
 	}
+}
+
+// endSilently only removes a message's queue notice. An interaction's is replaced by the program's answer.
+func (c *call) endSilently() error {
+	if c.ctx.Message == nil {
+		return nil
+	}
+	return c.replier.Finish()
 }

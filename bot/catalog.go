@@ -20,6 +20,8 @@ type route struct {
 	path string
 	// guard means that other code finds and registers the command.
 	guard bool
+	// forPermits marks a guard that has no handler: a name for [Bot.Limit] and [Bot.Admit].
+	forPermits bool
 	// guardsNothing marks a guard that was given a nil handler.
 	guardsNothing bool
 	// unlimited keeps the command away from the engine.
@@ -69,7 +71,10 @@ func (b *Bot) compile(routes []*route) *catalog {
 		if r.guard && r.Kind == KindText && r.path == "" {
 			c.report("", "GuardMessage needs the command's name")
 		}
-		if r.guard && (r.Kind == KindSlash && c.byPath[r.path] != nil || r.Kind == KindText && c.byWords[r.path] != nil) {
+		if r.forPermits && r.path == "" {
+			c.report("", "Limit needs the command's name")
+		}
+		if r.guard && !r.forPermits && (r.Kind == KindSlash && c.byPath[r.path] != nil || r.Kind == KindText && c.byWords[r.path] != nil) {
 			c.report(r.path, "it is both added and guarded")
 		}
 	}

@@ -30,6 +30,10 @@ func (c *call) claim(late bool) bool {
 	// Two different bots may share a store, and each of them answers a message.
 	_, self := b.identity()
 	once := ratelimit.Policy{Max: 1, Interval: longMemory, Bucket: "event-claim"}
-	d, err := b.engine.Check(ctx, self+" "+c.eventID+" "+c.route.path, once)
+	name := self + " " + c.eventID + " " + c.route.path
+	if key := c.ctx.Call.Key; key != "" {
+		name += "\n" + key
+	}
+	d, err := b.engine.Check(ctx, name, once)
 	return err != nil || d.Allowed()
 }

@@ -54,6 +54,17 @@ func (c *Context) Decision() ratelimit.Decision { return c.decision }
 // Refund gives back what this call was charged. A second refund does nothing.
 func (c *Context) Refund() error { return c.bot.engine.Refund(context.WithoutCancel(c), c.decision) }
 
+// MarkAnswered says that you have answered the user in another way, as through the
+// session. The bot then sends nothing more for this call: no denial, no error and no
+// "Done.". It is for a handler, a precondition or [Options.Denial].
+func (c *Context) MarkAnswered() { c.call.silent.Store(true) }
+
+// address is that of the call's own copy of its event. By it, code that is handed the
+// event finds the call, and other handlers of the same event do not.
+func (c *Context) address() eventAddress {
+	return eventAddress{interaction: c.Interaction, message: c.Message}
+}
+
 // Reply answers with a text that everyone in the channel sees.
 func (c *Context) Reply(text string) error { return c.Send(reply.Text(text, reply.Public)) }
 

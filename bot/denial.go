@@ -95,7 +95,11 @@ func localMessage(messages map[string]ratelimit.Message, locale string) ratelimi
 
 // sendDenial sends the owner's own answer or, if there is none or Discord refuses it, the embed.
 func (c *call) sendDenial(d ratelimit.Decision, send func(*reply.Data) error, mayEmbed bool) error {
-	if custom := c.customDenial(d); custom != nil {
+	custom := c.customDenial(d)
+	if c.silent.Load() {
+		return c.endSilently()
+	}
+	if custom != nil {
 		err := send(custom)
 		if rest.Status(err) != http.StatusBadRequest {
 			return err

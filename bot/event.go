@@ -48,6 +48,7 @@ func (d *deadlines) stop() {
 // newCall returns the part of a call that does not depend on the kind of event.
 func (b *Bot) newCall(r *route, ctx *Context) *call {
 	c := &call{bot: b, route: r, ctx: ctx, deferrable: true}
+	c.holders.Store(1)
 	ctx.Context = context.WithValue(b.running, contextKey{}, ctx)
 	ctx.Call.Command = r.path
 	ctx.Call.User = ctx.User.ID

@@ -38,6 +38,7 @@ type interactionEvent struct {
 }
 
 func (b *Bot) newInteractionEvent(s *discordgo.Session, i *discordgo.Interaction, u use, r *route, raw []byte) *interactionEvent {
+	i = new(*i) // see [Context.address]
 	ctx := &Context{Session: s, Interaction: i, User: payload.User(i), Call: ratelimit.Call{Guild: i.GuildID, Channel: i.ChannelID}, values: u.Values}
 	if i.Member != nil {
 		ctx.Call.Roles = i.Member.Roles
@@ -58,6 +59,15 @@ func (e *interactionEvent) rawJSON() []byte {
 		return e.raw
 	}
 	return e.call.bot.raw.jsonOf(e.call.ctx.Session, e.interaction, e.call.deadlines.lookUp)
+}
+
+// continueFrom takes over what an outer call knows of the same interaction.
+func (e *interactionEvent) continueFrom(outer *call) {
+	first := outer.event.(*interactionEvent)
+	e.setReplier(first.replier)
+	if e.raw == nil {
+		e.raw = first.raw
+	}
 }
 
 func (e *interactionEvent) setReplier(r *reply.Interaction) {
@@ -109,13 +119,19 @@ func (e *interactionEvent) watchDeadlines() deadlines {
 	switch {
 	case c.deferrable:
 		d.timers = []*time.Timer{
-			time.AfterFunc(keepAliveAt-age, func() { c.logUndelivered(e.replier.KeepAlive()) }),
+			time.AfterFunc(keepAliveAt-age, e.keepAlive),
 			time.AfterFunc(giveUpAt-age, func() { c.abandon(errOverdue) }),
 		}
 	case age < decideUntil:
 		d.timers = []*time.Timer{time.AfterFunc(decideUntil-age, func() { c.abandon(errUndecided) })}
 	}
 	return d
+}
+
+func (e *interactionEvent) keepAlive() {
+	if !e.call.silent.Load() {
+		e.call.logUndelivered(e.replier.KeepAlive())
+	}
 }
 
 func (e *interactionEvent) locate(q place.Query) (where place.Place, permissions int64) {

@@ -24,6 +24,7 @@ type messageEvent struct {
 }
 
 func (b *Bot) newMessageEvent(s *discordgo.Session, m *discordgo.Message, rest string, r *route) *messageEvent {
+	m = new(*m) // see [Context.address]
 	ctx := &Context{Session: s, Message: m, User: m.Author, Call: ratelimit.Call{Guild: m.GuildID, Channel: m.ChannelID}, Args: rest}
 	if m.Member != nil {
 		ctx.Call.Roles = m.Member.Roles
@@ -59,6 +60,9 @@ func (e *messageEvent) locate(q place.Query) (place.Place, int64) {
 
 func (e *messageEvent) readOptions() error {
 	c := e.call
+	if c.route.forPermits {
+		return nil // the caller has given them
+	}
 	values, err := args.FromText(c.ctx.Args, c.route.Options, e.message.Attachments)
 	if err != nil {
 		return Errorf("That did not work: %s\nUse %s", markup.Escape(err.Error()), markup.Code(c.label+args.Usage(c.route.Options)))

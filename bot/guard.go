@@ -46,7 +46,8 @@ func (b *Bot) GuardDeferred(name, limit string, handler func(*discordgo.Session,
 }
 
 // GuardMessage limits a discordgo message handler. A message counts if it starts
-// with [Options.Prefix] and then the name or an alias, as whole words. All other
+// with [Options.Prefix] and then the name or an alias, as whole words. A mention of
+// the bot counts as the prefix, unless [Options.PrefixOnly] is set. All other
 // messages go straight to the handler, except commands given to [Bot.Add]. If you pass
 // edited messages to it, each edit is a call.
 func (b *Bot) GuardMessage(name, limit string, handler func(*discordgo.Session, *discordgo.MessageCreate), aliases ...string) func(*discordgo.Session, *discordgo.MessageCreate) {

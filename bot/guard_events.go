@@ -31,7 +31,7 @@ func (g *guard) serveInteraction(s *discordgo.Session, e *discordgo.InteractionC
 		given.interaction = e.Interaction
 	}
 	outer, nested := b.guards.running.load(given)
-	if !nested {
+	if !outer.isInHandler() {
 		defer b.logPanic() // an outer guard's call must see the panic, to answer and refund
 	}
 	if !payload.Answerable(given.interaction) || payload.User(e.Interaction).Bot {
@@ -53,16 +53,17 @@ func (g *guard) serveInteraction(s *discordgo.Session, e *discordgo.InteractionC
 	}
 	b.guards.paths.Store(path, struct{}{})
 	b.raw.expects(session)
-	event := b.newInteractionEvent(session, new(*e.Interaction), u, &route{path: path, guard: true}, nil)
+	event := b.newInteractionEvent(session, e.Interaction, u, &route{path: path, guard: true}, nil)
 	c := event.call
 	c.deferrable = g.deferrable
 	c.misconfigured = !g.accepted || !inForce
 	if nested {
-		event.setReplier(outer.event.(*interactionEvent).replier)
+		event.continueFrom(outer)
 	}
 	b.guards.serve(c, given, func(own eventAddress) {
 		handler(s, &discordgo.InteractionCreate{Interaction: own.interaction})
-		if c.state.load() == running && c.replier.Acknowledged() && c.replyErr.Load() == nil && !g.warnedOfSession.Swap(true) {
+		returned := c.state.load() == running && c.holders.Load() == 1
+		if returned && c.replier.Acknowledged() && c.replyErr.Load() == nil && !g.warnedOfSession.Swap(true) {
 			b.logger.Warn("a handler was deferred, and did not answer through Bot.InteractionRespond; "+
 				"call that in place of Session.InteractionRespond, which Discord refuses after a deferral", "command", path)
 		}
@@ -86,8 +87,8 @@ func (g *guard) serveMessage(s *discordgo.Session, e *discordgo.MessageCreate, h
 	if e != nil {
 		given.message = e.Message
 	}
-	outer, nested := b.guards.running.load(given)
-	if !nested {
+	outer, _ := b.guards.running.load(given)
+	if !outer.isInHandler() {
 		defer b.logPanic()
 	}
 	if !payload.FromPerson(given.message) {
@@ -111,7 +112,7 @@ func (g *guard) serveMessage(s *discordgo.Session, e *discordgo.MessageCreate, h
 		return
 	}
 	b.raw.expects(session)
-	c := b.newMessageEvent(session, new(*e.Message), rest, &route{path: r.path, guard: true}).call
+	c := b.newMessageEvent(session, e.Message, rest, &route{path: r.path, guard: true}).call
 	c.misconfigured = !g.accepted || !inForce
 	b.guards.serve(c, given, func(own eventAddress) { handler(s, &discordgo.MessageCreate{Message: own.message}) })
 }

@@ -1,25 +1,31 @@
 package bot
 
 import (
-	"slices"
 	"sync"
+	"sync/atomic"
 	"weak"
 
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/breather/breather/bot/internal/expiring"
 	"github.com/breather/breather/internal/boundedmap"
-	"github.com/breather/breather/ratelimit"
 )
 
-// guardState is all that a bot's guards share. With it, an event is charged once
-// however many guards it meets, side by side or one inside another.
+// guardState is all that a bot's guards and permits share. With it, an event is charged
+// once however many of them it meets, side by side or one inside another.
 type guardState struct {
 	verdicts *expiring.Map[verdictKey, *verdict]
-	// running holds the calls whose guarded handlers are running, by the event that each was given.
-	running syncMap[eventAddress, *call]
-	// paths holds the paths that guards have met, because nothing declares their subcommands.
+	running  runningCalls
+	// paths holds the paths that guards and permits have met, because nothing declares their subcommands.
 	paths boundedmap.Map[string, struct{}]
+	// admits means that the program has asked for a permit.
+	admits atomic.Bool
+	// refusedLimits holds the paths whose [Bot.Limit] came after the start, and had a mistake.
+	refusedLimits syncMap[string, struct{}]
+	unknownNames  struct {
+		sync.Mutex
+		logged []string
+	}
 }
 
 // An eventAddress identifies one delivery of an interaction or a message. discordgo
@@ -27,6 +33,8 @@ type guardState struct {
 type eventAddress struct {
 	interaction *discordgo.Interaction
 	message     *discordgo.Message
+	// jsonID is the ID of an interaction that came as JSON, and so has no address.
+	jsonID string
 }
 
 // A weakAddress is an eventAddress that does not keep its event in memory.
@@ -39,23 +47,29 @@ func (a eventAddress) weak() weakAddress {
 	return weakAddress{weak.Make(a.interaction), weak.Make(a.message)}
 }
 
-// A verdict is the result of the first guard that had an event. Guards on other handlers follow it.
+// A verdict is the result of the first guard or Admit that had an event. The others follow it.
 type verdict struct {
 	event   weakAddress
+	call    weak.Pointer[call]
 	decided sync.WaitGroup
 	allowed bool
 }
 
-type verdictKey struct{ eventID, path string }
+type verdictKey struct{ eventID, path, customKey string }
+
+func newVerdict(c *call, given eventAddress) *verdict {
+	v := &verdict{event: given.weak(), call: weak.Make(c)}
+	v.decided.Add(1)
+	return v
+}
 
 // serve runs a guarded handler if its call is allowed. The handler is given the call's own
 // copy of the event, by which InteractionRespond and any inner guards find the call.
 func (s *guardState) serve(c *call, given eventAddress, handle func(eventAddress)) {
-	key := verdictKey{c.eventID, c.route.path}
-	v := &verdict{event: given.weak()}
-	v.decided.Add(1)
+	key := verdictKey{eventID: c.eventID, path: c.route.path}
+	v := newVerdict(c, given)
 	if !s.verdicts.Add(key, v, longMemory) {
-		if s.wasAllowed(key, given) {
+		if s.allowedEarlier(key, given) != nil {
 			handle(given)
 		}
 		return
@@ -66,17 +80,16 @@ func (s *guardState) serve(c *call, given eventAddress, handle func(eventAddress
 	returned := false
 	if v.admit(c) {
 		c.run(func(ctx *Context) error {
-			own := eventAddress{ctx.Interaction, ctx.Message}
-			s.running.store(own, c)
-			defer s.running.delete(own)
-			handle(own)
+			handle(ctx.address())
 			returned = true
 			return nil
 		})
 	}
 	// The outer handlers will return as usual, so their calls learn of a denial or a panic here.
 	for outer := c.outer; outer != nil && !returned; outer = outer.outer {
-		outer.permit.Fail()
+		if outer.permit != nil && !outer.route.forPermits { // a permit's holder decides for itself
+			outer.permit.Fail()
+		}
 		outer.state.move(running, selfAnswering)
 	}
 }
@@ -87,31 +100,23 @@ func (v *verdict) admit(c *call) bool {
 	return v.allowed
 }
 
-// wasAllowed waits for another guard's verdict. It is false for an event that Discord repeated.
-func (s *guardState) wasAllowed(key verdictKey, given eventAddress) bool {
+// allowedEarlier waits for the first verdict on an event. It returns nil if that was
+// a refusal, and for an event that Discord repeated. JSON cannot be told from a repeat.
+func (s *guardState) allowedEarlier(key verdictKey, given eventAddress) *verdict {
 	first, known := s.verdicts.Get(key)
-	if !known || first.event != given.weak() {
-		return false
+	if !known || first.event != given.weak() || given.jsonID != "" {
+		return nil
 	}
 	first.decided.Wait()
-	return first.allowed
-}
-
-// nestIn makes the call a part of an outer one, so that the two count once on the ceiling.
-func (c *call) nestIn(outer *call) {
-	c.outer = outer
-	onCeiling := slices.ContainsFunc(outer.ctx.decision.Results(), func(r ratelimit.Result) bool { return r.Ceiling })
-	c.ctx.Call.SkipCeiling = onCeiling || outer.ctx.Call.SkipCeiling
-}
-
-// covers reports whether the call, or one around it, was charged under the path. The call may be nil.
-func (c *call) covers(path string) bool {
-	return c != nil && (c.route.path == path || c.outer.covers(path))
+	if !first.allowed {
+		return nil
+	}
+	return first
 }
 
 // mayHaveGuards is false for a bot that only has added commands, which needs no raw events kept.
 // A bot with neither may make its first guard inside a handler.
 func (b *Bot) mayHaveGuards() bool {
 	c := b.catalog.Load()
-	return c == nil || c.hasGuards || len(c.routes) == 0
+	return c == nil || c.hasGuards || len(c.routes) == 0 || b.guards.admits.Load()
 }

@@ -4,6 +4,7 @@ import (
 	"container/list"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync"
 	"time"
 )
@@ -16,8 +17,11 @@ const (
 	finalReplyTime = 2 * time.Second
 )
 
+// collectAfter is how long a shutdown waits before it looks for dropped permits.
+const collectAfter = 200 * time.Millisecond
+
 // Close shuts the bot down. It takes no new calls, tells those who are queued to
-// try again, and waits for the running handlers. When [Options.ShutdownTimeout] has
+// try again, and waits for the running handlers and open permits. When [Options.ShutdownTimeout] has
 // passed it cancels their contexts, answers their users, and returns an error. A
 // handler that has not returned half a second later keeps its charge.
 //
@@ -30,6 +34,11 @@ func (b *Bot) shutDown() (err error) {
 	b.accepting.end()
 	b.setup.Unlock()
 
+	if b.guards.admits.Load() {
+		// Only the garbage collector can tell a dropped permit from one that is in use.
+		collect := time.AfterFunc(min(collectAfter, b.opts.ShutdownTimeout/2), runtime.GC)
+		defer collect.Stop()
+	}
 	if !await(idle, b.opts.ShutdownTimeout) {
 		overdue := b.calls.all()
 		err = fmt.Errorf("bot: %d calls were still running %v after the shutdown began", len(overdue), b.opts.ShutdownTimeout)

@@ -11,7 +11,7 @@ import (
 
 // cutPrefix returns a message without its prefix, or false if it has none.
 func (b *Bot) cutPrefix(s *discordgo.Session, m *discordgo.Message) (line string, ok bool) {
-	if mention, isMention := strings.CutPrefix(m.Content, "<@"); isMention {
+	if mention, isMention := strings.CutPrefix(m.Content, "<@"); isMention && !b.opts.PrefixOnly {
 		if id, rest, closed := strings.Cut(mention, ">"); closed && b.isMentionedBy(s, m.GuildID, id) {
 			return rest, true
 		}

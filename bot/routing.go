@@ -43,7 +43,7 @@ func (b *Bot) routeInteraction(i *discordgo.Interaction, raw []byte) *call {
 
 // routeMessage returns the message's call, or nil if the bot must leave it alone.
 func (b *Bot) routeMessage(m *discordgo.Message) *call {
-	if c := b.catalog.Load(); m == nil || c != nil && !c.addsText {
+	if c := b.catalog.Load(); !payload.FromPerson(m) || c != nil && !c.addsText {
 		return nil
 	}
 	line, prefixed := b.cutPrefix(b.session, m)

@@ -187,5 +187,5 @@ func (s *setup) refusedGroupOf(r *route) (path string, found bool) {
 }
 
 func (r *route) repeats(other *route) bool {
-	return r.guard && other.guard && r.path == other.path && r.Limit == other.Limit && r.Kind == other.Kind
+	return r.guard && other.guard && r.path == other.path && r.Limit == other.Limit && r.Kind == other.Kind && r.forPermits == other.forPermits
 }

@@ -52,7 +52,7 @@ func (c *call) waitInQueue(ctx context.Context, w ratelimit.Waiting) error {
 	noticeDeadline := time.Now().Add(noticeTime)
 	go func() {
 		defer close(shown)
-		if err := protect(func() error { return c.event.showQueued(c.queueNotice(w), w.Defer) }); err != nil {
+		if err := protect(func() error { return c.showQueued(w) }); err != nil {
 			cancel(err)
 		}
 	}()
@@ -79,6 +79,24 @@ func (c *call) waitInQueue(ctx context.Context, w ratelimit.Waiting) error {
 	return permit.Wait(ctx)
 }
 
+func (c *call) showQueued(w ratelimit.Waiting) error {
+	if c.options != nil && c.options.Queued != nil {
+		c.options.Queued(w)
+	}
+	if c.silent.Load() {
+		return nil
+	}
+	return c.event.showQueued(c.queueNotice(w), w.Defer)
+}
+
+// hasCancelButton is false unless the program has asked, wherever its own router would see the click.
+func (c *call) hasCancelButton() bool {
+	if c.route.forPermits {
+		return c.options.CancelButton
+	}
+	return !c.route.guard || c.bot.opts.GuardCancelButton
+}
+
 func (c *call) queueNotice(w ratelimit.Waiting) *reply.Data {
 	text := fmt.Sprintf(":hourglass_flowing_sand: You are number %d in the queue for %s. ", w.Position, markup.Escape(c.label))
 	if w.Wait > 0 {
@@ -87,8 +105,8 @@ func (c *call) queueNotice(w ratelimit.Waiting) *reply.Data {
 		text += "It will run as soon as the one before it ends."
 	}
 	notice := reply.Text(text, reply.Visibility(w.Ephemeral))
-	if c.route.guard && !c.bot.opts.GuardCancelButton {
-		return notice // a router may not expect a component
+	if !c.hasCancelButton() {
+		return notice
 	}
 	notice.Components = []discordgo.MessageComponent{discordgo.ActionsRow{Components: []discordgo.MessageComponent{
 		discordgo.Button{Label: "Cancel", Style: discordgo.SecondaryButton, CustomID: cancelPrefix + c.eventID},

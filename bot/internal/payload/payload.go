@@ -8,6 +8,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"hash/crc32"
+	"slices"
 	"strconv"
 	"time"
 
@@ -39,7 +40,7 @@ func User(i *discordgo.Interaction) *discordgo.User {
 	return i.User
 }
 
-// Message returns the event's message, or nil if it is not [FromPerson].
+// Message returns the event's message, or nil if it cannot be read.
 func Message(decoded *discordgo.MessageCreate, raw []byte) *discordgo.Message {
 	m := decoded.Message
 	if m == nil || m.Author == nil {
@@ -48,7 +49,7 @@ func Message(decoded *discordgo.MessageCreate, raw []byte) *discordgo.Message {
 			return nil
 		}
 	}
-	if !FromPerson(m) {
+	if m.Author == nil {
 		return nil
 	}
 	return m
@@ -59,6 +60,14 @@ func Message(decoded *discordgo.MessageCreate, raw []byte) *discordgo.Message {
 func FromPerson(m *discordgo.Message) bool {
 	return m != nil && m.ID != "" && m.Author != nil && m.Author.ID != "" && !m.Author.Bot && m.WebhookID == "" &&
 		(m.Type == discordgo.MessageTypeDefault || m.Type == discordgo.MessageTypeReply)
+}
+
+// FromProgram reports whether a message was written by a bot or a webhook.
+func FromProgram(m *discordgo.Message) bool {
+	written := []discordgo.MessageType{
+		discordgo.MessageTypeDefault, discordgo.MessageTypeReply, discordgo.MessageTypeChatInputCommand, discordgo.MessageTypeContextMenuCommand,
+	}
+	return m.ID != "" && m.Author != nil && m.Author.ID != "" && (m.Author.Bot || m.WebhookID != "") && slices.Contains(written, m.Type)
 }
 
 // Version identifies a message as it stands: each edit gives a new one.

@@ -228,15 +228,17 @@ func (r *Interaction) Owed() bool {
 	return r.callback == 0 || r.placeholder != nil || r.last == "" && r.originalIsSource()
 }
 
-// Finish implements [Replier]. It leaves alone what the handler sent through the session.
-func (r *Interaction) Finish() error {
+// Finish implements [Replier].
+func (r *Interaction) Finish() error { return r.FinishWith("Done.") }
+
+// FinishWith implements [Replier]. It leaves alone what the handler sent through the session.
+func (r *Interaction) FinishWith(text string) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	const done = "Done."
 	if r.callback == 0 {
 		resp := r.deferral(Private)
 		if resp.Type == discordgo.InteractionResponseDeferredChannelMessageWithSource {
-			resp = New(Text(done, Private))
+			resp = New(Text(text, Private))
 		}
 		// It makes no guess, as it must not overwrite a reply.
 		switch err := r.acknowledge(resp); {
@@ -252,7 +254,7 @@ func (r *Interaction) Finish() error {
 	case r.originalIsSource():
 		r.dropPlaceholder()
 	case !r.wasReplaced(s):
-		return r.send(Text(done, s.visibility))
+		return r.send(Text(text, s.visibility))
 	}
 	return nil
 }

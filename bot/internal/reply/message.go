@@ -157,6 +157,9 @@ func (r *Message) Finish() error {
 	return nil
 }
 
+// FinishWith implements [Replier].
+func (r *Message) FinishWith(string) error { return r.Finish() }
+
 func (r *Message) dropNotice() {
 	if r.notice.ID != "" {
 		_ = r.client.Do(r.ctx, r.notice.request(http.MethodDelete)) // a moderator may have been quicker

@@ -29,6 +29,8 @@ type Replier interface {
 	Owed() bool
 	// Finish ends the user's wait, if the handler has not.
 	Finish() error
+	// FinishWith is Finish with another text than "Done.", where a text is needed.
+	FinishWith(text string) error
 }
 
 // Text is a reply of plain text.
