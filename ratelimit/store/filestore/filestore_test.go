@@ -221,20 +221,26 @@ func TestTheRestIsOnDiskWithinASecondOrAtClose(t *testing.T) {
 	})
 }
 
+// fill gives 300 new users two counters, a charge and a history each, and stores a record.
+// All of them have expired 63 minutes after now.
+func fill(t *testing.T, s *Store, round int, now time.Time) {
+	t.Helper()
+	rules := []*store.Rule{storecalls.Rule(store.SlidingWindow, 5, time.Minute), storecalls.Escalating(time.Minute)}
+	for i := range 600 {
+		storecalls.Decide(t, s, storecalls.Call(strconv.Itoa(round*1000+i/2), rules...))
+	}
+	soon := store.Millis(now.Add(time.Minute).UnixMilli())
+	must(t, s.Put(t.Context(), store.Record{Name: strconv.Itoa(round), Value: []byte("x"), Expires: soon}))
+}
+
 func TestExpiredStateLeavesTheFile(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		path := newPath(t)
 		s := unsynced(open(t, path, nil))
-		rules := []*store.Rule{storecalls.Rule(store.SlidingWindow, 5, time.Minute), storecalls.Escalating(time.Minute)}
-		var sizes []int64
-		for round := range 6 {
-			for i := range 600 {
-				storecalls.Decide(t, s, storecalls.Call(strconv.Itoa(round*1000+i/2), rules...))
-			}
-			soon := store.Millis(time.Now().Add(time.Minute).UnixMilli())
-			must(t, s.Put(t.Context(), store.Record{Name: strconv.Itoa(round), Value: []byte("x"), Expires: soon}))
+		for round := range 2 {
+			fill(t, s, round, time.Now())
 			time.Sleep(time.Second)
-			// The version, the record, and for each user two counters, a charge and a history.
+			// The two are the version and the record.
 			if rows, counters := rowCount(t, s), s.Report().Counters; rows != 2+300*4 || counters != 300*3 {
 				t.Fatalf("there are %d rows and %d counters", rows, counters)
 			}
@@ -242,13 +248,30 @@ func TestExpiredStateLeavesTheFile(t *testing.T) {
 			if rows, counters := rowCount(t, s), s.Report().Counters; rows != 1 || counters != 0 {
 				t.Fatalf("%d rows and %d counters are left", rows, counters)
 			}
+		}
+		must(t, s.Close())
+		open(t, path, nil)
+	})
+}
+
+// No timer fires in this test. A timed write in the middle of a sweep would make bbolt
+// copy most pages, and so the size would depend on which goroutine runs first.
+func TestTheSpaceOfExpiredStateIsUsedAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		now := time.Now()
+		s := unsynced(open(t, newPath(t), func() time.Time { return now }))
+		var sizes []int64
+		for round := range 6 {
+			fill(t, s, round, now)
+			must(t, flush(t.Context(), s))
+			now = now.Add(63 * time.Minute)
+			must(t, s.methods.(*persist.Store).Sweep(t.Context()))
+			must(t, flush(t.Context(), s))
 			sizes = append(sizes, s.Report().Bytes)
 		}
 		if sizes[0] == 0 || sizes[5] > sizes[1]*5/4 {
 			t.Errorf("the file's sizes were %v", sizes)
 		}
-		must(t, s.Close())
-		open(t, path, nil)
 	})
 }
 
