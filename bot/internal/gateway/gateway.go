@@ -45,6 +45,8 @@ type Connection struct {
 	// latest is the relay of the latest attempt.
 	latest     *relay
 	needsClose bool
+	// toRejoin holds the voice channels that the latest login has yet to join.
+	toRejoin []voiceChannel
 }
 
 // New takes over the session's reconnecting, and replaces its Dialer and Client.
@@ -112,6 +114,9 @@ func (c *Connection) connect(ctx context.Context, resume, isReconnect bool) outc
 		}
 	})()
 
+	if isReconnect && !resume {
+		c.toRejoin = voiceChannelsOf(c.session)
+	}
 	r := newRelay(c.session, resume)
 	c.latest = r
 	err := c.open(ctx, r)
@@ -125,6 +130,7 @@ func (c *Connection) connect(ctx context.Context, resume, isReconnect bool) outc
 		if isReconnect {
 			c.opts.Logger.Info("connected to Discord again", "resumed", resume)
 		}
+		c.rejoinVoice(ctx, r)
 		waitFor(ctx, r.ctx.Done())
 		o.err = context.Cause(r.ctx)
 	}
