@@ -156,24 +156,31 @@ func TestALabelledModalGivesAllItsValues(t *testing.T) {
 
 func TestTheBotsOwnRoleStartsACommand(t *testing.T) {
 	const own, another = "160", "161"
-	r := newRig(t, setup{world: func(o *bottest.Options) {
-		g := &o.Guilds[0]
-		g.Roles = append(g.Roles, bottest.Role{ID: own, Name: "Breather"}, bottest.Role{ID: another, Name: "Another bot"})
-		g.Members = append(g.Members, bottest.Member{UserID: bottest.BotID, Roles: []string{own, vips}})
-	}})
-	r.Add(both("ping", "1/min"))
-	r.open()
-	for _, id := range []string{own, another} {
-		r.must(r.discord.Dispatch("GUILD_ROLE_UPDATE", []byte(`{"guild_id":"100","role":{"id":"`+id+`","managed":true,"permissions":"0"}}`)))
+	for _, missing := range []string{"nothing", "the server", "the bot's member"} {
+		t.Run("the state lacks "+missing, func(t *testing.T) {
+			r := newRig(t, setup{world: func(o *bottest.Options) {
+				g := &o.Guilds[0]
+				g.Roles = append(g.Roles, bottest.Role{ID: own, Name: "Breather", BotID: bottest.BotID}, bottest.Role{ID: another, Name: "robo", BotID: robo})
+				g.Members = append(g.Members, bottest.Member{UserID: bottest.BotID, Roles: []string{vips}})
+			}})
+			r.session.StateEnabled = missing != "the server"
+			r.Add(both("ping", "1/min"))
+			r.open()
+			if missing == "the bot's member" {
+				r.must(r.session.State.MemberRemove(&discordgo.Member{GuildID: home, User: &discordgo.User{ID: bottest.BotID}}))
+			}
+			r.as(alice).Say("<@&" + another + "> ping")
+			r.as(alice).Say("<@&" + vips + "> ping")
+			r.settle()
+			equal(t, "answers to other roles", len(r.said(general)), 0)
+			r.as(alice).Say("<@&" + own + "> ping")
+			r.settle()
+			if answers := len(r.said(general)); answers != 1 {
+				t.Fatalf("%d answers to its own role", answers)
+			}
+			r.answer(r.as(alice).Say("<@&"+own+"> ping"), cooldown)
+		})
 	}
-	r.as(alice).Say("<@&" + another + "> ping")
-	r.as(alice).Say("<@&" + vips + "> ping")
-	r.settle()
-	equal(t, "answers to other roles", len(r.said(general)), 0)
-	r.as(alice).Say("<@&" + own + "> ping")
-	r.settle()
-	equal(t, "answers to its own role", len(r.said(general)), 1)
-	r.answer(r.as(alice).Say("<@&"+own+"> ping"), cooldown)
 }
 
 func TestCommandsByMentionNeedNoMessageContent(t *testing.T) {

@@ -235,7 +235,8 @@ func (f *Finder) IsRoleOfBot(q Query, roleID, botID string) bool {
 	known, roleErr := state.Role(q.Guild, roleID)
 	member, memberErr := state.Member(q.Guild, botID)
 	if roleErr != nil || memberErr != nil {
-		return slices.ContainsFunc(f.guild(q).Roles, func(r role) bool { return r.ID == roleID && r.Tags.Bot == botID })
+		g := fetch(f, f.guilds, discordgo.EndpointGuild(q.Guild), q.Deadline)
+		return slices.ContainsFunc(g.Roles, func(r role) bool { return r.ID == roleID && r.Tags.Bot == botID })
 	}
 	// discordgo drops a role's tags, but the only managed role that a bot can have is its own.
 	state.RLock()
