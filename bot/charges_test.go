@@ -186,6 +186,44 @@ func TestASlowQueueNoticeHoldsUpNobody(t *testing.T) {
 	}
 }
 
+func TestAQueueNoticeThatGetsA429HoldsUpNobody(t *testing.T) {
+	t.Parallel()
+	type form struct {
+		notice bottest.Fault
+		send   func(bottest.Actor) replier
+	}
+	runTogether(t, map[string]form{
+		"slash":  {bottest.Fault{Method: "PATCH", Path: "/webhooks/*"}, func(a bottest.Actor) replier { return a.Slash("/job") }},
+		"text":   {bottest.Fault{Method: "POST", Path: "/channels/*"}, func(a bottest.Actor) replier { return a.Say("!job") }},
+		"button": {bottest.Fault{Method: "POST", Path: "/webhooks/*"}, func(a bottest.Actor) replier { return a.Click(bottest.Message{}, "job") }},
+	}, func(t *testing.T, _ string, f form) {
+		r := newRig(t, setup{policy: "limit_all: true\ndefault: {limit: 1/1s per guild, bucket: job, queue: {timeout: 5s}}"})
+		answered := make(chan string, 4)
+		job := func(c *bot.Context) error {
+			if c.Reply("ran") == nil {
+				answered <- c.User.ID
+			}
+			return nil
+		}
+		r.Add(bot.Command{Name: "job", Description: "-", Text: true, Handler: job}, bot.Command{Kind: bot.KindButton, Name: "job", Handler: job})
+		r.open()
+		r.answer(r.as(admin).Slash("/job"), "ran")
+		f.notice.Times = 1
+		f.notice.Status = 429
+		f.notice.RetryAfter = 8 * time.Second
+		r.discord.Inject(f.notice)
+		f.send(r.unchecked(alice))
+		r.eventually("the notice is refused", func() bool { return len(r.discord.Rejections()) == 1 })
+		r.shows(r.as(bob).Slash("/job"), "in the queue")
+		r.shows(r.as(carol).Slash("/job"), "in the queue")
+		for _, want := range []string{admin, bob, carol, alice} {
+			r.eventually("the next call is answered", func() bool { return len(answered) > 0 })
+			equal(t, "answered", <-answered, want)
+			r.advance(time.Second)
+		}
+	})
+}
+
 func TestACallWhoseDeferralFailsAfterItsTurnIsRefunded(t *testing.T) {
 	r := newRig(t, setup{})
 	r.Slash("job", "-", "1/s queue", r.timed)
