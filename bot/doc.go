@@ -80,8 +80,8 @@
 //
 // A denied interaction gets a private embed that says whose limit it is and when to
 // try again. A denied message gets at most one reply a minute for each user and
-// cooldown, and a channel at most 3 such replies in 10 seconds; one that refuses them
-// gets none for an hour.
+// cooldown, and a channel at most 3 such replies in 10 seconds; one that refuses such
+// a reply is not sent it again for an hour.
 //
 // The text comes from the policy's message, or else from the file's messages for
 // the user's locale. [Options.Denial] can replace the whole answer.

@@ -74,7 +74,7 @@ func (e *messageEvent) readOptions() error {
 func (e *messageEvent) showQueued(notice *reply.Data, _ bool) error {
 	channel := e.message.ChannelID
 	if !e.call.bot.opts.SilentMessages && e.notices.allow(channel, nil, 0) {
-		e.call.logUndelivered(e.notices.noteResult(channel, e.replier.ShowNotice(notice)))
+		e.call.logUndelivered(e.replier.ShowNotice(notice))
 	}
 	return nil
 }
@@ -97,24 +97,24 @@ func (e *messageEvent) deny(d ratelimit.Decision) error {
 	if e.call.bot.opts.SilentMessages || !e.mayTell(topic, silence) {
 		return nil
 	}
-	return e.call.sendDenial(d, e.tell, e.mayEmbed())
+	return e.call.sendDenial(d, e.replier.Notify, e.mayEmbed())
 }
 
 func (e *messageEvent) explain(text *reply.Data, ran bool) error {
-	if !ran && !e.mayTell(e.call.route.path+" "+text.Content, briefSilence) {
+	switch {
+	case ran:
+		return e.replier.Tell(text)
+	case e.mayTell(e.call.route.path+" "+text.Content, briefSilence):
+		return e.replier.Notify(text)
+	default:
 		return nil
 	}
-	return e.tell(text)
 }
 
 // mayTell limits the answers to messages that cost their author nothing. A user who
 // was told that they are queued is always told how that ended.
 func (e *messageEvent) mayTell(topic string, silence time.Duration) bool {
 	return e.replier.HasNotice() || e.notices.allow(e.message.ChannelID, &noticeKey{e.message.Author.ID, topic}, silence)
-}
-
-func (e *messageEvent) tell(data *reply.Data) error {
-	return e.notices.noteResult(e.message.ChannelID, e.replier.Tell(data))
 }
 
 // mayEmbed is false only if the bot is known to lack Embed Links in the channel.

@@ -1,13 +1,11 @@
 package bot
 
 import (
-	"net/http"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/breather/breather/bot/internal/expiring"
-	"github.com/breather/breather/bot/internal/rest"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -21,8 +19,6 @@ const (
 	channelWindow     = 10 * time.Second
 	// A bot has 50 requests a second in all.
 	noticesPerSecond = 20
-	// refusalMemory is how long a channel that refused a notice gets no other.
-	refusalMemory = time.Hour
 )
 
 // notices limits the replies to messages that did not run. Each is a request
@@ -34,8 +30,7 @@ type notices struct {
 	// latest is the number of the last notice.
 	latest atomic.Uint64
 	// sent counts each channel's notices, and under "" those of all channels.
-	sent    *expiring.Map[string, *int]
-	refused *expiring.Map[string, struct{}]
+	sent *expiring.Map[string, *int]
 }
 
 // A noticeKey is a user, and the counter or refusal that they were told about.
@@ -47,9 +42,7 @@ type sentNotice struct {
 }
 
 func newNotices(now func() time.Time) *notices {
-	return &notices{
-		now: now, told: expiring.New[noticeKey, sentNotice](now), sent: expiring.New[string, *int](now), refused: expiring.New[string, struct{}](now),
-	}
+	return &notices{now: now, told: expiring.New[noticeKey, sentNotice](now), sent: expiring.New[string, *int](now)}
 }
 
 // allow reports whether a notice may be sent, and counts it. One about a key is
@@ -57,9 +50,6 @@ func newNotices(now func() time.Time) *notices {
 func (n *notices) allow(channel string, about *noticeKey, silence time.Duration) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if _, refused := n.refused.Get(channel); refused {
-		return false
-	}
 	if about != nil {
 		if last, told := n.told.Get(*about); told {
 			// A penalty may have made the wait longer.
@@ -89,14 +79,6 @@ func (n *notices) count(channel string, window time.Duration) *int {
 	return count
 }
 
-// noteResult remembers a channel that refused a notice, and returns the error.
-func (n *notices) noteResult(channel string, err error) error {
-	if status := rest.Status(err); status == http.StatusForbidden || status == http.StatusNotFound {
-		n.refused.Put(channel, struct{}{}, refusalMemory)
-	}
-	return err
-}
-
 // forget ends a user's cooldowns on the counters that have just let them through,
 // as after a reset, so that they hear of the next one. It spares notices numbered
 // above upTo: those came after the call, and tell of the cooldown that it began.
@@ -115,5 +97,4 @@ func (n *notices) forget(user string, d ratelimit.Decision, upTo uint64) {
 func (n *notices) close() {
 	n.told.Close()
 	n.sent.Close()
-	n.refused.Close()
 }

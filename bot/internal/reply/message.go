@@ -57,7 +57,7 @@ func (r *Message) send(data *Data) error {
 		}
 		channel = dm.ID
 	}
-	m, err := r.create(channel, data)
+	m, err := r.create(channel, data, false)
 	if err == nil {
 		r.last = m
 		r.deferral = Public
@@ -66,7 +66,7 @@ func (r *Message) send(data *Data) error {
 	return err
 }
 
-func (r *Message) create(channel string, data *Data) (m sent, err error) {
+func (r *Message) create(channel string, data *Data, optional bool) (m sent, err error) {
 	body := struct {
 		*Data
 		Reference *discordgo.MessageReference `json:"message_reference,omitempty"`
@@ -75,7 +75,7 @@ func (r *Message) create(channel string, data *Data) (m sent, err error) {
 		body.Reference = r.event.SoftReference()
 	}
 	url := discordgo.EndpointChannelMessages(channel)
-	request := rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: &body, Files: body.Files, Into: &m}
+	request := rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: &body, Files: body.Files, Into: &m, Optional: optional}
 	request.Needs = permissionsFor(body.Data, body.Reference)
 	err = r.client.Do(r.ctx, request)
 	if rest.Code(err) == discordgo.ErrCodeCannotReplyWithoutPermissionToReadMessageHistory {
@@ -102,10 +102,16 @@ func permissionsFor(data *Data, replyTo *discordgo.MessageReference) int64 {
 }
 
 // Tell replies in the message's own channel, whatever the handler has deferred.
-func (r *Message) Tell(data *Data) error {
+func (r *Message) Tell(data *Data) error { return r.tell(data, false) }
+
+// Notify is Tell for a message that did not run. It is [rest.Request.Optional],
+// unless the user was told that they are queued.
+func (r *Message) Notify(data *Data) error { return r.tell(data, !r.HasNotice()) }
+
+func (r *Message) tell(data *Data, optional bool) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	_, err := r.create(r.event.ChannelID, data)
+	_, err := r.create(r.event.ChannelID, data, optional)
 	r.dropNotice()
 	return err
 }
@@ -135,7 +141,7 @@ func (r *Message) Edit(data *Data) error {
 func (r *Message) ShowNotice(notice *Data) (err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.notice, err = r.create(r.event.ChannelID, notice)
+	r.notice, err = r.create(r.event.ChannelID, notice, true)
 	return err
 }
 

@@ -10,6 +10,8 @@ import (
 const (
 	firstForbiddenPause   = 10 * time.Second
 	longestForbiddenPause = 5 * time.Minute
+	// optionalPause is the pause for optional requests, which a spammer can cause for free.
+	optionalPause = time.Hour
 )
 
 // A forbiddenKey is a route, and the permissions that a request to it needed.
@@ -21,8 +23,9 @@ type forbiddenKey struct {
 // forbidden is the latest 403 for a key.
 type forbidden struct {
 	refusal error
-	at      time.Time
 	pause   time.Duration
+	// until ends the pause, and optionalUntil the one for optional requests.
+	until, optionalUntil time.Time
 }
 
 // recentRefusal returns the 403 that the request would get again, or nil.
@@ -30,8 +33,8 @@ func (c *Client) recentRefusal(r *Request) error {
 	if r.Needs == 0 {
 		return nil
 	}
-	last, found := c.forbidden.Get(forbiddenKey{r.URL, r.Needs})
-	if found && c.now().Sub(last.at) < last.pause {
+	last, _ := c.forbidden.Get(forbiddenKey{r.URL, r.Needs})
+	if now := c.now(); now.Before(last.until) || r.Optional && now.Before(last.optionalUntil) {
 		return last.refusal
 	}
 	return nil
@@ -45,8 +48,14 @@ func (c *Client) rememberRefusal(r *Request, result error) {
 	case result == nil:
 		c.forbidden.Delete(key)
 	case Status(result) == http.StatusForbidden:
-		last, _ := c.forbidden.Get(key)
-		next := min(max(2*last.pause, firstForbiddenPause), longestForbiddenPause)
-		c.forbidden.Put(key, forbidden{result, c.now(), next}, next+longestForbiddenPause)
+		now := c.now()
+		f, _ := c.forbidden.Get(key)
+		f.refusal = result
+		f.pause = min(max(2*f.pause, firstForbiddenPause), longestForbiddenPause)
+		f.until = now.Add(f.pause)
+		if r.Optional {
+			f.optionalUntil = now.Add(optionalPause)
+		}
+		c.forbidden.Put(key, f, max(f.pause+longestForbiddenPause, f.optionalUntil.Sub(now)))
 	}
 }

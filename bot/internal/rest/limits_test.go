@@ -95,6 +95,23 @@ func TestAForbiddenRequestIsTriedLessAndLessOften(t *testing.T) {
 	})
 }
 
+func TestARefusedOptionalRequestWaitsAnHourAndDelaysNoOther(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, sent := newClient(t, func(_ int, w http.ResponseWriter) { w.WriteHeader(http.StatusForbidden) })
+		for minute := range 61 {
+			r := message(1)
+			r.Optional = minute != 10
+			if err := c.Do(t.Context(), r); Status(err) != http.StatusForbidden {
+				t.Fatal(err)
+			}
+			time.Sleep(time.Minute)
+		}
+		if got := fmt.Sprint(*sent); got != "[0s 10m0s 1h0m0s]" {
+			t.Errorf("sent at %s", got)
+		}
+	})
+}
+
 func TestInvalidRequestsStayUnderTheBan(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c, sent := newClient(t, func(_ int, w http.ResponseWriter) { w.WriteHeader(http.StatusUnauthorized) })

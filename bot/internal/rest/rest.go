@@ -75,6 +75,9 @@ type Request struct {
 	// Needs, if set, holds the permissions that the request needs. After a 403, requests
 	// with the same URL and Needs get that refusal for a time, without being sent.
 	Needs int64
+	// Optional marks a request that can be left out. After its 403, the same optional request
+	// is not sent for an hour.
+	Optional bool
 	// Callback marks an interaction's callback: the one POST that is safe to
 	// repeat, since Discord accepts only the first.
 	Callback bool
