@@ -125,7 +125,7 @@ type Bot struct {
 	// retrySpeedup, which only tests set, divides the pauses before connecting or registering again.
 	retrySpeedup int
 
-	undelivered, late, dropped, unreadable *sampledlog.Log
+	undelivered, late, dropped, unreadable, unentitled *sampledlog.Log
 }
 
 // New returns a bot for the session. Give it commands, and then call [Bot.Run] or,
@@ -160,6 +160,7 @@ func New(session *discordgo.Session, opts Options) (*Bot, error) {
 	b.seen = expiring.New[string, struct{}](b.now)
 	b.guards.verdicts = expiring.New[verdictKey, *verdict](b.now)
 	b.undelivered = sampledlog.New(b.logger, nil)
+	b.unentitled = sampledlog.New(b.logger, nil)
 	b.late = sampledlog.New(b.logger, nil)
 	b.dropped = sampledlog.New(b.logger, nil)
 	b.unreadable = sampledlog.New(b.logger, nil)

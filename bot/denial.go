@@ -67,7 +67,7 @@ func (c *call) denialEmbed(d ratelimit.Decision) *discordgo.MessageEmbed {
 	values := placeholder.Values{
 		Command: markup.Escape(c.label),
 		User:    markup.User(c.ctx.User.ID),
-		Retry:   markup.Relative(c.bot.now().Add(d.RetryAfter)),
+		Retry:   c.bot.timestampAfter(d.RetryAfter),
 		Wait:    duration.Format((d.RetryAfter + time.Second - 1).Truncate(time.Second)),
 		Whose:   wording.Whose(tightest, "your"),
 		Limit:   strconv.FormatFloat(tightest.Limit, 'f', -1, 64),

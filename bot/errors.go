@@ -76,7 +76,7 @@ func (c *call) cutOffText() string {
 	case c.permit == nil, err == nil && next.Allowed():
 		return text + " Try again in a moment."
 	case next.RetryAfter > 0:
-		return text + " You can use it again " + markup.Relative(c.bot.now().Add(next.RetryAfter)) + "."
+		return text + " You can use it again " + c.bot.timestampAfter(next.RetryAfter) + "."
 	default:
 		return text
 	}

@@ -15,7 +15,8 @@ type event interface {
 	// isTooOld reports whether an answer could not arrive in time.
 	isTooOld() bool
 	watchDeadlines() deadlines
-	// locate finds the query's channel, and the user's permissions in it.
+	// locate finds the query's channel, and the user's permissions in it. It also gives
+	// the call its user's SKUs.
 	locate(place.Query) (where place.Place, permissions int64)
 	// readOptions gives the context its options. The error is for the user.
 	readOptions() error

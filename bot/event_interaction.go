@@ -35,6 +35,10 @@ type interactionEvent struct {
 	replier     *reply.Interaction
 	// raw is the interaction's JSON. A guard's call starts without it; see rawJSON.
 	raw []byte
+	// arrived is the time at which entitlements must hold.
+	arrived time.Time
+	// knowsSKUs means that the call has its user's SKUs, so that none of them is offered again.
+	knowsSKUs bool
 }
 
 func (b *Bot) newInteractionEvent(s *discordgo.Session, i *discordgo.Interaction, u use, r *route, raw []byte) *interactionEvent {
@@ -44,7 +48,7 @@ func (b *Bot) newInteractionEvent(s *discordgo.Session, i *discordgo.Interaction
 		ctx.Call.Roles = i.Member.Roles
 	}
 	c := b.newCall(r, ctx)
-	e := &interactionEvent{call: c, interaction: i, raw: raw}
+	e := &interactionEvent{call: c, interaction: i, raw: raw, arrived: b.now()}
 	e.setReplier(reply.NewInteraction(b.sending, b.rest, i, b.ageOf(i)))
 	c.event = e
 	c.eventID = i.ID
@@ -135,6 +139,7 @@ func (e *interactionEvent) keepAlive() {
 }
 
 func (e *interactionEvent) locate(q place.Query) (where place.Place, permissions int64) {
+	e.readSKUs()
 	q.Event = e.rawJSON
 	if member := e.interaction.Member; member != nil {
 		permissions = member.Permissions
@@ -175,7 +180,8 @@ func (e *interactionEvent) showQueued(notice *reply.Data, deferred bool) error {
 func (e *interactionEvent) noteAllowed(ratelimit.Decision) {}
 
 func (e *interactionEvent) deny(d ratelimit.Decision) error {
-	return e.call.sendDenial(d, e.tell, true)
+	sku := e.skuToOffer(d)
+	return e.call.sendDenial(d, func(data *reply.Data) error { return e.tellWithOffer(data, sku) }, true)
 }
 
 func (e *interactionEvent) explain(text *reply.Data, _ bool) error {

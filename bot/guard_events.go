@@ -14,8 +14,12 @@ type (
 )
 
 func (g *guard) onInteraction(s *discordgo.Session, e *discordgo.InteractionCreate, handler interactionHandler) {
-	if e == nil || e.Interaction == nil || payload.Answerable(e.Interaction) {
+	if e == nil || e.Interaction == nil {
 		g.serveInteraction(s, e, handler)
+		return
+	}
+	if payload.Answerable(e.Interaction) {
+		g.whenEntitlementsCome(cmp.Or(s, g.bot.session), e.Interaction, func() { g.serveInteraction(s, e, handler) })
 		return
 	}
 	g.bot.raw.decode(cmp.Or(s, g.bot.session), eventAddress{interaction: e.Interaction}, func(decoded eventAddress) {

@@ -100,7 +100,7 @@ func (c *call) hasCancelButton() bool {
 func (c *call) queueNotice(w ratelimit.Waiting) *reply.Data {
 	text := fmt.Sprintf(":hourglass_flowing_sand: You are number %d in the queue for %s. ", w.Position, markup.Escape(c.label))
 	if w.Wait > 0 {
-		text += "It will run " + markup.Relative(c.bot.now().Add(w.Wait)) + "."
+		text += "It will run " + c.bot.timestampAfter(w.Wait) + "."
 	} else {
 		text += "It will run as soon as the one before it ends."
 	}

@@ -86,6 +86,9 @@ func (m *mergedPolicy) fields() []Field {
 	text(&l, "use", m.use)
 	text(&l, "bucket", m.bucket)
 	text(&l, "role_strategy", m.strategy)
+	if m.upsell.from != nil {
+		l.flag("upsell", m.upsell)
+	}
 	text(&l, "missing_scope", m.missingScope)
 	l.flag("queue", m.queue.on)
 	if m.queue.on.value {

@@ -8,10 +8,12 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/rolekey"
 )
 
 // What one server may set.
@@ -133,9 +135,12 @@ func (o Override) parse() (parsedOverride, error) {
 		return parsedOverride{}, errors.New("an override needs a command")
 	}
 	if o.Role != "" {
-		if err := checkRoleID(o.Role); err != nil {
+		if err := rolekey.Check(o.Role); err != nil {
 			return parsedOverride{}, err
 		}
+	}
+	if o.Guild != "" && strings.HasPrefix(o.Role, rolekey.SKU) {
+		return parsedOverride{}, errors.New("only the bot's owner can set the limit of a paid tier")
 	}
 	policy, err := parseLine(o.Limit, o.Guild != "")
 	o.Limit = policy.String()

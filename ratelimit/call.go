@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/rolekey"
 )
 
 // A Call is one use of a command. IDs are Discord's, or any other text; those
@@ -23,6 +24,9 @@ type Call struct {
 	Category string
 	// Roles need not hold @everyone.
 	Roles []string
+	// SKUs are the IDs of what the caller, or their server, has paid for. A role map
+	// lists one as "sku:ID". Package bot fills them in from Discord's entitlements.
+	SKUs []string
 	// Permissions are the caller's in the channel.
 	Permissions exemptions.Permissions
 
@@ -58,11 +62,15 @@ type member struct {
 	guild string
 	roles []string
 	tiers []string
+	skus  []string
 }
 
 func (m *member) has(role string) bool {
-	if tier, isTier := strings.CutPrefix(role, tierPrefix); isTier {
+	if tier, isTier := strings.CutPrefix(role, rolekey.Tier); isTier {
 		return slices.Contains(m.tiers, tier)
+	}
+	if sku, isSKU := strings.CutPrefix(role, rolekey.SKU); isSKU {
+		return slices.Contains(m.skus, sku)
 	}
 	return role == m.guild || slices.Contains(m.roles, role)
 }

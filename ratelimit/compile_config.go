@@ -102,7 +102,7 @@ func (cfg *compiledConfig) merge(c *compiler, path string) mergedPolicy {
 
 func (cfg *compiledConfig) compile(c *compiler, path string) *compiledCommand {
 	cmd := c.compileCommand(path, cfg.merge(c, path), store.FromPolicy)
-	cmd.lockIfQuota()
+	cmd.lockByDefault()
 	return cmd
 }
 

@@ -29,15 +29,15 @@ func (p *compiledPolicy) lock(from *source) {
 	}
 }
 
-// lockIfQuota gives locked its default. A quota in one role's policy locks the
-// command for everyone, because a server's admins can give and take roles.
-func (cmd *compiledCommand) lockIfQuota() {
-	hasQuota := false
+// lockByDefault locks a command that has a quota or a paid tier. A quota in one role's
+// policy locks it for everyone, because a server's admins can give and take roles.
+func (cmd *compiledCommand) lockByDefault() {
+	locks := len(cmd.skus()) > 0
 	for p := range cmd.policies {
-		hasQuota = hasQuota || slices.ContainsFunc(p.windows, compiledWindow.isQuota)
+		locks = locks || slices.ContainsFunc(p.windows, compiledWindow.isQuota)
 	}
 	for p := range cmd.policies {
-		if hasQuota && p.merged.locked.from == nil {
+		if locks && p.merged.locked.from == nil {
 			p.lock(nil)
 		}
 	}

@@ -80,6 +80,7 @@ type mergedPolicy struct {
 	bucket       setting[string]
 	roles        []roleLayer
 	strategy     setting[roles.Strategy]
+	upsell       setting[bool]
 	missingScope setting[MissingScope]
 	queue        mergedQueue
 	concurrent   setting[int]
@@ -146,6 +147,7 @@ func (m *mergedPolicy) apply(p *Policy, src source) *source {
 	set(&m.bucket, cmdpath.Normalize(p.Bucket), from)
 	m.addRoles(p.Roles, from)
 	set(&m.strategy, p.RoleStrategy, from)
+	setOptional(&m.upsell, p.Upsell, from)
 	set(&m.missingScope, p.MissingScope, from)
 	m.queue.apply(p.Queue, from)
 	setOptional(&m.concurrent, p.Concurrent, from)

@@ -13,6 +13,7 @@ func (m *mergedPolicy) policy() Policy {
 		Bucket: m.bucket.value, RoleStrategy: m.strategy.given(), MissingScope: m.missingScope.given(),
 		Concurrent: ifSet(m.concurrent), Refund: ifSet(m.refund), Locked: optional(m.locked), Shadow: ifSet(m.shadow),
 		OnStoreError: m.onStoreError.given(), KeyPrefix: m.keyPrefix.value, Store: m.store.value, Message: m.message.value,
+		Upsell: ifSet(m.upsell),
 	}
 	if q := &m.queue; q.on.value {
 		p.Queue = &Queue{

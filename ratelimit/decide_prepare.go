@@ -35,7 +35,7 @@ func (ev *evaluation) resolve(ctx context.Context) {
 	if len(command.rolePolicies) == 0 && server == nil {
 		return
 	}
-	caller := member{guild: ev.call.Guild, roles: ev.call.Roles}
+	caller := member{guild: ev.call.Guild, roles: ev.call.Roles, skus: ev.call.SKUs}
 	if e.opts.Tiers != nil {
 		caller.tiers = e.opts.Tiers(ctx, ev.call)
 	}

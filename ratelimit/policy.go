@@ -61,6 +61,8 @@ type Policy struct {
 	Roles []Role
 	// RoleStrategy chooses among a caller's roles, and defaults to [roles.Highest].
 	RoleStrategy roles.Strategy
+	// Upsell makes a denial offer a paid tier that would have allowed the call; see [Engine.Upsell].
+	Upsell *bool
 	// MissingScope defaults to [MissingCountsUser].
 	MissingScope MissingScope
 
@@ -75,7 +77,8 @@ type Policy struct {
 	// Locked keeps a server's admins from lifting or loosening the limit. It
 	// defaults to true if the policy, or that of any of its roles, has a quota: a
 	// user, custom or global window with a Reset, or with an Interval of an hour or
-	// more. If commands that share a Bucket disagree, all of them are locked.
+	// more. It also defaults to true if Roles has a paid tier, which admins could
+	// otherwise give away. If commands that share a Bucket disagree, all of them are locked.
 	Locked *bool
 	// Shadow counts and reports as usual, but lets denied calls run.
 	Shadow *bool
@@ -155,12 +158,11 @@ func (p *Policy) givesRate() bool {
 // A Role is the layer for callers who have a role or a tier.
 type Role struct {
 	// ID is a role's ID, which for @everyone is the server's. For one of the bot's
-	// own tiers, which [Options.Tiers] gives, it is "tier:" and the name.
+	// own tiers, which [Options.Tiers] gives, it is "tier:" and the name. For a paid
+	// tier, which [Call.SKUs] gives, it is "sku:" and the SKU's ID.
 	ID     string
 	Policy Policy
 }
-
-const tierPrefix = "tier:"
 
 // Escalation says how repeated violations are punished. Giving one turns
 // escalation on; its unset fields are inherited one by one.

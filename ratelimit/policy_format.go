@@ -39,6 +39,7 @@ func (p Policy) String() string {
 	l.text("store", p.Store)
 	l.extra(p.Message != "", "message", strconv.Quote(p.Message))
 	l.text("role_strategy", string(p.RoleStrategy))
+	l.boolean("upsell", p.Upsell)
 	for _, role := range p.Roles {
 		l.text("role "+role.ID+":", role.Policy.String())
 	}

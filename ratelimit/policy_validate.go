@@ -10,6 +10,7 @@ import (
 	"github.com/breather/breather/internal/cron"
 	"github.com/breather/breather/internal/duration"
 	"github.com/breather/breather/internal/placeholder"
+	"github.com/breather/breather/internal/rolekey"
 	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit/store"
 )
@@ -114,7 +115,7 @@ func (l *problemList) roles(at fieldPath, roles []Role) {
 	taken := map[string]bool{}
 	for _, role := range roles {
 		at := at.dot(role.ID)
-		l.check(at, checkRoleID(role.ID))
+		l.check(at, rolekey.Check(role.ID))
 		if taken[role.ID] {
 			l.add(at, "the role is listed twice")
 		}
@@ -125,13 +126,6 @@ func (l *problemList) roles(at fieldPath, roles []Role) {
 		}
 		l.policy(at, &role.Policy)
 	}
-}
-
-func checkRoleID(id string) error {
-	if tier, ok := strings.CutPrefix(id, tierPrefix); isDigits(id) || ok && tier != "" {
-		return nil
-	}
-	return fmt.Errorf("%s is not a role ID (copy the ID in Discord's developer mode, or write %sNAME for a tier)", suggest.Quote(id), tierPrefix)
 }
 
 func isDigits(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }

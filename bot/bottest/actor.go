@@ -123,7 +123,7 @@ type wireInteraction struct {
 	Message        object                    `json:"message,omitempty"`
 	Locale         discordgo.Locale          `json:"locale"`
 	AppPermissions int64                     `json:"app_permissions,string"`
-	Entitlements   [0]object                 `json:"entitlements"`
+	Entitlements   []wireEntitlement         `json:"entitlements"`
 	Context        int                       `json:"context"` // 0 in a guild, 1 in the bot's DM
 	Owners         struct {
 		Guild string `json:"0,omitempty"`
@@ -137,6 +137,7 @@ func (a Actor) wireInteraction(i *Interaction, data object) *wireInteraction {
 		ID: i.id, ApplicationID: BotID, Type: i.kind, Token: i.token, Version: 1, Data: data,
 		ChannelID: c.ID, Channel: d.partialChannel(c),
 		Locale: cmp.Or(a.Locale, discordgo.EnglishUS), AppPermissions: d.permissions(c, BotID),
+		Entitlements: d.wireEntitlements(a.UserID, i.guildID),
 	}
 	if g := c.guild; g != nil {
 		w.GuildID = g.ID

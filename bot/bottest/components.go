@@ -15,6 +15,7 @@ type component struct {
 	Label       string                       `json:"label"`
 	Style       int                          `json:"style"`
 	URL         string                       `json:"url"`
+	SKU         string                       `json:"sku_id"`
 	Emoji       *discordgo.ComponentEmoji    `json:"emoji"`
 	Disabled    bool                         `json:"disabled"`
 	Placeholder string                       `json:"placeholder"`
@@ -87,6 +88,10 @@ func (c component) checkInMessage() *failure {
 func (c component) checkButton() *failure {
 	link := discordgo.ButtonStyle(c.Style) == discordgo.LinkButton
 	switch {
+	case c.Style == premiumButton:
+		return c.checkPremiumButton()
+	case c.SKU != "":
+		return invalid("sku_id", "Only a premium button can have a SKU")
 	case c.Style < int(discordgo.PrimaryButton) || c.Style > int(discordgo.LinkButton):
 		return invalid("style", "Value %d is not a valid enum value.", c.Style)
 	case c.Label == "" && c.Emoji == nil:

@@ -85,6 +85,7 @@ type Discord struct {
 	creates       map[string]window // of commands, by scope
 
 	interactions  map[string]*Interaction // by token
+	entitlements  []Entitlement
 	dropExpiredAt int
 	messages      map[string]*storedMessage
 	feeds         []*Feed

@@ -27,6 +27,8 @@ type Message struct {
 	Components []discordgo.MessageComponent // rows, as *discordgo.ActionsRow
 	Files      []string                     // names of attachments
 	Reactions  []string                     // the bot's
+	// SKUs are what the premium buttons sell, in order. discordgo's Button has no field for that.
+	SKUs []string
 
 	// VisibleTo is the only user who can see an ephemeral message, and otherwise empty.
 	VisibleTo string

@@ -78,6 +78,7 @@ func (m *storedMessage) apply(b *messageBody) *failure {
 	if b.Components != nil {
 		next.rawComponents = b.Components
 		next.controls = b.controls
+		next.SKUs = skusOf(b.controls)
 		next.Components = nil
 		for _, raw := range b.Components {
 			if row, err := discordgo.MessageComponentFromJSON(raw); err == nil {

@@ -32,7 +32,7 @@ func (a Actor) Click(m Message, customID string, values ...string) *Interaction 
 		if i.source == nil || (!a.Unchecked && !a.sees(i.source)) {
 			return nil, fmt.Errorf("user %s sees no message %q in channel %s", a.UserID, m.ID, a.ChannelID)
 		}
-		c, found := find(i.source.controls, func(c component) bool { return c.CustomID == customID && c.URL == "" })
+		c, found := find(i.source.controls, func(c component) bool { return c.CustomID == customID && c.URL == "" && c.SKU == "" })
 		switch {
 		case !a.Unchecked && !found:
 			return nil, fmt.Errorf("the message has no component %q", customID)

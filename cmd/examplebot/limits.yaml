@@ -19,6 +19,9 @@ commands:
     reset: "0 0 * * *"      # once each calendar day, in place of once in 24 hours
     timezone: UTC
     on_store_error: deny    # an outage hands out no second reward
+    upsell: true            # the denial has Discord's button for buying this paid tier:
+    roles:
+      sku:401: {max: 3}     # the playground's subscription, pro
 
   imagine:
     use: heavy

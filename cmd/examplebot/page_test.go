@@ -139,6 +139,38 @@ func TestPage(t *testing.T) {
 	page.Sees("#link", "The bot has stopped")
 }
 
+// tableFits is true if the table of layers stays inside its card's padding.
+const tableFits = `(() => {
+  const table = document.querySelector("#fields").closest("table"), card = table.closest("section");
+  return table.getBoundingClientRect().right <= card.getBoundingClientRect().right - parseFloat(getComputedStyle(card).paddingRight);
+})()`
+
+func TestPageSellsASubscription(t *testing.T) {
+	t.Parallel()
+	page := chromium.Open(t)
+	p := visit(t, page, launch{policy: `
+limiters: {a-rather-long-name: {escalate: {forget_after: 5m}}}
+commands: {ping: {limit: 1/30m use a-rather-long-name, upsell: true, roles: {sku:1180000000000000009: 2/30m}}}`})
+	page.Until(tableFits)
+
+	page.Click(`#skus [value="1180000000000000009"]`)
+	page.Sees("#windows", "2 of 2 left")
+	page.Sees("#fields tr", "role sku:1180000000000000009")
+	page.Until(tableFits)
+	page.Click(`#skus [value="1180000000000000009"]`)
+	page.Sees("#windows", "1 of 1 left")
+
+	enter(page, "/daily")
+	page.Until(count(".message", 1))
+	write(t, filepath.Join(p.cmd.Dir, "mine.yaml"), "commands: {daily: {upsell: true, roles: {sku:401: {max: 2}}}}")
+	page.Sees(".note", "Reloaded daily")
+	enter(page, "/daily")
+	page.Sees("button.purchase", "Buy pro")
+	page.Click("button.purchase")
+	page.Until(count("#skus :checked", 1))
+	page.Sees("#windows", "1 of 2 left")
+}
+
 // To make the picture in the docs again:
 //
 //	go test ./cmd/examplebot -run TestScreenshot -screenshot "$PWD/docs/images/playground.png"
@@ -148,10 +180,10 @@ func TestScreenshot(t *testing.T) {
 	}
 	page := chromium.Open(t)
 	visit(t, page, launch{})
-	for _, line := range []string{"/roll", "/roll", "/roll", "/roll", "/ping", "/ping", "/ping", "/ping"} {
+	for _, line := range []string{"/roll", "/roll", "/roll", "/roll", "/daily", "/daily"} {
 		enter(page, line)
 	}
-	page.Sees(".embed", "limit for /ping")
+	page.Sees("button.purchase", "Buy pro")
 	for _, line := range []string{"/imagine a red fox", "/imagine a snowy owl"} {
 		enter(page, line)
 	}

@@ -51,6 +51,12 @@ func TestPipedInput(t *testing.T) {
 			lines:  "/ping;/ping;:roles premium;!ping;/ping;:roles 1180000000000000001;/ping;:limits ping;:roles;/ping",
 			pings:  "Pong denied Pong denied Pong denied", want: []string{"alice (premium) #general", "role 1180000000000000001"},
 		},
+		"a subscriber, and the purchase button": {
+			policy: "commands: {ping: {limit: 1/30m, upsell: true, roles: {sku:401: 2/30m, sku:77: 3/30m}}}",
+			lines:  "/ping;/ping;:click buy;/ping;/ping;:subscribe 77;/ping;:user bob;:subscribe;:dm;/ping;:subscribe off;/ping;:subscribe por",
+			pings:  "Pong denied Pong denied Pong Pong denied",
+			want:   []string{"[ Buy pro ]", "take a payment", "alice +pro #general", "[ Buy 77 ]", "bob +pro in a DM", `no subscription "por"`},
+		},
 		"an admin": {
 			policy: "commands: {ping: 1/30m}", lines: "/ratelimit list;:admin;/ratelimit exempt user:bob duration:1h;:user bob;/ping;/ping;:limits ping",
 			pings: "Pong Pong", want: []string{"only an admin", "@bob", "exempt"},

@@ -94,6 +94,8 @@ var mistakes = []struct{ text, want string }{
 	{entry("limit: 1/s", "windows: [2/h]"), `f:4: commands.a.windows: would replace the rate that "limit" gives`},
 	{entry("limit: 1/s, 2/h", "max: 5"), `f:2: commands.a: "limit" gives each of its windows a rate`},
 	{entry("roles: {Mods: 1/s}"), `f:3: commands.a.roles.Mods: "Mods" is not a role ID`},
+	{entry("roles: {SKU:pro: 1/s}"), `f:3: commands.a.roles.sku:pro: "pro" is not a SKU's ID`},
+	{entry("roles: {sku:1.18E+18: 1/s}"), `f:3: commands.a.roles.sku:1.18E+18: "1.18E+18" is an ID that a spreadsheet`},
 	{entry("roles: {1.18E+18: 1/s}"), `f:3: commands.a.roles.1.18E+18: "1.18E+18" is an ID that a spreadsheet`},
 	{"bypass:\n  users:\n  - 1\n  - 1,18E+18", `f:4: bypass.users[1]: "1,18E+18" is an ID that a spreadsheet`},
 	{"bypass:\n  users: 1, 2", `f:2: bypass.users[0]: "1, 2" is not one ID`},

@@ -10,6 +10,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/breather/breather/internal/enum"
+	"github.com/breather/breather/internal/rolekey"
 	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit"
 )
@@ -45,6 +46,7 @@ var roleKeys = slices.Concat([]key[policy]{limitKey}, sharedKeys, []key[policy]{
 	{"cost", func(d *decoder, v value, p *policy) { p.Cost = d.amount(v) }},
 	{"use", func(d *decoder, v value, p *policy) { p.Use = d.word(v, "a limiter's name") }},
 	{"bucket", func(d *decoder, v value, p *policy) { p.Bucket = d.word(v, "a name") }},
+	{"upsell", func(d *decoder, v value, p *policy) { p.Upsell = d.boolean(v) }},
 	{"missing_scope", func(d *decoder, v value, p *policy) { d.choice(v, &p.MissingScope) }},
 	{"queue", (*decoder).queue},
 	{"concurrent", (*decoder).concurrent},
@@ -247,30 +249,20 @@ func (d *decoder) concurrent(v value, p *policy) {
 }
 
 func (d *decoder) roles(v value, p *policy) {
-	d.named(v, roleID, func(written string, v value) {
-		id := roleID(written)
+	d.named(v, rolekey.Normalize, func(written string, v value) {
+		id := rolekey.Normalize(written)
 		if v.at.name != id {
 			v.at = d.places.add(step{parent: v.at.parent, name: id}, v.at.line)
 		}
-		tier, isTier := strings.CutPrefix(id, tierPrefix)
 		role := ratelimit.Role{ID: id, Policy: d.policy(v, roleKeys)}
-		switch err := checkID(id); {
-		case err == nil || isTier && tier != "":
+		digits := strings.TrimPrefix(id, rolekey.SKU)
+		switch err := rolekey.Check(id); {
+		case err == nil:
 			p.Roles = append(p.Roles, role)
-		case isRounded(id):
-			d.check(v.at, err)
+		case isRounded(digits):
+			d.check(v.at, checkID(digits))
 		default:
-			d.fail(v.at, "%s is not a role ID (copy the ID in Discord's developer mode, or write %sNAME for a tier)", suggest.Quote(id), tierPrefix)
+			d.check(v.at, err)
 		}
 	})
-}
-
-const tierPrefix = "tier:"
-
-// roleID keeps the letter case of a tier's name, which is the bot's own.
-func roleID(written string) string {
-	if kind, name, ok := strings.Cut(written, ":"); ok && strings.EqualFold(kind+":", tierPrefix) {
-		return tierPrefix + strings.TrimSpace(name)
-	}
-	return written
 }

@@ -35,7 +35,7 @@ ceiling: 60/1m
 limiters: {heavy: {max: 1}}
 commands:
   help: off
-  shop: {use: heavy, scope: member, roles: {501: {max: 5}, tier:gold: {max: 9}}}
+  shop: {use: heavy, scope: member, roles: {501: {max: 5}, tier:gold: {max: 9}, sku:77: {max: 11}}}
   ping: {max: 1, reset: "@daily", store: durable}
 bypass: {roles: [666]}`,
 	"queued.yaml":  "commands: {ping: {roles: {1: queue concurrent 2}}}",
@@ -43,6 +43,7 @@ bypass: {roles: [666]}`,
 	"over.yaml":    "commands:\n  ask: {burst: 5}\n  aks: off",
 	"unclear.yaml": "commands:\n  a: 1.000/day bucket x\n  b: 1/1m bucket x\n  c:\n    windows:\n    - 2.500/h\n    - {max: 10.000}",
 	"trace.jsonl":  call + call,
+	"paid.jsonl":   `{"at": 0, "command": "shop", "user": "1", "guild": "2", "roles": ["sku:77"]}`,
 	"broken.json":  call + "{}",
 	"bot/ask.go": `package main
 
@@ -88,6 +89,8 @@ func TestCommandLines(t *testing.T) {
 		{"explain -policy limits.yaml shop buy", 0, `(?s)^shop buy: 1/20s per member\n.*max +1 +limiter heavy\ninterval +20s +default\nalgorithm +fixed-window +built-in\nscope +member +file\n.*60/1m.*Not seen: what the code declares`, ""},
 		{"explain -role 502 shop -policy limits.yaml -role 501", 0, `max +5 +role 501`, ""},
 		{"explain -policy limits.yaml shop -role 501 -role tier:gold", 0, `max +9 +role tier:gold`, ""},
+		{"explain -policy limits.yaml shop -role sku:77", 0, `(?s)max +11 +role sku:77.*locked +true`, ""},
+		{"simulate -policy limits.yaml -json paid.jsonl", 0, `^{"outcome":"allowed","remaining":10}`, ""},
 		{"explain -policy limits.yaml shop -role 666", 0, `(?s)None of the roles.*666 is in bypass.roles`, ""},
 		{"explain -policy limits.yaml help", 0, `limit +off +file`, ""},
 		{"explain -policy limits.yaml pnig", 0, `^pnig: not limited.*did you mean "ping"`, ""},

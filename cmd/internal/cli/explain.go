@@ -11,6 +11,7 @@ import (
 	"github.com/breather/breather/cmd/internal/simulate"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/rolekey"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store/memstore"
 )
@@ -27,7 +28,7 @@ Prints each field of a command's policy, with its value and the layer that set i
 COMMAND is a full path, such as "shop buy".
 
   -policy FILE   the policy file
-  -role ID       a role that the caller has, or tier:NAME. Repeatable
+  -role ID       a role that the caller has, tier:NAME or sku:ID. Repeatable
 ` + srcUsage
 }
 
@@ -42,8 +43,8 @@ func (e *explain) run(ctx context.Context, words []string, std Streams) error {
 		return usageError("COMMAND is missing")
 	}
 	for _, role := range e.roles {
-		if !strings.HasPrefix(role, "tier:") && (role == "" || strings.Trim(role, "0123456789") != "") {
-			return usageError(fmt.Sprintf("-role takes one role's ID, or tier:NAME, not %q", role))
+		if rolekey.Check(role) != nil {
+			return usageError(fmt.Sprintf("-role takes one role's ID, or tier:NAME or sku:ID, not %q", role))
 		}
 	}
 	policies, err := e.load()
@@ -58,7 +59,7 @@ func (e *explain) run(ctx context.Context, words []string, std Streams) error {
 	}
 	defer engine.Close()
 
-	x := engine.Explain(ctx, ratelimit.Call{Command: path, Roles: e.roles})
+	x := engine.Explain(ctx, ratelimit.Call{Command: path, Roles: e.roles, SKUs: rolekey.SKUs(e.roles)})
 	var text strings.Builder
 	if !x.Limited && x.Fields[0].Layer == ratelimit.LayerBuiltIn {
 		fmt.Fprintf(&text, "%s: not limited, as it has no policy and limit_all is off%s\n", simulate.Printable(path), didYouMean(path, engine.Commands()))

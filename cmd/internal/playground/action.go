@@ -35,6 +35,9 @@ func (p *Playground) Do(ctx context.Context, viewer Viewer, a Action) (Command, 
 	if err := viewer.Check(); err != nil {
 		return Command{}, err
 	}
+	if sku, buys := strings.CutPrefix(a.Button, buyPrefix); buys {
+		return Command{}, p.buy(viewer, sku)
+	}
 	p.acting.Lock()
 	defer p.acting.Unlock()
 	c, err := p.begin(viewer, a)

@@ -211,7 +211,7 @@ func (p *Playground) actor(v Viewer) bottest.Actor {
 
 // caller is what the bot would ask the engine about this viewer.
 func (p *Playground) caller(v Viewer) ratelimit.Call {
-	call := ratelimit.Call{User: v.User, Channel: p.actor(v).ChannelID}
+	call := ratelimit.Call{User: v.User, Channel: p.actor(v).ChannelID, SKUs: p.SKUsOf(v.User)}
 	if v.Channel == DM {
 		return call
 	}

@@ -38,12 +38,13 @@ type Playground struct {
 	// events, which name no interaction, can be told apart.
 	acting sync.Mutex
 
-	mu        sync.Mutex
-	guild     bottest.Guild
-	entries   []Entry
-	notes     int
-	calls     []*call
-	listeners map[*func(Entry)]struct{}
+	mu           sync.Mutex
+	guild        bottest.Guild
+	entitlements []bottest.Entitlement
+	entries      []Entry
+	notes        int
+	calls        []*call
+	listeners    map[*func(Entry)]struct{}
 }
 
 // Start opens a playground. Make a bot on its [Playground.Session], attach it,

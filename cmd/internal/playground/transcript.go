@@ -75,6 +75,8 @@ type Control struct {
 	Label    string `json:"label"`
 	Primary  bool   `json:"primary"`
 	Disabled bool   `json:"disabled"`
+	// Purchase marks Discord's own button for buying a subscription.
+	Purchase bool `json:"purchase"`
 }
 
 // Listen calls tell with each entry that is added, edited or deleted, in order,
@@ -181,7 +183,7 @@ func (p *Playground) entryOf(m bottest.Message) Entry {
 		}
 		e.Embeds = append(e.Embeds, card)
 	}
-	e.Buttons = buttons(m.Components)
+	e.Buttons = append(buttons(m.Components), purchaseButtons(m.SKUs)...)
 	return e
 }
 
@@ -191,6 +193,9 @@ func buttons(components []discordgo.MessageComponent) (all []Control) {
 		case *discordgo.ActionsRow:
 			all = append(all, buttons(c.Components)...)
 		case *discordgo.Button:
+			if c.CustomID == "" && c.URL == "" {
+				continue // a purchase button, whose SKU discordgo drops
+			}
 			all = append(all, Control{ID: c.CustomID, Label: Sanitize(c.Label), Primary: c.Style == discordgo.PrimaryButton, Disabled: c.Disabled})
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/breather/breather/cmd/internal/policies"
+	"github.com/breather/breather/internal/rolekey"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store"
 )
@@ -46,7 +47,7 @@ func (p Policies) Ignored() (fields []string) {
 
 func tiersAmongRoles(_ context.Context, call ratelimit.Call) (tiers []string) {
 	for _, role := range call.Roles {
-		if tier, ok := strings.CutPrefix(role, "tier:"); ok {
+		if tier, ok := strings.CutPrefix(role, rolekey.Tier); ok {
 			tiers = append(tiers, tier)
 		}
 	}

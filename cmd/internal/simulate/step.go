@@ -12,6 +12,7 @@ import (
 
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/enum"
+	"github.com/breather/breather/internal/rolekey"
 	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/internal/textfile"
 	"github.com/breather/breather/ratelimit"
@@ -123,6 +124,7 @@ func (s *step) set(f field, start time.Time) (err error) {
 		s.call.Category, err = f.id()
 	case "roles":
 		s.call.Roles, err = f.ids()
+		s.call.SKUs = rolekey.SKUs(s.call.Roles)
 	case "cost":
 		s.call.Cost, err = f.amount()
 	case "key":

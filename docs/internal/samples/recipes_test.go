@@ -118,7 +118,7 @@ func TestASharedBudget(t *testing.T) {
 	expect(t, d.As(alice).Slash("/imagine count:4"), "Drawn")
 }
 
-func TestPremiumTiers(t *testing.T) {
+func TestTiersOfYourOwn(t *testing.T) {
 	t.Parallel()
 	var aliceIsPro atomic.Bool
 	isPro := func(user string) bool { return user == carol || user == alice && aliceIsPro.Load() }
@@ -133,7 +133,7 @@ func TestPremiumTiers(t *testing.T) {
 	ok(t, err)
 	t.Cleanup(func() { ok(t, engine.Close()) })
 	d := discordAhead(t)
-	serve(t, d, engine, yamlOf(t, "recipes.md", "premium-tiers"), func(b *bot.Bot) { b.Slash("imagine", "Draw", "", says("Drawn")) })
+	serve(t, d, engine, yamlOf(t, "recipes.md", "tiers-of-your-own"), func(b *bot.Bot) { b.Slash("imagine", "Draw", "", says("Drawn")) })
 
 	exhaust(t, d.As(alice), "/imagine", 2, "Drawn")
 	exhaust(t, d.As(bob).In(awayChannel), "/imagine", 2, "Drawn") // where he lacks the role

@@ -23,6 +23,7 @@ func (t *Terminal) controls() []control {
 	return []control{
 		{"user", "NAME", "be alice, bob, carol, the bot's owner, or any ID", t.switchUser},
 		{"roles", "[ROLE...]", "have these roles: premium, booster, any ID, or none", t.setRoles},
+		{"subscribe", "[SKU...|off]", "pay for pro, or for any SKU's ID", t.subscribe},
 		{"admin", "[on|off]", "have Manage Server, for /ratelimit", t.setAdmin},
 		{"channel", "NAME", "go to general, games or thread", t.switchChannel},
 		{"dm", "", "go to your direct messages with the bot", func(ctx context.Context, _ string) error { return t.switchChannel(ctx, playground.DM) }},
@@ -76,6 +77,9 @@ func (t *Terminal) execute(ctx context.Context, line string) error {
 
 func (t *Terminal) prompt() string {
 	who := playground.NameOf(playground.Users(), t.viewer.User)
+	for _, sku := range t.playground.SKUsOf(t.viewer.User) {
+		who += " +" + playground.NameOf(t.playground.SKUs(), sku)
+	}
 	where := " in a DM"
 	if t.viewer.Channel != playground.DM {
 		where = " #" + playground.NameOf(playground.Channels(), t.viewer.Channel)
@@ -120,6 +124,17 @@ func (t *Terminal) setRoles(_ context.Context, list string) error {
 		roles = append(roles, playground.AdminRole)
 	}
 	return t.playground.SetRoles(t.viewer.User, roles)
+}
+
+func (t *Terminal) subscribe(_ context.Context, list string) error {
+	skus := strings.Fields(strings.ReplaceAll(list, ",", " "))
+	switch strings.ToLower(list) {
+	case "", "on":
+		skus = []string{playground.ProSKU}
+	case "off":
+		skus = nil
+	}
+	return t.playground.SetSKUs(t.viewer.User, skus)
 }
 
 func (t *Terminal) setAdmin(_ context.Context, state string) error {

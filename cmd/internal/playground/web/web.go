@@ -33,6 +33,7 @@ func Handler(p *playground.Playground) http.Handler {
 	mux.HandleFunc("GET /view", s.stream)
 	mux.Handle("POST /act", accept(s.act))
 	mux.Handle("POST /roles", accept(s.setRoles))
+	mux.Handle("POST /skus", accept(s.setSKUs))
 	return ownOriginOnly(mux)
 }
 
@@ -45,6 +46,8 @@ type view struct {
 	Channels []playground.Named   `json:"channels"`
 	Roles    []playground.Named   `json:"roles"`
 	Held     []string             `json:"held"`
+	SKUs     []playground.Named   `json:"skus"`
+	Paid     []string             `json:"paid"`
 	Commands []playground.Command `json:"commands"`
 	Entries  []playground.Entry   `json:"entries"`
 	Limits   []playground.Limit   `json:"limits"`
@@ -55,7 +58,7 @@ func (s server) view(ctx context.Context, viewer playground.Viewer) ([]byte, err
 	p := s.playground
 	v := view{
 		Viewer: viewer, Users: playground.Users(), Channels: playground.Channels(), Roles: p.Roles(), Held: p.RolesOf(viewer.User),
-		Commands: p.Commands(), Entries: p.Transcript(viewer), Jobs: p.Jobs(),
+		SKUs: p.SKUs(), Paid: p.SKUsOf(viewer.User), Commands: p.Commands(), Entries: p.Transcript(viewer), Jobs: p.Jobs(),
 	}
 	var err error
 	if v.Limits, err = p.Limits(ctx, viewer); err != nil {
@@ -132,6 +135,18 @@ func (s server) setRoles(_ context.Context, r rolesRequest) error {
 		return err
 	}
 	return s.playground.SetRoles(r.Viewer.User, r.Roles)
+}
+
+type skusRequest struct {
+	Viewer playground.Viewer `json:"viewer"`
+	SKUs   []string          `json:"skus"`
+}
+
+func (s server) setSKUs(_ context.Context, r skusRequest) error {
+	if err := r.Viewer.Check(); err != nil {
+		return err
+	}
+	return s.playground.SetSKUs(r.Viewer.User, r.SKUs)
 }
 
 // accept hands a request's JSON to do, whose error is text for the user.

@@ -38,7 +38,7 @@ function message(entry, click) {
   const isBot = entry.kind === "bot";
   const sent = new Date(entry.sent).toLocaleTimeString([], { timeStyle: "medium" });
   const buttons = entry.buttons?.map((b) =>
-    el(b.primary ? "button.primary" : "button", { type: "button", disabled: b.disabled, onclick: () => click(entry.id, b.id) }, b.label));
+    el(`button.${look(b)}`, { type: "button", disabled: b.disabled, onclick: () => click(entry.id, b.id) }, b.label));
   return el(`li.message.${entry.visibleTo ? "private" : ""}`, {},
     isBot ? el("img.avatar", { src: "icon.svg", alt: "" }) : avatar(entry.author),
     el("div.body", {},
@@ -52,6 +52,11 @@ function message(entry, click) {
       entry.embeds?.map(embed),
       buttons && el("p.buttons", {}, buttons),
       entry.visibleTo && el("p.only-you", {}, "Only you can see this")));
+}
+
+function look(button) {
+  if (button.purchase) return "purchase";
+  return button.primary ? "primary" : "";
 }
 
 function embed(card) {

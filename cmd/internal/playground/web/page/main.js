@@ -61,13 +61,14 @@ function drawViewer() {
     followChat();
     connect();
   };
-  const setRoles = () => post("roles", { roles: [...$("roles").querySelectorAll(":checked")].map((box) => box.value) });
+  const postChecked = (name) => () => post(name, { [name]: [...$(name).querySelectorAll(":checked")].map((box) => box.value) });
   const id = (item) => item.id;
   drawList($("users"), view.users, id, choice("radio", "user", sit, (u) => [avatar(u.name), u.name]));
-  drawList($("roles"), view.roles, id, choice("checkbox", "role", setRoles, (r) => r.name));
+  drawList($("roles"), view.roles, id, choice("checkbox", "role", postChecked("roles"), (r) => r.name));
+  drawList($("skus"), view.skus, id, choice("checkbox", "sku", postChecked("skus"), (s) => s.name));
   drawList($("channels"), view.channels, id, choice("radio", "channel", sit, (c) => (c.id === "dm" ? c.name : `#${c.name}`)));
 
-  const chosen = { user: [viewer.user], channel: [viewer.channel], role: view.held ?? [] };
+  const chosen = { user: [viewer.user], channel: [viewer.channel], role: view.held ?? [], sku: view.paid ?? [] };
   for (const input of $("viewer").querySelectorAll("input")) input.checked = chosen[input.name].includes(input.value);
   $("role-switches").disabled = viewer.channel === "dm";
 }
