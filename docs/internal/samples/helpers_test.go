@@ -112,6 +112,7 @@ func serve(t *testing.T, d *bottest.Discord, engine *ratelimit.Engine, policies 
 	file := filepath.Join(t.TempDir(), "limits.yaml")
 	ok(t, os.WriteFile(file, []byte(policies), 0o600))
 	session := d.Session()
+	session.Identify.Intents |= discordgo.IntentMessageContent
 	b, err := bot.New(session, bot.Options{Engine: engine, PolicyFile: file, Admin: true, Now: d.Now, Logger: slog.New(slog.DiscardHandler)})
 	ok(t, err)
 	t.Cleanup(func() { ok(t, b.Close()) })

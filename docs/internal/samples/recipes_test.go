@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"math"
 	"net/http"
@@ -38,6 +39,16 @@ func (s *failingStore) Decide(ctx context.Context, req *store.Request) error {
 	return s.Store.Decide(ctx, req)
 }
 
+func addDaily(b *bot.Bot, pay func(user string) error) {
+	b.Add(bot.Command{Name: "daily", Description: "Claim your reward", Text: true, Handler: func(c *bot.Context) error {
+		if err := pay(c.User.ID); err != nil {
+			return err // nothing was paid, so the user may try again
+		}
+		_ = c.Reply("Paid") // the bot logs a reply that fails
+		return nil
+	}})
+}
+
 func TestADailyReward(t *testing.T) {
 	t.Parallel()
 	d := discordAt(t, evening)
@@ -47,11 +58,11 @@ func TestADailyReward(t *testing.T) {
 	engine := newEngine(t, ratelimit.Options{Store: limits, Now: d.Now})
 	var failed atomic.Bool
 	serve(t, d, engine, yamlOf(t, "recipes.md", "a-daily-reward"), func(b *bot.Bot) {
-		b.Slash("daily", "Claim", "", func(c *bot.Context) error {
+		addDaily(b, func(string) error {
 			if !failed.Swap(true) {
 				return bot.Errorf("The bank is shut")
 			}
-			return c.Reply("Paid")
+			return nil
 		})
 	})
 	user, inOwnServer := d.As(alice), d.As(alice).In(awayChannel)
@@ -157,7 +168,9 @@ func TestButtonSpam(t *testing.T) {
 		return user.Click(bottest.Message{}, "vote:"+choice)
 	}
 
-	for _, choice := range []string{"yes", "no", "yes"} {
+	refuseNextReply(d)
+	expect(t, click(alice, "yes"), "Something went wrong") // and it counts
+	for _, choice := range []string{"no", "yes"} {
 		expect(t, click(alice, choice), "You voted "+choice)
 	}
 	for _, wait := range []time.Duration{10 * time.Second, 10 * time.Second, time.Minute} {
@@ -195,7 +208,9 @@ func TestShadowMode(t *testing.T) {
 		})
 	})
 
-	for range 5 {
+	refuseNextReply(d)
+	expect(t, d.As(alice).Slash("/roll"), "Something went wrong") // and it counts
+	for range 4 {
 		expect(t, d.As(alice).Slash("/roll"), "Rolled")
 	}
 	if denied := engine.Stats().ShadowDenied; denied != 2 || len(logged) != 2 {
@@ -227,6 +242,10 @@ func limited(engine *ratelimit.Engine, command string, next http.HandlerFunc) ht
 	}
 }
 
+type lostResponse struct{ http.ResponseWriter }
+
+func (lostResponse) Write([]byte) (int, error) { return 0, io.ErrClosedPipe }
+
 func TestWithoutDiscord(t *testing.T) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
@@ -237,10 +256,16 @@ func TestWithoutDiscord(t *testing.T) {
 		defer engine.Close()
 		search := limited(engine, "search", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) })
 
+		// A caller who never gets the answer is charged all the same.
+		notFound := limited(engine, "search", func(w http.ResponseWriter, _ *http.Request) { http.Error(w, "nothing found", http.StatusNotFound) })
+		for range 2 {
+			notFound(lostResponse{httptest.NewRecorder()}, httptest.NewRequest(http.MethodGet, "/?account=gone", nil))
+		}
 		for i, step := range []struct {
 			after         time.Duration
 			account, want string
 		}{
+			{0, "gone", "429 60"},
 			{0, "acme", "204 "}, {0, "acme", "204 "}, {1500 * time.Millisecond, "acme", "429 59"},
 			{0, "zenith", "204 "}, {59 * time.Second, "acme", "204 "},
 		} {
