@@ -130,7 +130,7 @@ func (c *call) decide() error {
 	return c.start()
 }
 
-// locate tells the engine's call where it was made, and what its user may do there.
+// locate fills in the channel, thread, category and permissions that the engine is given.
 func (c *call) locate() {
 	asked := &c.ctx.Call
 	where, permissions := c.event.locate(place.Query{Session: c.ctx.Session, Guild: asked.Guild, Channel: asked.Channel, Deadline: c.deadlines.lookUp})

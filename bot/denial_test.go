@@ -106,7 +106,7 @@ func TestADenialFunctionCannotLeaveAUserUnanswered(t *testing.T) {
 		r.private(r.as(alice).Slash("/"+name), want)
 		r.answer(r.as(bob).Say("!"+name), "ran")
 		r.answer(r.as(bob).Say("!"+name), want)
-		r.discord.Advance(10 * time.Second) // for the channel's ration of notices
+		r.discord.Advance(10 * time.Second) // for the channel's limit on notices
 	}
 }
 

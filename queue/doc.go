@@ -1,7 +1,7 @@
 // Package queue lets callers wait their turn, first in, first out, in a separate
-// lane for each key.
+// wait queue for each key.
 //
-// It knows nothing of limits. The caller at the head of a lane tries whatever it
+// It knows nothing of limits. The caller at the head of a wait queue tries whatever it
 // is waiting for, and says how long to sleep before trying again:
 //
 //	ticket, err := q.Join(queue.Entry[string, int]{Key: user, Size: 3})
@@ -14,9 +14,9 @@
 //	}
 //	return work()
 //
-// A waiter that finds itself held by something else can [Ticket.Move] to the lane
+// A waiter that finds itself held by something else can [Ticket.Move] to the wait queue
 // for that, and so let those behind it go on.
 //
-// Each caller waits on its own goroutine. The queue starts none, and a lane
+// Each caller waits on its own goroutine. The queue starts none, and a wait queue
 // that is empty takes no memory.
 package queue

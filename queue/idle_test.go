@@ -16,13 +16,13 @@ func TestIdleQueueHoldsNothing(t *testing.T) {
 		ticket.Move(key % 2)
 		tickets = append(tickets, ticket)
 	}
-	if q.lanes.Len() != 2 {
-		t.Errorf("%d lanes are kept, and 2 are in use", q.lanes.Len())
+	if q.byKey.Len() != 2 {
+		t.Errorf("%d wait queues are kept, and 2 are in use", q.byKey.Len())
 	}
 	for _, ticket := range tickets {
 		ticket.Leave()
 	}
-	if !reflect.ValueOf(q.lanes).IsZero() || !reflect.ValueOf(q.groups).IsZero() || q.Len() != 0 {
-		t.Errorf("an idle queue holds %v, %v", q.lanes, q.groups)
+	if !reflect.ValueOf(q.byKey).IsZero() || !reflect.ValueOf(q.groups).IsZero() || q.Len() != 0 {
+		t.Errorf("an idle queue holds %v, %v", q.byKey, q.groups)
 	}
 }

@@ -18,25 +18,25 @@ var (
 
 // Options bound a queue as a whole. The zero value works.
 type Options struct {
-	// MaxTotal caps the tickets in all lanes. The default is 100,000.
+	// MaxTotal caps the tickets in all wait queues. The default is 100,000.
 	MaxTotal int
 	// MaxPerGroup caps the tickets of one group. The default is 1,000.
 	MaxPerGroup int
 }
 
-// A Queue is a set of lanes: one first-in, first-out list for each key. K is that key,
-// and V is what each caller shows to those behind it.
+// A Queue holds one wait queue, a first-in, first-out list, for each key. K is that
+// key, and V is what each caller shows to those behind it.
 type Queue[K comparable, V any] struct {
 	opts   Options
 	closed chan struct{}
 
 	mu     sync.Mutex
-	lanes  shrinkmap.Map[K, *lane[K, V]]
+	byKey  shrinkmap.Map[K, *waitQueue[K, V]]
 	groups shrinkmap.Map[string, int]
 	total  int
 }
 
-type lane[K comparable, V any] struct {
+type waitQueue[K comparable, V any] struct {
 	// waiting holds tickets. It is a list so that any of them leaves in constant time.
 	waiting list.List
 	running int
@@ -45,19 +45,19 @@ type lane[K comparable, V any] struct {
 	woken []*Ticket[K, V]
 }
 
-// An Entry asks for a place in a lane.
+// An Entry asks for a place in a wait queue.
 type Entry[K comparable, V any] struct {
 	Key   K
 	Value V
 	// Group, if set, names callers that share a cap and can be woken together.
 	Group string
-	// Size, if set, is how many the lane may hold, waiting and running together.
+	// Size, if set, is how many the wait queue may hold, waiting and running together.
 	Size int
-	// Concurrency is how many of the lane may run at once. The default is 1.
+	// Concurrency is how many of the wait queue may run at once. The default is 1.
 	Concurrency int
 	// Admit, if set, sees the values of those who wait ahead and may refuse the
 	// place. It runs under the queue's lock, so nobody joins in between. Listing
-	// the values takes time in a long lane, and no other lane can be used meanwhile.
+	// the values takes time in a long wait queue, and no other can be used meanwhile.
 	Admit func(ahead []V) bool
 }
 
@@ -68,11 +68,11 @@ func New[K comparable, V any](opts Options) *Queue[K, V] {
 	return &Queue[K, V]{opts: opts, closed: make(chan struct{})}
 }
 
-// Join takes the last place in a lane. The caller must [Ticket.Leave] it.
+// Join takes the last place in a wait queue. The caller must [Ticket.Leave] it.
 func (q *Queue[K, V]) Join(entry Entry[K, V]) (*Ticket[K, V], error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	l := q.lane(entry.Key)
+	l := q.waitQueueOf(entry.Key)
 	inGroup, _ := q.groups.Get(entry.Group)
 	switch {
 	case q.isClosed():
@@ -91,15 +91,15 @@ func (q *Queue[K, V]) Join(entry Entry[K, V]) (*Ticket[K, V], error) {
 	return t, nil
 }
 
-// lane returns the key's lane, or else an empty one that is not stored yet.
-func (q *Queue[K, V]) lane(key K) *lane[K, V] {
-	if l, found := q.lanes.Get(key); found {
+// waitQueueOf returns the key's wait queue, or else an empty one that is not stored yet.
+func (q *Queue[K, V]) waitQueueOf(key K) *waitQueue[K, V] {
+	if l, found := q.byKey.Get(key); found {
 		return l
 	}
-	return &lane[K, V]{}
+	return &waitQueue[K, V]{}
 }
 
-func (l *lane[K, V]) values() []V {
+func (l *waitQueue[K, V]) values() []V {
 	values := make([]V, 0, l.waiting.Len())
 	for t := range l.tickets {
 		values = append(values, t.entry.Value)
@@ -108,7 +108,7 @@ func (l *lane[K, V]) values() []V {
 }
 
 // tickets yields the waiting tickets in order.
-func (l *lane[K, V]) tickets(yield func(*Ticket[K, V]) bool) {
+func (l *waitQueue[K, V]) tickets(yield func(*Ticket[K, V]) bool) {
 	for e := l.waiting.Front(); e != nil; e = e.Next() {
 		if !yield(e.Value.(*Ticket[K, V])) {
 			return
@@ -116,27 +116,27 @@ func (l *lane[K, V]) tickets(yield func(*Ticket[K, V]) bool) {
 	}
 }
 
-// Waiting returns the values of those who wait in a lane, in order.
+// Waiting returns the values of those who wait in a wait queue, in order.
 func (q *Queue[K, V]) Waiting(key K) []V {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if l, found := q.lanes.Get(key); found {
+	if l, found := q.byKey.Get(key); found {
 		return l.values()
 	}
 	return nil
 }
 
-// CountWaiting is the number of those who wait in a lane. It takes constant time.
+// CountWaiting is the number of those who wait in a wait queue. It takes constant time.
 func (q *Queue[K, V]) CountWaiting(key K) int {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if l, found := q.lanes.Get(key); found {
+	if l, found := q.byKey.Get(key); found {
 		return l.waiting.Len()
 	}
 	return 0
 }
 
-// Len is the number of tickets in all lanes, waiting or running.
+// Len is the number of tickets in all wait queues, waiting or running.
 func (q *Queue[K, V]) Len() int {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -144,14 +144,14 @@ func (q *Queue[K, V]) Len() int {
 }
 
 // Wake makes the waiters of a group try again now, or all waiters if group is empty.
-// Those of one lane try one after another, and so keep their order.
+// Those of one wait queue try one after another, and so keep their order.
 func (q *Queue[K, V]) Wake(group string) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if _, found := q.groups.Get(group); group != "" && !found {
 		return
 	}
-	for _, l := range q.lanes.All {
+	for _, l := range q.byKey.All {
 		l.woken = nil
 		for t := range l.tickets {
 			t.woken = t.woken || group == "" || group == t.entry.Group
@@ -163,25 +163,25 @@ func (q *Queue[K, V]) Wake(group string) {
 	}
 }
 
-// WakeLane makes the first waiter of a lane try again now.
+// WakeLane makes the first waiter for a key try again now.
 func (q *Queue[K, V]) WakeLane(key K) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if l, found := q.lanes.Get(key); found {
+	if l, found := q.byKey.Get(key); found {
 		l.wakeHead()
 	}
 }
 
-func (l *lane[K, V]) wakeHead() {
+func (l *waitQueue[K, V]) wakeHead() {
 	if first := l.waiting.Front(); first != nil {
 		first.Value.(*Ticket[K, V]).wake()
 	}
 }
 
 // wakeNext passes a [Queue.Wake] on to the first waiter that has yet to act on it.
-func (l *lane[K, V]) wakeNext() {
+func (l *waitQueue[K, V]) wakeNext() {
 	for ; len(l.woken) > 0; l.woken = l.woken[1:] {
-		if t := l.woken[0]; t.woken && t.lane == l && t.place != nil {
+		if t := l.woken[0]; t.woken && t.waitQueue == l && t.place != nil {
 			t.wake()
 			return
 		}

@@ -91,7 +91,7 @@ func (h *hall) vainly(name string, sleep time.Duration) queue.Attempt {
 	}
 }
 
-func TestLanesRunInOrderAndApart(t *testing.T) {
+func TestWaitQueuesRunInOrderAndApart(t *testing.T) {
 	inHall(t, queue.Options{}, func(h *hall) {
 		for _, name := range []string{"a1", "a2", "b1", "a3"} {
 			h.wait(h.t.Context(), entry{Key: name[:1], Value: name}, inTurn)

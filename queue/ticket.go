@@ -10,13 +10,13 @@ import (
 // asked to and still failed: someone else took what it was waiting for.
 const backoff = 250 * time.Millisecond
 
-// A Ticket is one caller's place in a lane.
+// A Ticket is one caller's place in a wait queue.
 type Ticket[K comparable, V any] struct {
 	queue  *Queue[K, V]
 	wakeUp chan struct{}
 
 	// The queue's lock guards these.
-	lane          *lane[K, V]
+	waitQueue     *waitQueue[K, V]
 	entry         Entry[K, V]
 	running, left bool
 	// place is nil unless the ticket is waiting.
@@ -29,8 +29,8 @@ type Ticket[K comparable, V any] struct {
 // wait, or else how long to sleep.
 //
 // Turn is false for a caller that was woken while others are ahead of it or its
-// lane runs all that it may. It should then be done only if it no longer has a
-// reason to wait in this lane; its sleep is ignored.
+// wait queue runs all that it may. It should then be done only if it no longer has a
+// reason to wait in this wait queue; its sleep is ignored.
 type Attempt func(turn bool) (sleep time.Duration, done bool)
 
 // Wait blocks until an attempt is done, after which the caller counts as running.
@@ -70,7 +70,7 @@ func (t *Ticket[K, V]) Wait(ctx context.Context, attempt Attempt) error {
 	}
 }
 
-// Move takes the last place in another lane, for a waiter that turns out to be
+// Move takes the last place in another wait queue, for a waiter that turns out to be
 // held by something else. Having been admitted once, it is never refused.
 func (t *Ticket[K, V]) Move(key K) {
 	t.queue.mu.Lock()
@@ -79,7 +79,7 @@ func (t *Ticket[K, V]) Move(key K) {
 		return
 	}
 	t.stopWaiting()
-	t.dropEmptyLane()
+	t.dropEmptyWaitQueue()
 	t.enter(key)
 	if t.isFirst() {
 		t.wake()
@@ -88,19 +88,21 @@ func (t *Ticket[K, V]) Move(key K) {
 
 func (t *Ticket[K, V]) enter(key K) {
 	t.entry.Key = key
-	t.lane = t.queue.lane(key)
-	t.queue.lanes.Set(key, t.lane)
-	t.place = t.lane.waiting.PushBack(t)
+	t.waitQueue = t.queue.waitQueueOf(key)
+	t.queue.byKey.Set(key, t.waitQueue)
+	t.place = t.waitQueue.waiting.PushBack(t)
 	if t.woken {
-		t.lane.woken = append(t.lane.woken, t)
+		t.waitQueue.woken = append(t.waitQueue.woken, t)
 	}
 }
 
-func (t *Ticket[K, V]) isFirst() bool { return t.place != nil && t.place == t.lane.waiting.Front() }
+func (t *Ticket[K, V]) isFirst() bool {
+	return t.place != nil && t.place == t.waitQueue.waiting.Front()
+}
 
-func (t *Ticket[K, V]) dropEmptyLane() {
-	if t.lane.waiting.Len()+t.lane.running == 0 {
-		t.queue.lanes.Delete(t.entry.Key)
+func (t *Ticket[K, V]) dropEmptyWaitQueue() {
+	if t.waitQueue.waiting.Len()+t.waitQueue.running == 0 {
+		t.queue.byKey.Delete(t.entry.Key)
 	}
 }
 
@@ -117,13 +119,13 @@ func (t *Ticket[K, V]) due() (turn, woken bool) {
 	defer t.queue.mu.Unlock()
 	woken = t.woken
 	t.woken = false
-	return t.isFirst() && t.lane.running < max(t.entry.Concurrency, 1), woken
+	return t.isFirst() && t.waitQueue.running < max(t.entry.Concurrency, 1), woken
 }
 
 func (t *Ticket[K, V]) wakeNext() {
 	t.queue.mu.Lock()
 	defer t.queue.mu.Unlock()
-	t.lane.wakeNext()
+	t.waitQueue.wakeNext()
 }
 
 func (t *Ticket[K, V]) start() {
@@ -131,13 +133,13 @@ func (t *Ticket[K, V]) start() {
 	defer t.queue.mu.Unlock()
 	if !t.left && !t.running {
 		t.running = true
-		t.lane.running++
+		t.waitQueue.running++
 		t.stopWaiting()
 	}
 }
 
 func (t *Ticket[K, V]) stopWaiting() {
-	l := t.lane
+	l := t.waitQueue
 	wasFirst := t.isFirst()
 	l.waiting.Remove(t.place)
 	t.place = nil
@@ -157,12 +159,12 @@ func (t *Ticket[K, V]) Leave() {
 	}
 	t.left = true
 	if t.running {
-		t.lane.running--
-		t.lane.wakeHead()
+		t.waitQueue.running--
+		t.waitQueue.wakeHead()
 	} else {
 		t.stopWaiting()
 	}
-	t.dropEmptyLane()
+	t.dropEmptyWaitQueue()
 	q.total--
 	if inGroup, _ := q.groups.Get(t.entry.Group); inGroup > 1 {
 		q.groups.Set(t.entry.Group, inGroup-1)

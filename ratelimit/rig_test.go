@@ -240,7 +240,7 @@ type flakyStore struct {
 	*memstore.Store
 	down    *atomic.Bool
 	decided *atomic.Int64
-	// afterDecide, if set, has the last word on each decision.
+	// afterDecide, if set, may change each decision.
 	afterDecide func() error
 }
 

@@ -120,8 +120,8 @@ func TestPostFindsItsOwnReply(t *testing.T) {
 	one, two := r.message(), r.message()
 	ok(t, second(r.s.ChannelMessageSendReply(general, "to two", two.Reference())))
 	ok(t, second(r.s.ChannelMessageSendReply(general, "to one", one.Reference())))
-	for want, post := range map[string]*bottest.Post{"to one": first, "to two": other} {
-		reply, err := post.Reply(r.ctx)
+	for want, said := range map[string]*bottest.Post{"to one": first, "to two": other} {
+		reply, err := said.Reply(r.ctx)
 		ok(t, err)
 		equal(t, reply.Content, want)
 	}

@@ -21,13 +21,13 @@ func online(t *testing.T, l launch) (*program, *bottest.Discord) {
 	l.api, l.token = d.URL(), bottest.Token
 	p := start(t, l)
 	check(t, p.in.Close()) // as under a service manager
-	check(t, d.WaitReady(patient(t), "ping", "daily", "imagine", "shop", "High five", "ratelimit", "cooldowns"))
+	check(t, d.WaitReady(withTimeLimit(t), "ping", "daily", "imagine", "shop", "High five", "ratelimit", "cooldowns"))
 	return p, d
 }
 
 func wantReply(t *testing.T, who bottest.Actor, line, want string) {
 	t.Helper()
-	reply, err := who.Slash(line).Reply(patient(t))
+	reply, err := who.Slash(line).Reply(withTimeLimit(t))
 	check(t, err)
 	wantInOrder(t, reply.Text(), want)
 }
@@ -38,7 +38,7 @@ func TestWithToken(t *testing.T) {
 	for _, want := range []string{"Pong", "Pong", "Pong", cooldown} {
 		wantReply(t, d.As("1"), "/ping", want)
 	}
-	reply, err := d.As("2").Say("!ping").Reply(patient(t))
+	reply, err := d.As("2").Say("!ping").Reply(withTimeLimit(t))
 	check(t, err)
 	wantPings(t, reply.Text(), "Pong")
 	wantReply(t, d.As("8").InDM(), "/ratelimit exempt user:1 everywhere:true", "<@1>")
@@ -110,7 +110,7 @@ func TestShutdownAnswersEveryone(t *testing.T) {
 	var calls []*bottest.Interaction
 	for range 2 {
 		call := d.As("1").Slash("/imagine")
-		_, err := call.Wait(patient(t), bottest.State.Acknowledged)
+		_, err := call.Wait(withTimeLimit(t), bottest.State.Acknowledged)
 		check(t, err)
 		calls = append(calls, call)
 	}
@@ -136,7 +136,7 @@ func TestLimitsOutlastRedis(t *testing.T) {
 
 	redis.Set(redistest.Healthy)
 	eventually(t, "Redis to be used again", func() bool {
-		reply, err := d.As("1").Slash("/daily").Reply(patient(t))
+		reply, err := d.As("1").Slash("/daily").Reply(withTimeLimit(t))
 		return err == nil && strings.Contains(reply.Text(), cooldown)
 	})
 }

@@ -167,7 +167,7 @@ func eventually(t *testing.T, what string, happened func() bool) {
 	}
 }
 
-func patient(t *testing.T) context.Context {
+func withTimeLimit(t *testing.T) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), longestSilence)
 	t.Cleanup(cancel)
 	return ctx

@@ -15,7 +15,7 @@ import (
 const lenientAndStrict = `commands: {ping: 1/10m per member, daily: {limit: 1/1d, on_store_error: deny}}`
 
 // openURL has a budget short enough to use up. A test therefore sets the scene
-// through a patient store, and awaits whatever needs an answer through this one.
+// through a store with a long timeout, and awaits whatever needs an answer through this one.
 func openURL(t *testing.T, url string, opts storeurl.Options) closableStore {
 	opts.Timeout, opts.Logger = 300*time.Millisecond, silent()
 	return opened(t)(storeurl.Open(url, opts))

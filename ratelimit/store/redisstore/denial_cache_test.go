@@ -19,17 +19,17 @@ func TestAFloodStaysOutOfRedis(t *testing.T) {
 		s := open(t, client, redisstore.Options{})
 		for _, algorithm := range algorithms {
 			for name, c := range map[string]struct {
-				limit    store.Limit
-				patience store.Millis
-				want     store.Verdict
+				limit     store.Limit
+				queueWait store.Millis
+				want      store.Verdict
 			}{
 				"plain":     {per(12), 0, store.Limited},
 				"penalized": {escalating(12), 0, store.Penalized},
-				"patient":   {escalating(12), store.Forever, store.Limited},
+				"queued":    {escalating(12), store.Forever, store.Limited},
 			} {
 				call := func() *store.Request {
 					req := taking(counter(name, algorithm, per(100)), of(counter(name, algorithm, c.limit), store.Subject{Guild: home}))
-					req.Patience, req.WantStates = c.patience, c.patience > 0
+					req.Patience, req.WantStates = c.queueWait, c.queueWait > 0
 					return req
 				}
 				for range 15 {

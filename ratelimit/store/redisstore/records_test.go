@@ -20,14 +20,14 @@ func record(name, value string) store.Record {
 	return store.Record{Table: table, Group: home, Name: name, Value: []byte(value)}
 }
 
-type mirror struct {
+type watchedRecords struct {
 	mu      sync.Mutex
 	records map[string]string
 	loads   int
 }
 
-func watch(t *testing.T, s store.Store) *mirror {
-	m := &mirror{}
+func watch(t *testing.T, s store.Store) *watchedRecords {
+	m := &watchedRecords{}
 	t.Cleanup(s.Watch(table, func(u store.Update) {
 		m.mu.Lock()
 		defer m.mu.Unlock()
@@ -45,18 +45,18 @@ func watch(t *testing.T, s store.Store) *mirror {
 	return m
 }
 
-func (m *mirror) state() (records []string, loads int) {
+func (m *watchedRecords) state() (records []string, loads int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return slices.Sorted(maps.Values(m.records)), m.loads
 }
 
-func (m *mirror) holds(want ...string) bool {
+func (m *watchedRecords) holds(want ...string) bool {
 	got, loads := m.state()
 	return loads > 0 && slices.Equal(got, want)
 }
 
-func (m *mirror) await(t *testing.T, want ...string) {
+func (m *watchedRecords) await(t *testing.T, want ...string) {
 	t.Helper()
 	redistest.Eventually(t, fmt.Sprintf("a watcher to hold %.80q", strings.Join(want, " ")), func() bool { return m.holds(want...) })
 }
