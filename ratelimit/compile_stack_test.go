@@ -192,6 +192,7 @@ func TestLockedDefault(t *testing.T) {
 		{line("1/1s locked"), true},
 		{withRoles("1/1s", gold, "1/1d"), true},
 		{withRoles("1/1s", muted, "1/1d"), true},
+		{withRoles("1/1m", "tier:pro", "5/1d"), true},
 		{withRoles("1/1s", muted, "1/1d", gold, "2/1s"), true},
 		{withRoles("1/1s per member", gold, "1/1d"), false},
 		{withRoles("off", gold, "1/1d"), true},
