@@ -107,6 +107,8 @@ type Bot struct {
 	// catalog is nil until the bot has started.
 	catalog atomic.Pointer[catalog]
 	setup   setup
+	// application is used where the session's state has none.
+	application knownApplication
 	// seen holds the IDs of the events that were served lately.
 	seen   *expiring.Map[string, struct{}]
 	guards guardState

@@ -103,24 +103,6 @@ func restrict(definition *discordgo.ApplicationCommand, root string, served []*r
 	}
 }
 
-// identity returns the IDs of the application and its bot user, once connected.
-func (b *Bot) identity() (application, user string) {
-	state := b.session.State
-	if state == nil {
-		return "", ""
-	}
-	state.RLock()
-	defer state.RUnlock()
-	if state.User != nil {
-		user = state.User.ID
-		application = user
-	}
-	if state.Application != nil && state.Application.ID != "" {
-		application = state.Application.ID
-	}
-	return application, user
-}
-
 // paths lists, in order, what the bot is known to serve, with the groups above it.
 func (b *Bot) paths(c *catalog) []string {
 	known := map[string]bool{}

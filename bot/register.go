@@ -35,11 +35,17 @@ func (b *Bot) keepRegistered() {
 			return
 		}
 		c := b.catalog.Load()
-		application, _ := b.identity()
-		if c == registered && !due || application == "" || len(c.definitions) == 0 {
+		if c == registered && !due || len(c.definitions) == 0 {
 			continue
 		}
-		result, err := register.Sync(b.accepting, b.rest, register.Scope{Application: application, Guild: b.opts.Guild}, c.definitions)
+		application, err := b.applicationID()
+		if application == "" && err == nil {
+			continue
+		}
+		var result register.Result
+		if err == nil {
+			result, err = register.Sync(b.accepting, b.rest, register.Scope{Application: application, Guild: b.opts.Guild}, c.definitions)
+		}
 		b.logRegistration(result)
 		switch status := rest.Status(err); {
 		case err == nil:

@@ -97,7 +97,7 @@ func (a Actor) interact(kind discordgo.InteractionType, compose func(*Interactio
 	i.token = rand.Text()
 	i.forcedPrivate = c.botAbsent() && !d.may(c, a.UserID, permissionUseExternalApps)
 	i.payload = encode(a.wireInteraction(i, data))
-	if err := d.dispatch(i.guildID, "INTERACTION_CREATE", i.payload); err != nil {
+	if err := d.deliver(i); err != nil {
 		return &Interaction{d: d, err: err}
 	}
 	if len(d.interactions) >= d.dropExpiredAt {

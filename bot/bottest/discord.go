@@ -20,8 +20,11 @@ import (
 
 // The bot's identity, and the guild that exists when [Options] names no guilds.
 const (
-	// Token is the only bot token that is accepted. It lacks the "Bot " prefix.
+	// Token is the bot's token. It lacks the "Bot " prefix.
 	Token = "local-discord-token"
+	// TokenWithID is the only other token that is accepted. Like a real one it starts
+	// with BotID in base64, which libraries such as disgo need.
+	TokenWithID = "OTAwMDAwMDAwMDAwMDAwMDAx." + Token
 	// BotID is the ID of both the bot's user and its application.
 	BotID = "900000000000000001"
 	// OwnerID owns the application, and every guild that names no other owner.
@@ -62,10 +65,11 @@ type Discord struct {
 	opts     Options
 	addr     string
 	server   *http.Server
+	endpoint *endpoint
 	advanced atomic.Int64 // the sum of all Advance calls
 	done     chan struct{}
 	stop     func()
-	serving  sync.WaitGroup // the listener and the gateway's connections
+	serving  sync.WaitGroup // the listener, the gateway's connections and requests to the endpoint
 	closing  sync.WaitGroup // discordgo sessions that are closing
 
 	mu      sync.Mutex // guards all below, and every Interaction and Feed
@@ -130,6 +134,7 @@ func Start(opts Options) (*Discord, error) {
 	if err != nil {
 		return nil, fmt.Errorf("bottest: %w", err)
 	}
+	d.endpoint = newEndpoint()
 	d.addr = listener.Addr().String()
 	d.server = &http.Server{Handler: d.routes(), ReadHeaderTimeout: time.Minute}
 	d.stop = sync.OnceFunc(d.shutDown)
@@ -211,6 +216,7 @@ func (d *Discord) shutDown() {
 	close(d.done)
 	d.mu.Unlock()
 	_ = d.server.Close()
+	d.endpoint.close()
 	d.serving.Wait()
 }
 

@@ -42,6 +42,12 @@
 // bot to its permissions, intents and request limits. The rules come from
 // Discord's documentation and its users' reports, not from runs against Discord.
 //
+// # HTTP interactions
+//
+// After [Discord.SetEndpoint], interactions are requests signed for [Discord.PublicKey].
+// The reply holds the first response, or is an empty 202 if that goes by the callback
+// route. Until the first response has been read, edits and follow-ups are refused.
+//
 // # Failures
 //
 // [Discord.Inject] makes routes slow or failing. [Discord.Reconnect] forces a

@@ -117,4 +117,6 @@ func (d *Discord) countIdentify() {
 	}
 }
 
-func (d *Discord) acceptsToken(token string) bool { return token == Token && !d.tokenReset }
+func (d *Discord) acceptsToken(token string) bool {
+	return (token == Token || token == TokenWithID) && !d.tokenReset
+}

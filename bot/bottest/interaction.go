@@ -187,7 +187,7 @@ func (i *Interaction) Redeliver() error {
 	}
 	i.d.mu.Lock()
 	defer i.d.mu.Unlock()
-	return i.d.dispatch(i.guildID, "INTERACTION_CREATE", i.payload)
+	return i.d.deliver(i)
 }
 
 // Forget expires the interaction now, so that it can be freed before its 15 minutes are up.

@@ -17,11 +17,14 @@ import (
 )
 
 const (
-	apiPrefix    = "/api/v9"
-	maxBodyBytes = 10 << 20
+	// discordgo uses version 9 and disgo version 10, which agree on the routes that are served.
+	apiPrefix      = "/api/v9"
+	newerAPIPrefix = "/api/v10"
+	maxBodyBytes   = 10 << 20
 )
 
 // Rejection is a request that was answered with an error, injected ones included.
+// A bad reply from the interactions endpoint is listed as a request to the callback route.
 type Rejection struct {
 	Method string
 	Path   string // without "/api/v9"
@@ -58,6 +61,7 @@ func (d *Discord) routes() http.Handler {
 	mux := http.NewServeMux()
 	open := func(pattern string, h handler) {
 		mux.Handle(strings.Replace(pattern, "/", apiPrefix+"/", 1), d.serve(h))
+		mux.Handle(strings.Replace(pattern, "/", newerAPIPrefix+"/", 1), d.serve(h))
 	}
 	bot := func(pattern string, h handler) { open(pattern, d.authorized(h)) }
 
@@ -119,7 +123,8 @@ func (d *Discord) authorized(h handler) handler {
 
 func (d *Discord) serve(h handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, hr *http.Request) {
-		r := &request{Request: hr, path: strings.TrimPrefix(hr.URL.Path, apiPrefix), header: w.Header(), status: http.StatusOK}
+		path := strings.TrimPrefix(strings.TrimPrefix(hr.URL.Path, apiPrefix), newerAPIPrefix)
+		r := &request{Request: hr, path: path, header: w.Header(), status: http.StatusOK}
 		fail := r.readBody(http.MaxBytesReader(w, hr.Body, maxBodyBytes))
 		fail = cmp.Or(d.checkBan(r), fail)
 		if fail == nil {

@@ -25,13 +25,14 @@ func (d *Discord) Wait(ctx context.Context, ready func() bool) error {
 }
 
 // WaitReady waits for a bot that starts in the background: until all its shards
-// are connected and it has registered, in any scope, each of the named commands.
+// are connected, or it has an endpoint, and it has registered, in any scope, each of
+// the named commands.
 func (d *Discord) WaitReady(ctx context.Context, commands ...string) error {
 	var lacking string
 	err := d.Wait(ctx, func() bool {
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		if !d.connected() {
+		if !d.connected() && d.endpoint.url == "" {
 			lacking = "the bot to connect"
 			return false
 		}

@@ -47,12 +47,15 @@ func connect(ctx context.Context, s settings) (err error) {
 	if s.listen != "" {
 		metrics := prom.New(b.Engine(), prom.Options{})
 		defer metrics.Close()
-		server, err := listen(s.listen, monitor(session, metrics))
+		server, err := listen("-listen", s.listen, monitor(session, metrics, s.http == ""))
 		if err != nil {
 			return err
 		}
 		defer server.Close()
 		slog.Info("serving /metrics and /healthz", "url", server.url())
+	}
+	if s.http != "" {
+		return serveEndpoint(ctx, b.Bot, s)
 	}
 	return b.Run(ctx)
 }
@@ -71,7 +74,8 @@ func logInvite(_ *discordgo.Session, ready *discordgo.Ready) {
 }
 
 // monitor serves the metrics, and a health check that passes while the bot is connected.
-func monitor(session *discordgo.Session, metrics prometheus.Collector) http.Handler {
+// A bot that uses no gateway always passes.
+func monitor(session *discordgo.Session, metrics prometheus.Collector, usesGateway bool) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(metrics, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 
@@ -82,7 +86,7 @@ func monitor(session *discordgo.Session, metrics prometheus.Collector) http.Hand
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if !connected.Load() {
+		if usesGateway && !connected.Load() {
 			http.Error(w, "not connected to Discord", http.StatusServiceUnavailable)
 			return
 		}

@@ -17,10 +17,11 @@ type server struct {
 
 func (s *server) url() string { return "http://" + s.address.String() }
 
-func listen(address string, handler http.Handler) (*server, error) {
+// listen serves at the address that was given with a flag.
+func listen(flag, address string, handler http.Handler) (*server, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
-		return nil, fmt.Errorf("-listen needs a free address, such as 127.0.0.1:8080: %w", err)
+		return nil, fmt.Errorf("%s needs a free address, such as 127.0.0.1:8080: %w", flag, err)
 	}
 	s := &server{
 		Server:  &http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute},

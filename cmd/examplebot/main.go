@@ -12,6 +12,7 @@
 //	limits.yaml   the policy file, which overrides the limits in the code
 //	setup.go      the store, the engine and the bot
 //	connect.go    running on Discord, with metrics
+//	endpoint.go   taking interactions over HTTP, with no gateway
 //
 // A bot of your own does not need the other files. docs/playground.md has the flags.
 package main
@@ -32,32 +33,35 @@ import (
 	"github.com/breather/breather/ratelimit/storeurl"
 )
 
-const usage = `Usage: examplebot [-policy FILE] [-store URL] [-api URL] [-dev] [-listen ADDR]
+const usage = `Usage: examplebot [-policy FILE] [-store URL] [-api URL] [-dev] [-listen ADDR] [-http ADDR]
 
 With DISCORD_TOKEN it connects to Discord. Without, it opens a playground and
 contacts nobody. BOT_OWNERS lists its owners' user IDs, with commas between.
+-http needs DISCORD_PUBLIC_KEY too.
 
 `
 
 // settings are the flags and the environment.
 type settings struct {
-	policy, store, api, listen string
-	dev                        bool
+	policy, store, api, listen, http string
+	dev                              bool
 
-	token  string
-	owners []string
+	token, publicKey string
+	owners           []string
 }
 
 func main() {
 	s := settings{
-		token:  strings.TrimPrefix(strings.TrimSpace(os.Getenv("DISCORD_TOKEN")), "Bot "),
-		owners: strings.Fields(strings.ReplaceAll(os.Getenv("BOT_OWNERS"), ",", " ")),
+		token:     strings.TrimPrefix(strings.TrimSpace(os.Getenv("DISCORD_TOKEN")), "Bot "),
+		publicKey: os.Getenv("DISCORD_PUBLIC_KEY"),
+		owners:    strings.Fields(strings.ReplaceAll(os.Getenv("BOT_OWNERS"), ",", " ")),
 	}
 	flag.StringVar(&s.policy, "policy", "", "the policy `FILE`, which applies again whenever it is saved (default: a built-in one)")
 	flag.StringVar(&s.store, "store", "", "the `URL` of the store: memory, file:PATH, postgres://, redis://, rediss://,\nredis-sentinel:// or redis-cluster:// (default: "+defaultStore+" with a token, otherwise memory)")
 	flag.StringVar(&s.api, "api", "", "a `URL` in place of https://discord.com, such as a REST proxy's")
 	flag.BoolVar(&s.dev, "dev", false, "apply the limits in the source's annotations as they are edited")
 	flag.StringVar(&s.listen, "listen", "", "the `ADDR` of /metrics and /healthz or, with no token, of the playground's page")
+	flag.StringVar(&s.http, "http", "", "the `ADDR` at which to take HTTP interactions, in place of the gateway")
 	flag.Usage = func() {
 		fmt.Fprint(flag.CommandLine.Output(), usage)
 		flag.PrintDefaults()
@@ -83,6 +87,8 @@ func run(s settings) error {
 	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
 
 	switch {
+	case s.http != "" && (s.token == "" || s.publicKey == ""):
+		return errors.New("-http needs DISCORD_TOKEN and DISCORD_PUBLIC_KEY: copy both from the Developer Portal")
 	case s.token != "":
 		return connect(ctx, s)
 	case s.api != "":

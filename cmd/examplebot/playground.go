@@ -57,7 +57,7 @@ func show(ctx context.Context, p *playground.Playground, address string) error {
 	if strings.HasPrefix(address, ":") {
 		address = "127.0.0.1" + address
 	}
-	page, err := listen(address, web.Handler(p))
+	page, err := listen("-listen", address, web.Handler(p))
 	if err != nil {
 		return err
 	}

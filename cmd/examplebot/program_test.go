@@ -53,6 +53,7 @@ type launch struct {
 	// api is a local Discord's address. The token is given only together with it.
 	api, token string
 	owners     string
+	publicKey  string
 }
 
 type program struct {
@@ -73,7 +74,7 @@ func start(t *testing.T, l launch) *program {
 		l.args = append(l.args, "-policy", "mine.yaml")
 	}
 	// The last of a name wins, so a developer's own token never reaches the program.
-	env := append(os.Environ(), "DISCORD_TOKEN=", "BOT_OWNERS="+l.owners)
+	env := append(os.Environ(), "DISCORD_TOKEN=", "BOT_OWNERS="+l.owners, "DISCORD_PUBLIC_KEY="+l.publicKey)
 	if l.api != "" {
 		l.args, env = append(l.args, "-api", l.api), append(env, "DISCORD_TOKEN="+l.token)
 	}

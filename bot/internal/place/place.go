@@ -12,6 +12,7 @@ import (
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/breather/breather/bot/internal/expiring"
+	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/bot/internal/rest"
 )
 
@@ -110,10 +111,16 @@ func (f *Finder) channel(q Query, id string) channel {
 	if id == q.Channel && q.Event != nil && json.Unmarshal(q.Event(), &event) == nil && event.Channel.ID == id && event.Channel.Parent != "" {
 		return event.Channel
 	}
-	if _, err := state.Guild(q.Guild); err != nil && q.Session.StateEnabled {
+	if _, err := state.Guild(q.Guild); err != nil && q.Session.StateEnabled && !q.isThreadParentInOwnServer(id) {
 		return event.Channel // the bot is not in that server, and may look up nothing there
 	}
 	return fetch(f, f.channels, discordgo.EndpointChannel(id), q.Deadline)
+}
+
+// isThreadParentInOwnServer is for a session with no gateway, whose state holds no server. An
+// interaction tells all but a thread's category, and whether the bot is installed in the server.
+func (q Query) isThreadParentInOwnServer(id string) bool {
+	return id != q.Channel && q.Event != nil && !payload.UserInstalledOnly(q.Event())
 }
 
 // values copies what the state would change in place.
