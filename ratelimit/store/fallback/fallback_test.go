@@ -146,7 +146,11 @@ func (r *rig) recover() {
 }
 
 // noDecisions is a primary that fails only to decide, so that the whole suite can run in an outage.
-type noDecisions struct{ store.Store }
+// It sets no cooldowns, because in an outage that gives an error.
+type noDecisions struct {
+	store.Store
+	store.Settler
+}
 
 func (noDecisions) Decide(context.Context, *store.Request) error { return errDown }
 func (noDecisions) Release(context.Context, store.Lease) error   { return nil }
@@ -164,7 +168,7 @@ func TestConformance(t *testing.T) {
 			t.Cleanup(func() { memory.Close() })
 			primary = memory
 			if level == storetest.PerProcess {
-				primary = noDecisions{memory}
+				primary = noDecisions{memory, memory}
 			}
 			return join(t, nil, now)
 		}

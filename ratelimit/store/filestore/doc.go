@@ -16,8 +16,10 @@
 //
 //   - grants, overrides and all other records;
 //   - resets;
-//   - charges and refunds on a limit with an interval of an hour or more,
-//     with a reset schedule, or whose bucket takes that long to fill;
+//   - every change to a counter whose limit has an interval of an hour or more
+//     or a reset schedule, or whose bucket takes that long to fill;
+//   - every change to a counter that stays in use for an hour or more, as after
+//     a long set cooldown;
 //   - penalties of an hour or more.
 //
 // Calls that wait for the disk at the same time share one write. All other
@@ -28,11 +30,11 @@
 // # When the disk fails
 //
 // A call whose charge cannot be written returns the error and is not charged,
-// and a record that cannot be written is not changed. A refund or a reset returns
-// the error too, but takes effect in memory. A penalty also takes effect in memory,
-// and its call is denied with no error. Short limits keep working in memory. The store
-// logs the failure every 30 seconds, reports itself as degraded, and writes its changes
-// when the disk works again.
+// and a record that cannot be written is not changed. A refund, a settlement, a set
+// cooldown or a reset returns the error too, but takes effect in memory. A penalty also
+// takes effect in memory, and its call is denied with no error. Short limits keep working
+// in memory. The store logs the failure every 30 seconds, reports itself as degraded, and
+// writes its changes when the disk works again.
 //
 // [Open] checks the whole file. It refuses one that is locked ([ErrLocked]),
 // damaged or not a store ([ErrDamaged]), or from a later release ([ErrNewerFormat]),

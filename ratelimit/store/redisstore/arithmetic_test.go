@@ -17,13 +17,18 @@ import (
 	"github.com/breather/breather/ratelimit/store/redisstore"
 )
 
-// shadow does the same calls and refunds on Redis and in memory, with a clock
+type settlingStore interface {
+	store.Store
+	store.Settler
+}
+
+// shadow does the same calls, refunds and settlements on Redis and in memory, with a clock
 // slow enough for logs to grow long.
 func shadow(t *testing.T, addr string, steps int, counters ...store.Counter) {
 	clock, random := &clock{}, rand.New(rand.NewPCG(1, 2))
 	memory := memstore.New(memstore.Options{Now: clock.now})
 	defer memory.Close()
-	stores := [2]store.Store{open(t, redistest.Client(t, addr), redisstore.Options{Now: clock.now}), memory}
+	stores := [2]settlingStore{open(t, redistest.Client(t, addr), redisstore.Options{Now: clock.now}), memory}
 	var receipts [][2][]store.Counter
 	for step := range steps {
 		clock.advance(store.Millis(random.IntN(4)))
@@ -32,8 +37,13 @@ func shadow(t *testing.T, addr string, steps int, counters ...store.Counter) {
 		}
 		if len(receipts) > 0 && random.IntN(8) == 0 {
 			i := len(receipts) - 1 - random.IntN(min(len(receipts), 1<<random.IntN(8)))
+			halves := store.Amount(random.IntN(8))
 			for j, s := range stores {
-				must(t, s.Refund(t.Context(), receipts[i][j]))
+				if charged := receipts[i][j]; halves < 4 {
+					must(t, s.Settle(t.Context(), charged, charged[0].Cost*halves/2))
+				} else {
+					must(t, s.Refund(t.Context(), charged))
+				}
 			}
 			receipts = slices.Delete(receipts, i, i+1)
 			continue

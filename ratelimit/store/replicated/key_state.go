@@ -47,7 +47,7 @@ func (k *keyState) merge(e *entry) {
 }
 
 func (k *keyState) mergeReset(reset *entry) {
-	if k.lastReset == nil || compareEntries(reset, k.lastReset) > 0 {
+	if k.lastReset == nil || cmp.Or(compareEntries(reset, k.lastReset), cmp.Compare(reset.revision, k.lastReset.revision)) > 0 {
 		k.lastReset = reset
 		k.entries = slices.DeleteFunc(k.entries, k.isCleared)
 		k.stale = true

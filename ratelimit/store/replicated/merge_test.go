@@ -90,7 +90,7 @@ func (f *testNetwork) play(t *rapid.T, algorithm store.Algorithm) {
 	receipts := map[*replica][]store.Counter{}
 	for range rapid.IntRange(10, 80).Draw(t, "steps") {
 		who := rapid.SampledFrom(f.replicas).Draw(t, "process")
-		switch n := rapid.IntRange(0, 19).Draw(t, "action"); {
+		switch n := rapid.IntRange(0, 21).Draw(t, "action"); {
 		case n < 9:
 			if req := who.take(drawCounter(t, algorithm)); req.Charged() {
 				receipts[who] = req.Counters
@@ -102,6 +102,11 @@ func (f *testNetwork) play(t *rapid.T, algorithm store.Algorithm) {
 			deliver(who, rapid.SliceOf(rapid.SampledFrom(f.sent)).Draw(t, "heard"))
 		case n == 15:
 			who.reset(everything())
+		case n == 20:
+			who.settle(receipts[who], one*store.Amount(rapid.IntRange(0, 50).Draw(t, "true cost")))
+			delete(receipts, who)
+		case n == 21:
+			who.setCooldown([]store.Counter{drawCounter(t, algorithm)}, 10*(drawPause(t)-1))
 		default:
 			f.clock.add(drawPause(t) / 8)
 		}
@@ -133,6 +138,10 @@ func TestProcessesConverge(t *testing.T) {
 		seeded.Check(t, func(t *rapid.T) {
 			f := newTestNetwork(3)
 			f.play(t, algorithm)
+			for _, who := range f.replicas {
+				deliver(who, rapid.Permutation(f.sent).Draw(t, "first order"))
+			}
+			f.collect() // a late charge makes the author of a reset extend it
 			newcomer, c := f.join(), drawCounter(t, algorithm)
 			for _, who := range slices.Backward(f.replicas) {
 				deliver(who, rapid.Permutation(f.sent).Draw(t, "order"))

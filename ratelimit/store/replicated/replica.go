@@ -142,6 +142,18 @@ func (r *replica) apply(k *keyState, e *entry) {
 	if clearsOwnCharge {
 		k.total.Epoch++ // so that the cleared charges cannot be refunded
 	}
+	r.extendOwnReset(k, e)
+}
+
+// extendOwnReset makes this process's reset last as long as a charge that it clears, but
+// that arrived after it. Otherwise a process that starts later would count that charge.
+func (r *replica) extendOwnReset(k *keyState, e *entry) {
+	reset := k.lastReset
+	isCharge := e.kind == windowEntry || e.kind == bucketEntry
+	if isCharge && reset != nil && reset.author == r.id && k.isCleared(e) && e.expires > reset.expires {
+		reset.expires = e.expires
+		r.markChanged(reset)
+	}
 }
 
 // sweep frees what has expired. Only one sweep may run at a time.
