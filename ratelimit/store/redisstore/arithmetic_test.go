@@ -39,7 +39,8 @@ func shadow(t *testing.T, addr string, steps int, counters ...store.Counter) {
 			i := len(receipts) - 1 - random.IntN(min(len(receipts), 1<<random.IntN(8)))
 			halves := store.Amount(random.IntN(8))
 			for j, s := range stores {
-				if charged := receipts[i][j]; halves < 4 {
+				charged := receipts[i][j]
+				if halves < 4 {
 					must(t, s.Settle(t.Context(), charged, charged[0].Cost*halves/2))
 				} else {
 					must(t, s.Refund(t.Context(), charged))

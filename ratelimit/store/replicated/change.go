@@ -135,18 +135,18 @@ func (r *replica) recordCooldown(k *keyState, c *store.Counter, wait, now store.
 		r.markChanged(e)
 		return
 	}
-	// The period starts at an instant when the level is a whole amount above zero, so
-	// that a replay is exact. That instant may be in the future.
-	period, level := end, rule.Capacity-c.Cost
-	if level <= 0 {
-		period, level = end-rule.Interval, rule.Rate
-	}
+	// The period starts whole intervals before the end, where the level is a whole amount,
+	// so that a replay is exact. It starts in the future only if the level would be too high.
+	level := max(rule.Capacity-c.Cost, 0)
+	intervals := min((wait-1)/rule.Interval+1, store.Millis((maxLevel-level)/rule.Rate))
+	level += store.Amount(intervals) * rule.Rate
+	period := end - intervals*rule.Interval
 	e := r.addEntry(k, period, now)
 	e.charged = level
 	e.rate = rule.Rate
 	e.capacity = max(rule.Capacity, level)
 	e.interval = rule.Interval
 	e.expires = k.total.Expires + maxCapacities*e.refillTime()
-	k.lastCharge = period
+	k.lastCharge = max(period, now)
 	r.markChanged(e)
 }
