@@ -110,10 +110,10 @@ func (c *catalog) addPolicy(r *route) {
 	policy, err := r.policy()
 	switch earlier, declared := c.policies[r.path]; {
 	case err != nil:
-		c.report(r.path, err.Error())
+		c.report(r.path, err.Error()+r.limitAdvice())
 	case policy == nil:
 	case r.path == "":
-		c.report("", fmt.Sprintf("the limit %q is on a command with no name", policy))
+		c.report("", fmt.Sprintf("the limit %q is on a command with no name; %s", policy, namelessAdvice))
 	case declared && r.Policy != nil && c.firstSharesLimit(r):
 	case declared && !reflect.DeepEqual(earlier, *policy):
 		c.report(r.path, fmt.Sprintf("it has two limits, %q and %q; its forms share counters, so give only one", earlier, policy))

@@ -49,6 +49,23 @@
 // not joined, a thread counts as a channel of its own. On another shard's session, the
 // bot starts to collect those parts only after a guard's first call there.
 //
+// # Permits
+//
+// A bot with no handler to wrap declares its limits with [Bot.Limit], and asks for a
+// [Permit] wherever a command is about to run:
+//
+//	if b.Owns(i.Interaction) {
+//		return // the admin commands, the bot's buttons, and commands given to Add
+//	}
+//	p := b.Admit(i.Interaction, "daily")
+//	if !p.Allowed() {
+//		return // the user has been answered
+//	}
+//	defer p.Done()
+//
+// [Bot.AdmitMessage] takes a message, and [Bot.AdmitJSON] an interaction from any library.
+// docs/existing-bots.md in the repository has a few lines for each common shape of bot.
+//
 // # Handlers
 //
 // A handler gets a [Context]. It reads options with [Context.Option] and answers with

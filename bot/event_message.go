@@ -35,13 +35,19 @@ func (b *Bot) newMessageEvent(s *discordgo.Session, m *discordgo.Message, rest s
 	c.replier = e.replier
 	c.eventID = payload.Version(m)
 	c.label = b.shownPrefix(b.prefix(m)) + r.path
-	// A message has no locale, so its server's counts.
-	if guild, err := s.State.Guild(m.GuildID); err == nil {
-		s.State.RLock()
-		c.locale = guild.PreferredLocale
-		s.State.RUnlock()
-	}
+	c.locale = guildLocale(s, m.GuildID) // a message has none of its own
 	return e
+}
+
+// guildLocale returns "" for a server that is not in the session's state.
+func guildLocale(s *discordgo.Session, id string) string {
+	guild, err := s.State.Guild(id)
+	if err != nil {
+		return ""
+	}
+	s.State.RLock()
+	defer s.State.RUnlock()
+	return guild.PreferredLocale
 }
 
 // isTooOld is always false, because a message can be answered at any time.
@@ -52,10 +58,15 @@ func (e *messageEvent) watchDeadlines() deadlines {
 }
 
 func (e *messageEvent) locate(q place.Query) (place.Place, int64) {
-	places, asked := e.call.bot.places, &e.call.ctx.Call
-	where := places.Find(q)
+	asked := &e.call.ctx.Call
+	return e.call.bot.locateMember(q, place.Member{ID: asked.User, Roles: asked.Roles})
+}
+
+// locateMember is for an event that does not tell the member's permissions.
+func (b *Bot) locateMember(q place.Query, m place.Member) (where place.Place, permissions int64) {
+	where = b.places.Find(q)
 	q.Channel = where.Channel
-	return where, places.Permissions(q, place.Member{ID: asked.User, Roles: asked.Roles})
+	return where, b.places.Permissions(q, m)
 }
 
 func (e *messageEvent) readOptions() error {

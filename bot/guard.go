@@ -10,7 +10,6 @@ import (
 
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/internal/cmdpath"
-	"github.com/breather/breather/internal/suggest"
 )
 
 // Guard limits a discordgo handler, which needs no other change:
@@ -110,35 +109,4 @@ func (g *guard) pathOf(u use) (string, bool) {
 	default:
 		return u.Path, !u.isComponent() && cmdpath.Covers(own, u.Path)
 	}
-}
-
-// warnOfNearMiss warns once if a guard that has had no call seems to be meant for this one.
-func (g *guard) warnOfNearMiss(u use, mine bool) {
-	if g.matched.Load() {
-		return
-	}
-	if mine {
-		g.matched.Store(true)
-	} else if name, near := g.nameMeantFor(u); near && !g.matched.Swap(true) {
-		g.bot.logger.Warn("a guard let a call through unlimited; is its name right?", "guard", g.route.Name, "call", u.Path, "write", name)
-	}
-}
-
-// nameMeantFor returns the name that would cover a use, if the guard's is close to it.
-func (g *guard) nameMeantFor(u use) (name string, near bool) {
-	bare := g.route.Name
-	for kind := KindUserMenu; kind <= KindModal; kind++ {
-		if rest, found := strings.CutPrefix(g.route.Name, kind.pathPrefix()); found {
-			bare = rest
-		}
-	}
-	switch {
-	case u.isComponent():
-		return u.kind.pathPrefix() + bare, bare != "" && strings.HasPrefix(u.name, bare)
-	case u.name == bare:
-		return u.Path, true
-	}
-	root, _, _ := strings.Cut(u.Path, " ")
-	name, near = suggest.Nearest(g.route.path, []string{u.Path, root})
-	return name, near && name != g.route.path
 }

@@ -141,13 +141,13 @@ func (b *Bot) declare(r *route) bool {
 	}
 	if r.guard && strings.Contains(r.Name, "*") {
 		b.logger.Warn("a guard's name has no wildcards, so it matches only a command with that very name; "+
-			"guard each command, and set a ceiling to limit them all together", "guard", r.Name)
+			namelessAdvice, "guard", r.Name)
 	}
 	routes := append(slices.Clip(s.routes), r)
 	if b.catalog.Load() == nil {
 		if _, err := r.policy(); err != nil && r.guard {
 			// Its bot may never call Start, and should not have to connect to find out.
-			b.logger.Error("a guard's limit is wrong", "command", r.path, "error", err)
+			b.logger.Error("a guard's limit is wrong", "command", r.path, "error", err.Error()+r.limitAdvice())
 		}
 		s.routes = routes
 		return true
