@@ -82,7 +82,8 @@ func (b *Bot) mergeOptions(list []AdmitOptions) *AdmitOptions {
 //
 // An event is charged once for each name and key. So Admit under the name of a guard or
 // an added command that is running gives a share in that call, which then lasts until this
-// permit is done too. Under another name it is a further charge, but not on the ceiling.
+// permit is done too, and the options have no effect. Under another name it is a further
+// charge, which does not count on the ceiling again while the first call is unfinished.
 func (b *Bot) Admit(i *discordgo.Interaction, name string, options ...AdmitOptions) *Permit {
 	opts := b.mergeOptions(options)
 	given := eventAddress{interaction: i}

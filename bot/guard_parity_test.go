@@ -3,7 +3,9 @@ package bot_test
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -89,7 +91,56 @@ func guardAll(r *rig) {
 	r.session.AddHandler(messages)
 }
 
-// A paritySide is one of the two bots, with the calls that its engine has decided.
+// parityPaths is what a router's own parser would make of each action.
+var parityPaths = map[string]string{
+	"!ping": "ping", "!p": "ping", "<@" + bottest.BotID + "> ping": "ping", "!tag x": "tag", "!tag add x": "tag add",
+	"/ping": "ping", "/shop buy": "shop buy", "user menu": "user:Look Up", "quote": "message:Quote",
+	"button": "button:vote", "select": "select:vote", "modal": "modal:f", "labelled modal": "modal:f",
+}
+
+// A parityAction is told to the router by the test, because discordgo cannot decode all the events.
+type parityAction struct{ user, path string }
+
+// admitAll is a router that asks for permits, and words a failure as the bot does.
+func admitAll(r *rig, actions <-chan parityAction, finished chan<- struct{}) {
+	for _, c := range parityCommands {
+		r.Limit(c.Path(), "")
+	}
+	const failed = "Something went wrong, and the command did not finish."
+	r.session.AddHandler(func(_ *discordgo.Session, i *discordgo.InteractionCreate) {
+		action := <-actions
+		defer func() { finished <- struct{}{} }()
+		p := r.Admit(i.Interaction, action.path)
+		defer p.Done()
+		answer := response("ran")
+		if action.user == admin {
+			answer.Data = &discordgo.InteractionResponseData{Content: failed, Flags: discordgo.MessageFlagsEphemeral}
+			defer p.Fail()
+		}
+		if p.Allowed() {
+			_ = r.InteractionRespond(i.Interaction, answer)
+		}
+	})
+	r.session.AddHandler(func(s *discordgo.Session, m *discordgo.MessageCreate) {
+		if m.Author == nil || m.Author.Bot || parityPaths[m.Content] == "" {
+			return
+		}
+		action := <-actions
+		defer func() { finished <- struct{}{} }()
+		p := r.AdmitMessage(m.Message, action.path)
+		defer p.Done()
+		answer := "ran"
+		if action.user == admin {
+			p.Fail()
+			answer = failed
+		}
+		if p.Allowed() {
+			_, _ = s.ChannelMessageSendReply(m.ChannelID, answer, m.Reference())
+		}
+	})
+}
+
+// A paritySide is one of the bots, with the calls that its engine has decided.
 type paritySide struct {
 	*rig
 	decided chan string
@@ -136,18 +187,20 @@ func (s *paritySide) act(user, channel, action string) string {
 	return result
 }
 
-func TestAGuardGivesTheSameResultAsAdd(t *testing.T) {
+func TestAGuardAndAdmitGiveTheSameResultAsAdd(t *testing.T) {
 	t.Parallel()
 	added := newParitySide(t, addAll)
 	guarded := newParitySide(t, guardAll)
-	actions := []string{"!ping", "!p", "<@" + bottest.BotID + "> ping", "!tag x", "!tag add x",
-		"/ping", "/shop buy", "user menu", "quote", "button", "select", "modal", "labelled modal"}
+	routed := make(chan parityAction, 1)
+	finished := make(chan struct{}, 1)
+	admitted := newParitySide(t, func(r *rig) { admitAll(r, routed, finished) })
+	actions := slices.Sorted(maps.Keys(parityPaths))
 
 	seeded.Check(t, func(p *rapid.T) {
 		pick := func(from ...string) string { return rapid.SampledFrom(from).Draw(p, "choice") }
 		limit := pick("1/h", "2/h") + " per " + pick("user", "member", "guild", "channel", "thread", "category", "global") + pick("", " refund")
 		config := ratelimit.Config{Default: ratelimit.MustParse(limit), LimitAll: true, Ceiling: new(ratelimit.MustParse("3/h"))}
-		for _, side := range []*paritySide{added, guarded} {
+		for _, side := range []*paritySide{added, guarded, admitted} {
 			side.wipe()
 			_, err := side.Engine().Reload(side.ctx, ratelimit.Update{Config: &config})
 			side.must(err)
@@ -166,8 +219,16 @@ func TestAGuardGivesTheSameResultAsAdd(t *testing.T) {
 			if got := guarded.act(user, channel, action); got != want {
 				p.Fatalf("%s by %s in %q under %s: Add gives\n%sand a guard\n%s", action, user, channel, limit, want, got)
 			}
+			routed <- parityAction{user, parityPaths[action]}
+			got := admitted.act(user, channel, action)
+			<-finished
+			// Admit is not told the prefix that the user typed.
+			if got != strings.Replace(want, "for !", "for ", 1) {
+				p.Fatalf("%s by %s in %q under %s: Add gives\n%sand Admit\n%s", action, user, channel, limit, want, got)
+			}
 			added.discord.Advance(time.Minute) // so that each denied message is answered
 			guarded.discord.Advance(time.Minute)
+			admitted.discord.Advance(time.Minute)
 		}
 	})
 }

@@ -74,7 +74,8 @@ func (p *Permit) finish(failed bool) {
 // PermitOf returns the permit of the guarded handler that was given this interaction, so
 // that the handler can refund or settle its call. The guard finishes it: Done does nothing,
 // and Fail takes effect when the handler returns. To keep the slot for longer than that, use
-// [Bot.Admit] with the guard's name. For any other interaction, the permit is allowed and empty.
+// [Bot.Admit] with the guard's name. The permit is allowed and empty for any other interaction,
+// and for a handler whose event was charged by a guard on another handler.
 func (b *Bot) PermitOf(i *discordgo.Interaction) *Permit {
 	return b.permitOfHandler(eventAddress{interaction: i})
 }
