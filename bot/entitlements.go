@@ -38,7 +38,7 @@ func (c *Context) Entitlements() []Entitlement {
 	return nil
 }
 
-// Entitlements is [Context.Entitlements] for a guarded handler, given its interaction.
+// Entitlements is [Context.Entitlements] for a guarded handler or an open permit, given its interaction.
 func (b *Bot) Entitlements(i *discordgo.Interaction) []Entitlement {
 	if c, guarded := b.guards.running.load(eventAddress{interaction: i}); guarded {
 		return c.ctx.Entitlements()

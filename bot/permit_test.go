@@ -107,35 +107,26 @@ func TestAQueuedMessagesNoticeGoesWithItsPermit(t *testing.T) {
 
 func TestAnEventIsChargedOnceWhereAdmitMeetsAGuardOrAdd(t *testing.T) {
 	const limit = "9/h"
-	admitted := func(r *rig, name string, next func(*discordgo.Session, *discordgo.InteractionCreate)) func(*discordgo.Session, *discordgo.InteractionCreate) {
-		return func(s *discordgo.Session, i *discordgo.InteractionCreate) {
-			p := r.Admit(i.Interaction, name)
-			defer p.Done()
-			if p.Allowed() {
-				next(s, i)
-			}
-		}
-	}
 	added := func(r *rig, name string) {
 		r.Slash("x", "-", limit, func(c *bot.Context) error {
-			admitted(r, name, func(*discordgo.Session, *discordgo.InteractionCreate) {})(c.Session, &discordgo.InteractionCreate{Interaction: c.Interaction})
+			r.behindAdmit(name, func(*discordgo.Session, *discordgo.InteractionCreate) {})(c.Session, &discordgo.InteractionCreate{Interaction: c.Interaction})
 			return c.Reply("ran")
 		})
 	}
 	for name, install := range map[string]func(*rig){
-		"in a guard":         func(r *rig) { r.session.AddHandler(r.Guard("x", limit, admitted(r, "x", plainHandler))) },
-		"around a guard":     func(r *rig) { r.session.AddHandler(admitted(r, "x", r.Guard("x", limit, plainHandler))) },
-		"around another":     func(r *rig) { r.session.AddHandler(admitted(r, "x", admitted(r, "x", plainHandler))) },
-		"under another name": func(r *rig) { r.session.AddHandler(r.Guard("x", limit, admitted(r, "y", plainHandler))) },
+		"in a guard":         func(r *rig) { r.session.AddHandler(r.Guard("x", limit, r.behindAdmit("x", plainHandler))) },
+		"around a guard":     func(r *rig) { r.session.AddHandler(r.behindAdmit("x", r.Guard("x", limit, plainHandler))) },
+		"around another":     func(r *rig) { r.session.AddHandler(r.behindAdmit("x", r.behindAdmit("x", plainHandler))) },
+		"under another name": func(r *rig) { r.session.AddHandler(r.Guard("x", limit, r.behindAdmit("y", plainHandler))) },
 		"beside a guard": func(r *rig) {
 			r.session.AddHandler(r.Guard("x", limit, func(*discordgo.Session, *discordgo.InteractionCreate) {}))
-			r.session.AddHandler(admitted(r, "x", plainHandler))
+			r.session.AddHandler(r.behindAdmit("x", plainHandler))
 		},
 		"in an added command":        func(r *rig) { added(r, "x") },
 		"in one, under another name": func(r *rig) { added(r, "y") },
 		"beside an added command": func(r *rig) {
 			added(r, "x")
-			r.session.AddHandler(admitted(r, "x", plainHandler))
+			r.session.AddHandler(r.behindAdmit("x", plainHandler))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -186,9 +186,11 @@ func respondWithEmbed(s *discordgo.Session, i *discordgo.InteractionCreate, embe
 
 func TestABotWritesItsOwnReplyFromTheStandardEmbed(t *testing.T) {
 	t.Parallel()
+	var handled atomic.Int32
 	e := startExisting(t, bot.Options{}, func(b *bot.Bot, session *discordgo.Session) {
 		b.Limit("daily", "1/day")
 		session.AddHandler(func(s *discordgo.Session, i *discordgo.InteractionCreate) {
+			defer handled.Add(1)
 			p := b.Admit(i.Interaction, "daily", bot.AdmitOptions{Silent: true})
 			if !p.Allowed() {
 				if embed := p.Embed(); embed != nil {
@@ -206,6 +208,7 @@ func TestABotWritesItsOwnReplyFromTheStandardEmbed(t *testing.T) {
 	expect(t, denied, "limit for /daily")
 	ok(t, denied.Redeliver())
 	expect(t, denied, "Vote for us")
+	e.until("the repeat is handled", func() bool { return handled.Load() == 3 })
 
 	ok(t, e.bot.Close())
 	late := e.as(bob).Slash("/daily")
