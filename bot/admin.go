@@ -3,6 +3,7 @@ package bot
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/bwmarrin/discordgo"
 
@@ -37,7 +38,7 @@ func (b *Bot) knownCommands() (known []admin.Command) {
 	}
 	slices.Sort(paths)
 	for _, path := range paths {
-		command := admin.Command{Path: path}
+		command := admin.Command{Path: path, MayHaveSubcommands: b.mayHaveSubcommands(c, path)}
 		forms := map[Kind]bool{}
 		for _, r := range c.routes {
 			if r.path != path {
@@ -56,6 +57,13 @@ func (b *Bot) knownCommands() (known []admin.Command) {
 		known = append(known, command)
 	}
 	return known
+}
+
+// mayHaveSubcommands is true for a guarded slash command until it is called itself,
+// which Discord allows only for a command that has no subcommands.
+func (b *Bot) mayHaveSubcommands(c *catalog, path string) bool {
+	_, called := b.guards.paths.Load(path)
+	return !called && c.guards(path) && !strings.ContainsAny(path, ":.") && strings.Count(path, " ") < 2
 }
 
 // addAdmin adds the admin commands. They never meet the engine, so no limit can

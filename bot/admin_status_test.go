@@ -51,7 +51,7 @@ func TestStatusShowsACustomCounterIfItsKeyIsKnown(t *testing.T) {
 	r.Add(team)
 	r.open()
 	r.uses(r.as(bob), "/raid", "y")
-	r.private(r.as(alice).Slash("/cooldowns"), "/raid: 1 of 2 left of the shared limit", dependsOnInput)
+	r.private(r.as(alice).Slash("/cooldowns"), "/raid: 1 of 2 left, shared with others", dependsOnInput)
 }
 
 func TestOneFormWithoutPermissionsIsEnough(t *testing.T) {
@@ -74,4 +74,20 @@ func TestAResetOfALongPenaltyGivesNoUnlimitedUse(t *testing.T) {
 	r.uses(r.as(alice).In(awayChannel), "/free", "n")
 	r.manage("list", "0 exemptions")
 	r.manage("log", "reset <@1> on all commands", "NOT cleared 0")
+}
+
+func TestAGuardedCommandIsNotReadyWhileItsSubcommandsAreUnknown(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{bot: bot.Options{Admin: true}})
+	for name, limit := range map[string]string{"shop": "1/min", "roll": "2/min", "pet": "1/min bucket pets"} {
+		r.Guard(name, limit, func(*discordgo.Session, *discordgo.InteractionCreate) {})
+	}
+	r.open()
+	for _, path := range []string{"shop buy", "roll"} { // as before a restart: the store knows, and the bot does not
+		_, err := r.Engine().Take(r.ctx, ratelimit.Call{Command: path, User: alice, Guild: home})
+		r.must(err)
+	}
+	r.private(r.as(alice).Slash("/cooldowns"), ":grey_question: /shop: 1 of 1 left, it depends on the subcommand",
+		":white_check_mark: /roll: 1 of 2 left", ":white_check_mark: /pet: 1 of 1 left")
+	r.manage("status user:1 command:shop", "may be able to use", "depends on the subcommand")
 }

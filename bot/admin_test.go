@@ -201,7 +201,7 @@ func TestAResetClearsOnlyWhatIsTheServers(t *testing.T) {
 		r.uses(here, line, "yn")
 	}
 	r.uses(there, "/shop buy", "yn")
-	r.manage("status user:1 command:\"shop buy\"", "by a penalty", "1 violation", "The bot's code")
+	r.manage("status user:1 command:\"shop buy\"", "by a penalty", "tries over the limit: 1", "The bot's code")
 	r.discord.Advance(10 * time.Second)
 	r.manage("reset user:1", "Cleared 1 cooldown and 1 violation record",
 		"/ping counts in other servers too", "fresh count here until", stamp(time.Minute),
@@ -301,7 +301,7 @@ func TestCooldownsSpendNothingAndNoLimitLocksAdminsOut(t *testing.T) {
 	r.open()
 	r.uses(r.as(admin), "/ping", "y")
 	for range 4 {
-		r.private(r.as(admin).Slash("/waits"), "/ping: 0 of 1 left of this server's limit, ready "+stamp(time.Minute), "!hi: 2 of 2 left")
+		r.private(r.as(admin).Slash("/waits"), "/ping: 0 of 1 left, shared by this server, ready "+stamp(time.Minute), "!hi: 2 of 2 left")
 		r.private(r.as(admin).Slash("/limits list"), "0 limits")
 	}
 	r.private(r.as(alice).InDM().Slash("/waits"), "/ping: 1 of 1 left")

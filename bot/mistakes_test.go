@@ -59,6 +59,6 @@ func TestCooldownsNamesTheCeilingOnceAndWidgetsPlainly(t *testing.T) {
 	r.Add(bot.Command{Kind: bot.KindButton, Name: "vote:", Limit: "2/10s", Handler: sayRan})
 	r.open()
 	r.answer(r.as(alice).Slash("/ping"), "ran")
-	m := r.private(r.as(alice).Slash("/cooldowns"), "/ping: 2 of 3 left", "the vote button: 2 of 2 left", "0 of 1 left for all commands together")
-	equal(t, "lines on the ceiling", strings.Count(m.Text(), "all commands together"), 1)
+	m := r.private(r.as(alice).Slash("/cooldowns"), "/ping: 2 of 3 left", "the vote button: 2 of 2 left", "All commands together: 0 of 1 left")
+	equal(t, "lines on the ceiling", strings.Count(m.Text(), "All commands together"), 1)
 }

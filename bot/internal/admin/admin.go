@@ -71,7 +71,7 @@ func refuse(format string, a ...any) error { return refusal(fmt.Sprintf(format, 
 // Answer carries out a command. The answer is private, whatever happens.
 func (c *Commands) Answer(r *Request) *reply.Data {
 	if r.Caller.Command == c.CooldownsName {
-		return c.privateAnswer(c.taskInServer(r).cooldowns())
+		return reply.As(c.taskInServer(r).cooldowns(), reply.Private)
 	}
 	t, err := c.authorize(r, r.Options["everywhere"] == "true")
 	if err != nil {

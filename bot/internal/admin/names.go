@@ -21,6 +21,9 @@ type Command struct {
 	Aliases []string
 	// HasHandler means that it can be used itself, even if it has subcommands.
 	HasHandler bool
+	// MayHaveSubcommands marks a guarded command that has not been called since the start.
+	// The bot learns of its subcommands only when they are called.
+	MayHaveSubcommands bool
 	// Forms has an entry for each way to use it, such as slash and text.
 	Forms []Form
 }
@@ -75,7 +78,8 @@ func (t *task) readableLabel(path string) string {
 	switch kind {
 	case "user", "message":
 	case "button", "select", "modal":
-		name = "the " + strings.TrimRight(name, ":_-") + " " + map[string]string{"button": "button", "select": "menu", "modal": "form"}[kind]
+		template := map[string]text{"button": textButton, "select": textMenu, "modal": textForm}[kind]
+		name = t.say(template, "{name}", strings.TrimRight(name, ":_-"))
 	default:
 		name = ""
 	}

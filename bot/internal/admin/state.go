@@ -26,6 +26,8 @@ type commandState struct {
 	balances []ratelimit.Result
 	// dependsOnInput means that a real call may be denied, or wait longer, for its cost or its key.
 	dependsOnInput bool
+	// dependsOnSubcommand means that the command may have subcommands that count on other counters.
+	dependsOnSubcommand bool
 }
 
 func (t *task) contextFor(call ratelimit.Call) context.Context {
@@ -57,6 +59,10 @@ func (t *task) stateOf(call ratelimit.Call, path string) (commandState, error) {
 	hasKey := slices.ContainsFunc(results, isCustom)
 	s.dependsOnInput = !s.Shadow && (hasKey || costVaries && slices.ContainsFunc(results, isCommandsOwn))
 	s.balances = slices.DeleteFunc(results, isCustom)
+	// A counter in use shows that calls count under this very path, and a bucket that they all share it.
+	inUse := slices.ContainsFunc(s.balances, func(r ratelimit.Result) bool { return isCommandsOwn(r) && r.Remaining < r.Limit })
+	s.dependsOnSubcommand = t.findCommand(path).MayHaveSubcommands && s.why.Bucket == path && !inUse &&
+		!s.Shadow && slices.ContainsFunc(s.balances, isCommandsOwn)
 	if hasKey {
 		s.balances = append(s.balances, t.customBalances(ctx, call)...)
 	}

@@ -27,7 +27,10 @@ func (t *task) statusOf(member ratelimit.Call, path string) (*reply.Data, error)
 		if r.Interval > 0 {
 			window = "Per " + duration.Format(r.Interval)
 		}
-		balances = append(balances, window+": "+t.balance(r, "their"))
+		if r.Ceiling {
+			window = t.say(textAllCommands)
+		}
+		balances = append(balances, t.line("", window, t.balance(r)))
 	}
 	addField(data, "Balances", balances)
 	if s.why.Limited && s.why.Exemption.Reach != exemptions.None {
@@ -35,7 +38,7 @@ func (t *task) statusOf(member ratelimit.Call, path string) (*reply.Data, error)
 	}
 	addField(data, "Limits", t.limits(s.why))
 	addField(data, "Who set what", t.layers(s.why))
-	subcommands, _, err := t.summarize(member, t.commandsUnder(path)[1:], "their")
+	subcommands, _, err := t.summarize(member, t.commandsUnder(path)[1:])
 	addField(data, "Subcommands", subcommands)
 	return data, err
 }
@@ -63,6 +66,8 @@ func (t *task) headline(s commandState, member ratelimit.Call) (color int, text 
 		return green, fmt.Sprintf("%s **can use** %s. They are over its limit, but that is on trial and not enforced.", who, command)
 	case s.dependsOnInput:
 		return blue, fmt.Sprintf("%s **may be able to use** %s in this channel: it depends on what is typed.", who, command)
+	case s.dependsOnSubcommand:
+		return blue, fmt.Sprintf("%s **may be able to use** %s in this channel: %s.", who, command, textDependsOnSubcommand)
 	default:
 		return green, fmt.Sprintf("%s **can use** %s in this channel right now.", who, command)
 	}

@@ -1,0 +1,182 @@
+package admin
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/breather/breather/bot/internal/markup"
+	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/ratelimit"
+)
+
+const (
+	iconReady   = ":white_check_mark: "
+	iconWaiting = ":hourglass_flowing_sand: "
+	iconUnsure  = ":grey_question: "
+)
+
+func (t *task) cooldowns() *reply.Data {
+	lines, _, err := t.summarize(t.Caller, t.commandsUnder(""))
+	if err != nil {
+		t.Logger.Error("an admin command failed", "error", err)
+		return embed(red, t.say(textFailedTitle), t.say(textFailed))
+	}
+	if lines == nil {
+		lines = []string{t.say(textNoLimits)}
+	}
+	return embed(blue, t.say(textTitle), lines...)
+}
+
+// summarize returns a line for each of the commands that is limited and that the
+// caller may use, the waits first.
+func (t *task) summarize(call ratelimit.Call, paths []string) (lines []string, exempt []exemptions.Exemption, err error) {
+	var ready []string
+	var ceiling string
+	for _, path := range paths {
+		if !t.botWide && !t.findCommand(path).permits(call) {
+			continue
+		}
+		s, err := t.stateOf(call, path)
+		if err != nil {
+			return nil, nil, err
+		}
+		if e := s.why.Exemption; s.why.Limited && e.Reach != exemptions.None && !slices.Contains(exempt, e) {
+			exempt = append(exempt, e)
+		}
+		if s.Shadow || !s.why.Limited && s.Allowed() {
+			continue
+		}
+		// The ceiling is the same for every command, so it gets one line of its own.
+		if r, counted := tightest(s.balances, isCeiling); counted {
+			ceiling = t.line(readyIcon(r.RetryAfter == 0), t.say(textAllCommands), t.balance(r))
+		}
+		if s.Allowed() {
+			ready = append(ready, t.summaryLine(s))
+		} else {
+			lines = append(lines, t.summaryLine(s))
+		}
+	}
+	if ceiling != "" {
+		lines = slices.Insert(lines, 0, ceiling)
+	}
+	return append(lines, ready...), exempt, nil
+}
+
+func (t *task) line(icon, command string, details []string) string {
+	return icon + t.say(textLine, "{command}", command, "{details}", strings.Join(details, t.say(textSeparator)))
+}
+
+// summaryLine says in one line whether a command can be used, and what is left of it.
+func (t *task) summaryLine(s commandState) string {
+	details := t.standing(s)
+	switch {
+	case s.Allowed() || s.RetryAfter > 0:
+	case s.Reason == ratelimit.ReasonBusy:
+		details = append(details, t.say(textRunning))
+	case s.Reason == ratelimit.ReasonTooCostly:
+		details = append(details, t.say(textTooCostly))
+	default:
+		details = append(details, t.say(textWaiting))
+	}
+	if s.dependsOnInput {
+		details = append(details, t.say(textDependsOnInput))
+	}
+	if s.dependsOnSubcommand {
+		details = append(details, t.say(textDependsOnSubcommand))
+	}
+	icon := readyIcon(s.Allowed())
+	if s.Allowed() && (s.dependsOnInput || s.dependsOnSubcommand) {
+		icon = iconUnsure
+	}
+	return t.line(icon, t.readableLabel(s.path), details)
+}
+
+// standing says what is left of a command, or why nothing is counted, and when it is ready.
+func (t *task) standing(s commandState) []string {
+	if r, counted := tightest(s.balances, isCommandsOwn); counted {
+		r.RetryAfter = max(r.RetryAfter, s.RetryAfter) // another limit or a queue may hold the call longer
+		details := t.balance(r)
+		if s.why.Cost != 0 && s.why.Cost != 1 {
+			details = append(details, t.say(textCost, "{cost}", number(s.why.Cost)))
+		}
+		return details
+	}
+	first := textNoOwnLimit
+	if s.dependsOnInput {
+		first = textLimited
+	} else if s.why.Exemption.Reach != exemptions.None {
+		first = textExempt
+	}
+	if s.RetryAfter == 0 {
+		return []string{t.say(first)}
+	}
+	return []string{t.say(first), t.readyAfter(s.RetryAfter)}
+}
+
+func (t *task) readyAfter(wait time.Duration) string {
+	return t.say(textReady, "{time}", markup.Relative(t.Now().Add(wait)))
+}
+
+func readyIcon(ready bool) string {
+	if ready {
+		return iconReady
+	}
+	return iconWaiting
+}
+
+// tightest returns, of the wanted results, the one that holds longest or else has least left.
+func tightest(results []ratelimit.Result, wanted func(ratelimit.Result) bool) (found ratelimit.Result, ok bool) {
+	for _, r := range results {
+		if wanted(r) && (!ok || r.RetryAfter > found.RetryAfter || r.RetryAfter == found.RetryAfter && r.Remaining < found.Remaining) {
+			found = r
+			ok = true
+		}
+	}
+	return found, ok
+}
+
+// balance describes one counter, as a list of phrases.
+func (t *task) balance(r ratelimit.Result) []string {
+	const hundredths = 100
+	details := []string{t.say(textLeft, "{left}", number(math.Floor(r.Remaining*hundredths)/hundredths), "{limit}", number(r.Limit))}
+	if shared := sharing(r); shared != "" {
+		details = append(details, t.say(shared))
+	}
+	if r.RetryAfter > 0 {
+		details = append(details, t.readyAfter(r.RetryAfter))
+	} else if r.Remaining < r.Limit {
+		details = append(details, t.say(textFullAgain, "{time}", markup.Relative(r.Reset)))
+	}
+	if !r.PenaltyEnd.IsZero() {
+		details = append(details, t.say(textPenalty))
+	}
+	if r.Violations > 0 {
+		details = append(details, t.say(textViolations, "{count}", strconv.Itoa(r.Violations)))
+	}
+	return details
+}
+
+// sharing says who else counts on a counter. It is empty if nobody does.
+func sharing(r ratelimit.Result) text {
+	switch {
+	case r.Personal:
+		return ""
+	case r.Scope == ratelimit.ScopeGuild:
+		return textSharedByServer
+	case r.Scope == ratelimit.ScopeChannel || r.Scope == ratelimit.ScopeThread:
+		return textSharedByChannel
+	case r.Scope == ratelimit.ScopeCategory:
+		return textSharedByCategory
+	case r.Scope == ratelimit.ScopeGlobal:
+		return textSharedByEveryone
+	default:
+		return textSharedByOthers
+	}
+}
+
+// number never uses an exponent.
+func number(n float64) string { return strconv.FormatFloat(n, 'f', -1, 64) }
