@@ -121,7 +121,7 @@ func (e *Engine) applyRecord(c *recordCache, record store.Record) error {
 		}
 		e.warnOfAmbiguousOverride(o)
 		c.setOverride(o, e.logger)
-	case name[0] == freshCountName && len(name) == 7:
+	case name[0] == freshCountName && (len(name) == 7 || len(name) == 8):
 		c.freshCounts.set(freshCountKey(record.Group, name), timeOf(value.Expires))
 	case name[0] != wakeName:
 		return errors.New("it is of a kind that this release does not know")

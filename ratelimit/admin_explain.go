@@ -162,7 +162,7 @@ func (m *mergedPolicy) serverPolicy() Policy {
 	p := Policy{
 		Max: all.Max, Interval: all.Interval, Algorithm: all.Algorithm, Burst: all.Burst, BurstFactor: all.BurstFactor,
 		Align: all.Align, Reset: all.Reset, Timezone: all.Timezone, Escalate: all.Escalate, Windows: all.Windows,
-		Cost: all.Cost, CostFunc: all.CostFunc, KeyFunc: all.KeyFunc, Queue: all.Queue,
+		Cost: all.Cost, CostFunc: all.CostFunc, KeyFunc: all.KeyFunc, Queue: all.Queue, KeepCount: all.KeepCount, By: all.By,
 	}
 	for i, w := range m.windows() {
 		scope := scopesFor(store.FromOverride, w.scope.value)

@@ -123,12 +123,16 @@ func (l *fieldList) window(prefix string, w *mergedWindow) {
 	}
 	text(l, prefix+"algorithm", w.algorithm)
 	l.add(prefix+"scope", joinScopes(w.scope.value), w.scope.from)
+	text(l, prefix+"by", w.by)
 	if w.algorithm.value.isBucket() {
 		l.number(prefix+"burst", w.burst)
 	}
 	l.number(prefix+"burst_factor", w.burstFactor)
 	if w.algorithm.value == FixedWindow && w.period.value.reset == "" {
 		l.flag(prefix+"align", w.align)
+	}
+	if w.keepCount.from != nil {
+		l.flag(prefix+"keep_count", w.keepCount)
 	}
 	e := &w.escalate
 	name := prefix + "escalate"

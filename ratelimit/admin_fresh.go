@@ -22,7 +22,7 @@ const maxServerFreshCounts = 1000
 // penalties, that are holding a call. Until each of those waits would have ended, the
 // member's calls in the call's server count on a private counter under the same rule.
 // Other servers see no change. It holds in this process on return, and in all others
-// within a second.
+// within a second. Under [Policy.By] it covers the counters that [Engine.PeekSplit] finds.
 //
 // It returns when the last fresh count ends, or zero if no such counter holds the
 // call. Use it after [Engine.Reset] with the same user and server, which clears the
@@ -73,18 +73,24 @@ func (e *Engine) sharedWaits(ctx context.Context, call Call) (map[store.Key]time
 	if err := ev.decideAs(ctx, store.Peek, 0); err != nil {
 		return nil, err
 	}
-	d := &ev.decision
-	if d.storeFailed() {
-		return nil, fmt.Errorf("ratelimit: fresh count: %w", d.Outage)
+	own := ev.decision
+	if own.storeFailed() {
+		return nil, fmt.Errorf("ratelimit: fresh count: %w", own.Outage)
+	}
+	split, err := ev.peekSplitCounters(ctx, (*compiledWindow).allowsFreshCount)
+	if err != nil {
+		return nil, err
 	}
 	waits := map[store.Key]time.Duration{}
-	for _, c := range d.counters() {
-		wait := totalWait(&c, d.decidedAt)
-		if costUnknown {
-			wait = max(wait, c.Reset-d.decidedAt) // any use of the counter may hold the next call
-		}
-		if wait > 0 && d.policy.windowOf(&c).allowsFreshCount() && !isFreshCount(c.Key()) {
-			waits[c.Key()] = wait.Duration()
+	for _, d := range append(split, own) {
+		for _, c := range d.counters() {
+			wait := totalWait(&c, d.decidedAt)
+			if costUnknown {
+				wait = max(wait, c.Reset-d.decidedAt) // any use of the counter may hold the next call
+			}
+			if wait > 0 && d.policy.windowOf(&c).allowsFreshCount() && !isFreshCount(c.Key()) {
+				waits[c.Key()] = wait.Duration()
+			}
 		}
 	}
 	return waits, nil

@@ -167,6 +167,8 @@ func checkServerPolicy(p *Policy) error {
 			return fmt.Errorf(`a server's limit can allow at most %d at a time (to lift the limit, set "off")`, maxServerAmount)
 		case w.Interval > maxServerInterval:
 			return errors.New("a server's limit can span at most 7 days")
+		case w.By.Option() != "":
+			return errors.New(`only the bot's owner can split a limit by an option; a server can set "by channel" or "by none"`)
 		case slices.Contains(w.Scope, ScopeGlobal) || slices.Contains(w.Scope, ScopeCustom):
 			return errors.New("a server's limit counts inside the server: per member, channel, thread, category or server")
 		}

@@ -28,7 +28,7 @@ const (
 const (
 	grantName      = "grant"    // grant:KIND:ID:COMMAND
 	overrideName   = "override" // override:COMMAND:ROLE
-	freshCountName = "fresh"    // fresh:USER:PREFIX:BUCKET:WINDOW:ALGORITHM:PERIOD
+	freshCountName = "fresh"    // fresh:USER:PREFIX:BUCKET:WINDOW:ALGORITHM:PERIOD, and :ID for a split counter
 	wakeName       = "wake"     // written to wake waiters after a reset
 )
 
@@ -110,9 +110,13 @@ func overrideRecord(o Override) store.Record {
 }
 
 func freshCountRecord(key store.Key, end time.Time) store.Record {
+	name := []string{freshCountName, key.User, key.Prefix, key.Bucket, key.Window, string(key.Algorithm), key.Period}
+	if key.ID != "" {
+		name = append(name, key.ID)
+	}
 	return store.Record{
 		Group:   key.Guild,
-		Name:    joinName(freshCountName, key.User, key.Prefix, key.Bucket, key.Window, string(key.Algorithm), key.Period),
+		Name:    joinName(name...),
 		Value:   recordValue{Expires: millisOf(end)}.encode(),
 		Expires: millisOf(end),
 	}
@@ -121,7 +125,7 @@ func freshCountRecord(key store.Key, end time.Time) store.Record {
 // freshCountKey reads the key of the private counter from the parts of a record's name.
 func freshCountKey(guild string, name []string) store.Key {
 	return store.Key{
-		Subject: store.Subject{Guild: guild, User: name[1]},
+		Subject: store.Subject{Guild: guild, User: name[1], ID: strings.Join(name[7:], "")},
 		Series: store.Series{
 			Origin: store.FromPolicy, Scope: store.Scope(ScopeUser),
 			Prefix: name[2], Bucket: name[3], Window: name[4], Algorithm: store.Algorithm(name[5]), Period: name[6],

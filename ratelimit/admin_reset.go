@@ -28,7 +28,8 @@ type Selector struct {
 	Command string
 	Scope   Scope
 
-	// Key selects by [Result.Key]. Without its ":w:ID" it selects all the windows.
+	// Key selects by [Result.Key]. Without its ":w:ID" it selects all the windows,
+	// and without its ":by:" part all the counters of a split window.
 	Key string
 	// Prefix selects the keys that start with it.
 	Prefix string
@@ -110,11 +111,12 @@ func (s Selector) matcher(config *compiledConfig) (func(store.Key) bool, error) 
 	inCommand := config.bucketsOf(command)
 	named := s.nameMatcher()
 	return func(key store.Key) bool {
+		key, part := cutSplit(key) // a split counter belongs to its scope
 		return (s.Channel == "" || s.Channel == key.ID && Scope(key.Scope) != ScopeCustom) &&
 			(s.Scope == "" || s.Scope == scopeOf(key)) &&
 			(s.Command == "" || inCommand(key)) &&
 			(!s.SpareLocked || key.Origin == store.FromOverride || !config.isLocked(key.Bucket)) &&
-			(named == nil || named(key))
+			(named == nil || named(key, part))
 	}, nil
 }
 
@@ -129,7 +131,7 @@ func commandFilter(written string) (string, error) {
 }
 
 // nameMatcher returns the test of a counter's name, or nil if there is none.
-func (s Selector) nameMatcher() func(store.Key) bool {
+func (s Selector) nameMatcher() func(store.Key, splitPart) bool {
 	if s.Key == "" && s.Prefix == "" && s.Pattern == "" {
 		return nil
 	}
@@ -141,9 +143,11 @@ func (s Selector) nameMatcher() func(store.Key) bool {
 	}
 	// Every key has a window, but few names show it: "*1" must not match by a hidden ":w:w1".
 	byWindow := strings.Contains(s.Key+" "+s.Prefix+" "+s.Pattern, windowSuffix(""))
-	return func(key store.Key) bool {
-		name := counterName(key)
-		return matches(name) || byWindow && matches(name+windowSuffix(key.Window))
+	return func(key store.Key, part splitPart) bool {
+		whole := counterName(key)
+		return slices.ContainsFunc([]string{whole, whole + part.suffix()}, func(name string) bool {
+			return matches(name) || byWindow && matches(name+windowSuffix(key.Window))
+		})
 	}
 }
 

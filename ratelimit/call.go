@@ -34,6 +34,9 @@ type Call struct {
 	Cost float64
 	// Key, if set, is the key of [ScopeCustom] in place of any function's.
 	Key string
+	// Options are the command's options by name, for a policy with [ByOption]. A value
+	// counts as exact text, so give a user, role or channel as its ID.
+	Options map[string]string
 	// SkipCeiling is for work done on behalf of a command, which has counted
 	// towards the ceiling already.
 	SkipCeiling bool
@@ -42,12 +45,13 @@ type Call struct {
 type callerKey struct{}
 
 // WithCaller returns a context that names who is calling, and from where, so that
-// a limited function further down counts against them. The call's Command, Cost
-// and Key are dropped: they belong to one command, not to whatever it goes on to use.
+// a limited function further down counts against them. The call's Command, Cost,
+// Key and Options are dropped: they belong to one command, not to whatever it goes on to use.
 func WithCaller(ctx context.Context, caller Call) context.Context {
 	caller.Command = ""
 	caller.Cost = 0
 	caller.Key = ""
+	caller.Options = nil
 	return context.WithValue(ctx, callerKey{}, caller)
 }
 

@@ -82,6 +82,7 @@ func (cfg *compiledConfig) compileCommands(c *compiler) {
 	}
 	for _, path := range paths {
 		cfg.commands[path] = cfg.compile(c, path)
+		c.warnOfSecondAllowance(cfg.commands[path])
 	}
 	cfg.findBuckets(c)
 	for _, cmd := range cfg.commands {

@@ -99,6 +99,9 @@ func (c *compiler) compileCeiling(ceiling *Policy) *compiledPolicy {
 		if !slices.Equal(w.scope.value, []Scope{ScopeUser}) {
 			c.add(at, "counts per user, not per %s", joinScopes(w.scope.value))
 		}
+		if w.by.value != "" {
+			c.add(at, "counts all of a user's calls together, not by %s", w.by.value)
+		}
 	}
 	return c.compilePolicy("", merged, store.FromCeiling)
 }

@@ -26,6 +26,8 @@ type mergedWindow struct {
 	burstFactor setting[float64]
 	align       setting[bool]
 	timezone    setting[string]
+	keepCount   setting[bool]
+	by          setting[Split]
 	escalate    mergedEscalation
 }
 
@@ -71,6 +73,8 @@ func (w *mergedWindow) apply(given Window, from *source) {
 	set(&w.burstFactor, given.BurstFactor, from)
 	setOptional(&w.align, given.Align, from)
 	set(&w.timezone, given.Timezone, from)
+	setOptional(&w.keepCount, given.KeepCount, from)
+	set(&w.by, given.By, from)
 	if e := given.Escalate; e != nil {
 		w.escalate.on = setting[bool]{!e.Off, from}
 		set(&w.escalate.after, e.After, from)
@@ -108,6 +112,8 @@ func (w *mergedWindow) inheritStyle(policy *mergedWindow) {
 	w.burstFactor.inherit(policy.burstFactor)
 	w.align.inherit(policy.align)
 	w.timezone.inherit(policy.timezone)
+	w.keepCount.inherit(policy.keepCount)
+	w.by.inherit(policy.by)
 	own, shared := &w.escalate, &policy.escalate
 	own.on.inherit(shared.on)
 	own.after.inherit(shared.after)
@@ -130,6 +136,10 @@ func (w mergedWindow) resolved() mergedWindow {
 	}
 	if w.algorithm.value != FixedWindow {
 		w.align = setting[bool]{}
+		w.keepCount = setting[bool]{}
+	}
+	if w.by.value == ByNone {
+		w.by.value = ""
 	}
 	if e := &w.escalate; e.longest.from == nil && e.base.value != 0 {
 		e.longest.value = 30 * 24 * time.Hour

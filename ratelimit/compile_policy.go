@@ -45,6 +45,8 @@ type compiledWindow struct {
 	liftable bool
 	// oneOfSeveral means that its name needs the window's ID.
 	oneOfSeveral bool
+	// by is empty unless its counters are split.
+	by Split
 }
 
 // A concurrencyCap limits how many jobs run at once.
@@ -123,8 +125,8 @@ func (c *compiler) compilePolicy(path string, merged mergedPolicy, origin store.
 			series.Scope = store.Scope(scope)
 			series.Window = w.id
 			series.Algorithm = store.Algorithm(w.algorithm.value)
-			series.Period = period
-			p.add(compiledWindow{store.NewRule(series, limit), queue, liftable(scope), len(windows) > 1})
+			series.Period = w.counterPeriod(period)
+			p.add(compiledWindow{store.NewRule(series, limit), queue, liftable(scope), len(windows) > 1, w.by.value})
 		}
 	}
 	if origin != store.FromPolicy {
@@ -169,6 +171,7 @@ type rolePolicy struct {
 	*compiledPolicy
 	// listedBy is the layer that listed the role.
 	listedBy Layer
+	at       fieldPath
 	// rates is unset if a window has a reset schedule, because its length then varies.
 	rates     roles.Rates
 	scheduled bool
@@ -183,7 +186,7 @@ func (c *compiler) compileCommand(path string, merged mergedPolicy, origin store
 }
 
 func (c *compiler) compileRole(path string, merged mergedPolicy, role roleLayer, origin store.Origin) *rolePolicy {
-	rp := &rolePolicy{compiledPolicy: c.compilePolicy(path, c.withRole(merged, role), origin), listedBy: role.from.layer}
+	rp := &rolePolicy{compiledPolicy: c.compilePolicy(path, c.withRole(merged, role), origin), listedBy: role.from.layer, at: role.at}
 	rp.role = role.ID
 	rp.scheduled = slices.ContainsFunc(rp.windows, func(w compiledWindow) bool { return w.rule.Schedule != nil })
 	if !rp.scheduled {

@@ -136,7 +136,11 @@ func (c *compiler) checkGiven(at fieldPath, given Window, windows []mergedWindow
 		}
 		c.add(at.dot("burst"), "burst is a bucket's capacity, and the algorithm here is %s (%s)", algorithm, hint)
 	}
-	if given.Align != nil && *given.Align && !slices.ContainsFunc(windows, func(w mergedWindow) bool { return w.algorithm.value == FixedWindow }) {
+	anyFixed := slices.ContainsFunc(windows, func(w mergedWindow) bool { return w.algorithm.value == FixedWindow })
+	if given.KeepCount != nil && *given.KeepCount && !anyFixed {
+		c.add(at.dot("keep_count"), "only a fixed window can keep its count, and the algorithm here is %s", algorithm)
+	}
+	if given.Align != nil && *given.Align && !anyFixed {
 		c.add(at.dot("align"), "only fixed windows can be aligned, and the algorithm here is %s", algorithm)
 	}
 }

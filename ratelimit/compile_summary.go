@@ -53,8 +53,9 @@ func (w *mergedWindow) window() Window {
 	short := Window{
 		Max: w.max.value, Interval: w.period.value.interval, Reset: w.period.value.reset,
 		Burst: w.burst.given(), BurstFactor: w.burstFactor.given(), Align: ifSet(w.align),
+		KeepCount: ifSet(w.keepCount), By: w.by.value,
 	}
-	if w.algorithm.value != FixedWindow {
+	if w.algorithm.value != FixedWindow || w.keepCount.value && w.max.value == 1 { // the second prints as a cooldown
 		short.Algorithm = w.algorithm.value
 	}
 	if !slices.Equal(w.scope.value, []Scope{ScopeUser}) {

@@ -1,6 +1,11 @@
 package ratelimit
 
-import "github.com/breather/breather/internal/everyday"
+import (
+	"strings"
+
+	"github.com/breather/breather/internal/everyday"
+	"github.com/breather/breather/ratelimit/store"
+)
 
 // warnOfAmbiguity warns of a number such as 1.000 in a layer's one-line forms.
 func (c *compiler) warnOfAmbiguity(at fieldPath, p *Policy) {
@@ -10,6 +15,41 @@ func (c *compiler) warnOfAmbiguity(at fieldPath, p *Policy) {
 	for _, role := range p.Roles {
 		c.warnOfAmbiguity(at.dot("roles").dot(role.ID), &role.Policy)
 	}
+}
+
+// warnOfSecondAllowance warns of each role that moves a window to another counter. Its
+// holders can use that one, and then the usual one where they lack the role, as in a DM.
+func (c *compiler) warnOfSecondAllowance(cmd *compiledCommand) {
+	usual := cmd.base
+	for _, role := range cmd.rolePolicies {
+		if len(usual.windows) == 0 {
+			usual = role.compiledPolicy // only roles are limited, so they are compared with the first
+		}
+		if change := counterChange(usual, role.compiledPolicy); change != "" {
+			c.warnings.add(role.at, "the role changes a window's %s, so its holders get a second allowance wherever they lack the role "+
+				`(change only max, or give a fixed window "keep_count: true")`, change)
+		}
+	}
+}
+
+// counterChange returns "algorithm" or "period" if that differs in a window of both policies, and otherwise "".
+func counterChange(a, b *compiledPolicy) string {
+	period := func(r *store.Rule) string {
+		name, _, _ := strings.Cut(r.Period, splitMark)
+		return name
+	}
+	for _, inA := range a.windows {
+		for _, inB := range b.windows {
+			switch x, y := inA.rule, inB.rule; {
+			case x.Window != y.Window || x.Scope != y.Scope || x.Bucket != y.Bucket:
+			case x.Algorithm != y.Algorithm:
+				return "algorithm"
+			case period(x) != period(y):
+				return "period"
+			}
+		}
+	}
+	return ""
 }
 
 // logWarnings logs the warnings that the previous configuration did not have. Every

@@ -97,6 +97,9 @@ func (ev *evaluation) buildRequest(ctx context.Context) error {
 		if !counts {
 			continue
 		}
+		if window.by != "" {
+			subject.ID = splitID(subject.ID, ev.call.splitValue(window.by))
+		}
 		counter := store.Counter{Rule: window.rule, Subject: subject, Cost: cost}
 		if isCeiling {
 			counter.Cost = store.One
@@ -131,7 +134,7 @@ func (ev *evaluation) findCustomKey(ctx context.Context) string {
 	}
 }
 
-// boundedKey shortens a long custom key to a digest. The result is longer than any
+// boundedKey shortens a long custom key or option to a digest. The result is longer than any
 // key that is left as it is, so it cannot equal one.
 func boundedKey(key string) string {
 	const longest = 128

@@ -98,7 +98,7 @@ func partialOf(d Decision, cost float64) Partial {
 
 // Check is [Engine.Take] for any key under an ad-hoc policy. The policy may use a
 // limiter, but the default, roles, exemptions and the ceiling do not apply, and
-// whatever its scope says, it counts for the key. It is resolved at every call,
+// whatever its Scope and By say, it counts for the key. It is resolved at every call,
 // so declare a command where speed matters.
 func (e *Engine) Check(ctx context.Context, key string, policy Policy) (Decision, error) {
 	if key == "" {
@@ -127,8 +127,10 @@ func compileAdHoc(base *baseConfig, policy Policy) (*compiledPolicy, error) {
 	merged := c.stack(builtIn(), c.layer(policy, LayerCode, fieldPath{}))
 	custom := setting[[]Scope]{[]Scope{ScopeCustom}, &source{layer: LayerCode}}
 	merged.shared.scope = custom
+	merged.shared.by = setting[Split]{}
 	for i := range merged.list.value {
 		merged.list.value[i].scope = custom
+		merged.list.value[i].by = setting[Split]{}
 	}
 	compiled := c.compilePolicy(cmp.Or(merged.bucket.value, "check"), merged, store.FromCheck)
 	return compiled, c.err()

@@ -14,6 +14,10 @@ type Result struct {
 	Key       string
 	Scope     Scope
 	Algorithm Algorithm
+	// By is set if the window is split. Part is then the channel or the option's value that
+	// this counter is for. A value of more than 128 bytes is cut, and ends in a digest.
+	By   Split
+	Part string
 	// Window is the window's ID.
 	Window string
 	// Limit is the counter's capacity.
@@ -44,9 +48,12 @@ type Result struct {
 func (d *Decision) result(i int) Result {
 	c := &d.counters()[i]
 	window := d.policy.windowOf(c)
+	whole, part := cutSplit(c.Key())
 	r := Result{
-		Key:        counterName(c.Key()),
-		Scope:      scopeOf(c.Key()),
+		Key:        counterName(whole) + part.suffix(),
+		Scope:      scopeOf(whole),
+		By:         part.by,
+		Part:       part.value,
 		Algorithm:  Algorithm(c.Rule.Algorithm),
 		Window:     c.Rule.Window,
 		Limit:      c.Rule.Capacity.Float(),
@@ -78,7 +85,7 @@ func scopeOf(key store.Key) Scope {
 	return Scope(key.Scope)
 }
 
-// counterName is the name by which people know a counter. Each scope has a
+// counterName is the name by which people know a counter that is not split. Each scope has a
 // fixed number of parts, and every part is escaped, so no two names are alike.
 func counterName(key store.Key) string {
 	name := []byte(key.Prefix + "rl")

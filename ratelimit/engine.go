@@ -91,9 +91,9 @@ type Engine struct {
 	joining   sync.Mutex
 	forecasts sharedForecasts
 
-	subscribers subscribers
-	stats       engineStats
-	refunds     refunds
+	subscribers   subscribers
+	stats         engineStats
+	closedCharges closedCharges
 
 	// reloading orders reloads and the store watches that they start. swapping guards
 	// compiling a new configuration from the last one, which the store's watcher does too.
@@ -106,7 +106,9 @@ type Engine struct {
 	storeWarnings *sampledlog.Log
 	// warnedOfNoKey holds the commands that were called without the custom key that they count by.
 	warnedOfNoKey boundedmap.Map[string, struct{}]
-	logEntries    atomic.Int64
+	// warnedOfNoLimit holds the commands without a limit whose cooldown was set.
+	warnedOfNoLimit boundedmap.Map[string, struct{}]
+	logEntries      atomic.Int64
 }
 
 // New returns an engine. If the configuration has mistakes, the error is [Problems].

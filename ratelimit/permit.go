@@ -22,12 +22,15 @@ type Permit struct {
 	engine *Engine
 	// ctx is the call's context. Finishing uses its values, and ignores its end.
 	ctx      context.Context
+	call     Call
 	decision Decision
 	// waiter is set while the call is queued.
 	waiter *waiter
 	// held is nil if the call holds nothing that must be freed.
 	held     *holdings
 	finished atomic.Bool
+	// chargeClosed means that the charge has been refunded or settled.
+	chargeClosed atomic.Bool
 }
 
 // ReserveOptions say how long the caller of [Engine.Reserve] is able to wait.
@@ -65,7 +68,7 @@ func (e *Engine) Acquire(ctx context.Context, call Call) (*Permit, error) {
 // about a wait. It decides the call or gives it a place in a wait queue, and does not
 // wait. Call [Permit.Wait] soon, because the calls behind this one wait for it.
 func (e *Engine) Reserve(ctx context.Context, call Call, opts ReserveOptions) (*Permit, error) {
-	p := &Permit{engine: e, ctx: ctx}
+	p := &Permit{engine: e, ctx: ctx, call: call}
 	if err := p.reserve(&call, opts); err != nil {
 		return nil, err
 	}
@@ -152,7 +155,25 @@ func (p *Permit) Allowed() bool { return p.decision.Allowed() }
 func (p *Permit) Decision() Decision { return p.decision }
 
 // Refund gives back what the call was charged; see [Engine.Refund].
-func (p *Permit) Refund(ctx context.Context) error { return p.engine.Refund(ctx, p.decision) }
+func (p *Permit) Refund(ctx context.Context) error {
+	if !p.Allowed() || p.chargeClosed.Swap(true) {
+		return nil
+	}
+	return p.engine.Refund(ctx, p.decision)
+}
+
+// Settle replaces the call's cost with the true one; see [Engine.Settle]. A settled
+// call is not refunded by [Permit.Fail].
+func (p *Permit) Settle(ctx context.Context, cost float64) error {
+	if p.chargeClosed.Load() {
+		return p.engine.Settle(ctx, Decision{}, cost) // which only checks the cost
+	}
+	err := p.engine.Settle(ctx, p.decision, cost)
+	if err == nil && p.Allowed() {
+		p.chargeClosed.Store(true)
+	}
+	return err
+}
 
 // Done finishes the permit: it frees the call's slot and its place in the wait queue.
 // Only the first Done or Fail has an effect, so it is safe to defer.

@@ -12,7 +12,7 @@ import (
 
 // Refund undoes the charge of a decision that this engine made. It does so once,
 // however often it is called and even if it fails, and does nothing for a
-// decision that charged nothing.
+// decision that charged nothing or was settled.
 //
 // It never gives back another call's charge: it does nothing for a counter that has been reset
 // or whose window has ended, and gives back only what a bucket has not refilled.
@@ -24,10 +24,7 @@ func (e *Engine) Refund(ctx context.Context, d Decision) error {
 }
 
 func (e *Engine) refund(ctx context.Context, d *Decision) error {
-	if d.chargeID == 0 || d.count == 0 {
-		return nil
-	}
-	if !e.refunds.markRefunded(d.chargeID, d.Reset.Sub(d.systemTime(d.decidedAt)), e.now()) {
+	if !e.closeCharge(d) {
 		return nil
 	}
 	byStore := map[string][]store.Counter{}
@@ -42,15 +39,31 @@ func (e *Engine) refund(ctx context.Context, d *Decision) error {
 	for name, charged := range byStore {
 		err = errors.Join(err, e.config.Load().stores[name].Refund(ctx, charged))
 	}
-	for _, c := range d.counters() {
-		e.queue.WakeLane(queueKey(c.Key()))
-	}
+	e.wakeWaiters(d.counters())
 	return err
 }
 
-// refunds remembers the charges that have been refunded, for as long as a store
-// would honour a second refund. A decision cannot remember that, as it may have been copied.
-type refunds struct {
+func (e *Engine) wakeWaiters(changed []store.Counter) {
+	for i := range changed {
+		e.queue.WakeLane(queueKey(changed[i].Key()))
+	}
+}
+
+// closeCharge reports whether the decision has a charge that was neither refunded nor
+// settled before. From then on it has none.
+func (e *Engine) closeCharge(d *Decision) bool {
+	if d.chargeID == 0 || d.count == 0 {
+		return false
+	}
+	// A store refuses a refund once the charge has expired, but would accept a higher cost.
+	// The margin is as long as Discord lets a handler take.
+	const margin = 15 * time.Minute
+	return e.closedCharges.add(d.chargeID, d.Reset.Sub(d.systemTime(d.decidedAt))+margin, e.now())
+}
+
+// closedCharges remembers the charges that have been refunded or settled. A decision
+// cannot remember that, as it may have been copied.
+type closedCharges struct {
 	mu sync.Mutex
 	// forgetAt is by the charge's ID.
 	forgetAt shrinkmap.Map[uint64, time.Time]
@@ -58,17 +71,23 @@ type refunds struct {
 	pruneAtSize int
 }
 
-// markRefunded reports whether this is the first refund of a charge that counts for the given time.
-func (r *refunds) markRefunded(chargeID uint64, countsFor time.Duration, now time.Time) bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if _, refunded := r.forgetAt.Get(chargeID); refunded {
+// add remembers a charge for the given time, and reports whether it is new.
+func (c *closedCharges) add(chargeID uint64, keepFor time.Duration, now time.Time) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if _, closed := c.forgetAt.Get(chargeID); closed {
 		return false
 	}
-	if r.forgetAt.Len() >= r.pruneAtSize {
-		r.forgetAt.DeleteFunc(func(_ uint64, at time.Time) bool { return at.Before(now) })
-		r.pruneAtSize = 2*r.forgetAt.Len() + 64
+	if c.forgetAt.Len() >= c.pruneAtSize {
+		c.forgetAt.DeleteFunc(func(_ uint64, at time.Time) bool { return at.Before(now) })
+		c.pruneAtSize = 2*c.forgetAt.Len() + 64
 	}
-	r.forgetAt.Set(chargeID, now.Add(countsFor+time.Minute))
+	c.forgetAt.Set(chargeID, now.Add(keepFor))
 	return true
+}
+
+func (c *closedCharges) remove(chargeID uint64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.forgetAt.Delete(chargeID)
 }

@@ -36,6 +36,11 @@ type Policy struct {
 	Reset string
 	// Timezone is the IANA zone of Reset, and defaults to UTC.
 	Timezone string
+	// KeepCount makes a fixed window use the same counter whatever its Interval, Reset and
+	// Timezone. A running window then keeps its end, and the next has the period then in force.
+	KeepCount *bool
+	// By splits each counter further, by the call's channel or by one of its options.
+	By Split
 	// Escalate makes repeated violations cost longer waits.
 	Escalate *Escalation
 
@@ -111,6 +116,8 @@ type Window struct {
 	Align       *bool
 	Reset       string
 	Timezone    string
+	KeepCount   *bool
+	By          Split
 	Escalate    *Escalation
 }
 
@@ -119,7 +126,7 @@ func (p *Policy) window() Window {
 	return Window{
 		Max: p.Max, Interval: p.Interval, Algorithm: p.Algorithm, Scope: p.Scope,
 		Burst: p.Burst, BurstFactor: p.BurstFactor, Align: p.Align,
-		Reset: p.Reset, Timezone: p.Timezone, Escalate: p.Escalate,
+		Reset: p.Reset, Timezone: p.Timezone, KeepCount: p.KeepCount, By: p.By, Escalate: p.Escalate,
 	}
 }
 
@@ -134,6 +141,8 @@ func (p *Policy) setWindow(w Window) {
 	p.Align = w.Align
 	p.Reset = w.Reset
 	p.Timezone = w.Timezone
+	p.KeepCount = w.KeepCount
+	p.By = w.By
 	p.Escalate = w.Escalate
 }
 

@@ -117,6 +117,10 @@ func (l *line) windows(p *Policy) {
 			w.Interval = cmp.Or(w.Interval, p.Interval)
 			w.Algorithm = cmp.Or(w.Algorithm, p.Algorithm)
 		}
+		if w.Algorithm == "" || w.Algorithm == FixedWindow {
+			w.KeepCount = cmp.Or(w.KeepCount, p.KeepCount)
+		}
+		w.By = cmp.Or(w.By, p.By)
 		if len(w.Scope) == 0 {
 			w.Scope = p.Scope
 		}
@@ -130,7 +134,11 @@ func (l *line) windows(p *Policy) {
 
 // window writes a window's fields, with prefix before the names of its extras.
 func (l *line) window(w Window, prefix string) {
+	keeps := w.KeepCount != nil && *w.KeepCount
+	isCooldown := keeps && w.Max == 1 && w.Interval != 0 && w.Algorithm == FixedWindow
 	switch {
+	case isCooldown:
+		l.word(true, "cooldown", duration.Format(w.Interval))
 	case w.Max != 0 && w.Interval != 0:
 		l.word(true, number(w.Max)+"/"+duration.Format(w.Interval))
 	case w.Max != 0 && w.Reset != "":
@@ -140,8 +148,11 @@ func (l *line) window(w Window, prefix string) {
 		l.duration(prefix+"interval", w.Interval)
 	}
 	l.word(len(w.Scope) > 0, "per", joinScopes(w.Scope))
+	l.name("by", string(w.By))
 	short, _, _ := strings.Cut(string(w.Algorithm), "-")
-	l.word(short != "", short)
+	l.word(short != "" && !isCooldown, short)
+	l.word(keeps && !isCooldown, "keep")
+	l.extra(w.KeepCount != nil && !keeps, prefix+"keep_count", "false")
 	l.word(w.Burst != 0, "burst", number(w.Burst))
 	l.number(prefix+"burst_factor", w.BurstFactor)
 	l.boolean(prefix+"align", w.Align)

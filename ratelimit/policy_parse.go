@@ -15,9 +15,12 @@ import (
 //	3/10s    5/min    100 per day    off    default    use heavy
 //	3/10s per user sliding, 100/day per guild
 //	20/1m per user+channel token burst 40 cost 2 queue
+//	cooldown 24h    1/day per user by option:target
 //
-// A comma separates windows. "per SCOPE", "burst N" and the algorithms "fixed",
-// "sliding", "token" and "leaky" belong to their window, or to the policy if it
+// "cooldown 24h" is short for "1/24h fixed keep", where "keep" sets KeepCount.
+//
+// A comma separates windows. "per SCOPE", "by PART", "keep", "burst N" and the algorithms
+// "fixed", "sliding", "token" and "leaky" belong to their window, or to the policy if it
 // has only one. "use NAME", "bucket NAME", "cost N", "concurrent N", "queue" or
 // "queue SIZE", "escalate", "refund", "locked" and "shadow" belong to the policy.
 //
@@ -63,7 +66,10 @@ func MustParse(line string) Policy {
 
 const exampleLines = `write, for example, "3/10s" or "100 per day"`
 
-var errTwoRates = errors.New("put a comma between two rates")
+var (
+	errTwoRates     = errors.New("put a comma between two rates")
+	errOneAlgorithm = errors.New("a window has one algorithm")
+)
 
 var (
 	// serverKeywords are those that a server's admins may use.
@@ -121,20 +127,25 @@ func (p *lineParser) segment() error {
 			return err
 		}
 	}
-	if w.givesRate() || w.Algorithm != "" || w.Scope != nil {
+	if w.givesRate() || w.Algorithm != "" || w.Scope != nil || w.KeepCount != nil || w.By != "" {
 		p.windows = append(p.windows, w)
 	}
 	return nil
 }
 
 func (p *lineParser) clause(w *Window) (err error) {
+	if p.atCooldown() {
+		err = p.cooldown(w)
+		p.skipWord("cooldown")
+		return err
+	}
 	if ahead := *p; ahead.amount() != "" {
 		return p.rate(w)
 	}
 	word := p.word()
 	if algorithm, ok := algorithms.Lookup(word); ok {
 		if w.Algorithm != "" {
-			return errors.New("a window has one algorithm")
+			return errOneAlgorithm
 		}
 		w.Algorithm = algorithm
 		p.skipSecondWord(word, algorithm)
@@ -145,6 +156,13 @@ func (p *lineParser) clause(w *Window) (err error) {
 		return fmt.Errorf("cannot read %s: %s", suggest.Quote(p.rest), exampleLines)
 	case "per":
 		return p.scopes(w)
+	case "cooldown":
+		return p.cooldown(w)
+	case "keep":
+		w.KeepCount = new(true)
+		return nil
+	case "by":
+		return p.split(w)
 	case "burst":
 		if w.Burst != 0 {
 			return errors.New(`"burst" is given twice`)
@@ -165,7 +183,7 @@ func (p *lineParser) skipSecondWord(first string, algorithm Algorithm) {
 	}
 	after := ahead
 	next, _ := after.name("")
-	if !algorithm.isBucket() || next == "" || slices.Contains(keywords, strings.ToLower(next)) {
+	if !algorithm.isBucket() || next == "" || slices.Contains(keywords, strings.ToLower(next)) || ahead.atSplit() {
 		*p = ahead
 	}
 }
@@ -220,7 +238,7 @@ func (p *lineParser) unknownWord(word string) error {
 	if p.forServer {
 		known = serverKeywords
 	}
-	return fmt.Errorf("unknown word %s%s", suggest.Quote(word), suggest.Hint(word, known))
+	return fmt.Errorf("unknown word %s%s", suggest.Quote(word), suggest.Hint(word, slices.Concat(known, counterKeywords)))
 }
 
 // hint returns an error that suggests a policy. If the line is a server's, and a

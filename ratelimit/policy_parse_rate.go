@@ -77,7 +77,7 @@ func (p *lineParser) argument() (number string) {
 // atArgument reports whether a number comes next that is not the amount of a rate.
 func (p lineParser) atArgument() bool {
 	start := p
-	return p.argument() != "" && (!start.atRate() || p.atRate())
+	return p.argument() != "" && (!start.atRate() || p.atRate()) && !start.atCooldown()
 }
 
 // notARate explains the amount that comes next, which no period follows.
@@ -116,7 +116,7 @@ func (p *lineParser) period() (time.Duration, error) {
 		count := ahead.periodCount()
 		unit := ahead.span(unicode.IsLetter)
 		length, isUnit := duration.Unit(unit)
-		lacksUnit := unit == "" || slices.Contains(keywords, strings.ToLower(unit))
+		lacksUnit := unit == "" || slices.Contains(slices.Concat(keywords, counterKeywords), strings.ToLower(unit))
 		switch {
 		case count != "" && isUnit:
 			*p = ahead

@@ -82,6 +82,9 @@ func (l *problemList) window(at fieldPath, w Window) {
 			l.add(at.dot("scope"), "has an empty scope")
 		}
 	}
+	if w.By != "" {
+		l.check(at.dot("by"), w.By.check())
+	}
 	_, err := cron.Zone(w.Timezone)
 	l.check(at.dot("timezone"), err)
 	if w.Reset != "" {

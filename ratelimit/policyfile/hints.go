@@ -14,6 +14,9 @@ import (
 // keyHint guesses what was meant by a key that is not one of names.
 func keyHint(in value, p pair, names []string) string {
 	nearest, near := suggest.Nearest(p.key, names)
+	if nearest == "by" && isLine(p.node) {
+		near = false // more likely a subcommand, such as "buy"
+	}
 	top := in.at.parent == nil
 	switch {
 	case spacingHint(p.key) != "":

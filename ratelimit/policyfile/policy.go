@@ -37,6 +37,8 @@ var sharedKeys = []key[policy]{
 	{"burst_factor", func(d *decoder, v value, p *policy) { p.BurstFactor = d.amount(v) }},
 	{"align", func(d *decoder, v value, p *policy) { p.Align = d.boolean(v) }},
 	{"timezone", func(d *decoder, v value, p *policy) { p.Timezone = d.word(v, wantZone) }},
+	{"keep_count", func(d *decoder, v value, p *policy) { p.KeepCount = d.boolean(v) }},
+	{"by", func(d *decoder, v value, p *policy) { d.choice(v, &p.By) }},
 	{"escalate", (*decoder).escalate},
 }
 

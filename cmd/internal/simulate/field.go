@@ -4,8 +4,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -19,6 +21,9 @@ const wantTime = `milliseconds from the start, or a time such as "2026-01-01T12:
 
 // roundedID is how a spreadsheet or a float writes a long ID.
 var roundedID = regexp.MustCompile(`^\d+([.,]\d+[eE]\+?\d+|[eE]\+\d+|\.0+)$`)
+
+// zeroDuration is a zero with any unit, or none.
+var zeroDuration = regexp.MustCompile(`^\s*0+(?:\.0+)?\s*(\pL*)\s*$`)
 
 // A field is one name and value of a line. Numbers are kept as written, and mean
 // the same in quotes.
@@ -99,6 +104,25 @@ func (f field) ids() (ids []string, err error) {
 	return ids, nil
 }
 
+// options reads an object of texts, numbers and booleans. A null is an option that was not given.
+func (f field) options() (map[string]string, error) {
+	object, isObject := f.value.(map[string]any)
+	if !isObject {
+		return nil, f.mismatch(`an object such as {"target": "7"}`)
+	}
+	options := map[string]string{}
+	for _, name := range slices.Sorted(maps.Keys(object)) {
+		switch value := object[name].(type) {
+		case nil:
+		case string, json.Number, bool:
+			options[name] = fmt.Sprint(value)
+		default:
+			return nil, fmt.Errorf("%s: %w", suggest.Quote(name), field{value: value}.mismatch("text, a number, true or false"))
+		}
+	}
+	return options, nil
+}
+
 func (f field) amount() (float64, error) {
 	const wanted = "a number above zero"
 	x, err := f.number(wanted)
@@ -122,6 +146,20 @@ func (f field) duration() (time.Duration, error) {
 	text, err := f.text(`a duration such as "10m"`)
 	if err != nil || duration.IsForever(text) {
 		return 0, err
+	}
+	return duration.Parse(text)
+}
+
+// cooldown is a duration that may be zero, and must have an end.
+func (f field) cooldown() (time.Duration, error) {
+	text, err := f.text(`a duration such as "10m" or "0s"`)
+	if err != nil {
+		return 0, err
+	}
+	if zero := zeroDuration.FindStringSubmatch(text); zero != nil {
+		if _, isUnit := duration.Unit(zero[1]); isUnit || zero[1] == "" {
+			return 0, nil
+		}
 	}
 	return duration.Parse(text)
 }

@@ -24,6 +24,8 @@ const (
 	// Expired state is dropped during a long trace. The last minute is kept, because the clock may step back.
 	forgetEvery = 1 << 12 // lines
 	forgetAfter = time.Minute
+	// settleWithin is how long an expired charge is kept, as a higher cost may still replace it.
+	settleWithin = 15 * time.Minute
 )
 
 // Options say what to simulate.
@@ -93,7 +95,7 @@ type replay struct {
 	start  time.Time
 	clock  atomic.Int64
 	// isCall has an element for each line so far, and charges holds the decisions
-	// that a refund could still undo, by line.
+	// that can still be refunded or settled, by line.
 	isCall      []bool
 	charges     map[int]*ratelimit.Decision
 	sinceForget int
@@ -112,7 +114,7 @@ func (r *replay) openMemory(now func() time.Time) store.Store {
 }
 
 func (r *replay) forget(before time.Time) {
-	maps.DeleteFunc(r.charges, func(_ int, d *ratelimit.Decision) bool { return d.Reset.Before(before) })
+	maps.DeleteFunc(r.charges, func(_ int, d *ratelimit.Decision) bool { return d.Reset.Add(settleWithin).Before(before) })
 	if r.memory != nil {
 		r.setClock(before)
 		r.memory.Report() // this drops expired counters
@@ -137,8 +139,10 @@ func (r *replay) play(ctx context.Context, line []byte) (Result, error) {
 		result.Decision, err = r.take(ctx, s.call)
 	case Peek:
 		result.Decision, err = r.engine.Peek(ctx, s.call)
-	case Refund:
-		err = r.refund(ctx, s.line)
+	case Refund, Settle:
+		err = r.closeCharge(ctx, &s)
+	case Cooldown:
+		err = r.engine.SetCooldown(ctx, s.call, s.duration)
 	case Grant:
 		err = r.engine.Grant(ctx, s.grant())
 	case Revoke:
@@ -161,17 +165,23 @@ func (r *replay) take(ctx context.Context, call ratelimit.Call) (ratelimit.Decis
 	return d, err
 }
 
-func (r *replay) refund(ctx context.Context, line int) error {
+// closeCharge refunds or settles the call of an earlier line.
+func (r *replay) closeCharge(ctx context.Context, s *step) error {
 	switch {
-	case line >= r.line():
-		return fmt.Errorf("cannot refund line %d, which does not come before this one", line)
-	case !r.isCall[line-1]:
-		return fmt.Errorf("cannot refund line %d, which is not a call (lines count from 1, blank ones too)", line)
-	case r.charges[line] == nil:
-		return nil
-	default:
-		return r.engine.Refund(ctx, *r.charges[line])
+	case s.line >= r.line():
+		return fmt.Errorf("cannot %s line %d, which does not come before this one", s.op, s.line)
+	case !r.isCall[s.line-1]:
+		return fmt.Errorf("cannot %s line %d, which is not a call (lines count from 1, blank ones too)", s.op, s.line)
 	}
+	var charge ratelimit.Decision
+	if kept := r.charges[s.line]; kept != nil {
+		charge = *kept
+	}
+	delete(r.charges, s.line)
+	if s.op == Settle {
+		return r.engine.Settle(ctx, charge, s.call.Cost)
+	}
+	return r.engine.Refund(ctx, charge)
 }
 
 func (s *step) grant() exemptions.Grant {

@@ -23,27 +23,34 @@ type Operation string
 
 // The operations.
 const (
-	Call   Operation = "call"
-	Peek   Operation = "peek"
-	Refund Operation = "refund"
-	Grant  Operation = "grant"
-	Revoke Operation = "revoke"
-	Reset  Operation = "reset"
+	Call     Operation = "call"
+	Peek     Operation = "peek"
+	Refund   Operation = "refund"
+	Settle   Operation = "settle"
+	Cooldown Operation = "cooldown"
+	Grant    Operation = "grant"
+	Revoke   Operation = "revoke"
+	Reset    Operation = "reset"
 )
 
-var operations = enum.Set[Operation]{Name: "op", Values: []Operation{Call, Peek, Refund, Grant, Revoke, Reset}}
+var operations = enum.Set[Operation]{Name: "op", Values: []Operation{Call, Peek, Refund, Settle, Cooldown, Grant, Revoke, Reset}}
 
 // fields lists what the operation needs and may have, besides "at" and "op".
 func (op Operation) fields() (required, optional []string) {
+	ofCall := []string{"guild", "channel", "thread", "category", "roles", "cost", "key", "options"}
 	switch op {
 	case Refund:
 		return []string{"line"}, nil
+	case Settle:
+		return []string{"line", "cost"}, nil
+	case Cooldown:
+		return []string{"command", "user", "duration"}, ofCall
 	case Grant, Revoke:
 		return []string{"kind", "id"}, []string{"duration", "command", "guild"}
 	case Reset:
 		return []string{"user"}, []string{"command"}
 	default:
-		return []string{"command", "user"}, []string{"guild", "channel", "thread", "category", "roles", "cost", "key"}
+		return []string{"command", "user"}, ofCall
 	}
 }
 
@@ -60,7 +67,7 @@ type step struct {
 }
 
 var fieldNames = []string{
-	"at", "op", "command", "user", "guild", "channel", "thread", "category", "roles", "cost", "key", "line", "kind", "id", "duration",
+	"at", "op", "command", "user", "guild", "channel", "thread", "category", "roles", "cost", "key", "options", "line", "kind", "id", "duration",
 }
 
 // parseStep reads a line whose "at" may count from start.
@@ -73,6 +80,10 @@ func parseStep(line []byte, start time.Time) (step, error) {
 		return step{}, err
 	}
 	s := step{op: Call}
+	// The operation is read first, because it says whether a cost or a duration may be zero.
+	if i := slices.IndexFunc(fields, func(f field) bool { return f.name == "op" }); i > 0 {
+		fields[0], fields[i] = fields[i], fields[0]
+	}
 	var given []string
 	for _, f := range fields {
 		if f.value == nil || f.value == "" {
@@ -126,7 +137,13 @@ func (s *step) set(f field, start time.Time) (err error) {
 		s.call.Roles, err = f.ids()
 		s.call.SKUs = rolekey.SKUs(s.call.Roles)
 	case "cost":
-		s.call.Cost, err = f.amount()
+		if s.op == Settle {
+			s.call.Cost, err = f.number("a number") // the engine checks its bounds
+		} else {
+			s.call.Cost, err = f.amount()
+		}
+	case "options":
+		s.call.Options, err = f.options()
 	case "key":
 		s.call.Key, err = f.text("text")
 	case "line":
@@ -136,7 +153,11 @@ func (s *step) set(f field, start time.Time) (err error) {
 	case "id":
 		s.id, err = f.id()
 	case "duration":
-		s.duration, err = f.duration()
+		if s.op == Cooldown {
+			s.duration, err = f.cooldown()
+		} else {
+			s.duration, err = f.duration()
+		}
 	}
 	return err
 }

@@ -1,0 +1,106 @@
+package ratelimit
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// maxSplitCounters bounds how many counters of one split window are looked at.
+const maxSplitCounters = 100
+
+// SplitOptions lists the options by which the owner's policy for a command, or that
+// of any of its roles, splits its counters.
+func (e *Engine) SplitOptions(command string) []string {
+	var names []string
+	for p := range e.config.Load().command(command).policies {
+		for _, w := range p.windows {
+			if name := w.by.Option(); name != "" {
+				names = append(names, name)
+			}
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// PeekSplit describes the caller's counters that are in use under [Policy.By], whatever
+// their channel or option: at most 100 for each window and scope, the longest wait first.
+// It writes nothing. It searches the store as a reset does, so keep it off the path of a call.
+func (e *Engine) PeekSplit(ctx context.Context, call Call) ([]Result, error) {
+	ev := e.startEvaluation(&call)
+	defer ev.end()
+	if err := ev.prepare(ctx); err != nil {
+		return nil, err
+	}
+	decisions, err := ev.peekSplitCounters(ctx, func(*compiledWindow) bool { return true })
+	var results []Result
+	for _, d := range decisions {
+		if r := d.result(0); r.Remaining < r.Limit || r.Violations > 0 {
+			results = append(results, r)
+		}
+	}
+	slices.SortStableFunc(results, func(a, b Result) int { return cmp.Compare(b.RetryAfter, a.RetryAfter) })
+	return results, err
+}
+
+// peekSplitCounters returns a decision for each stored counter that the prepared call
+// would have in the wanted windows, with any channel or option. It uses up the request.
+func (ev *evaluation) peekSplitCounters(ctx context.Context, wanted func(*compiledWindow) bool) ([]Decision, error) {
+	var decisions []Decision
+	for _, counter := range slices.Clone(ev.req.Counters) {
+		window := ev.policy.windowOf(&counter)
+		if window.by == "" || !wanted(window) {
+			continue
+		}
+		scope, _ := ev.subject(&window.rule.Series) // without any fresh count
+		ids, err := findSplitIDs(ctx, ev.config.stores[ev.policy.store], window.rule.Series, scope)
+		if err != nil {
+			return nil, err
+		}
+		for _, id := range ids {
+			counter.Subject = scope
+			counter.Subject.ID = id
+			ev.applyFreshCount(window, &counter)
+			ev.req = store.Request{Counters: append(ev.req.Counters[:0], counter), User: ev.call.User, Strict: ev.policy.denyOnError, Fresh: true}
+			if err := ev.decideAs(ctx, store.Peek, 0); err != nil {
+				return nil, err
+			}
+			if ev.decision.storeFailed() {
+				return nil, fmt.Errorf("ratelimit: reading split counters: %w", ev.decision.Outage)
+			}
+			decisions = append(decisions, ev.decision)
+		}
+	}
+	return decisions, nil
+}
+
+// findSplitIDs lists the IDs that a split series has in the store for one user, server or channel.
+// A store has no method that lists keys, so this is a reset that selects none of those that it sees.
+func findSplitIDs(ctx context.Context, s store.Store, series store.Series, scope store.Subject) ([]string, error) {
+	var mu sync.Mutex
+	found := map[string]bool{}
+	note := func(key store.Key) bool {
+		whole, _ := cutSplit(key)
+		if isFreshCount(whole) {
+			whole.Guild = ""
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		if key.Series == series && whole.Subject == scope && len(found) < maxSplitCounters {
+			found[key.ID] = true
+		}
+		return false
+	}
+	if _, err := s.Reset(ctx, store.Filter{Prefixes: []string{series.Prefix}, User: scope.User, Guild: scope.Guild, Match: note}); err != nil {
+		return nil, fmt.Errorf("ratelimit: finding split counters: %w", err)
+	}
+	mu.Lock()
+	defer mu.Unlock()
+	return slices.Sorted(maps.Keys(found)), nil
+}

@@ -1,0 +1,118 @@
+package ratelimit
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/breather/breather/ratelimit/internal/adjust"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// SetCooldown replaces the state of the call's first window in one atomic step, so that
+// a call at the policy's cost is denied until exactly wait from now, and passes then.
+// Where a server's override has replaced that window, it is the override's first window.
+//
+// The wait may be longer or shorter than the interval, and zero frees the counters. Other
+// windows, the ceiling and penalties stay. Earlier charges on these counters cannot be
+// refunded afterwards. It needs no earlier call, and does nothing for a caller who is
+// exempt or not limited.
+//
+// A wait below zero or above ten years is an error that matches [ErrInvalid]. With a
+// store that is no [store.CooldownSetter], the error matches [errors.ErrUnsupported].
+func (e *Engine) SetCooldown(ctx context.Context, call Call, wait time.Duration) error {
+	ev := e.startEvaluation(&call)
+	defer ev.end()
+	if err := ev.prepare(ctx); err != nil {
+		return err
+	}
+	return ev.setCooldown(ctx, wait)
+}
+
+// Cooldown is [Engine.SetCooldown] for the permit's call. It does nothing unless the call is allowed.
+func (p *Permit) Cooldown(ctx context.Context, wait time.Duration) error {
+	if !p.Allowed() {
+		return nil
+	}
+	ev := p.engine.startEvaluation(&p.call)
+	defer ev.end()
+	// Key and tier functions may read the call's own context, which a worker does not have.
+	if err := ev.prepare(context.WithoutCancel(p.ctx)); err != nil {
+		return err
+	}
+	return ev.setCooldown(ctx, wait)
+}
+
+func (ev *evaluation) setCooldown(ctx context.Context, wait time.Duration) error {
+	e := ev.engine
+	if wait < 0 || wait > store.MaxCooldown.Duration() {
+		return invalid(fmt.Errorf("ratelimit: a cooldown must be between 0 and ten years, not %v", wait))
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	counters := ev.cooldownCounters()
+	if len(counters) == 0 {
+		ev.warnIfUndeclared()
+		return nil
+	}
+	roundedUp := millis(wait + time.Millisecond - 1)
+	if err := adjust.SetCooldown(ctx, ev.config.stores[ev.policy.store], counters, roundedUp); err != nil {
+		return fmt.Errorf("ratelimit: set the cooldown of %q: %w", ev.policy.path, err)
+	}
+	e.wakeWaiters(counters)
+	if ev.policy.hasQueue {
+		// The waiters of other processes would sleep until their old turn.
+		e.warnOfStore(e.putRecord(ctx, wakeRecord(counters[0].Subject.Guild, e.now())))
+	}
+	return nil
+}
+
+// cooldownCounters returns the prepared call's counters in its first window, at the policy's cost.
+func (ev *evaluation) cooldownCounters() []store.Counter {
+	rules := ev.policy.firstWindowRules()
+	var counters []store.Counter
+	for _, c := range ev.req.Counters {
+		if !slices.Contains(rules, c.Rule) {
+			continue
+		}
+		if ev.policy.costFunc == nil {
+			c.Cost = ev.policy.cost
+		}
+		counters = append(counters, c)
+	}
+	return counters
+}
+
+// firstWindowRules returns the rules of the owner's first window. If an override has
+// replaced any of its scopes, it adds those of the override's first window.
+func (p *compiledPolicy) firstWindowRules() []*store.Rule {
+	first := p.merged.windows()[0]
+	rules := p.rulesOf(store.FromPolicy, first.id)
+	if p.override != nil && len(rules) < len(first.scope.value) {
+		rules = append(rules, p.rulesOf(store.FromOverride, p.override.windows()[0].id)...)
+	}
+	return rules
+}
+
+func (p *compiledPolicy) rulesOf(origin store.Origin, windowID string) (rules []*store.Rule) {
+	for _, w := range p.windows {
+		if w.rule.Origin == origin && w.rule.Window == windowID {
+			rules = append(rules, w.rule)
+		}
+	}
+	return rules
+}
+
+// warnIfUndeclared warns once for each command that no layer names, because a misspelt
+// name would lose every cooldown of an import.
+func (ev *evaluation) warnIfUndeclared() {
+	if off := ev.policy.merged.off; !off.value || off.from != nil {
+		return
+	}
+	if _, warned := ev.engine.warnedOfNoLimit.Load(ev.policy.path); !warned {
+		ev.engine.warnedOfNoLimit.Store(ev.policy.path, struct{}{})
+		ev.engine.logger.Warn("a cooldown was not set, because the command has no limit; is its name right?", "command", ev.policy.path)
+	}
+}

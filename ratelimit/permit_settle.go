@@ -1,0 +1,60 @@
+package ratelimit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/breather/breather/ratelimit/internal/adjust"
+	"github.com/breather/breather/ratelimit/store"
+)
+
+// Settle replaces the cost of an allowed decision with the true one, on every counter
+// but the ceiling, in one atomic step that is never denied. A lower cost is a partial
+// [Engine.Refund]. For a higher one the difference is charged now, even past the capacity.
+//
+// A charge is settled or refunded once, and whatever comes second does nothing. The engine
+// remembers that until 15 minutes after the decision's Reset; a [Permit] never forgets it.
+// A decision that charged nothing is not settled.
+//
+// A cost that is not between 0 and 4 billion is an error that matches [ErrInvalid]. With
+// a store that is no [store.Settler], the error matches [errors.ErrUnsupported]. After
+// these two, the charge can still be settled or refunded.
+func (e *Engine) Settle(ctx context.Context, d Decision, cost float64) error {
+	switch most := store.MaxAmount.Float(); {
+	case !(cost >= 0 && cost <= most): // NaN too
+		return invalid(fmt.Errorf("ratelimit: a settled cost must be between 0 and %s, not %v", number(most), cost))
+	case e.closed.Load():
+		return ErrClosed
+	case ctx.Err() != nil:
+		return ctx.Err()
+	}
+	var amount store.Amount
+	if cost > 0 {
+		amount = store.AmountOf(cost)
+	}
+	if d.otherStep != nil {
+		return errors.Join(e.settle(ctx, &d, amount), e.settle(ctx, d.otherStep, amount))
+	}
+	return e.settle(ctx, &d, amount)
+}
+
+func (e *Engine) settle(ctx context.Context, d *Decision, cost store.Amount) error {
+	if !e.closeCharge(d) {
+		return nil
+	}
+	charged := slices.DeleteFunc(slices.Clone(d.counters()), func(c store.Counter) bool { return !c.Divisible() })
+	if len(charged) == 0 {
+		return nil
+	}
+	err := adjust.Settle(ctx, e.config.Load().stores[d.policy.store], charged, cost)
+	if errors.Is(err, errors.ErrUnsupported) {
+		e.closedCharges.remove(d.chargeID)
+	}
+	e.wakeWaiters(charged)
+	if err != nil {
+		return fmt.Errorf("ratelimit: settle %q: %w", d.policy.path, err)
+	}
+	return nil
+}
