@@ -49,11 +49,14 @@ func (s *runningCalls) load(event eventAddress) (c *call, found bool) {
 	return calls[len(calls)-1], true
 }
 
-// nestIn makes the call a part of an outer one, so that the two count once on the ceiling.
+// nestIn makes the call a part of an outer one, so that the two count once on the
+// ceiling, and once on a server's limit for all commands.
 func (c *call) nestIn(outer *call) {
 	c.outer = outer
 	onCeiling := slices.ContainsFunc(outer.ctx.decision.Results(), func(r ratelimit.Result) bool { return r.Ceiling })
 	c.ctx.Call.SkipCeiling = onCeiling || outer.ctx.Call.SkipCeiling
+	onAllCommands := slices.ContainsFunc(outer.ctx.decision.Results(), func(r ratelimit.Result) bool { return r.AllCommands })
+	c.ctx.Call.SkipAllCommands = onAllCommands || outer.ctx.Call.SkipAllCommands
 }
 
 // covers reports whether the call, or one around it, was charged under the path. The call may be nil.

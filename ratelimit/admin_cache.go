@@ -35,7 +35,7 @@ func (c *recordCache) server(guild string) *serverOverrides {
 	return s
 }
 
-func (c *recordCache) overridesOf(guild string) overrides {
+func (c *recordCache) overridesOf(guild string) overridesByChannel {
 	if found, ok := c.servers.Load(guild); ok {
 		return found.(*serverOverrides).overrides
 	}
@@ -110,10 +110,12 @@ func (e *Engine) applyRecord(c *recordCache, record store.Record) error {
 		} else {
 			c.grants.Put(grant)
 		}
-	case name[0] == overrideName && len(name) == 3:
-		o := parsedOverride{Override: Override{
-			Guild: record.Group, Command: name[1], Role: name[2], Limit: value.Limit, By: value.By, At: timeOf(value.At),
-		}}
+	case name[0] == overrideName:
+		stored, err := overrideOf(record.Group, name, value)
+		if err != nil {
+			return err
+		}
+		o := parsedOverride{Override: stored}
 		if !deleted {
 			if o, err = o.parse(); err != nil {
 				return err
@@ -124,7 +126,7 @@ func (e *Engine) applyRecord(c *recordCache, record store.Record) error {
 	case name[0] == freshCountName && (len(name) == 7 || len(name) == 8):
 		c.freshCounts.set(freshCountKey(record.Group, name), timeOf(value.Expires))
 	case name[0] != wakeName:
-		return errors.New("it is of a kind that this release does not know")
+		return errUnknownRecord
 	}
 	return nil
 }

@@ -31,6 +31,8 @@ type Explanation struct {
 	// Server and ServerFields are the same for the server's override, if one applies.
 	Server       string
 	ServerFields []Field
+	// ServerChannel is the channel, thread or category that this override names, if any.
+	ServerChannel string
 	// Kept is what of Policy still holds beside that override; empty if nothing.
 	Kept string
 	// Ceiling is the ceiling, if it applies.
@@ -42,6 +44,10 @@ type Explanation struct {
 	Windows        []Window
 	ServerWindows  []Window
 	CeilingWindows []Window
+	// AllCommandsWindows are those of the server's limit on all commands together, if
+	// one applies, and AllCommandsChannel is the channel that it names, if any.
+	AllCommandsWindows []Window
+	AllCommandsChannel string
 	// Cost is what the policy charges for a call. It is zero if a function decides.
 	Cost float64
 
@@ -78,18 +84,29 @@ func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
 		x.Ceiling = ev.config.ceilingPolicy.describe()
 	}
 	if p.override != nil {
-		x.Server = p.override.serverPolicy().String()
-		x.ServerFields = p.override.fields()
-		x.ServerWindows = fullWindows(p.windowsFrom(store.FromOverride, p.override))
+		x.Server = p.override.merged.serverPolicy().String()
+		x.ServerFields = p.override.merged.fields()
+		x.ServerChannel = p.override.channel
+		x.ServerWindows = p.override.overrideWindows()
 		x.Kept = describeWindows(owners)
+	}
+	if p.allCommands != nil && !call.SkipCeiling && !call.SkipAllCommands {
+		x.AllCommandsChannel = p.allCommands.channel
+		x.AllCommandsWindows = p.allCommands.overrideWindows()
 	}
 	return x
 }
 
-// commandInServer returns the call's command as its server overrides it, or else as the owner has it.
+// overrideWindows returns the windows of an override's own policy.
+func (p *compiledPolicy) overrideWindows() []Window {
+	return fullWindows(p.windowsFrom(overrideOrigin(p.channel), p.merged))
+}
+
+// commandInServer returns the call's command as its server overrides it where the call
+// is made, or else as the owner has it.
 func (ev *evaluation) commandInServer() *compiledCommand {
-	if server := ev.engine.records.Load().server(ev.call.Guild); server != nil {
-		if overridden := server.compiledUnder(ev.config).command(ev.policy.path); overridden != nil {
+	if server := ev.engine.records.Load().server(ev.call.Guild); server != nil && ev.policy.path != "" {
+		for overridden := range server.compiledUnder(ev.config).commandsFor(ev.policy.path, &ev.call) {
 			return overridden.compiledCommand
 		}
 	}

@@ -36,6 +36,8 @@ type LogEntry struct {
 	Kind    exemptions.Kind
 	ID      string
 	Command string
+	// Channel is the channel, thread or category that an override names.
+	Channel string
 	// Expires and Reason are a grant's, Limit an override's, and Cleared a reset's.
 	Expires time.Time
 	Reason  string

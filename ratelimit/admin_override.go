@@ -1,20 +1,19 @@
 package ratelimit
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"reflect"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/breather/breather/exemptions"
-	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/rolekey"
 )
+
+const defaultLimit = "default"
 
 // What one server may set.
 const (
@@ -25,8 +24,8 @@ const (
 	maxServerQueue     = 10
 )
 
-// An Override is a limit set while the bot runs. Its Guild, Command and Role
-// identify it.
+// An Override is a limit set while the bot runs. Its Guild, Channel, Command and
+// Role identify it.
 //
 // A server's override counts on counters private to that server. It replaces the
 // command's windows there, except that global ones stay, and on a locked policy
@@ -34,15 +33,26 @@ const (
 // scopes inside the server, algorithms, a queue of up to 10, and escalation.
 // It is enforced even if the owner's policy is in shadow.
 //
-// A bot-wide override is the owner's, and is an ordinary layer over the file.
+// One with a Channel holds and counts only there. Of those that apply to a call, a
+// thread's wins, then its channel's, its category's, and the whole server's.
+//
+// One with no Command limits all limited commands together, in addition to their own
+// limits. Each call counts as one, and by default per member. Among themselves, such
+// overrides follow the same order, so "off" in a channel excepts that channel.
+//
+// A bot-wide override is the owner's, and is an ordinary layer over the file. It needs
+// a Command, and has no Channel.
 type Override struct {
 	// Guild is the server that set it, or empty for a bot-wide override.
 	Guild string
-	// Command is a path. The override covers its subcommands too.
+	// Channel, if set, is the ID of a channel (with its threads), a thread or a category.
+	Channel string
+	// Command is a path, or empty for all commands together. The override covers its subcommands too.
 	Command string
 	// Role, if set, limits the override to those who have that role.
 	Role string
-	// Limit is in the one-line form.
+	// Limit is in the one-line form. With a Channel and no Role it may be "default",
+	// which keeps the overrides of the category and the server out of that channel.
 	Limit string
 	// By is the ID of the user who set it.
 	By string
@@ -53,86 +63,15 @@ type Override struct {
 	Suspended string
 }
 
-// overrides holds one server's overrides, or the bot-wide ones, by command and then by role.
-// A set that is in use is never changed.
-type overrides map[string]map[string]parsedOverride
-
-type parsedOverride struct {
-	Override
-	policy *Policy
-}
-
-// with returns a copy that has the override or, if its policy is nil, lacks it.
-func (set overrides) with(o parsedOverride) overrides {
-	changed := overrides{}
-	maps.Copy(changed, set)
-	byRole := map[string]parsedOverride{}
-	maps.Copy(byRole, set[o.Command])
-	byRole[o.Role] = o
-	if o.policy == nil {
-		delete(byRole, o.Role)
-	}
-	changed[o.Command] = byRole
-	if len(byRole) == 0 {
-		delete(changed, o.Command)
-	}
-	return changed
-}
-
-func (set overrides) list() (list []Override) {
-	for _, byRole := range set {
-		for _, o := range byRole {
-			list = append(list, o.Override)
-		}
-	}
-	slices.SortFunc(list, func(a, b Override) int {
-		return cmp.Or(cmp.Compare(a.Command, b.Command), cmp.Compare(a.Role, b.Role))
-	})
-	return list
-}
-
-// covering returns the override for everyone, and those for roles in the order
-// in which they were set. For each, the longest path that has one supplies it.
-func (set overrides) covering(path string) (base *Policy, roles []Role) {
-	var found []parsedOverride
-	for ; path != "" && len(set) > 0; path = cmdpath.Parent(path) {
-		for role, o := range set[path] {
-			if !slices.ContainsFunc(found, func(f parsedOverride) bool { return f.Role == role }) {
-				found = append(found, o)
-			}
-		}
-	}
-	slices.SortFunc(found, func(a, b parsedOverride) int { return cmp.Or(a.At.Compare(b.At), cmp.Compare(a.Role, b.Role)) })
-	for _, o := range found {
-		if o.Role == "" {
-			base = o.policy
-		} else {
-			roles = append(roles, Role{o.Role, *o.policy})
-		}
-	}
-	return base, roles
-}
-
-// overridden applies the overrides that [overrides.covering] found to a policy.
-func (c *compiler) overridden(merged mergedPolicy, base *Policy, roles []Role, kind Layer) mergedPolicy {
-	from := source{layer: kind}
-	if base != nil {
-		merged = c.stack(merged, layer{base, from})
-	}
-	merged.addRoles(roles, &from)
-	for _, role := range merged.roles {
-		if role.from == &from {
-			c.stack(merged, role.layer()) // only to find the role's mistakes
-		}
-	}
-	return merged
-}
-
 // parse reads an override, and checks that a server sets only what servers may.
 func (o Override) parse() (parsedOverride, error) {
-	o.Command = cmdpath.Normalize(o.Command)
-	if o.Command == "" {
+	command, err := commandFilter(o.Command)
+	if err != nil || command == "" && o.Guild == "" {
 		return parsedOverride{}, errors.New("an override needs a command")
+	}
+	o.Command = command
+	if o.Channel != "" && o.Guild == "" {
+		return parsedOverride{}, errors.New("only a server's override can name a channel")
 	}
 	if o.Role != "" {
 		if err := rolekey.Check(o.Role); err != nil {
@@ -142,17 +81,35 @@ func (o Override) parse() (parsedOverride, error) {
 	if o.Guild != "" && strings.HasPrefix(o.Role, rolekey.SKU) {
 		return parsedOverride{}, errors.New("only the bot's owner can set the limit of a paid tier")
 	}
+	if o.Channel != "" && o.Role == "" && strings.EqualFold(strings.TrimSpace(o.Limit), defaultLimit) {
+		o.Limit = defaultLimit
+		return parsedOverride{o, &Policy{}}, nil
+	}
 	policy, err := parseLine(o.Limit, o.Guild != "")
+	if err == nil && o.Command == "" && !policy.Off && !policy.givesWholeRates() {
+		err = errors.New(`a limit on all commands together needs a rate, such as "1/min", or "off"`)
+	}
 	o.Limit = policy.String()
 	return parsedOverride{o, &policy}, err
 }
+
+// givesWholeRates reports whether each window says both how much and how often.
+func (p *Policy) givesWholeRates() bool {
+	if len(p.Windows) == 0 {
+		return p.Max != 0 && p.Interval != 0
+	}
+	return !slices.ContainsFunc(p.Windows, func(w Window) bool { return w.Max == 0 || w.Interval == 0 })
+}
+
+// isDefault reports whether the layer is "default", which sets nothing.
+func (p *Policy) isDefault() bool { return reflect.DeepEqual(*p, Policy{}) }
 
 func checkServerPolicy(p *Policy) error {
 	rest := p.withoutWindows()
 	rest.Off = false
 	rest.Queue = nil
 	switch {
-	case reflect.DeepEqual(*p, Policy{}):
+	case p.isDefault():
 		return errors.New(`to return to the default, unset the override`)
 	case !reflect.DeepEqual(rest, Policy{}):
 		return fmt.Errorf("only the bot's owner can set %q; a server can set rates, scopes, algorithms, queue and escalate", rest)
@@ -196,47 +153,52 @@ func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 		return invalid(fmt.Errorf("a server can have at most %d overrides: unset some first", maxServerOverrides))
 	}
 	config := e.config.Load()
-	if err := config.checkAdded(e.activeOverrides(config, o.Guild), parsed); err != nil {
+	if err := config.checkAdded(e.activeOverrides(config, o.Guild)[o.Channel], parsed); err != nil {
 		return invalid(err)
 	}
 	if err := e.putRecord(ctx, overrideRecord(parsed.Override)); err != nil {
 		return err
 	}
 	e.warnOfAmbiguousOverride(parsed)
-	e.logChange(ctx, o.Guild, LogEntry{By: o.By, Action: ActionSet, Command: parsed.Command, Limit: parsed.Limit}.about(exemptions.Role, o.Role))
+	e.logChange(ctx, o.Guild, LogEntry{By: o.By, Action: ActionSet, Channel: o.Channel, Command: parsed.Command, Limit: parsed.Limit}.about(exemptions.Role, o.Role))
 	return nil
 }
 
 // UnsetOverride removes the override with the same identity, and reports whether
 // there was one. By says who removes it.
 func (e *Engine) UnsetOverride(ctx context.Context, o Override) (bool, error) {
-	o.Command = cmdpath.Normalize(o.Command)
+	command, err := commandFilter(o.Command)
+	if err != nil {
+		return false, nil //nolint:nilerr // no override has such a command
+	}
+	o.Command = command
 	end, err := e.beginEdit(o.Guild)
 	if err != nil {
 		return false, err
 	}
 	defer end()
 	// It is deleted even if unknown here: another process may have just set it.
-	_, existed := e.records.Load().overridesOf(o.Guild)[o.Command][o.Role]
+	_, existed := e.records.Load().overridesOf(o.Guild).find(o)
 	if err := e.putRecord(ctx, deletion(overrideRecord(o))); err != nil || !existed {
 		return false, err
 	}
-	e.logChange(ctx, o.Guild, LogEntry{By: o.By, Action: ActionUnset, Command: o.Command}.about(exemptions.Role, o.Role))
+	e.logChange(ctx, o.Guild, LogEntry{By: o.By, Action: ActionUnset, Channel: o.Channel, Command: o.Command}.about(exemptions.Role, o.Role))
 	return true, nil
 }
 
 // Overrides lists a server's overrides, or the bot-wide ones if guild is empty,
-// ordered by command and role.
+// ordered by channel, command and role.
 func (e *Engine) Overrides(guild string) []Override {
 	config := e.config.Load()
 	stored := e.records.Load().overridesOf(guild)
 	active := e.activeOverrides(config, guild)
 	list := stored.list()
 	for i, o := range list {
-		if _, isActive := active[o.Command][o.Role]; isActive {
+		if _, isActive := active.find(o); isActive {
 			continue
 		}
-		if err := config.checkAdded(active, stored[o.Command][o.Role]); err != nil {
+		parsed, _ := stored.find(o)
+		if err := config.checkAdded(active[o.Channel], parsed); err != nil {
 			list[i].Suspended = err.Error()
 		}
 	}

@@ -3,6 +3,7 @@ package ratelimit
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -16,7 +17,7 @@ import (
 // This file is the stored form of grants, overrides, fresh counts and the log. A
 // record's group is its server, its name is its identity, and its value is JSON.
 
-const recordVersion = 1
+var errUnknownRecord = errors.New("it is of a kind that this release does not know")
 
 // The tables, each under the engine's key prefix.
 const (
@@ -27,7 +28,7 @@ const (
 // The first part of a name in the rules table. A release ignores those that it does not know.
 const (
 	grantName      = "grant"    // grant:KIND:ID:COMMAND
-	overrideName   = "override" // override:COMMAND:ROLE
+	overrideName   = "override" // override:COMMAND:ROLE, or override:COMMAND:ROLE:CHANNEL
 	freshCountName = "fresh"    // fresh:USER:PREFIX:BUCKET:WINDOW:ALGORITHM:PERIOD, and :ID for a split counter
 	wakeName       = "wake"     // written to wake waiters after a reset
 )
@@ -43,13 +44,24 @@ type recordValue struct {
 	Action     Action          `json:"action,omitempty"`
 	Kind       exemptions.Kind `json:"kind,omitempty"`
 	ID         string          `json:"id,omitempty"`
+	Channel    string          `json:"channel,omitempty"`
 	Command    string          `json:"command,omitempty"`
 	Counters   int             `json:"counters,omitempty"`
 	Violations int             `json:"violations,omitempty"`
 }
 
+// version is the format version that the value needs. Only a log entry about an override
+// with a channel, or with no command, needs 2. A reader of version 1 then leaves it out, and
+// does not show it as a change to a command in the whole server.
+func (v recordValue) version() int {
+	if v.Channel != "" || v.Command == "" && (v.Action == ActionSet || v.Action == ActionUnset) {
+		return 2
+	}
+	return 1
+}
+
 func (v recordValue) encode() []byte {
-	v.Version = recordVersion
+	v.Version = v.version()
 	data, _ := json.Marshal(v) // it holds only strings and integers
 	return data
 }
@@ -57,8 +69,8 @@ func (v recordValue) encode() []byte {
 func decodeValue(data []byte) (recordValue, error) {
 	var v recordValue
 	err := json.Unmarshal(data, &v)
-	if err == nil && v.Version != recordVersion {
-		err = fmt.Errorf("it has format version %d, and this release reads %d", v.Version, recordVersion)
+	if err == nil && v.Version != v.version() {
+		err = fmt.Errorf("it has format version %d, and this release reads %d", v.Version, v.version())
 	}
 	return v, err
 }
@@ -101,10 +113,35 @@ func grantRecord(g exemptions.Grant) store.Record {
 	}
 }
 
+// overrideNameParts has a fourth part if the override has a channel or no command. A release
+// that knows only three parts then ignores the record, and cannot apply it to the whole server.
+func overrideNameParts(o Override) []string {
+	if o.Channel == "" && o.Command != "" {
+		return []string{overrideName, o.Command, o.Role}
+	}
+	return []string{overrideName, o.Command, o.Role, o.Channel}
+}
+
+// overrideOf reverses [overrideRecord].
+func overrideOf(guild string, name []string, value recordValue) (Override, error) {
+	o := Override{Guild: guild, Limit: value.Limit, By: value.By, At: timeOf(value.At)}
+	if len(name) >= 3 {
+		o.Command = name[1]
+		o.Role = name[2]
+	}
+	if len(name) == 4 {
+		o.Channel = name[3]
+	}
+	if len(name) != len(overrideNameParts(o)) {
+		return Override{}, errUnknownRecord
+	}
+	return o, nil
+}
+
 func overrideRecord(o Override) store.Record {
 	return store.Record{
 		Group: o.Guild,
-		Name:  joinName(overrideName, o.Command, o.Role),
+		Name:  joinName(overrideNameParts(o)...),
 		Value: recordValue{By: o.By, At: millisOf(o.At), Limit: o.Limit}.encode(),
 	}
 }
@@ -147,7 +184,7 @@ func logRecord(guild string, serial int64, tag uint32, entry LogEntry) store.Rec
 		Group: guild,
 		Name:  fmt.Sprintf("%019d-%s", serial, strconv.FormatUint(uint64(tag), 36)),
 		Value: recordValue{
-			By: entry.By, At: millisOf(entry.At), Action: entry.Action, Kind: entry.Kind, ID: entry.ID,
+			By: entry.By, At: millisOf(entry.At), Action: entry.Action, Kind: entry.Kind, ID: entry.ID, Channel: entry.Channel,
 			Command: entry.Command, Expires: millisOf(entry.Expires), Reason: entry.Reason, Limit: entry.Limit,
 			Counters: entry.Cleared.Counters, Violations: entry.Cleared.Violations,
 		}.encode(),
@@ -157,7 +194,7 @@ func logRecord(guild string, serial int64, tag uint32, entry LogEntry) store.Rec
 
 func (v recordValue) logEntry() LogEntry {
 	return LogEntry{
-		By: v.By, At: timeOf(v.At), Action: v.Action, Kind: v.Kind, ID: v.ID,
+		By: v.By, At: timeOf(v.At), Action: v.Action, Kind: v.Kind, ID: v.ID, Channel: v.Channel,
 		Command: v.Command, Expires: timeOf(v.Expires), Reason: v.Reason, Limit: v.Limit,
 		Cleared: Cleared{v.Counters, v.Violations},
 	}

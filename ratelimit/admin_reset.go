@@ -21,10 +21,10 @@ type Selector struct {
 	User string
 	// Guild selects the counters that are private to a server.
 	Guild string
-	// Channel selects the counters of a channel, thread or category.
+	// Channel selects the counters of a channel, thread or category, and those of its overrides.
 	Channel string
 	// Command selects a command's counters, those of its subcommands, and any
-	// bucket that they share with others.
+	// that they share with others: a bucket's, or a server's for all commands together.
 	Command string
 	Scope   Scope
 
@@ -112,10 +112,10 @@ func (s Selector) matcher(config *compiledConfig) (func(store.Key) bool, error) 
 	named := s.nameMatcher()
 	return func(key store.Key) bool {
 		key, part := cutSplit(key) // a split counter belongs to its scope
-		return (s.Channel == "" || s.Channel == key.ID && Scope(key.Scope) != ScopeCustom) &&
+		return (s.Channel == "" || s.Channel == overrideChannel(key.Origin) || s.Channel == key.ID && Scope(key.Scope) != ScopeCustom) &&
 			(s.Scope == "" || s.Scope == scopeOf(key)) &&
-			(s.Command == "" || inCommand(key)) &&
-			(!s.SpareLocked || key.Origin == store.FromOverride || !config.isLocked(key.Bucket)) &&
+			(s.Command == "" || inCommand(key) || countsAllCommands(&key.Series)) &&
+			(!s.SpareLocked || isOverride(key.Origin) || !config.isLocked(key.Bucket)) &&
 			(named == nil || named(key, part))
 	}, nil
 }

@@ -15,9 +15,9 @@ import (
 // stored and has no effect, until another reload makes it possible again.
 
 // activeOverrides returns those of a server's overrides, or of the bot-wide ones, that are not suspended.
-func (e *Engine) activeOverrides(config *compiledConfig, guild string) overrides {
+func (e *Engine) activeOverrides(config *compiledConfig, guild string) overridesByChannel {
 	if guild == "" {
-		return config.input.overrides
+		return overridesByChannel{"": config.input.overrides}
 	}
 	if server := e.records.Load().server(guild); server != nil {
 		return server.compiledUnder(config).active()
@@ -25,7 +25,7 @@ func (e *Engine) activeOverrides(config *compiledConfig, guild string) overrides
 	return nil
 }
 
-// checkAdded says why an override cannot join the active ones of its server, or of the whole bot.
+// checkAdded says why an override cannot join the active ones of its channel, its server or the whole bot.
 func (c *compiledConfig) checkAdded(active overrides, o parsedOverride) error {
 	if o.Guild != "" {
 		return c.checkServerOverrides(active.with(o), o.Command)
@@ -42,7 +42,7 @@ func (c *compiledConfig) checkServerOverrides(set overrides, under string) error
 	paths = slices.DeleteFunc(paths, func(path string) bool { return !cmdpath.Covers(under, path) })
 	slices.Sort(paths)
 	for _, path := range slices.Compact(paths) {
-		_, err := compileOverriddenCommand(c, path, set)
+		_, err := compileOverriddenCommand(c, set, overrideTarget{path: path})
 		if err != nil && path != under {
 			return fmt.Errorf("for %q, %w", path, firstMessage(err))
 		}
@@ -80,7 +80,7 @@ func (c *compiledConfig) possibleOverrides(stored overrides, logger *slog.Logger
 	}
 	for _, o := range pending {
 		logger.Warn("an override is suspended, because it does not fit the command's policy",
-			"guild", o.Guild, "command", o.Command, "role", o.Role, "limit", o.Limit, "error", c.checkAdded(active, stored[o.Command][o.Role]))
+			"guild", o.Guild, "channel", o.Channel, "command", o.Command, "role", o.Role, "limit", o.Limit, "error", c.checkAdded(active, stored[o.Command][o.Role]))
 	}
 	return active
 }

@@ -74,6 +74,10 @@ func actAsAdmin(t *rapid.T, r *rig) {
 	grant := Grant{Guild: home, Command: command, Kind: oneOf(t, "kind", exemptions.User, exemptions.Role, exemptions.Channel, exemptions.Guild)}
 	grant.ID = oneOf(t, "id", ann, gold, home, away, "700", "701")
 	override := Override{Guild: home, Command: command, Role: oneOf(t, "role", "", "", gold, home, away)}
+	override.Channel = oneOf(t, "channel", "", "", "700", "701", "710", "720")
+	if oneOf(t, "on all commands", false, false, true) {
+		override.Command = ""
+	}
 	var err error
 	switch oneOf(t, "action", "grant", "revoke", "set", "set", "unset", "reset", "fresh count") {
 	case "grant":
@@ -81,7 +85,7 @@ func actAsAdmin(t *rapid.T, r *rig) {
 	case "revoke":
 		_, err = r.Revoke(r.ctx, grant)
 	case "set":
-		override.Limit = oneOf(t, "limit", "off", "1000/1s", "1000/1d", "1000/1d sliding", "1/7d per user escalate", "1/10m per guild escalate",
+		override.Limit = oneOf(t, "limit", "off", "default", "1000/1s", "1000/1d", "1000/1d sliding", "1/7d per user escalate", "1/10m per guild escalate",
 			"9/1s, 1000/1d", "token", "escalate", "1000/1d per global", "1000/1d bucket art", "cost 0.001", "shadow")
 		err = r.SetOverride(r.ctx, override)
 	case "unset":
@@ -123,7 +127,7 @@ func TestServersAdminsCannotReachTheOwnersBudget(t *testing.T) {
 				}
 			}
 			call := by(oneOf(t, "user", ann, ann, bob), of(oneOf(t, "called", trustCommands...)))
-			oneOf(t, "how", func(*Call) {}, having(gold), moderating, elsewhere)(&call)
+			oneOf(t, "how", func(*Call) {}, having(gold), moderating, inThread, elsewhere)(&call)
 			before := r.peek(by(call.User, of(call.Command), elsewhere)).Results()
 			d, err := r.Take(r.ctx, call)
 			r.must(err)

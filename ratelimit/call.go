@@ -7,6 +7,7 @@ import (
 
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/rolekey"
+	"github.com/breather/breather/ratelimit/store"
 )
 
 // A Call is one use of a command. IDs are Discord's, or any other text; those
@@ -38,8 +39,15 @@ type Call struct {
 	// counts as exact text, so give a user, role or channel as its ID.
 	Options map[string]string
 	// SkipCeiling is for work done on behalf of a command, which has counted
-	// towards the ceiling already.
+	// towards the ceiling already. It includes SkipAllCommands.
 	SkipCeiling bool
+	// SkipAllCommands leaves out only a server's limit on all commands together; see [Override].
+	SkipAllCommands bool
+}
+
+// skips reports whether the call is left out of a series that spans commands.
+func (c *Call) skips(series *store.Series) bool {
+	return c.SkipCeiling || c.SkipAllCommands && countsAllCommands(series)
 }
 
 type callerKey struct{}

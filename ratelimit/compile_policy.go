@@ -30,9 +30,14 @@ type compiledPolicy struct {
 
 	path string
 	role string
-	// merged is the owner's policy, and override a server's, if one applies.
-	merged   *mergedPolicy
-	override *mergedPolicy
+	// channel is set in the policy of an override that names one.
+	channel string
+	// merged is what the policy was compiled from. In a combined policy it is the owner's.
+	merged *mergedPolicy
+	// A combined policy has one or both of these: a server's override of the command, and
+	// its override of all commands together.
+	override    *compiledPolicy
+	allCommands *compiledPolicy
 	// inShadow has the owner's windows, if a server's override is enforced beside a shadow policy.
 	inShadow *compiledPolicy
 }
@@ -113,7 +118,7 @@ func (c *compiler) compilePolicy(path string, merged mergedPolicy, origin store.
 		queue = &merged.queue
 	}
 	liftable := func(scope Scope) bool {
-		return origin == store.FromOverride || origin == store.FromPolicy && !merged.locked.value && scope != ScopeGlobal
+		return isOverride(origin) || origin == store.FromPolicy && !merged.locked.value && scope != ScopeGlobal
 	}
 	windows := merged.windows()
 	for _, w := range windows {
@@ -145,7 +150,7 @@ func (c *compiler) compilePolicy(path string, merged mergedPolicy, origin store.
 
 // scopesFor keeps an override's counters inside its server.
 func scopesFor(origin store.Origin, wanted []Scope) (kept []Scope) {
-	if origin != store.FromOverride {
+	if !isOverride(origin) {
 		return wanted
 	}
 	for _, scope := range wanted {

@@ -114,7 +114,7 @@ func (e *Engine) rebuild(edit func(*configInput)) (before, after *compiledConfig
 	before = e.config.Load()
 	input := before.input
 	edit(&input)
-	stored := e.records.Load().overridesOf("")
+	stored := e.records.Load().overridesOf("")[""]
 	input.overrides = stored
 	if after, err = compileConfig(input); err != nil && len(stored) > 0 {
 		after, err = e.compileWithoutBadOverrides(input, stored)
@@ -169,7 +169,7 @@ func (e *Engine) clearChanged(ctx context.Context, before, after *compiledConfig
 	_, err := e.clear(ctx, store.Filter{
 		Prefixes: slices.Concat(before.keyPrefixes(), after.keyPrefixes()),
 		Match: func(key store.Key) bool {
-			ofCommand := key.Origin == store.FromPolicy || key.Origin == store.FromOverride
+			ofCommand := key.Origin == store.FromPolicy || isOverride(key.Origin) && !spansCommands(&key.Series)
 			return ofCommand && (buckets[key.Bucket] || inheritsChange(key.Bucket))
 		},
 	})

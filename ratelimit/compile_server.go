@@ -1,7 +1,9 @@
 package ratelimit
 
 import (
+	"iter"
 	"log/slog"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -17,7 +19,7 @@ import (
 // is compiled without them, their overrides are compiled on top of it into counters
 // private to the server, and a call must pass a combination of the two.
 type serverOverrides struct {
-	overrides overrides
+	overrides overridesByChannel
 	logger    *slog.Logger
 	compiled  atomic.Pointer[compiledOverrides]
 }
@@ -27,40 +29,44 @@ type compiledOverrides struct {
 	config *compiledConfig
 	// active returns the overrides that are not suspended. It finds them at its first
 	// use, so that a reload need not compile every server.
-	active func() overrides
-	// commands is by path. A command that is not overridden has a nil entry.
-	commands boundedmap.Map[string, *overriddenCommand]
+	active   func() overridesByChannel
+	commands boundedmap.Map[overrideTarget, *overriddenCommand]
+	// combined caches the results of combinePolicies.
+	combined boundedmap.Map[policyParts, *compiledPolicy]
 }
+
+// An overrideTarget is a command in one channel, thread or category. An empty channel
+// is the whole server, and an empty path is all commands together.
+type overrideTarget struct{ channel, path string }
 
 type overriddenCommand struct {
 	*compiledCommand
 	// forAll is false if only roles are overridden.
 	forAll bool
-	// combined caches the results of combinePolicies.
-	combined boundedmap.Map[policyPair, *compiledPolicy]
+	// isDefault means that those without an overridden role keep the owner's policy.
+	isDefault bool
 }
 
-type policyPair struct{ owners, servers *compiledPolicy }
+// policyParts are the policies that apply to one call. The server's two may be nil.
+type policyParts struct{ owners, servers, allCommands *compiledPolicy }
 
-// policyFor returns the policy for a caller in this server, given the owner's policy for them.
-func (s *serverOverrides) policyFor(config *compiledConfig, owners *compiledPolicy, caller *member, now func() time.Time) *compiledPolicy {
-	command := s.compiledUnder(config).command(owners.path)
-	if command == nil {
+// policyFor returns the policy for a call in this server, given the owner's policy for it.
+func (s *serverOverrides) policyFor(config *compiledConfig, owners *compiledPolicy, call *Call, caller *member, now func() time.Time) *compiledPolicy {
+	compiled := s.compiledUnder(config)
+	parts := policyParts{owners: owners}
+	if owners.path != "" {
+		parts.servers = compiled.mostSpecific(owners.path, call, caller, now)
+	}
+	if all := compiled.mostSpecific("", call, caller, now); all != nil && len(all.windows) > 0 && parts.limitCommand() {
+		parts.allCommands = all
+	}
+	if parts.servers == nil && parts.allCommands == nil {
 		return owners
 	}
-	pair := policyPair{owners, command.base}
-	applies := command.forAll
-	if role := command.choose(caller, now); role != nil {
-		pair.servers = role.compiledPolicy
-		applies = applies || role.listedBy == LayerServer
-	}
-	if !applies {
-		return owners
-	}
-	combined, known := command.combined.Load(pair)
+	combined, known := compiled.combined.Load(parts)
 	if !known {
-		combined = combinePolicies(owners, pair.servers)
-		command.combined.StoreWithin(combinedCacheBytes, pair, combined, combined.bytes())
+		combined = combinePolicies(parts)
+		compiled.combined.StoreWithin(combinedCacheBytes, parts, combined, combined.bytes())
 	}
 	return combined
 }
@@ -71,11 +77,14 @@ func (s *serverOverrides) compiledUnder(config *compiledConfig) *compiledOverrid
 		return last
 	}
 	compiled := &compiledOverrides{config: config}
-	compiled.active = sync.OnceValue(func() overrides {
-		if config.checkServerOverrides(s.overrides, "") == nil {
-			return s.overrides
+	compiled.active = sync.OnceValue(func() overridesByChannel {
+		active := maps.Clone(s.overrides)
+		for channel, set := range s.overrides {
+			if config.checkServerOverrides(set, "") != nil {
+				active[channel] = config.possibleOverrides(set, s.logger)
+			}
 		}
-		return config.possibleOverrides(s.overrides, s.logger)
+		return active
 	})
 	if !s.compiled.CompareAndSwap(last, compiled) {
 		return s.compiledUnder(config)
@@ -83,35 +92,82 @@ func (s *serverOverrides) compiledUnder(config *compiledConfig) *compiledOverrid
 	return compiled
 }
 
-// command returns nil if no active override covers the path.
-func (c *compiledOverrides) command(path string) *overriddenCommand {
-	command, known := c.commands.Load(path)
-	if !known {
-		command, _ = compileOverriddenCommand(c.config, path, c.active()) // the active overrides have no mistakes
-		bytes := 0
-		if command != nil {
-			bytes = command.bytes()
+// commandsFor yields a path as it is overridden in the call's thread, channel, category
+// and whole server, in that order.
+func (c *compiledOverrides) commandsFor(path string, call *Call) iter.Seq[*overriddenCommand] {
+	return func(yield func(*overriddenCommand) bool) {
+		for _, channel := range [...]string{call.Thread, call.Channel, call.Category} {
+			if channel == "" {
+				continue
+			}
+			if command := c.command(overrideTarget{channel, path}); command != nil && !yield(command) {
+				return
+			}
 		}
-		c.commands.StoreWithin(serverCacheBytes, path, command, bytes)
+		if command := c.command(overrideTarget{"", path}); command != nil {
+			yield(command)
+		}
+	}
+}
+
+// mostSpecific returns the policy of the override that wins for a call, or nil if there is none.
+func (c *compiledOverrides) mostSpecific(path string, call *Call, caller *member, now func() time.Time) *compiledPolicy {
+	for command := range c.commandsFor(path, call) {
+		role := command.choose(caller, now)
+		switch {
+		case role != nil && (role.listedBy == LayerServer || command.forAll):
+			return role.compiledPolicy
+		case command.forAll:
+			return command.base
+		case command.isDefault:
+			return nil
+		}
+	}
+	return nil
+}
+
+// command returns nil if no active override covers the target.
+func (c *compiledOverrides) command(target overrideTarget) *overriddenCommand {
+	set := c.active()[target.channel]
+	if !set.covers(target.path) {
+		return nil
+	}
+	command, known := c.commands.Load(target)
+	if !known {
+		command, _ = compileOverriddenCommand(c.config, set, target) // the active overrides have no mistakes
+		if command != nil {
+			c.commands.StoreWithin(serverCacheBytes, target, command, command.bytes())
+		}
 	}
 	return command
 }
 
-// compileOverriddenCommand returns nil if no override covers the path.
-func compileOverriddenCommand(config *compiledConfig, path string, set overrides) (*overriddenCommand, error) {
-	base, roles := set.covering(path)
-	if base == nil && len(roles) == 0 {
+// compileOverriddenCommand returns nil if none of the channel's overrides covers the path.
+func compileOverriddenCommand(config *compiledConfig, set overrides, target overrideTarget) (*overriddenCommand, error) {
+	if !set.covers(target.path) {
 		return nil, nil
 	}
+	var merged mergedPolicy
+	base, roles := set.covering(target.path)
+	if target.path == "" {
+		base, roles = set.onAllCommands()
+		merged = builtIn()
+	} else {
+		merged = *config.command(target.path).base.merged
+	}
+	isDefault := base != nil && base.isDefault()
+	if isDefault {
+		base = nil
+	}
 	c := &compiler{baseConfig: &config.baseConfig}
-	merged := *config.command(path).base.merged
+	origin := overrideOrigin(target.channel)
 	merged.shadow = setting[bool]{} // a server's override is always enforced
 	merged.keepInsideServer()
 	if base != nil && base.givesRate() {
 		merged.keepFirstWindow()
 	}
 	merged = c.overridden(merged, base, nil, LayerServer)
-	command := c.compileCommand(path, merged, store.FromOverride)
+	command := c.compileCommand(target.path, merged, origin)
 	// A role's override replaces the windows too, so each starts from its own copy.
 	for _, role := range roles {
 		forRole := merged
@@ -120,12 +176,15 @@ func compileOverriddenCommand(config *compiledConfig, path string, set overrides
 			forRole.keepFirstWindow()
 		}
 		forRole = c.overridden(forRole, nil, []Role{role}, LayerServer)
-		command.setRolePolicy(c.compileRole(path, forRole, forRole.roles[0], store.FromOverride))
+		command.setRolePolicy(c.compileRole(target.path, forRole, forRole.roles[0], origin))
 	}
 	if err := c.err(); err != nil {
 		return nil, err
 	}
-	return &overriddenCommand{compiledCommand: command, forAll: base != nil}, nil
+	for p := range command.policies {
+		p.channel = target.channel
+	}
+	return &overriddenCommand{compiledCommand: command, forAll: base != nil, isDefault: isDefault}, nil
 }
 
 func (c *compiledCommand) setRolePolicy(policy *rolePolicy) {
@@ -175,27 +234,4 @@ func (m *mergedPolicy) keepFirstWindow() {
 	m.shared.id = "w1"
 	m.shared.burst = setting[float64]{}
 	m.shared.burstFactor = setting[float64]{value: 1}
-}
-
-// combinePolicies joins a server's windows with those of the owner's that a server may not lift.
-func combinePolicies(owners, servers *compiledPolicy) *compiledPolicy {
-	p := newCompiledPolicy(owners.path, owners.merged)
-	for _, window := range owners.windows {
-		if !window.liftable {
-			p.add(window)
-		}
-	}
-	if owners.shadow && len(servers.windows) > 0 {
-		// A store enforces all of a request or none of it, so the owner's windows get their own.
-		kept := p
-		p = newCompiledPolicy(owners.path, owners.merged)
-		p.shadow = false
-		p.inShadow = kept
-	} else {
-		p.setConcurrency(owners.concurrency)
-	}
-	p.role = servers.role
-	p.override = servers.merged
-	p.add(servers.windows...)
-	return p
 }

@@ -42,11 +42,11 @@ func TestSubcommandsAndOverridesDoNotMultiplyMemory(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	server := &serverOverrides{overrides: overrides{}.with(override)}
+	server := &serverOverrides{overrides: overridesByChannel{}.with(override)}
 	const calls = 8
 	for i := range calls {
 		path := fmt.Sprint("c0 sub", i)
-		if server.compiledUnder(config).command(path) == nil {
+		if server.compiledUnder(config).command(overrideTarget{path: path}) == nil {
 			t.Fatalf("%s is not overridden", path)
 		}
 	}

@@ -128,11 +128,11 @@ func (ev *evaluation) askStore(ctx context.Context) error {
 	if ev.policy.store == "" {
 		return own.Decide(ctx, &ev.req)
 	}
-	// The policy names another store. The ceiling spans all commands, so it stays in the engine's.
+	// The policy names another store. Counters that span all commands, such as the ceiling's, stay in the engine's.
 	named := split.Part{Place: ev.config.stores[ev.policy.store], Lease: true}
 	ceiling := split.Part{Place: own}
 	for i := range ev.req.Counters {
-		if ev.req.Counters[i].Rule.Origin == store.FromCeiling {
+		if spansCommands(&ev.req.Counters[i].Rule.Series) {
 			ceiling.Counters = append(ceiling.Counters, i)
 		} else {
 			named.Counters = append(named.Counters, i)

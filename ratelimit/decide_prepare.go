@@ -43,7 +43,7 @@ func (ev *evaluation) resolve(ctx context.Context) {
 		ev.policy = role.compiledPolicy
 	}
 	if server != nil {
-		ev.policy = server.policyFor(ev.config, ev.policy, &caller, e.now)
+		ev.policy = server.policyFor(ev.config, ev.policy, &ev.call, &caller, e.now)
 	}
 }
 
@@ -89,8 +89,8 @@ func (ev *evaluation) buildRequest(ctx context.Context) error {
 	ev.req = store.Request{Counters: ev.req.Counters[:0], User: ev.call.User, Strict: ev.policy.denyOnError}
 	for i := range ev.policy.windows {
 		window := &ev.policy.windows[i]
-		isCeiling := window.rule.Origin == store.FromCeiling
-		if isCeiling && ev.call.SkipCeiling || ev.isExemptFrom(window.liftable) {
+		shared := spansCommands(&window.rule.Series)
+		if shared && ev.call.skips(&window.rule.Series) || ev.isExemptFrom(window.liftable) {
 			continue
 		}
 		subject, counts := ev.subject(&window.rule.Series)
@@ -101,7 +101,7 @@ func (ev *evaluation) buildRequest(ctx context.Context) error {
 			subject.ID = splitID(subject.ID, ev.call.splitValue(window.by))
 		}
 		counter := store.Counter{Rule: window.rule, Subject: subject, Cost: cost}
-		if isCeiling {
+		if shared {
 			counter.Cost = store.One
 		}
 		ev.applyFreshCount(window, &counter)
@@ -151,7 +151,7 @@ func (ev *evaluation) subject(series *store.Series) (store.Subject, bool) {
 	call := &ev.call
 	// An override's counters are always private to its server.
 	overrideGuild := ""
-	if series.Origin == store.FromOverride {
+	if isOverride(series.Origin) {
 		overrideGuild = call.Guild
 	}
 	channel := ""

@@ -41,6 +41,10 @@ type Result struct {
 	Ceiling bool
 	// Override means that it belongs to a server's own limit.
 	Override bool
+	// AllCommands means that this limit of the server's counts all commands together.
+	AllCommands bool
+	// Channel is set if this limit of the server's holds only in one channel, thread or category.
+	Channel string
 	// Liftable means that a server's admins can exempt from it.
 	Liftable bool
 }
@@ -50,22 +54,24 @@ func (d *Decision) result(i int) Result {
 	window := d.policy.windowOf(c)
 	whole, part := cutSplit(c.Key())
 	r := Result{
-		Key:        counterName(whole) + part.suffix(),
-		Scope:      scopeOf(whole),
-		By:         part.by,
-		Part:       part.value,
-		Algorithm:  Algorithm(c.Rule.Algorithm),
-		Window:     c.Rule.Window,
-		Limit:      c.Rule.Capacity.Float(),
-		Interval:   c.Rule.Interval.Duration(),
-		Remaining:  c.Remaining.Float(),
-		Reset:      d.systemTime(c.Reset),
-		RetryAfter: totalWait(c, d.decidedAt).Duration(),
-		Violations: int(c.Violations),
-		Personal:   c.Subject.User != "",
-		Ceiling:    c.Rule.Origin == store.FromCeiling,
-		Override:   c.Rule.Origin == store.FromOverride,
-		Liftable:   window.liftable,
+		Key:         counterName(whole) + part.suffix(),
+		Scope:       scopeOf(whole),
+		By:          part.by,
+		Part:        part.value,
+		Algorithm:   Algorithm(c.Rule.Algorithm),
+		Window:      c.Rule.Window,
+		Limit:       c.Rule.Capacity.Float(),
+		Interval:    c.Rule.Interval.Duration(),
+		Remaining:   c.Remaining.Float(),
+		Reset:       d.systemTime(c.Reset),
+		RetryAfter:  totalWait(c, d.decidedAt).Duration(),
+		Violations:  int(c.Violations),
+		Personal:    c.Subject.User != "",
+		Ceiling:     c.Rule.Origin == store.FromCeiling,
+		Override:    isOverride(c.Rule.Origin),
+		AllCommands: countsAllCommands(&c.Rule.Series),
+		Channel:     overrideChannel(c.Rule.Origin),
+		Liftable:    window.liftable,
 	}
 	if window.oneOfSeveral {
 		r.Key += windowSuffix(c.Rule.Window)
@@ -101,7 +107,7 @@ func counterName(key store.Key) string {
 	if key.Origin != store.FromPolicy {
 		part(string(key.Origin))
 	}
-	if key.Origin == store.FromOverride {
+	if isOverride(key.Origin) {
 		part(key.Guild)
 	}
 	if isFreshCount(key) {

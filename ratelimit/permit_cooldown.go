@@ -91,7 +91,7 @@ func (p *compiledPolicy) firstWindowRules() []*store.Rule {
 	first := p.merged.windows()[0]
 	rules := p.rulesOf(store.FromPolicy, first.id)
 	if p.override != nil && len(rules) < len(first.scope.value) {
-		rules = append(rules, p.rulesOf(store.FromOverride, p.override.windows()[0].id)...)
+		rules = append(rules, p.override.rulesOf(overrideOrigin(p.override.channel), p.override.merged.windows()[0].id)...)
 	}
 	return rules
 }

@@ -156,7 +156,7 @@ func (ev *evaluation) refuse(ctx context.Context, q waitQueue, reason Reason, wa
 func (ev *evaluation) excusedWait(q waitQueue) store.Millis {
 	var longest store.Millis
 	for _, c := range ev.req.Counters {
-		if q.key.Origin == store.FromOverride && c.Rule.Origin != store.FromOverride {
+		if isOverride(q.key.Origin) && !isOverride(c.Rule.Origin) {
 			longest = max(longest, c.Wait)
 		}
 	}

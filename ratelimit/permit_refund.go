@@ -30,7 +30,7 @@ func (e *Engine) refund(ctx context.Context, d *Decision) error {
 	byStore := map[string][]store.Counter{}
 	for _, c := range d.counters() {
 		name := d.policy.store
-		if c.Rule.Origin == store.FromCeiling {
+		if spansCommands(&c.Rule.Series) {
 			name = ""
 		}
 		byStore[name] = append(byStore[name], c)

@@ -11,8 +11,9 @@ import (
 )
 
 // Settle replaces the cost of an allowed decision with the true one, on every counter
-// but the ceiling, in one atomic step that is never denied. A lower cost is a partial
-// [Engine.Refund]. For a higher one the difference is charged now, even past the capacity.
+// but those that span all commands, such as the ceiling's, in one atomic step that is never
+// denied. A lower cost is a partial [Engine.Refund].
+// For a higher one the difference is charged now, even past the capacity.
 //
 // A charge is settled or refunded once, and whatever comes second does nothing. The engine
 // remembers that until 15 minutes after the decision's Reset; a [Permit] never forgets it.

@@ -24,7 +24,7 @@ type Scope string
 // Origin says whose limit a counter serves, which keeps equal names apart.
 type Origin string
 
-// The origins.
+// The origins. That of an override which names a channel is FromOverride with a suffix.
 const (
 	FromPolicy   Origin = "policy"
 	FromOverride Origin = "override"

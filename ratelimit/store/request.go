@@ -1,5 +1,7 @@
 package store
 
+import "strings"
+
 // Mode says what a request may write.
 type Mode uint8
 
@@ -88,8 +90,12 @@ type Counter struct {
 // Key identifies the counter.
 func (c *Counter) Key() Key { return Key{Series: c.Rule.Series, Subject: c.Subject} }
 
-// Divisible reports whether a partial take may lower the counter's cost.
-func (c *Counter) Divisible() bool { return c.Rule.Origin != FromCeiling }
+// Divisible reports whether a partial take may lower the counter's cost. It may not for
+// a counter of calls over all commands: the ceiling's, or an override's that has no bucket.
+func (c *Counter) Divisible() bool {
+	ofAllCommands := c.Rule.Bucket == "" && strings.HasPrefix(string(c.Rule.Origin), string(FromOverride))
+	return c.Rule.Origin != FromCeiling && !ofAllCommands
+}
 
 // A Reading is the store's answer for one counter. After a charge it is also
 // the record of that charge, which a refund needs.
