@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store"
@@ -152,6 +153,34 @@ func TestARefundNeedsItsTransaction(t *testing.T) {
 		expectError(t, p.Engine.Refund(ctx, first), "already been committed or rolled back")
 		expectError(t, p.Engine.Refund(t.Context(), second), "only in that transaction")
 		p.expectRemaining(call, 3)
+	})
+}
+
+func TestASettlementAndASetCooldownCommitOrRollBackWithTheTransaction(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, d database) {
+		p := d.start(t, sqlstore.Options{})
+		priced, jailed := by(ann, "strict-pair"), by(ann, "ping")
+		work := func() *sql.Tx {
+			tx, ctx := p.begin()
+			must(t, p.Engine.Settle(ctx, p.takeIn(ctx, priced, "allowed"), 3))
+			must(t, p.Engine.SetCooldown(ctx, jailed, 2*time.Hour))
+			return tx
+		}
+		must(t, work().Rollback())
+		p.expectRemaining(priced, 5)
+		p.expectRemaining(jailed, 1)
+
+		must(t, work().Commit())
+		p.expectRemaining(priced, 2)
+		if wait := p.take(jailed, "limit").RetryAfter; wait < time.Hour {
+			t.Errorf("%v is left of a cooldown of two hours", wait)
+		}
+
+		tx, ctx := p.begin()
+		late := p.takeIn(ctx, priced, "allowed")
+		must(t, tx.Rollback())
+		expectError(t, p.Engine.Settle(t.Context(), late, 0), "only in that transaction")
+		p.expectRemaining(priced, 2)
 	})
 }
 
