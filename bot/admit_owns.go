@@ -38,6 +38,9 @@ func (b *Bot) wholeInteraction(s *discordgo.Session, i *discordgo.Interaction) *
 // ServeJSON is [Bot.Owns] for a bot on another library, whose events the bot does not
 // receive. Give it each interaction as Discord sent it. If the interaction is the bot's
 // own, ServeJSON answers it in the background and returns true.
+//
+// A bot whose session is not open learns its application from the first interaction, here
+// or in [Bot.AdmitJSON], and then registers its commands.
 func (b *Bot) ServeJSON(interaction []byte) bool {
 	raw := bytes.Clone(interaction)
 	return b.serveIfOwn(payload.InteractionFromJSON(raw), raw)
@@ -62,7 +65,11 @@ func (b *Bot) AdmitJSON(interaction []byte, name string, options ...AdmitOptions
 
 // serveIfOwn does not wait for the answer, because a queued command must not hold up another library's gateway.
 func (b *Bot) serveIfOwn(i *discordgo.Interaction, raw []byte) bool {
-	if i == nil || !b.ownsInteraction(i) {
+	if i == nil {
+		return false
+	}
+	b.learnApplication(i.AppID)
+	if !b.ownsInteraction(i) {
 		return false
 	}
 	go func() {

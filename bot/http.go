@@ -96,7 +96,7 @@ func (h *httpHandler) refuse(w http.ResponseWriter, refusal *endpoint.Refusal) {
 func (h *httpHandler) answer(i *discordgo.Interaction, raw []byte) {
 	b := h.bot
 	defer b.logPanic()
-	b.application.learn(i.AppID)
+	b.learnApplication(i.AppID)
 	c := b.routeInteraction(i, raw)
 	if c == nil {
 		c = h.unknownCall(i, raw)

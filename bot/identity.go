@@ -8,6 +8,7 @@ import (
 
 	"github.com/bwmarrin/discordgo"
 
+	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/bot/internal/rest"
 )
 
@@ -18,10 +19,11 @@ type knownApplication struct {
 	mayFetch atomic.Bool
 }
 
-// learn keeps the first ID that it is given.
-func (a *knownApplication) learn(id string) {
-	if id != "" && a.id.Load() == nil {
-		a.id.CompareAndSwap(nil, new(id))
+// learnApplication keeps the first ID that it is given, with which the commands can be registered.
+func (b *Bot) learnApplication(id string) {
+	known := &b.application.id
+	if known.Load() == nil && payload.IsID(id) && known.CompareAndSwap(nil, new(id)) {
+		b.askToRegister()
 	}
 }
 
@@ -65,6 +67,6 @@ func (b *Bot) applicationID() (string, error) {
 	if application.ID == "" {
 		return "", errors.New("the answer about the application has no ID")
 	}
-	b.application.learn(application.ID)
+	b.learnApplication(application.ID)
 	return application.ID, nil
 }

@@ -93,7 +93,8 @@ func useOf(i *discordgo.Interaction) use {
 		}
 	case discordgo.MessageComponentInteractionData:
 		u = use{kind: KindSelect, name: data.CustomID}
-		if data.ComponentType == discordgo.ButtonComponent {
+		// disgo leaves a button's type at zero when it writes an interaction as JSON.
+		if data.ComponentType == discordgo.ButtonComponent || data.ComponentType == 0 {
 			u.kind = KindButton
 		}
 	case discordgo.ModalSubmitInteractionData:

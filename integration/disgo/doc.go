@@ -1,0 +1,3 @@
+// Package disgo tests Breather in a bot on the disgo library: a real disgo client on the
+// local Discord, with no discordgo connection. bot_test.go has the code that the docs show.
+package disgo
