@@ -174,6 +174,9 @@ func (e *interactionEvent) showQueued(notice *reply.Data, deferred bool) error {
 	if !deferred {
 		return nil
 	}
+	if e.call.route.forPermits {
+		return e.replier.ShowNoticeInPlace(notice)
+	}
 	return e.replier.ShowNotice(notice)
 }
 

@@ -253,3 +253,22 @@ func TestHTTPRegistersAfterAFailureAndLater(t *testing.T) {
 	r.must(r.discord.WaitReady(r.ctx, "later"))
 	r.answer(r.as(alice).Slash("/later"), "later")
 }
+
+func TestHTTPWorksBesideTheGateway(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{})
+	r.Add(bot.Command{Name: "ping", Description: "-", Limit: "2/10s", Text: true, Handler: say("pong")})
+	r.closeCallbackRoute()
+	r.serveHTTP(nil)
+	stopped := make(chan error, 1)
+	go func() { stopped <- r.Run(r.ctx) }()
+	r.eventually("the gateway is connected", func() bool {
+		_, err := r.session.State.Channel(awayChannel)
+		return err == nil
+	})
+	r.answer(r.as(alice).Say("!ping"), "pong")
+	r.answer(r.as(alice).Slash("/ping"), "pong")
+	r.private(r.as(alice).Slash("/ping"), cooldown)
+	r.must(r.Close())
+	r.must(<-stopped)
+}

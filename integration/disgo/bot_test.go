@@ -40,7 +40,7 @@ func toJSON(i discord.Interaction) []byte {
 }
 
 func routes(b *bot.Bot, daily, imagine handler.CommandHandler) *handler.Mux {
-	b.Limit("daily", "1/day refund")
+	b.Limit("daily", "1/day per member refund")
 	router := handler.New()
 	router.Group(func(r handler.Router) {
 		r.Use(limit(b, "daily"))

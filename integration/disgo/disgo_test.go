@@ -30,7 +30,7 @@ func TestLimitsAndTheEmbed(t *testing.T) {
 	r.shows(user.Slash("/daily"), errBroken.Error())
 	r.broken.Store(false)
 	coins := r.shows(user.Slash("/daily"), "100 coins")
-	if denial := r.shows(user.InDM().Slash("/daily"), cooldown); !denial.Ephemeral() || len(denial.Embeds) != 1 {
+	if denial := r.shows(user.Slash("/daily"), cooldown); !denial.Ephemeral() || len(denial.Embeds) != 1 {
 		t.Errorf("want one private embed, got %+v", denial)
 	}
 	r.shows(r.discord.As(bob).Slash("/daily"), "100 coins")

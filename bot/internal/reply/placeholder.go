@@ -36,6 +36,23 @@ func (r *Interaction) ShowNotice(notice *Data) error {
 	return nil
 }
 
+// ShowNoticeInPlace is ShowNotice for a caller who may have deferred, and will then edit that
+// response. The notice goes into a public spinner too, as a private one would delete it.
+func (r *Interaction) ShowNoticeInPlace(notice *Data) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.callback == 0 {
+		if err := r.acknowledge(r.deferral(visibilityOf(notice))); err != nil && !r.recovers(err) {
+			return err
+		}
+	}
+	if s := r.placeholder; s != nil && s.visibility == Public {
+		notice = As(notice, Public)
+	}
+	_ = r.showNotice(notice) // the result can still be delivered
+	return nil
+}
+
 func (r *Interaction) showNotice(notice *Data) error {
 	last := r.last
 	v := visibilityOf(notice)

@@ -19,8 +19,9 @@ import (
 const (
 	readme     = "README.md"
 	samplesDir = "docs/internal/samples"
-	// otherModule is not in a module archive, so links into it cannot always be checked.
-	otherModule = "benchmarks"
+	// These modules are not in a module archive, so their files cannot always be checked.
+	benchmarksModule  = "benchmarks"
+	integrationModule = "integration"
 )
 
 // Check returns the faults of the README and docs/ under root, each with its page
@@ -31,8 +32,15 @@ func Check(ctx context.Context, root string) (faults []error) {
 		return []error{err}
 	}
 	c := checker{root: root}
-	if c.samples, err = readSamples(root); err != nil {
+	if c.samples, err = readSamples(root, samplesDir); err != nil {
 		return []error{err}
+	}
+	if c.has(integrationModule) {
+		more, err := readSamples(root, integrationModule)
+		if err != nil {
+			return []error{err}
+		}
+		c.samples = append(c.samples, more...)
 	}
 	var listed []string
 	for _, name := range append([]string{readme}, names...) {
@@ -41,6 +49,9 @@ func Check(ctx context.Context, root string) (faults []error) {
 			faults = append(faults, fmt.Errorf("%s: %w", name, err))
 		}
 		for _, b := range page.Blocks {
+			if b.Language == "go" && strings.Contains(b.Section, "disgo") && !c.has(integrationModule) {
+				continue // that module has the samples for disgo
+			}
 			if err := c.block(ctx, b); err != nil {
 				faults = append(faults, fmt.Errorf("%s:%d: %w", name, b.line, err))
 			}
@@ -63,7 +74,7 @@ func Check(ctx context.Context, root string) (faults []error) {
 
 type checker struct {
 	root string
-	// samples holds the text of each Go file under samplesDir, after normalize.
+	// samples holds the text of each Go file under samplesDir and integrationModule, after normalize.
 	samples []string
 }
 
@@ -81,7 +92,7 @@ func (c checker) block(ctx context.Context, b Block) error {
 		}
 		fragment := normalize(b.Text)
 		if !slices.ContainsFunc(c.samples, func(s string) bool { return strings.Contains(s, fragment) }) {
-			return errors.New("no file under " + samplesDir + " has these lines")
+			return errors.New("no file under " + samplesDir + " or " + integrationModule + " has these lines")
 		}
 		return nil
 	case "sh", "console", "text":
@@ -101,7 +112,7 @@ func (c checker) follow(from, target string) (file string, err error) {
 	if to.Path != "" {
 		file = path.Join(path.Dir(from), to.Path)
 	}
-	if top, _, _ := strings.Cut(file, "/"); top == otherModule && !c.has(top) {
+	if top, _, _ := strings.Cut(file, "/"); (top == benchmarksModule || top == integrationModule) && !c.has(top) {
 		return file, nil
 	}
 	if !c.has(file) {
@@ -141,8 +152,8 @@ func compile(ctx context.Context, source string) error {
 	return nil
 }
 
-func readSamples(root string) (samples []string, err error) {
-	names, err := filesUnder(root, samplesDir, ".go")
+func readSamples(root, dir string) (samples []string, err error) {
+	names, err := filesUnder(root, dir, ".go")
 	if err != nil {
 		return nil, err
 	}

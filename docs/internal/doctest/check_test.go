@@ -23,8 +23,10 @@ func TestEachKindOfFaultIsFound(t *testing.T) {
 	for name, c := range map[string]struct{ page, otherFile, want string }{
 		"a sound page": {page: "# A `b`, c\n# A `b`, c\n[x](#a-b-c-1) [y](../README.md#top) [z](https://example.com/none) `[w](none)`\n" +
 			fenced("yaml", "default: 1/s") + fenced("go", "a  := 1\n\n_ = a") + fenced("text", "[v](none)")},
-		"a link into the module that an archive lacks": {page: "[x](../benchmarks/main.go)"},
+		"a link into the module that an archive lacks":  {page: "[x](../benchmarks/main.go)"},
+		"a disgo sample, whose module an archive lacks": {page: "# disgo\n" + fenced("go", "a := 2")},
 
+		"a disgo sample that has drifted":          {page: "# disgo\n" + fenced("go", "a := 2"), otherFile: "integration/go.mod", want: "has these lines"},
 		"a link into that module when it is there": {page: "[x](../benchmarks/main.go)", otherFile: "benchmarks/go.mod", want: "no such file"},
 		"a file that does not load":                {page: "\n" + fenced("yaml", "default: {maxx: 1}"), want: `docs/a.md:2: sample:1: default: unknown key "maxx"`},
 		"a file that an engine refuses":            {page: fenced("yaml", "commands: {a: use none}"), want: "unknown limiter"},
