@@ -44,6 +44,7 @@ func (b *Bot) HTTPHandler(publicKey string) (http.Handler, error) {
 		bot: b, key: key, transport: endpoint.Install(b.session),
 		refused: sampledlog.New(b.logger, nil), unknown: sampledlog.New(b.logger, nil),
 	}
+	b.rest.KeepClient() // Run may follow, and wraps the client again
 	b.registerWithoutGateway()
 	return h, nil
 }

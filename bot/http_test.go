@@ -259,9 +259,14 @@ func TestHTTPWorksBesideTheGateway(t *testing.T) {
 	r := newRig(t, setup{})
 	r.Add(bot.Command{Name: "ping", Description: "-", Limit: "2/10s", Text: true, Handler: say("pong")})
 	r.closeCallbackRoute()
-	r.serveHTTP(nil)
+	handler, err := r.HTTPHandler(r.discord.PublicKey())
+	r.must(err)
 	stopped := make(chan error, 1)
 	go func() { stopped <- r.Run(r.ctx) }()
+	server := httptest.NewServer(handler)
+	defer server.Close()
+	r.must(r.discord.SetEndpoint(server.URL))
+	r.must(r.discord.WaitReady(r.ctx, "ping"))
 	r.eventually("the gateway is connected", func() bool {
 		_, err := r.session.State.Channel(awayChannel)
 		return err == nil

@@ -44,6 +44,8 @@ type Client struct {
 	limits    limits
 	forbidden *expiring.Map[forbiddenKey, forbidden]
 	skew      atomic.Int64
+	// kept, if set, is used in place of the session's client.
+	kept atomic.Pointer[http.Client]
 	// clockChecked is in Unix seconds.
 	clockChecked atomic.Int64
 }
@@ -57,6 +59,17 @@ func New(session *discordgo.Session, perSecond int, now func() time.Time) *Clien
 		limits:    limits{slots: make(chan struct{}, perSecond-perSecond/10)},
 		forbidden: expiring.New[forbiddenKey, forbidden](now),
 	}
+}
+
+// KeepClient makes all later requests use the client that the session has at present. The
+// session's client can then be replaced while they are under way.
+func (c *Client) KeepClient() { c.kept.Store(c.session.Client) }
+
+func (c *Client) httpClient() *http.Client {
+	if kept := c.kept.Load(); kept != nil {
+		return kept
+	}
+	return c.session.Client
 }
 
 // Close frees what the client remembers.
@@ -191,7 +204,7 @@ func (c *Client) send(ctx context.Context, r *Request, contentType string, body 
 	}
 
 	sent := time.Now()
-	resp, err := c.session.Client.Do(req)
+	resp, err := c.httpClient().Do(req)
 	if failure, ok := errors.AsType[*url.Error](err); ok {
 		err = failure.Err // without the URL, which may hold a token
 	}
