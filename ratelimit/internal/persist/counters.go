@@ -3,6 +3,7 @@ package persist
 import (
 	"context"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/store"
@@ -116,10 +117,7 @@ func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, 
 	if err := s.checkOpen(); err != nil {
 		return store.Cleared{}, err
 	}
-	cleared, err := s.remove(ctx, func(text string, _ store.Millis) bool {
-		key, err := store.ParseKey(text)
-		return err == nil && filter.Matches(key)
-	})
+	cleared, err := s.removeMatching(ctx, filter)
 	if err != nil {
 		return cleared, err
 	}
@@ -127,18 +125,40 @@ func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, 
 	return cleared, s.entries.Edit(ctx, Edit{Apply: func([]EntryCopy) (durable bool) { return true }})
 }
 
-// remove deletes entries one by one, so that no call waits for all of them. It
-// asks shouldRemove again under the lock, because the entry may have changed since the scan.
-func (s *Store) remove(ctx context.Context, shouldRemove func(key string, expires store.Millis) bool) (store.Cleared, error) {
-	var (
-		keys    []string
-		cleared store.Cleared
-	)
+// An entryTest selects entries to remove.
+type entryTest func(key string, expires store.Millis) bool
+
+func (s *Store) removeMatching(ctx context.Context, filter store.Filter) (store.Cleared, error) {
+	matches := func(text string, _ store.Millis) bool {
+		key, err := store.ParseKey(text)
+		return err == nil && filter.Matches(key)
+	}
+	if filter.User == "" || filter.Guild == "" {
+		return s.scanAndRemove(ctx, matches)
+	}
+	keys, err := s.entries.MemberKeys(ctx, filter.Guild, filter.User)
+	if err != nil {
+		return store.Cleared{}, err
+	}
+	return s.remove(ctx, slices.DeleteFunc(keys, func(key string) bool { return !matches(key, 0) }), matches)
+}
+
+func (s *Store) scanAndRemove(ctx context.Context, shouldRemove entryTest) (store.Cleared, error) {
+	var keys []string
 	err := s.entries.Scan(ctx, func(key string, expires store.Millis) {
 		if shouldRemove(key, expires) {
 			keys = append(keys, key)
 		}
 	})
+	if err != nil {
+		return store.Cleared{}, err
+	}
+	return s.remove(ctx, keys, shouldRemove)
+}
+
+// remove deletes entries one by one, so that no call waits for all of them. It asks
+// shouldRemove under the lock, because an entry may have changed since it was found.
+func (s *Store) remove(ctx context.Context, keys []string, shouldRemove entryTest) (cleared store.Cleared, err error) {
 	for i := 0; i < len(keys) && err == nil; i++ {
 		var gone Entry
 		err = s.entries.Edit(ctx, Edit{Keys: keys[i : i+1], Apply: func(copies []EntryCopy) (durable bool) {

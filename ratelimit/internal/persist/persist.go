@@ -63,6 +63,9 @@ type Entries interface {
 	// Scan visits every entry that exists during the whole scan. visit must be quick, and
 	// the expiry that it gets may be out of date.
 	Scan(ctx context.Context, visit func(key string, expires store.Millis)) error
+	// MemberKeys returns the keys of a user's counters and violations in a server, without
+	// a scan. Some of them may not exist.
+	MemberKeys(ctx context.Context, guild, user string) ([]string, error)
 }
 
 // Rows is where records are kept. A write is durable when it returns.
@@ -163,6 +166,6 @@ func (s *Store) SimulateClockStep(by time.Duration) { s.clock.SimulateStep(by) }
 // Sweep deletes what has expired.
 func (s *Store) Sweep(ctx context.Context) error {
 	// The clock is read each time, as it may step back during a long sweep.
-	_, err := s.remove(ctx, func(_ string, expires store.Millis) bool { return expires <= s.clock.Now() })
+	_, err := s.scanAndRemove(ctx, func(_ string, expires store.Millis) bool { return expires <= s.clock.Now() })
 	return errors.Join(err, s.sweepRecords(ctx))
 }

@@ -30,6 +30,7 @@ type cache struct {
 
 	mu      sync.Mutex
 	entries entryMap
+	members persist.MemberIndex
 	// dirty has the key and [persist.EntryCopy.LogFrom] of each change that is not yet in the file.
 	dirty   map[string]store.Millis
 	waiters []*waiter
@@ -50,6 +51,9 @@ func newCache(entries entryMap, commit func([]change) error, log *sampledlog.Log
 	c := &cache{
 		commit: commit, log: log, wake: make(chan struct{}, 1), stop: make(chan struct{}),
 		entries: entries, dirty: map[string]store.Millis{},
+	}
+	for key := range entries.All {
+		c.members.Set(key, true)
 	}
 	c.writer.Go(c.writeInBackground)
 	return c
@@ -118,6 +122,7 @@ func (c *cache) saveCopies(copies []persist.EntryCopy) {
 		} else {
 			c.entries.Set(e.Key, e.Held)
 		}
+		c.members.Set(e.Key, e.Expires() != 0)
 		c.markDirty(e.Key, e.LogFrom)
 	}
 }
@@ -163,6 +168,13 @@ func (c *cache) Scan(ctx context.Context, visit func(key string, expires store.M
 		}
 	}
 	return nil
+}
+
+// MemberKeys implements [persist.Entries].
+func (c *cache) MemberKeys(_ context.Context, guild, user string) ([]string, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.members.Keys(guild, user), nil
 }
 
 func (c *cache) writeInBackground() {

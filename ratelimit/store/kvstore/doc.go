@@ -15,8 +15,10 @@
 //
 // A call makes one Get for each counter, one more for each counter that escalates, and
 // one Set for each value that it changes. A sliding window is one value, which grows with
-// the number of charges in it. A reset lists every counter, and so does the sweep
-// that deletes what has expired.
+// the number of charges in it. The sweep that deletes what has expired lists every
+// counter, and so does a reset, unless it is of a user in a server. For that the store
+// keeps the keys of members' counters in memory. It learns those that were there at the
+// start from its first sweep or reset.
 //
 // # When the back end fails
 //

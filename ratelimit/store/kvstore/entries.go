@@ -12,9 +12,10 @@ import (
 
 // entries reads and writes counters in the back end, caching nothing.
 type entries struct {
-	rows  rows
-	locks locks
-	log   *sampledlog.Log
+	rows    rows
+	locks   locks
+	members members
+	log     *sampledlog.Log
 }
 
 type row struct {
@@ -51,11 +52,20 @@ func (e *entries) Edit(ctx context.Context, edit persist.Edit) error {
 			break
 		}
 	}
+	// This follows the writes, so that a scan which misses one of them still learns of it.
+	defer e.updateIndex(copies, err != nil)
 	if err != nil && (edit.Undo != nil || edit.Whole) {
 		// The keys are still locked, so writing their old values undoes exactly this edit.
 		return errors.Join(err, e.restore(ctx, touched))
 	}
 	return err
+}
+
+// updateIndex records which entries exist after an edit. If it failed, any of them may.
+func (e *entries) updateIndex(copies []persist.EntryCopy, failed bool) {
+	for i := range copies {
+		e.members.set(copies[i].Key, failed || copies[i].Expires() != 0)
+	}
 }
 
 func (e *entries) read(ctx context.Context, key string) (persist.Entry, row, error) {
@@ -91,11 +101,14 @@ func (e *entries) restore(ctx context.Context, rows []row) error {
 }
 
 func (e *entries) Scan(ctx context.Context, visit func(key string, expires store.Millis)) error {
-	return e.rows.List(ctx, persist.EntryPrefix, func(name string, value []byte) {
-		if entry, err := e.decode(name, value); err != nil {
-			e.log.Warn("the store left out a counter", err)
-		} else {
-			visit(entry.Key, entry.Expires())
-		}
+	return e.members.rebuild(func(found func(key string)) error {
+		return e.rows.List(ctx, persist.EntryPrefix, func(name string, value []byte) {
+			if entry, err := e.decode(name, value); err != nil {
+				e.log.Warn("the store left out a counter", err)
+			} else {
+				found(entry.Key)
+				visit(entry.Key, entry.Expires())
+			}
+		})
 	})
 }

@@ -74,12 +74,17 @@ func Open(ctx context.Context, backend Backend, opts Options) (*Store, error) {
 		return nil, fmt.Errorf("kvstore: SweepEvery is %v, want a positive duration or zero", opts.SweepEvery)
 	}
 	rows := rows{backend, cmp.Or(opts.Namespace, "breather:")}
-	if err := rows.checkVersion(ctx); err != nil {
+	isNew, err := rows.checkVersion(ctx)
+	if err != nil {
 		return nil, err
 	}
 	log := sampledlog.New(opts.Logger, opts.Now)
+	entries := &entries{rows: rows, log: log}
+	if isNew {
+		entries.members.current = &persist.MemberIndex{}
+	}
 	core := persist.New(persist.Config{
-		Entries: &entries{rows: rows, log: log}, Rows: rows,
+		Entries: entries, Rows: rows,
 		Now: opts.Now, Log: log, SweepEvery: cmp.Or(opts.SweepEvery, 5*time.Minute),
 	})
 	return &Store{core, core}, nil

@@ -22,15 +22,16 @@ func (r rows) wrapError(doing, name string, err error) error {
 	return fmt.Errorf("kvstore: %s %q: %w", doing, r.namespace+name, err)
 }
 
-func (r rows) checkVersion(ctx context.Context) error {
+// checkVersion writes the version if there is none, and then reports that the store is new.
+func (r rows) checkVersion(ctx context.Context) (isNew bool, err error) {
 	found, err := r.get(ctx, persist.VersionName)
 	switch {
 	case err != nil:
-		return err
+		return false, err
 	case len(found) == 0:
-		return r.Set(ctx, persist.VersionName, persist.Version())
+		return true, r.Set(ctx, persist.VersionName, persist.Version())
 	default:
-		return r.wrapError("reading", persist.VersionName, persist.CheckVersion(found))
+		return false, r.wrapError("reading", persist.VersionName, persist.CheckVersion(found))
 	}
 }
 

@@ -65,8 +65,9 @@ func (r *roundTrip) pack(b *batch, calls []*call, now time.Time) {
 	}
 	q.packCalls(p, calls, rules)
 
+	indexed := indexedKeys(calls)
 	b.script = q.store.scripts.with(features)
-	b.args = append(b.args[:0], "evalsha", b.script.digest, 1+keys, r.savedReplyKey(calls[0]))
+	b.args = append(b.args[:0], "evalsha", b.script.digest, 1+keys+len(indexed), r.savedReplyKey(calls[0]))
 	for _, whole := range [...]bool{true, false} {
 		for _, c := range calls {
 			for i := range c.keys {
@@ -76,11 +77,15 @@ func (r *roundTrip) pack(b *batch, calls []*call, now time.Time) {
 			}
 		}
 	}
+	b.args = append(b.args, indexed...)
 	b.args = append(b.args, millisArgument(injected), []byte(*p), millisArgument(store.Millis(replyTTL.Milliseconds())))
 	for _, c := range calls {
 		for _, text := range c.texts {
 			b.args = append(b.args, text)
 		}
+	}
+	if features&usesIndex != 0 {
+		b.args = append(b.args, len(indexed)/2)
 	}
 }
 

@@ -51,6 +51,8 @@ const (
 // A key is one of a call's keys.
 type key struct {
 	name string
+	// index is the name of the member's index that lists the key, if one does.
+	index string
 	// whole means that the value is short, so the script reads it with all others.
 	whole bool
 	// cell and version locate the key in the denial cache.

@@ -121,10 +121,10 @@ func (s *Store) newCall(kind callKind, req *store.Request) *call {
 		counter := &req.Counters[i]
 		k := counter.Key()
 		c.prefix = k.Prefix
-		c.keys = append(c.keys, s.denials.locate(key{name: nameOf(counterMarker, &k), whole: k.Algorithm != store.SlidingWindow}))
+		c.keys = append(c.keys, s.denials.locate(key{name: nameOf(counterMarker, &k), index: indexOf(&k), whole: k.Algorithm != store.SlidingWindow}))
 		if req.Escalates(counter) {
 			k = req.ViolationsKey(counter)
-			c.keys = append(c.keys, s.denials.locate(key{name: nameOf(counterMarker, &k), whole: true}))
+			c.keys = append(c.keys, s.denials.locate(key{name: nameOf(counterMarker, &k), index: indexOf(&k), whole: true}))
 		}
 	}
 	if req.Lease != nil {

@@ -45,6 +45,13 @@
 // itself loses, by a restart without persistence or a failover ahead of its
 // replica, is lost.
 //
+// # Resets
+//
+// The reset of a user in a server reads two indexes, and any other reset scans. The
+// script that decides or changes a member's key also lists it, unless it only peeks. So a
+// key that was written without an index is missed until a call uses it. A violation of
+// another user's own counter, which an engine never records, is listed for that other user.
+//
 // # Records
 //
 // A watcher asks five times a second for the changes since the last that it saw,
@@ -57,6 +64,8 @@
 //
 //	PREFIXrl:{TAG}BUCKET:SCOPE:WINDOW:PERIOD:ORIGIN:ALGORITHM:GUILD:ID:OFFENDER
 //	PREFIXrl:lease:{TAG}...      the same parts; a sorted set of holders
+//	PREFIXrl:index:{uUSER}GUILD  a sorted set of the member's own keys
+//	PREFIXrl:index:{gGUILD}USER  one of their violations of the server's counters
 //	PREFIXrl:reply:{TAG}SENDER   the latest reply to one sender
 //	TABLE:rl:table:{TAG}records  with expiries and changes beside it
 //

@@ -144,8 +144,8 @@ func TestEveryKeyHasThePrefixAndAnExpiry(t *testing.T) {
 	keys := slices.DeleteFunc(allKeys(t, client), func(key string) bool {
 		return strings.HasPrefix(key, prefix+"rl:reply:") && client.PTTL(t.Context(), key).Val() != -1
 	})
-	if len(keys) != 15 {
-		t.Errorf("want 9 counters, 5 histories and a lease in %q", keys)
+	if len(keys) != 17 {
+		t.Errorf("want 9 counters, 5 histories, 2 indexes and a lease in %q", keys)
 	}
 	for _, key := range keys {
 		if ttl := client.PTTL(t.Context(), key).Val(); !strings.HasPrefix(key, prefix) || ttl > time.Hour || ttl < 50*time.Minute {

@@ -17,6 +17,7 @@ import (
 const (
 	counterMarker = "rl:"
 	leaseMarker   = "rl:lease:"
+	indexMarker   = "rl:index:"
 	replyMarker   = "rl:reply:"
 	tableMarker   = ":rl:table:"
 )

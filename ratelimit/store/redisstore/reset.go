@@ -12,30 +12,46 @@ import (
 // scanCount is roughly how many keys Redis looks at in one step.
 const scanCount = 1000
 
-// Reset implements [store.Store]. It scans every master, so its time grows with
-// the number of keys there; the budget holds for each step, and ctx for the
-// whole. With an error it returns what it had cleared by then.
+// Reset implements [store.Store]. For a user in a server it reads that member's indexes.
+// Otherwise it scans every master, so its time grows with the number of keys there. The
+// budget holds for each step, and ctx for the whole. With an error it returns what it
+// had cleared by then.
 func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
 	defer s.denials.invalidateAll()
 	var cleared store.Cleared
-	masters, err := s.masters(ctx)
-	if err != nil {
-		return cleared, err
-	}
 	for _, prefix := range slices.Compact(slices.Sorted(slices.Values(filter.Prefixes))) {
-		for _, master := range masters {
-			err := s.scan(ctx, master, scanPattern(prefix, filter), func(names []string) error {
-				return s.clear(ctx, prefix, slices.DeleteFunc(names, func(name string) bool {
-					key, ours := parseName(name)
-					return !ours || !filter.Matches(key)
-				}), &cleared)
-			})
-			if err != nil {
-				return cleared, err
-			}
+		err := s.findKeys(ctx, prefix, filter, func(names []string) error {
+			return s.clear(ctx, prefix, slices.DeleteFunc(names, func(name string) bool {
+				key, ours := parseName(name)
+				return !ours || !filter.Matches(key)
+			}), &cleared)
+		})
+		if err != nil {
+			return cleared, err
 		}
 	}
 	return cleared, nil
+}
+
+// findKeys passes on the names under a prefix that the filter can select, and some others.
+func (s *Store) findKeys(ctx context.Context, prefix string, filter store.Filter, found func(names []string) error) error {
+	if filter.User != "" && filter.Guild != "" {
+		names, err := s.memberKeys(ctx, prefix, filter.Guild, filter.User)
+		if err != nil {
+			return err
+		}
+		return found(names)
+	}
+	masters, err := s.masters(ctx)
+	if err != nil {
+		return err
+	}
+	for _, master := range masters {
+		if err := s.scan(ctx, master, scanPattern(prefix, filter), found); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *Store) scan(ctx context.Context, node redis.Cmdable, pattern string, found func(names []string) error) error {
@@ -65,7 +81,8 @@ func (s *Store) clear(ctx context.Context, prefix string, names []string, cleare
 		for i, group := range groups {
 			calls[i] = &call{kind: kindClear, prefix: prefix}
 			for _, name := range group {
-				calls[i].keys = append(calls[i].keys, key{name: name})
+				parsed, _ := parseName(name)
+				calls[i].keys = append(calls[i].keys, key{name: name, index: indexOf(&parsed)})
 			}
 		}
 		err := s.do(ctx, s.newBudget(ctx), calls...)

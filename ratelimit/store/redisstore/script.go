@@ -25,6 +25,7 @@ const (
 	usesLease
 	usesStep
 	usesChange
+	usesIndex
 	// usesGeneralPath marks anything else that lua/fast_path.lua cannot do.
 	usesGeneralPath
 	featureSets = 1 << iota
@@ -52,8 +53,12 @@ func (f feature) files() []string {
 		}
 	}
 	add(usesBucket, "muldiv")
-	if f&^(usesWindow|usesBucket) == 0 {
-		return append(files, "fast_path", "batch_end")
+	end := []string{"batch_end"}
+	if f&usesIndex != 0 {
+		end = []string{"index", "batch_end"}
+	}
+	if f&^(usesWindow|usesBucket|usesIndex) == 0 {
+		return slices.Concat(files, []string{"fast_path"}, end)
 	}
 	files = append(files, "helpers", "writes")
 	add(usesWindow, "window")
@@ -65,7 +70,7 @@ func (f feature) files() []string {
 	add(usesChange, "records")
 	files = append(files, "counters", "decide")
 	add(usesChange, "change")
-	return append(files, "run", "batch_end")
+	return slices.Concat(files, []string{"run"}, end)
 }
 
 // joinLua makes a script from files, with the values of [luaConstants] written in.
@@ -88,6 +93,9 @@ func (c *call) features() (needed feature) {
 	}
 	if len(c.request.Counters) != 1 {
 		needed |= usesGeneralPath
+	}
+	if slices.ContainsFunc(c.keys, func(k key) bool { return k.index != "" }) {
+		needed |= usesIndex
 	}
 	if c.request.Step > 0 {
 		needed |= usesStep

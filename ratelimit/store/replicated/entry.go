@@ -7,6 +7,7 @@ import (
 	"strings"
 	"unique"
 
+	"github.com/breather/breather/ratelimit/internal/memberindex"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -27,6 +28,10 @@ func violationsKey(c *store.Counter, user string) compactKey {
 
 func (k *compactKey) expand() store.Key {
 	return store.Key{Series: k.series.Value(), Subject: k.subject, Offender: k.offender}
+}
+
+func (k *compactKey) owners() memberindex.Owners {
+	return memberindex.Owners{Guild: k.subject.Guild, User: k.subject.User, Offender: k.offender}
 }
 
 // kind returns the kind of the key's entries. Any key can also have a [resetEntry].

@@ -7,6 +7,7 @@ import (
 
 	"github.com/breather/breather/internal/shrinkmap"
 	"github.com/breather/breather/ratelimit/internal/lease"
+	"github.com/breather/breather/ratelimit/internal/memberindex"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -17,8 +18,9 @@ type replica struct {
 	now    func() store.Millis
 	leases lease.Set
 
-	mu   sync.Mutex
-	keys shrinkmap.Map[compactKey, *keyState]
+	mu      sync.Mutex
+	keys    shrinkmap.Map[compactKey, *keyState]
+	members memberindex.Index[*keyState]
 	// unsent holds the entries that Redis may not have.
 	unsent []*entry
 	serial int64
@@ -99,7 +101,7 @@ func (r *replica) overCapacity(counters []store.Counter) bool {
 }
 
 func (r *replica) reset(filter store.Filter) (cleared store.Cleared) {
-	r.forEachKey(func(k *keyState, now store.Millis) {
+	r.forEachCandidate(filter, func(k *keyState, now store.Millis) {
 		if !filter.Matches(k.key.expand()) {
 			return
 		}
@@ -168,10 +170,25 @@ func (r *replica) sweep() {
 		r.mu.Lock()
 		if !k.dropExpired(r.now()) { // a call may have charged it meanwhile
 			r.keys.Delete(k.key)
+			r.members.Remove(k.key.owners(), k)
 		}
 		r.mu.Unlock()
 	}
 	r.dropExpiredUnsent()
+}
+
+// forEachCandidate visits the keys that the filter can select: one member's, or else all.
+func (r *replica) forEachCandidate(filter store.Filter, visit func(*keyState, store.Millis)) {
+	if filter.User == "" || filter.Guild == "" {
+		r.forEachKey(visit)
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := r.now()
+	for _, k := range r.members.Keys(filter.Guild, filter.User) {
+		visit(k, now)
+	}
 }
 
 // forEachKey visits every key while it holds the lock. It releases the lock now and then,
@@ -211,6 +228,7 @@ func (r *replica) findOrAddKey(key compactKey) *keyState {
 	if !found {
 		k = &keyState{key: key}
 		r.keys.Set(key, k)
+		r.members.Add(key.owners(), k)
 	}
 	return k
 }

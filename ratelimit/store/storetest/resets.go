@@ -12,6 +12,7 @@ func resetChecks() []check {
 	return slices.Concat(
 		forAlgorithms("keys/every part tells counters apart", everyPartCounts),
 		forAlgorithms("resets/show at once and leave out what had expired", resetShowsAtOnce),
+		forAlgorithms("resets/find every key of a member in a server", resetOfMember),
 		[]check{
 			{name: "keys/no text makes two counters collide", run: noCollisions},
 			{name: "keys/a changed algorithm starts afresh", run: changedAlgorithm},

@@ -1,7 +1,7 @@
 -- Starts a batch of calls, which batch.go writes. KEYS holds the key of the saved
 -- reply, then the keys that are read whole, then the rest. ARGV[2] packs a header,
 -- the rules and the calls. ARGV[3] is how long to save the reply, and the calls'
--- texts follow it.
+-- texts follow it. index.lua adds to the end of both.
 
 local batch = ARGV[2]
 local replyTTL = ARGV[3]
