@@ -24,6 +24,8 @@ func (t *task) reset() (*reply.Data, error) {
 		whom = markup.User(user)
 	} else if path == "" {
 		return nil, refuse("Give a `user`, a `command`, or both.")
+	} else if err := t.limitWideReset(); err != nil {
+		return nil, err
 	}
 	cleared, err := t.Engine.Reset(t.Detached, ratelimit.Selector{User: user, Guild: t.guild, Command: path, SpareLocked: t.guild != "", By: t.Caller.User})
 	if err != nil {
