@@ -14,7 +14,7 @@ func (b *Bot) newAdmin() *admin.Commands {
 	return &admin.Commands{
 		Name: cmp.Or(b.opts.AdminName, "ratelimit"), CooldownsName: cmp.Or(b.opts.CooldownsName, "cooldowns"),
 		Owners: slices.Clone(b.opts.Owners), Engine: b.engine, Now: b.now, Logger: b.logger, Known: b.knownCommands,
-		MayHaveRole: b.mayHaveRole,
+		MayHaveRole: b.mayHaveRole, Timestamp: b.timestamp,
 	}
 }
 
@@ -97,5 +97,8 @@ func (c *catalog) addAdmin(b *Bot) {
 }
 
 func (c *Context) adminRequest() *admin.Request {
-	return &admin.Request{Own: c, Detached: c.bot.running, Caller: c.Call, Options: c.values, Resolved: c.resolved()}
+	return &admin.Request{
+		Own: c, Detached: c.bot.running, Caller: c.Call, ServerSKUs: c.serverSKUs(), Reader: c.call,
+		Options: c.values, Resolved: c.resolved(),
+	}
 }

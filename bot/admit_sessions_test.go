@@ -20,17 +20,6 @@ func (r *rig) behindAdmit(name string, next func(*discordgo.Session, *discordgo.
 	}
 }
 
-func TestAdmitSellsAPaidTier(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, setup{policy: paidPolicy})
-	r.Limit("draw", "")
-	r.session.AddHandler(r.behindAdmit("draw", func(s *discordgo.Session, i *discordgo.InteractionCreate) {
-		_ = s.InteractionRespond(i.Interaction, drawn(r.Entitlements(i.Interaction)))
-	}))
-	r.open()
-	r.buysPro(r.unchecked(alice))
-}
-
 func TestAdmitPlacesAThreadOfAnotherShard(t *testing.T) {
 	t.Parallel()
 	r, second := shardedRig(t, setup{})

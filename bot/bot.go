@@ -57,6 +57,13 @@ type Options struct {
 	// that would be sent. If it returns nil, that embed is sent, unless it has called
 	// [Context.MarkAnswered]. The answer to an interaction is always private.
 	Denial func(*Context, ratelimit.Decision, *discordgo.MessageEmbed) *discordgo.InteractionResponseData
+	// Translate returns the template of one of the bot's texts in a locale, or "" for the
+	// English. "breather texts" lists the keys and their placeholders. It is asked only
+	// about texts that the policy file, or [ratelimit.Config.Texts], does not give.
+	Translate func(locale discordgo.Locale, key string) string
+	// DeleteNotices deletes a text command's denial when the wait ends, after a minute
+	// at most, or when the bot shuts down.
+	DeleteNotices bool
 	// SilentMessages gives a text command that is denied or queued no notice.
 	SilentMessages bool
 	// GuardCancelButton gives the queue notice of a guarded call a Cancel button, as
@@ -94,15 +101,16 @@ type Options struct {
 // A Bot puts limits on the commands of one discordgo session. Its methods are
 // safe for concurrent use.
 type Bot struct {
-	session *discordgo.Session
-	opts    Options
-	engine  *ratelimit.Engine
-	logger  *slog.Logger
-	now     func() time.Time
-	rest    *rest.Client
-	places  *place.Finder
-	notices *notices
-	admin   *admin.Commands // nil unless they are turned on
+	session   *discordgo.Session
+	opts      Options
+	engine    *ratelimit.Engine
+	logger    *slog.Logger
+	now       func() time.Time
+	rest      *rest.Client
+	places    *place.Finder
+	notices   *notices
+	deletions deletions
+	admin     *admin.Commands // nil unless they are turned on
 
 	// catalog is nil until the bot has started.
 	catalog atomic.Pointer[catalog]

@@ -12,6 +12,7 @@ import (
 	"github.com/breather/breather/bot/internal/place"
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -59,8 +60,10 @@ type call struct {
 	event   event
 	replier reply.Replier
 	eventID string
-	// label names the command as the user used it, and locale is the language to answer in.
-	label, locale string
+	// label is a text command's name, as its user would type it.
+	label string
+	// locale is the language to answer in.
+	locale discordgo.Locale
 	// deferrable is false for a guarded handler that answers through the session.
 	deferrable bool
 	// misconfigured means that the command's limit is not in force, so it must not run.
@@ -146,6 +149,9 @@ func (c *call) check() error {
 	r := c.route
 	if r.needsGuild() && c.ctx.Call.Guild == "" {
 		return errGuildOnly
+	}
+	if err := c.checkOffered(); err != nil {
+		return err
 	}
 	has := int64(c.ctx.Call.Permissions)
 	if has&r.Permissions != r.Permissions && has&discordgo.PermissionAdministrator == 0 {
@@ -284,17 +290,17 @@ func (c *call) answer(outcome error, was state) error {
 	case isShown && !ran && !c.replier.Owed():
 		return nil // a precondition has answered by itself
 	case ran && errors.Is(outcome, errRestarting):
-		return c.event.explain(explanation(c.cutOffText()), ran)
+		return c.event.explain(c.explanation(c.cutOffText()), ran)
 	case isShown:
-		return c.event.explain(explanation(c.redact(shown.Error())), ran)
+		return c.event.explain(c.explanation(c.shownText(shown)), ran)
 	case outcome != nil:
-		return c.event.explain(explanation(failedText), ran)
+		return c.event.explain(c.explanation(c.text(texts.Failed, nil)), ran)
 	case was == selfAnswering, c.route.guard && !c.replier.Acknowledged():
 		return nil // the guarded handler may still answer from a goroutine of its own
 	case c.route.forPermits && c.ctx.Interaction != nil && c.outer != nil && c.outer.state.load() == running:
 		return nil // the outer call gives the final reply
 	case c.failed.Load():
-		return c.replier.FinishWith(failedText)
+		return c.replier.FinishWith(c.text(texts.Failed, nil))
 	default:
 		return c.replier.Finish()
 	}

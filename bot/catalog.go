@@ -44,7 +44,9 @@ type catalog struct {
 	components  []*route
 	policies    map[string]ratelimit.Policy
 	definitions []*discordgo.ApplicationCommand
-	problems    ratelimit.Problems
+	// offers holds what discordgo's definitions have no fields for.
+	offers   map[*discordgo.ApplicationCommand]register.Offer
+	problems ratelimit.Problems
 	// intents are those that the commands need.
 	intents             discordgo.Intent
 	addsText, hasGuards bool
@@ -152,6 +154,8 @@ func (c *catalog) checkFields(r *route) bool {
 	refuse(len(r.Options) > 0 && !typed, "only slash and text commands have options")
 	refuse(r.Handler == nil && (r.Precondition != nil || r.needsGuild() || len(r.Options) > 0 || r.Text),
 		"with no handler it is a group, which takes only a description and a limit")
+	problem := r.checkOffer()
+	refuse(problem != "", problem)
 	completes := false
 	for _, o := range r.Options {
 		if o == nil || slices.Contains(o.Choices, nil) {

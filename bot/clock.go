@@ -14,7 +14,7 @@ func (b *Bot) discordTime(t time.Time) time.Time {
 	return t.Add(b.rest.Skew())
 }
 
-// timestampAfter returns a Discord timestamp that counts down to the end of a wait.
-func (b *Bot) timestampAfter(wait time.Duration) string {
-	return markup.Relative(b.discordTime(b.now().Add(wait)))
-}
+// timestamp returns a Discord timestamp that counts down to a time on this machine's clock.
+func (b *Bot) timestamp(t time.Time) string { return markup.Relative(b.discordTime(t)) }
+
+func (b *Bot) timestampAfter(wait time.Duration) string { return b.timestamp(b.now().Add(wait)) }

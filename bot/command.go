@@ -1,6 +1,7 @@
 package bot
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -41,6 +42,10 @@ type Command struct {
 	Name string
 	// Description is what Discord shows for a slash command.
 	Description string
+	// Names and Descriptions are a slash command's or a menu's translations, by locale.
+	// A name is the last word of the path: a group, such as "shop", translates its own.
+	// Policies, admins and text commands always use Name.
+	Names, Descriptions map[discordgo.Locale]string
 
 	// Limit is a policy in the one-line form, as in "3/10s per member". With no
 	// Limit and no Policy, only the policy file can limit the command.
@@ -61,6 +66,15 @@ type Command struct {
 	Permissions int64
 	// GuildOnly refuses the command in DMs.
 	GuildOnly bool
+	// Contexts and Installs say where Discord offers a slash command or a menu. If they
+	// are zero, it keeps what it has. Like AdminsOnly, they cover a whole top-level
+	// command, so give them to the group and not to its subcommands.
+	Contexts Contexts
+	Installs Installs
+	// AdminsOnly hides the command from all but a server's administrators, who can open it
+	// to others in the server's Integrations settings. Those settings do not reach the text
+	// form or a user's own install, so there it always needs Administrator. It is refused in DMs.
+	AdminsOnly bool
 	// Precondition runs before the limit is looked at. An error from it refuses the
 	// call, at no cost to the user.
 	Precondition func(*Context) error
@@ -81,6 +95,8 @@ func (b *Bot) Add(commands ...Command) {
 	for _, c := range commands {
 		c.Options = slices.Clone(c.Options)
 		c.Aliases = slices.Clone(c.Aliases)
+		c.Names = maps.Clone(c.Names)
+		c.Descriptions = maps.Clone(c.Descriptions)
 		routes = append(routes, &route{Command: c, path: c.Path()})
 	}
 	if b.catalog.Load() != nil {

@@ -9,20 +9,23 @@ import (
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/breather/breather/bot/internal/markup"
+	"github.com/breather/breather/bot/internal/register"
 	"github.com/breather/breather/internal/cmdpath"
 )
 
 // ApplicationCommands returns the slash commands and menus as Discord must know
 // them. The bot registers them by itself. You need them only if you overwrite all
 // of the application's commands with a list of your own, which would delete these.
+// discordgo has no fields for [Command.Contexts] and [Command.Installs], so they are left out.
 func (b *Bot) ApplicationCommands() []*discordgo.ApplicationCommand {
 	b.setup.Lock()
 	defer b.setup.Unlock()
-	return b.compile(b.setup.routes).definitions
+	return b.translated(b.compile(b.setup.routes).definitions)
 }
 
 // define gathers the slash commands under their roots, in the order they were added.
 func (c *catalog) define() {
+	c.offers = map[*discordgo.ApplicationCommand]register.Offer{}
 	var served []*route
 	for _, r := range c.routes {
 		runsUnder := func(other *route) bool { return other.Handler != nil && r.isParentOf(other) }
@@ -46,6 +49,9 @@ func (c *catalog) define() {
 			definition.Options = root.Options
 		}
 		restrict(definition, name, served)
+		if r := c.byPath[name]; r != nil {
+			c.offer(definition, r)
+		}
 		c.definitions = append(c.definitions, definition)
 	}
 }
@@ -65,6 +71,10 @@ func childrenOf(parent string, routes []*route) (children []string) {
 func (c *catalog) option(path string, served []*route) *discordgo.ApplicationCommandOption {
 	o := &discordgo.ApplicationCommandOption{Type: discordgo.ApplicationCommandOptionSubCommand, Name: path[strings.LastIndexByte(path, ' ')+1:]}
 	r := c.byPath[path]
+	if r != nil {
+		o.NameLocalizations = r.Names
+		o.DescriptionLocalizations = r.Descriptions
+	}
 	children := childrenOf(path, served)
 	if len(children) == 0 {
 		o.Description = r.Description

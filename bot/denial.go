@@ -2,11 +2,8 @@ package bot
 
 import (
 	"cmp"
-	"maps"
 	"net/http"
-	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/bwmarrin/discordgo"
@@ -16,81 +13,73 @@ import (
 	"github.com/breather/breather/bot/internal/rest"
 	"github.com/breather/breather/bot/internal/wording"
 	"github.com/breather/breather/internal/duration"
-	"github.com/breather/breather/internal/placeholder"
+	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
 
-const (
-	cooldownTitle = ":hourglass_flowing_sand: You are on cooldown"
-	denialColor   = 0xF0B232
-)
+const denialColor = 0xF0B232
 
-// builtInMessage is the text for a denial that nobody has written their own for.
-func builtInMessage(d ratelimit.Decision, tightest ratelimit.Result) ratelimit.Message {
-	limit := "{whose} limit for {command}"
-	if tightest.Ceiling {
-		limit = "{whose} limit for all commands together"
-	}
-	m := ratelimit.Message{Title: cooldownTitle, Text: "You have reached " + limit + "."}
-	switch d.Reason {
+// denialKeys returns the title and the text for a reason.
+func denialKeys(reason ratelimit.Reason) (title, text texts.Key) {
+	switch reason {
 	case ratelimit.ReasonUnavailable:
-		return ratelimit.Message{Title: ":warning: Not available right now", Text: "The bot cannot check the limit for {command}. Please try again shortly."}
+		return texts.UnavailableTitle, texts.Unavailable
 	case ratelimit.ReasonTooCostly:
-		return ratelimit.Message{Title: ":no_entry_sign: That is too much at once", Text: "It is more than " + limit + " ever allows, which is {limit}. Ask for less."}
+		return texts.TooCostlyTitle, texts.TooCostly
 	case ratelimit.ReasonBusy:
-		m.Text = "{command} is already running as often as it may at once. Try again when that has finished."
-		return m
+		return texts.Title, texts.Busy
 	case ratelimit.ReasonPenalty:
-		m.Text = "You kept trying past " + limit + ", so your wait is longer."
+		return texts.Title, texts.Penalty
 	case ratelimit.ReasonQueueFull:
-		m.Text += " Its queue is full."
+		return texts.Title, texts.QueueFull
 	case ratelimit.ReasonQueueTimeout:
-		m.Text += " Your turn in its queue would come too late."
+		return texts.Title, texts.QueueTimeout
+	default:
+		return texts.Title, texts.Cooldown
 	}
-	if d.RetryAfter > 0 {
-		m.Text += " Try again {retry}."
-	} else {
-		m.Text += " Try again in a moment."
+}
+
+// denialTemplates returns the most specific title and text that the owner has given, or else the English.
+func (c *call) denialTemplates(d ratelimit.Decision) (title, text string) {
+	titleKey, textKey := denialKeys(d.Reason)
+	isCooldown := titleKey == texts.Title && textKey != texts.Busy
+	text = c.Translation(textKey)
+	// The cooldown texts speak of its end. With no time for that, {retry} is a word that may not be translated.
+	switch {
+	case isCooldown && d.RetryAfter > 0:
+		text = cmp.Or(d.Message(), text, c.Translation(texts.Cooldown))
+	case isCooldown && c.Translation(texts.Soon) != "":
+		text = cmp.Or(text, c.Translation(texts.Cooldown))
+	case textKey == texts.Cooldown:
+		text = ""
 	}
-	return m
+	if text != "" || d.RetryAfter > 0 && isCooldown || titleKey != texts.Title {
+		title = c.Translation(titleKey)
+	}
+	return cmp.Or(title, texts.Write(nil, titleKey, nil)), cmp.Or(text, texts.Write(nil, textKey, nil))
 }
 
 func (c *call) denialEmbed(d ratelimit.Decision) *discordgo.MessageEmbed {
 	tightest, _ := d.Tightest()
-	m := builtInMessage(d, tightest)
-	// Templates speak of a cooldown and its end, which the other denials lack.
-	if d.RetryAfter > 0 && d.Reason != ratelimit.ReasonUnavailable && d.Reason != ratelimit.ReasonBusy {
-		local := localMessage(c.bot.engine.Config().Messages, c.locale)
-		m.Title = cmp.Or(local.Title, m.Title)
-		m.Text = cmp.Or(d.Message(), local.Text, m.Text)
+	values := c.withNames(texts.Values{
+		"retry": c.bot.timestampAfter(d.RetryAfter),
+		"wait":  duration.Format((d.RetryAfter + time.Second - 1).Truncate(time.Second)),
+		"whose": texts.Write(c, wording.WhoseKey(tightest), nil),
+		"limit": strconv.FormatFloat(tightest.Limit, 'f', -1, 64),
+	})
+	values["what"] = values["command"]
+	if tightest.Ceiling {
+		values["what"] = texts.Write(c, texts.AllCommands, nil)
 	}
-	values := placeholder.Values{
-		Command: markup.Escape(c.label),
-		User:    markup.User(c.ctx.User.ID),
-		Retry:   c.bot.timestampAfter(d.RetryAfter),
-		Wait:    duration.Format((d.RetryAfter + time.Second - 1).Truncate(time.Second)),
-		Whose:   wording.Whose(tightest, "your"),
-		Limit:   strconv.FormatFloat(tightest.Limit, 'f', -1, 64),
+	if d.RetryAfter <= 0 {
+		values["retry"] = texts.Write(c, texts.Soon, nil)
 	}
+	title, text := c.denialTemplates(d)
 	return &discordgo.MessageEmbed{
-		Title:       markup.Cut(placeholder.Fill(m.Title, values), markup.MaxTitle),
-		Description: markup.Cut(placeholder.Fill(m.Text, values), markup.MaxDescription),
+		Title:       markup.Cut(texts.Fill(title, values), markup.MaxTitle),
+		Description: markup.Cut(texts.Fill(text, values), markup.MaxDescription),
 		Color:       denialColor,
 	}
-}
-
-// localMessage returns the text for a locale, or else for another region of its language.
-func localMessage(messages map[string]ratelimit.Message, locale string) ratelimit.Message {
-	if m, exact := messages[locale]; exact {
-		return m
-	}
-	language, _, _ := strings.Cut(locale, "-")
-	for _, name := range slices.Sorted(maps.Keys(messages)) {
-		if strings.HasPrefix(name, language+"-") {
-			return messages[name]
-		}
-	}
-	return ratelimit.Message{}
 }
 
 // sendDenial sends the owner's own answer or, if there is none or Discord refuses it, the embed.

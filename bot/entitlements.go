@@ -38,12 +38,13 @@ func (c *Context) Entitlements() []Entitlement {
 	return nil
 }
 
-// Entitlements is [Context.Entitlements] for a guarded handler or an open permit, given its interaction.
-func (b *Bot) Entitlements(i *discordgo.Interaction) []Entitlement {
-	if c, guarded := b.guards.running.load(eventAddress{interaction: i}); guarded {
-		return c.ctx.Entitlements()
+// Entitlements is [Context.Entitlements] for an allowed permit. A guarded handler gets
+// its permit from [Bot.PermitOf].
+func (p *Permit) Entitlements() []Entitlement {
+	if p.call == nil {
+		return nil
 	}
-	return nil
+	return p.call.ctx.Entitlements()
 }
 
 func (e *interactionEvent) entitlements() (list []Entitlement) {

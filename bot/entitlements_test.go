@@ -51,17 +51,75 @@ func TestACommandSellsAPaidTier(t *testing.T) {
 	r.buysPro(r.as(alice))
 }
 
+func TestAPaidTierIsSoldOverHTTP(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{policy: paidPolicy})
+	r.Slash("draw", "Draw", "", draw)
+	r.serveHTTP(nil)
+	r.buysPro(r.as(alice))
+
+	// Discord would drop a refused HTTP reply in silence, so the button must go by the callback route.
+	r.answer(r.as(bob).Slash("/draw"), "drawn")
+	r.discord.Inject(bottest.Fault{Path: "/interactions/*", Times: 1, Status: http.StatusBadRequest})
+	r.sells(r.private(r.as(bob).Slash("/draw"), cooldown))
+}
+
 func TestAGuardSellsAPaidTier(t *testing.T) {
 	t.Parallel()
 	for _, syncEvents := range []bool{false, true} {
 		r := newRig(t, setup{policy: paidPolicy})
 		r.session.SyncEvents = syncEvents
 		r.session.AddHandler(r.Guard("draw", "", func(s *discordgo.Session, i *discordgo.InteractionCreate) {
-			_ = s.InteractionRespond(i.Interaction, drawn(r.Entitlements(i.Interaction)))
+			_ = s.InteractionRespond(i.Interaction, drawn(r.PermitOf(i.Interaction).Entitlements()))
 		}))
 		r.open()
 		r.buysPro(r.unchecked(alice))
 	}
+}
+
+func TestAPermitSellsAPaidTier(t *testing.T) {
+	t.Parallel()
+	for _, fromJSON := range []bool{false, true} {
+		r := newRig(t, setup{policy: paidPolicy})
+		r.Limit("draw", "")
+		run := func(i *discordgo.InteractionCreate, p *bot.Permit) {
+			defer p.Done()
+			if p.Allowed() {
+				_ = r.session.InteractionRespond(i.Interaction, drawn(p.Entitlements()))
+			}
+		}
+		if fromJSON {
+			r.session.SyncEvents = true
+			r.session.AddHandler(func(_ *discordgo.Session, e *discordgo.Event) {
+				if i, isInteraction := e.Struct.(*discordgo.InteractionCreate); isInteraction {
+					run(i, r.AdmitJSON(e.RawData, "draw"))
+				}
+			})
+		} else {
+			r.session.AddHandler(func(_ *discordgo.Session, i *discordgo.InteractionCreate) { run(i, r.Admit(i.Interaction, "draw")) })
+		}
+		r.open()
+		r.buysPro(r.unchecked(alice))
+	}
+}
+
+func TestAPermitThatCannotSeeEntitlementsSellsNothing(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{policy: paidPolicy})
+	r.Limit("draw", "")
+	r.session.SyncEvents = true
+	r.session.AddHandler(func(s *discordgo.Session, i *discordgo.InteractionCreate) {
+		p := r.Admit(i.Interaction, "draw")
+		defer p.Done()
+		if p.Allowed() {
+			_ = s.InteractionRespond(i.Interaction, drawn(nil))
+		}
+	})
+	r.open()
+	r.discord.SetEntitlements(bottest.Entitlement{SKU: pro, UserID: alice})
+	r.answer(r.unchecked(alice).Slash("/draw"), "drawn")
+	r.sells(r.private(r.unchecked(alice).Slash("/draw"), cooldown))
+	r.logs("cannot see a caller's entitlements")
 }
 
 func TestOnlyARunningEntitlementCounts(t *testing.T) {
@@ -100,6 +158,27 @@ func TestATextCommandHasTheFreeLimitAndNoButton(t *testing.T) {
 	r.answer(r.as(alice).Say("!draw"), "drawn with 0")
 	r.sells(r.answer(r.as(alice).Say("!draw"), cooldown))
 	r.answer(r.as(alice).Slash("/draw"), "drawn with 1")
+}
+
+func TestCooldownsAndStatusKnowWhoPays(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{bot: bot.Options{Admin: true}, policy: `default: {roles: {sku:701: {max: 2}, sku:702: {max: 3}}}`})
+	r.Slash("draw", "Draw", "1/1m", draw)
+	r.Add(bot.Command{Kind: bot.KindText, Name: "sketch", Limit: "1/1m", Handler: draw})
+	r.open()
+	r.discord.SetEntitlements(bottest.Entitlement{SKU: pro, UserID: admin})
+	payer := r.as(admin)
+	r.answer(payer.Slash("/draw"), "drawn")
+	r.answer(payer.Slash("/cooldowns"), "/draw: 1 of 2 left", "!sketch: 1 of 1 left")
+	r.answer(payer.Slash("/ratelimit status"), "/draw: 1 of 2 left", "NOT Paid tiers")
+	r.answer(payer.Slash("/draw"), "drawn")
+	r.answer(payer.Slash("/cooldowns"), "/draw: 0 of 2 left")
+	r.answer(payer.Slash("/draw"), cooldown)
+
+	r.answer(payer.Slash("/ratelimit status user:"+bob), "/draw: 1 of 1 left", "may have more of /draw than")
+	r.discord.SetEntitlements(bottest.Entitlement{SKU: "702", GuildID: home})
+	r.answer(payer.Slash("/ratelimit status command:draw user:"+bob), "3 of 3 left", "Paid tiers")
+	r.answer(payer.Slash("/ratelimit set command:draw limit:9/1m"), "NOT <@&sku")
 }
 
 func TestTheButtonJoinsACustomDenialAndARefusedOneIsLeftOut(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -24,20 +25,25 @@ func (e shownError) Unwrap() error { return e.error }
 // goes only to the log.
 func Errorf(format string, a ...any) error { return shownError{fmt.Errorf(format, a...)} }
 
-const failedText = "Something went wrong, and the command did not finish."
+// A textError is a text of the catalogue, which each user is shown in their language.
+type textError texts.Key
+
+func (e textError) Error() string { return texts.Write(nil, texts.Key(e), nil) }
+
+func errorOf(key texts.Key) error { return shownError{textError(key)} }
 
 // What users are told.
 var (
-	errRestarting    = Errorf("The bot is restarting. Try again in a moment.")
-	errMisconfigured = Errorf("This command is not available: the bot's limits have a mistake that its owner must fix.")
-	errLeftOver      = Errorf("The bot has been updated, and this is no longer available.")
-	errUndecided     = Errorf("The bot could not check this command's limit in time, so it did not run. Please try again shortly.")
-	errOverdue       = Errorf("This is taking longer than Discord lets a command take.")
-	errCancelled     = Errorf("Cancelled. It did not run, and did not count against any limit.")
-	errReplyFailed   = Errorf("Something went wrong with the reply, but the command did run.")
-	errGuildOnly     = Errorf("This command works only in a server.")
-	errPermissions   = Errorf("You do not have the permissions that this command needs.")
-	errRefused       = Errorf("You cannot use this command right now.")
+	errRestarting    = errorOf(texts.Restarting)
+	errMisconfigured = errorOf(texts.Misconfigured)
+	errLeftOver      = errorOf(texts.Removed)
+	errUndecided     = errorOf(texts.Undecided)
+	errOverdue       = errorOf(texts.Overdue)
+	errCancelled     = errorOf(texts.Cancelled)
+	errReplyFailed   = errorOf(texts.ReplyFailed)
+	errGuildOnly     = errorOf(texts.GuildOnly)
+	errPermissions   = errorOf(texts.Permissions)
+	errRefused       = errorOf(texts.Refused)
 )
 
 var (
@@ -53,10 +59,18 @@ func isForUser(err error) bool {
 	return shown || denied
 }
 
+// shownText returns an error's text for the caller.
+func (c *call) shownText(err shownError) string {
+	if key, inCatalogue := errors.AsType[textError](err); inCatalogue {
+		return c.text(texts.Key(key), nil)
+	}
+	return c.redact(err.Error())
+}
+
 // explanation returns a text as a reply that Discord accepts.
-func explanation(text string) *reply.Data {
+func (c *call) explanation(text string) *reply.Data {
 	if strings.TrimSpace(text) == "" {
-		text = failedText
+		text = c.text(texts.Failed, nil)
 	}
 	return reply.Text(markup.Cut(text, markup.MaxContent), reply.Private)
 }
@@ -64,7 +78,6 @@ func explanation(text string) *reply.Data {
 // cutOffText tells a user whose handler a shutdown has cut off when they can run it again.
 // The call may or may not have been refunded, so it asks the engine.
 func (c *call) cutOffText() string {
-	const text = "The bot is restarting, and the command may not have finished."
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), time.Second)
 	defer cancel()
 	var next ratelimit.Decision
@@ -74,11 +87,11 @@ func (c *call) cutOffText() string {
 	})
 	switch {
 	case c.permit == nil, err == nil && next.Allowed():
-		return text + " Try again in a moment."
+		return c.text(texts.CutOffReady, nil)
 	case next.RetryAfter > 0:
-		return text + " You can use it again " + c.bot.timestampAfter(next.RetryAfter) + "."
+		return c.text(texts.CutOffWait, texts.Values{"retry": c.bot.timestampAfter(next.RetryAfter)})
 	default:
-		return text
+		return c.text(texts.CutOff, nil)
 	}
 }
 

@@ -50,10 +50,10 @@ func (b *Bot) newInteractionEvent(s *discordgo.Session, i *discordgo.Interaction
 	c := b.newCall(r, ctx)
 	e := &interactionEvent{call: c, interaction: i, raw: raw, arrived: b.now()}
 	e.setReplier(reply.NewInteraction(b.sending, b.rest, i, b.ageOf(i)))
+	e.replier.Language = c
 	c.event = e
 	c.eventID = i.ID
-	c.label = u.label()
-	c.locale = string(i.Locale)
+	c.locale = i.Locale
 	return e
 }
 

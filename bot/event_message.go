@@ -10,6 +10,7 @@ import (
 	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/bot/internal/place"
 	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -40,14 +41,14 @@ func (b *Bot) newMessageEvent(s *discordgo.Session, m *discordgo.Message, rest s
 }
 
 // guildLocale returns "" for a server that is not in the session's state.
-func guildLocale(s *discordgo.Session, id string) string {
+func guildLocale(s *discordgo.Session, id string) discordgo.Locale {
 	guild, err := s.State.Guild(id)
 	if err != nil {
 		return ""
 	}
 	s.State.RLock()
 	defer s.State.RUnlock()
-	return guild.PreferredLocale
+	return discordgo.Locale(guild.PreferredLocale)
 }
 
 // isTooOld is always false, because a message can be answered at any time.
@@ -74,9 +75,11 @@ func (e *messageEvent) readOptions() error {
 	if c.route.forPermits {
 		return nil // the caller has given them
 	}
-	values, err := args.FromText(c.ctx.Args, c.route.Options, e.message.Attachments)
-	if err != nil {
-		return Errorf("That did not work: %s\nUse %s", markup.Escape(err.Error()), markup.Code(c.label+args.Usage(c.route.Options)))
+	values, mistake := args.FromText(c.ctx.Args, c.route.Options, e.message.Attachments)
+	if mistake != nil {
+		return Errorf("%s", c.text(texts.OptionError, texts.Values{
+			"problem": mistake.Write(c), "usage": markup.Code(c.label + args.Usage(c.route.Options)),
+		}))
 	}
 	c.ctx.values = values
 	return nil
@@ -108,7 +111,11 @@ func (e *messageEvent) deny(d ratelimit.Decision) error {
 	if e.call.bot.opts.SilentMessages || !e.mayTell(topic, silence) {
 		return nil
 	}
-	return e.call.sendDenial(d, e.replier.Notify, e.mayEmbed())
+	err := e.call.sendDenial(d, e.replier.Notify, e.mayEmbed())
+	if b := e.call.bot; err == nil && b.opts.DeleteNotices {
+		b.deletions.after(d.RetryAfter, b.accepting.Done(), e.replier.DeleteTold)
+	}
+	return err
 }
 
 func (e *messageEvent) explain(text *reply.Data, ran bool) error {

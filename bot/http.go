@@ -12,9 +12,10 @@ import (
 	"github.com/breather/breather/bot/internal/endpoint"
 	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/internal/sampledlog"
+	"github.com/breather/breather/internal/texts"
 )
 
-var errNoHandler = Errorf("The bot does not know this command.")
+var errNoHandler = errorOf(texts.Unknown)
 
 // HTTPHandler starts the bot, as [Bot.Start] does, and returns the handler for the
 // application's Interactions Endpoint URL. publicKey is in hex, as the Developer Portal

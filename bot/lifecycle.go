@@ -54,7 +54,10 @@ func (b *Bot) shutDown() (err error) {
 		cutOff.Stop()
 	}
 	b.running.end()
+	deleted := b.deletions.close()
+	await(deleted, finalReplyTime)
 	b.sending.end()
+	<-deleted
 	b.raw.close()
 	b.background.Wait()
 	b.places.Close()

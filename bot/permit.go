@@ -7,6 +7,7 @@ import (
 
 	"github.com/bwmarrin/discordgo"
 
+	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -132,8 +133,8 @@ func (c *call) refusedPermit() *Permit {
 	case denied:
 		return &Permit{decision: denial.Decision, embed: c.denialEmbed(denial.Decision)}
 	case isShown:
-		return &Permit{embed: &discordgo.MessageEmbed{Description: shown.Error(), Color: denialColor}}
+		return &Permit{embed: &discordgo.MessageEmbed{Description: c.shownText(shown), Color: denialColor}}
 	default:
-		return &Permit{embed: &discordgo.MessageEmbed{Description: failedText, Color: denialColor}}
+		return &Permit{embed: &discordgo.MessageEmbed{Description: c.text(texts.Failed, nil), Color: denialColor}}
 	}
 }

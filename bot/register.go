@@ -44,7 +44,7 @@ func (b *Bot) keepRegistered() {
 		}
 		var result register.Result
 		if err == nil {
-			result, err = register.Sync(b.accepting, b.rest, register.Scope{Application: application, Guild: b.opts.Guild}, c.definitions)
+			result, err = register.Sync(b.accepting, b.rest, register.Scope{Application: application, Guild: b.opts.Guild}, b.translated(c.definitions), c.offers)
 		}
 		b.logRegistration(result)
 		switch status := rest.Status(err); {

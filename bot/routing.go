@@ -107,22 +107,6 @@ func useOf(i *discordgo.Interaction) use {
 
 func (u *use) isComponent() bool { return u.kind >= KindButton }
 
-// label names the command for its user.
-func (u *use) label() string {
-	switch u.kind {
-	case KindButton:
-		return "this button"
-	case KindSelect:
-		return "this menu"
-	case KindModal:
-		return "this form"
-	case KindSlash:
-		return "/" + u.name
-	default:
-		return u.name
-	}
-}
-
 // routeOf returns nil for a use that is not the bot's to answer.
 func (b *Bot) routeOf(c *catalog, u use) *route {
 	r := c.byPath[u.Path]

@@ -2,7 +2,7 @@ package bot
 
 import (
 	"context"
-	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
@@ -10,6 +10,7 @@ import (
 
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -98,18 +99,18 @@ func (c *call) hasCancelButton() bool {
 }
 
 func (c *call) queueNotice(w ratelimit.Waiting) *reply.Data {
-	text := fmt.Sprintf(":hourglass_flowing_sand: You are number %d in the queue for %s. ", w.Position, markup.Escape(c.label))
-	if w.Wait > 0 {
-		text += "It will run " + c.bot.timestampAfter(w.Wait) + "."
-	} else {
-		text += "It will run as soon as the one before it ends."
+	key := texts.Queued
+	if w.Wait <= 0 {
+		key = texts.QueuedBehind
 	}
-	notice := reply.Text(text, reply.Visibility(w.Ephemeral))
+	text := c.text(key, texts.Values{"position": strconv.Itoa(w.Position), "start": c.bot.timestampAfter(w.Wait)})
+	notice := reply.Text(markup.Cut(text, markup.MaxContent), reply.Visibility(w.Ephemeral))
 	if !c.hasCancelButton() {
 		return notice
 	}
+	label := markup.Cut(c.text(texts.CancelButton, nil), markup.MaxLabel)
 	notice.Components = []discordgo.MessageComponent{discordgo.ActionsRow{Components: []discordgo.MessageComponent{
-		discordgo.Button{Label: "Cancel", Style: discordgo.SecondaryButton, CustomID: cancelPrefix + c.eventID},
+		discordgo.Button{Label: label, Style: discordgo.SecondaryButton, CustomID: cancelPrefix + c.eventID},
 	}}}
 	return notice
 }
@@ -118,9 +119,9 @@ func (b *Bot) cancelRoute(customID string) *route {
 	cancel := func(c *Context) error {
 		switch w, waiting := b.waiting.load(c.Args); {
 		case !waiting:
-			return Errorf("That is no longer waiting, so it cannot be cancelled.")
+			return errorOf(texts.CancelTooLate)
 		case w.user != c.User.ID:
-			return Errorf("Only the person who is waiting can cancel.")
+			return errorOf(texts.CancelNotYours)
 		default:
 			// The click is answered first, while its message still exists.
 			defer w.cancel(errCancelled)

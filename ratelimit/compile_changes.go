@@ -58,6 +58,7 @@ func diff(before, after *compiledConfig) []Change {
 	noteList("bypass", reflect.DeepEqual(old.Bypass, current.Bypass), bypassed(old), bypassed(current))
 	noteList("schedules", slices.Equal(old.Schedules, current.Schedules), len(old.Schedules), len(current.Schedules))
 	noteList("messages", maps.Equal(old.Messages, current.Messages), len(old.Messages), len(current.Messages))
+	noteList("texts", reflect.DeepEqual(old.Texts, current.Texts), len(old.Texts), len(current.Texts))
 	return changes
 }
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/breather/breather/internal/cmdpath"
-	"github.com/breather/breather/internal/placeholder"
 	"github.com/breather/breather/internal/suggest"
+	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -118,7 +118,12 @@ func (l *problemList) checkConfig(config *Config) {
 	}
 	for _, locale := range slices.Sorted(maps.Keys(config.Messages)) {
 		at := inConfig("messages").dot(locale)
-		l.check(at.dot("title"), placeholder.Check(config.Messages[locale].Title))
-		l.check(at.dot("text"), placeholder.Check(config.Messages[locale].Text))
+		l.check(at.dot("title"), texts.Check(texts.Title, config.Messages[locale].Title))
+		l.check(at.dot("text"), texts.Check(texts.Cooldown, config.Messages[locale].Text))
+	}
+	for _, locale := range slices.Sorted(maps.Keys(config.Texts)) {
+		for _, key := range slices.Sorted(maps.Keys(config.Texts[locale])) {
+			l.check(inConfig("messages").dot(locale).dot(key), texts.Check(texts.Key(key), config.Texts[locale][key]))
+		}
 	}
 }

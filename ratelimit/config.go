@@ -32,6 +32,9 @@ type Config struct {
 
 	// Messages replace the cooldown text, by Discord locale such as "de" or "pt-BR".
 	Messages map[string]Message
+	// Texts replace the bot's other texts, by locale and then by key. "breather texts"
+	// prints the keys, with their English. A policy file has both under "messages".
+	Texts map[string]map[string]string
 
 	// Source is set by a loader, so that problems can name their line.
 	Source Source
@@ -41,6 +44,7 @@ type Config struct {
 // one, and both may hold these placeholders:
 //
 //	{command}  the command, as the user would type it
+//	{what}     the command or, if the ceiling denies it, "all commands together"
 //	{user}     a mention of the user, which pings nobody
 //	{retry}    when to try again, as a live Discord timestamp
 //	{wait}     how long that is, as in 1m30s

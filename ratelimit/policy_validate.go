@@ -9,9 +9,9 @@ import (
 
 	"github.com/breather/breather/internal/cron"
 	"github.com/breather/breather/internal/duration"
-	"github.com/breather/breather/internal/placeholder"
 	"github.com/breather/breather/internal/rolekey"
 	"github.com/breather/breather/internal/suggest"
+	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -37,7 +37,7 @@ func (l *problemList) policy(at fieldPath, p *Policy) {
 	l.check(at.dot("role_strategy"), p.RoleStrategy.Check())
 	l.check(at.dot("missing_scope"), missingScopes.Check(p.MissingScope))
 	l.check(at.dot("on_store_error"), onStoreErrors.Check(p.OnStoreError))
-	l.check(at.dot("message"), placeholder.Check(p.Message))
+	l.check(at.dot("message"), texts.Check(texts.Cooldown, p.Message))
 	if p.Concurrent != nil {
 		l.count(at.dot("concurrent"), *p.Concurrent, maxCount)
 	}

@@ -43,7 +43,9 @@ type Command struct {
 	Kind        Kind
 	Name        string
 	Description string
-	Options     []Option
+	// Names and Descriptions are translations, by locale.
+	Names, Descriptions map[string]string
+	Options             []Option
 	// Text means that a slash command also answers as a text command.
 	Text    bool
 	Aliases []string

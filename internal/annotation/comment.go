@@ -23,11 +23,13 @@ const (
 	verbAlias       verb = "alias"
 	verbGuildOnly   verb = "guild-only"
 	verbPermissions verb = "permissions"
+	verbTranslate   verb = "translate"
 )
 
 var verbs = []string{
 	string(Slash), string(verbLimit), string(verbDescription), string(verbOption), string(Text), string(verbAlias),
 	string(UserMenu), string(MessageMenu), string(Button), string(Select), string(Modal), string(verbGuildOnly), string(verbPermissions),
+	string(verbTranslate),
 }
 
 // A line is one annotation.

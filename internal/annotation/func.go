@@ -78,7 +78,7 @@ func (r *reader) distinct(lines []line) (kept []line) {
 		case l.verb == "":
 		case repeated && l.verb == verbLimit:
 			r.problems.Add(l.at, "%s is given twice (first on line %d): put several windows on one line, with commas", l, earlier.at.Line)
-		case repeated && l.verb != verbOption && l.verb != verbAlias:
+		case repeated && l.verb != verbOption && l.verb != verbAlias && l.verb != verbTranslate:
 			r.problems.Add(l.at, "%s is given twice (first on line %d)", l, earlier.at.Line)
 		default:
 			first[l.verb] = l
@@ -90,7 +90,7 @@ func (r *reader) distinct(lines []line) (kept []line) {
 
 func (l line) namesCommand() bool {
 	switch l.verb {
-	case verbLimit, verbDescription, verbOption, verbAlias, verbGuildOnly, verbPermissions:
+	case verbLimit, verbDescription, verbOption, verbAlias, verbGuildOnly, verbPermissions, verbTranslate:
 		return false
 	case verb(Text):
 		return l.args != ""
@@ -130,6 +130,8 @@ func (c *Command) add(l line, all []line) error {
 		return c.addAliases(l.args)
 	case l.verb == verbAlias:
 		return fmt.Errorf("only text commands have aliases: add %s%s", prefix, Text)
+	case l.verb == verbTranslate && (c.Kind == Slash || c.Kind == UserMenu || c.Kind == MessageMenu):
+		return c.addTranslation(l.args)
 	case c.Kind != Slash:
 		return fmt.Errorf("it does not go with %s%s", prefix, c.Kind)
 	case l.args == "":

@@ -53,8 +53,8 @@ func (s Source) Generated() map[string]string {
 		for _, element := range literal.Elts {
 			if pair, ok := element.(*ast.KeyValueExpr); ok {
 				fields[lastWord(pair.Key)] = lastWord(pair.Value)
-				// Only the map in NewLimits has strings as keys.
-				if _, isPath := pair.Key.(*ast.BasicLit); isPath {
+				// Only the map in NewLimits, and those of translations, have strings as keys.
+				if _, isPath := pair.Key.(*ast.BasicLit); isPath && !isByLocale(literal) {
 					limits[lastWord(pair.Key)] = lastWord(pair.Value)
 				}
 			}
@@ -64,6 +64,11 @@ func (s Source) Generated() map[string]string {
 		}
 	}
 	return limits
+}
+
+func isByLocale(literal *ast.CompositeLit) bool {
+	mapType, isMap := literal.Type.(*ast.MapType)
+	return isMap && lastWord(mapType.Key) == "Locale"
 }
 
 // lastWord returns the last name or string in an expression.

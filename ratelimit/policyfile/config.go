@@ -11,13 +11,11 @@ import (
 	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/cron"
 	"github.com/breather/breather/internal/enum"
-	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit"
 )
 
 type (
 	config   = ratelimit.Config
-	message  = ratelimit.Message
 	bypass   = exemptions.Bypass
 	schedule = exemptions.Schedule
 )
@@ -50,17 +48,6 @@ var scheduleKeys = []key[schedule]{
 	{"timezone", (*decoder).timezone},
 	{"duration", func(d *decoder, v value, s *schedule) { s.Duration = d.duration(v) }},
 }
-
-var messageKeys = []key[message]{
-	{"title", func(d *decoder, v value, m *message) { m.Title = d.message(v) }},
-	{"text", func(d *decoder, v value, m *message) { m.Text = d.message(v) }},
-}
-
-// locales are those that Discord sends with an interaction.
-var locales = enum.Set[string]{Values: []string{
-	"bg", "cs", "da", "de", "el", "en-GB", "en-US", "es-419", "es-ES", "fi", "fr", "hi", "hr", "hu", "id", "it",
-	"ja", "ko", "lt", "nl", "no", "pl", "pt-BR", "ro", "ru", "sv-SE", "th", "tr", "uk", "vi", "zh-CN", "zh-TW",
-}}
 
 func (d *decoder) config(v value) (c config) {
 	if v.Kind != yaml.MappingNode {
@@ -163,38 +150,4 @@ func (d *decoder) timezone(v value, s *schedule) {
 	s.Timezone = d.word(v, wantZone)
 	_, err := cron.Zone(s.Timezone)
 	d.check(v.at, err)
-}
-
-func (d *decoder) messages(v value, c *config) {
-	d.named(v, enum.Fold, func(written string, v value) {
-		locale, known := locales.Lookup(written)
-		if !known {
-			d.failOn(v.at.line, v.at.parent, "unknown locale "+suggest.Quote(written)+localeHint(written))
-			return
-		}
-		v.at = d.places.add(step{parent: v.at.parent, name: locale}, v.at.line)
-		var m message
-		if v.Kind == yaml.MappingNode {
-			readKeys(d, v, d.pairs(v, enum.Fold), messageKeys, &m)
-		} else {
-			m.Text = d.message(v)
-		}
-		if c.Messages == nil {
-			c.Messages = map[string]message{}
-		}
-		c.Messages[locale] = m
-	})
-}
-
-// localeHint goes by the language, as codes of two letters all resemble each other.
-func localeHint(written string) string {
-	language := func(locale string) string {
-		language, _, _ := strings.Cut(strings.ReplaceAll(strings.ToLower(locale), "_", "-"), "-")
-		return language
-	}
-	same := slices.DeleteFunc(slices.Clone(locales.Values), func(locale string) bool { return language(locale) != language(written) })
-	if len(same) == 0 {
-		return " (Discord has " + strings.Join(locales.Values, ", ") + ")"
-	}
-	return " (use " + strings.Join(same, " or ") + ")"
 }

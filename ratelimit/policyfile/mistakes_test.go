@@ -112,6 +112,8 @@ var mistakes = []struct{ text, want string }{
 	{entry("roles:", "  Tier:a.b:", "    burst: 2"), "f:5: commands.a.roles.tier:a.b.burst: burst is a bucket's"},
 	{"commands:\n  a: 1/s\n  a.b[0]:\n    queue: {timeout: 1h}", "f:4: commands.a.b[0].queue.timeout: must be at most 14m"},
 	{"limiters:\n  a: use b\n  b: use a", "f:2: limiters.a.use: limiters use each other in a cycle"},
+	{"messages:\n  de:\n    done: Fertig\n    Queue-Full: '{position}'", "f:4: messages.de.queue_full: unknown placeholder"},
+	{"messages:\n  de:\n    done: Fertig\n    canceled: Abgebrochen", `f:4: messages.de: unknown key "canceled" (did you mean "cancelled"?)`},
 	{"messages:\n  PT-br:\n    text: '{rety}'", "f:3: messages.pt-BR.text: unknown placeholder"},
 }
 

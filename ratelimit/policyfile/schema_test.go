@@ -12,6 +12,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/texts"
 )
 
 const schemaPath = "../../schema/limits.schema.json"
@@ -86,8 +87,8 @@ func TestSchemaHasTheLoadersKeys(t *testing.T) {
 			t.Errorf("%s: the schema has %v, the loader %v", name, got, keys)
 		}
 	}
-	if got := schema.Definitions["locale"].Enum; fmt.Sprint(got) != fmt.Sprint(locales.Values) {
-		t.Errorf("the schema has the locales %v, the loader %v", got, locales.Values)
+	if got := schema.Definitions["locale"].Enum; fmt.Sprint(got) != fmt.Sprint(texts.Locales()) {
+		t.Errorf("the schema has the locales %v, the loader %v", got, texts.Locales())
 	}
 	var all exemptions.Permissions
 	for _, name := range schema.Definitions["permission"].Enum {

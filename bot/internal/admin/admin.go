@@ -34,7 +34,9 @@ type Commands struct {
 	// MayHaveRole is false if a server is known not to have a role.
 	MayHaveRole func(guild, role string) bool
 	Now         func() time.Time
-	Logger      *slog.Logger
+	// Timestamp writes a time of the engine's as a countdown.
+	Timestamp func(time.Time) string
+	Logger    *slog.Logger
 }
 
 // A Request is one use of an admin command.
@@ -45,9 +47,12 @@ type Request struct {
 	// mistake the admin for the member who is being asked about.
 	Detached context.Context
 	// Caller has the admin command's path as its Command.
-	Caller   ratelimit.Call
-	Options  args.Values
-	Resolved discordgo.ApplicationCommandInteractionDataResolved
+	Caller ratelimit.Call
+	// ServerSKUs are those of the caller's SKUs that their server has paid for.
+	ServerSKUs []string
+	Reader     Reader
+	Options    args.Values
+	Resolved   discordgo.ApplicationCommandInteractionDataResolved
 }
 
 // A task is a request that has been authorized.
@@ -59,6 +64,8 @@ type task struct {
 	// botWide marks an owner's request. /cooldowns in a DM has no guild either.
 	botWide bool
 	known   []Command
+	// reader is nil for /ratelimit, which is in English.
+	reader Reader
 }
 
 // A refusal is the user's own mistake. Its text is markdown, ready to be shown.

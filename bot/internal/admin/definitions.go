@@ -4,6 +4,7 @@ import (
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/internal/texts"
 )
 
 type option = discordgo.ApplicationCommandOption
@@ -81,7 +82,7 @@ func (c *Commands) Definitions() []*discordgo.ApplicationCommand {
 		})
 	}
 	return []*discordgo.ApplicationCommand{root, {
-		Type: discordgo.ChatApplicationCommand, Name: c.CooldownsName, Description: "See how much of each command you have left",
+		Type: discordgo.ChatApplicationCommand, Name: c.CooldownsName, Description: texts.Write(nil, texts.CooldownsDescription, nil),
 	}}
 }
 

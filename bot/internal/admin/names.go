@@ -10,6 +10,8 @@ import (
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/rolekey"
+	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -77,13 +79,18 @@ func (t *task) readableLabel(path string) string {
 	kind, name, _ := strings.Cut(path, ":")
 	switch kind {
 	case "user", "message":
+		if t.reader != nil {
+			name = t.reader.LocalName(path)
+		}
 	case "button", "select", "modal":
-		template := map[string]text{"button": textButton, "select": textMenu, "modal": textForm}[kind]
+		template := map[string]texts.Key{"button": texts.CooldownsButton, "select": texts.CooldownsMenu, "modal": texts.CooldownsForm}[kind]
 		name = t.say(template, "{name}", strings.TrimRight(name, ":_-"))
 	default:
 		name = ""
 	}
-	if !strings.Contains(path, ":") || name == "" {
+	if t.reader != nil && t.findCommand(path).typed() == "/"+path {
+		name = "/" + t.reader.LocalName(path)
+	} else if !strings.Contains(path, ":") || name == "" {
 		return t.label(path)
 	}
 	return markup.Cut(markup.Escape(name), markup.MaxChoice)
@@ -123,6 +130,8 @@ func (t *task) mention(kind exemptions.Kind, id string) string {
 		return "this whole server"
 	case kind == exemptions.Guild:
 		return "the server " + markup.Code(id)
+	case strings.HasPrefix(id, rolekey.SKU):
+		return "the paid tier " + markup.Code(strings.TrimPrefix(id, rolekey.SKU))
 	case strings.HasPrefix(id, "tier:"):
 		return "the tier " + markup.Code(strings.TrimPrefix(id, "tier:"))
 	default:

@@ -149,6 +149,7 @@ func (t *task) memberOption() (ratelimit.Call, error) {
 	if m := t.Resolved.Members[id]; m != nil && call.Guild != "" {
 		call.User = id
 		call.Roles = m.Roles
+		call.SKUs = t.ServerSKUs
 		call.Permissions = exemptions.Permissions(m.Permissions)
 		return call, nil
 	}

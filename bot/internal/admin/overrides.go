@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/breather/breather/bot/internal/markup"
+	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/everyday"
@@ -115,7 +116,7 @@ func (t *task) unaffectedRoles(o ratelimit.Override) []string {
 	for _, path := range t.commandsUnder(o.Command) {
 		for _, role := range t.explain(ratelimit.Override{Command: path}).RolesWithOwnRate {
 			// The owner's policy may name the roles of other servers.
-			foreign := t.guild != "" && !strings.HasPrefix(role, "tier:") && !t.MayHaveRole(t.guild, role)
+			foreign := t.guild != "" && payload.IsID(role) && !t.MayHaveRole(t.guild, role)
 			name := t.mention(exemptions.Role, role)
 			if role != o.Role && !foreign && !slices.Contains(names, name) {
 				names = append(names, name)

@@ -41,6 +41,9 @@ func (t *task) contextFor(call ratelimit.Call) context.Context {
 func (t *task) stateOf(call ratelimit.Call, path string) (commandState, error) {
 	ctx := t.contextFor(call)
 	call.Command = path
+	if t.findCommand(path).Prefix != "" {
+		call.SKUs = nil // a message carries no entitlements
+	}
 	s := commandState{path: path, why: t.Engine.Explain(ctx, call)}
 	costVaries := s.why.Cost == 0
 	if costVaries {

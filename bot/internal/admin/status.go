@@ -19,7 +19,11 @@ func (t *task) status() (*reply.Data, error) {
 	}
 	paths := t.commandsUnder(path)
 	if path != "" && (len(paths) == 1 || !t.isGroup(path)) {
-		return t.statusOf(member, paths[0])
+		data, err := t.statusOf(member, paths[0])
+		if err == nil {
+			t.notePaidTiers(data, member, paths[:1])
+		}
+		return data, err
 	}
 	lines, exempt, err := t.summarize(member, paths)
 	if lines == nil {
@@ -31,5 +35,6 @@ func (t *task) status() (*reply.Data, error) {
 		reasons = append(reasons, t.whyExempt(e))
 	}
 	addField(data, "Exempt", slices.Compact(reasons))
+	t.notePaidTiers(data, member, paths)
 	return data, err
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/duration"
+	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -28,7 +29,7 @@ func (t *task) statusOf(member ratelimit.Call, path string) (*reply.Data, error)
 			window = "Per " + duration.Format(r.Interval)
 		}
 		if r.Ceiling {
-			window = t.say(textAllCommands)
+			window = t.say(texts.CooldownsAllCommands)
 		}
 		balances = append(balances, t.line("", window, t.balance(r)))
 	}
@@ -67,7 +68,7 @@ func (t *task) headline(s commandState, member ratelimit.Call) (color int, text 
 	case s.dependsOnInput:
 		return blue, fmt.Sprintf("%s **may be able to use** %s in this channel: it depends on what is typed.", who, command)
 	case s.dependsOnSubcommand:
-		return blue, fmt.Sprintf("%s **may be able to use** %s in this channel: %s.", who, command, textDependsOnSubcommand)
+		return blue, fmt.Sprintf("%s **may be able to use** %s in this channel: %s.", who, command, t.say(texts.CooldownsDependsOnSubcommand))
 	default:
 		return green, fmt.Sprintf("%s **can use** %s in this channel right now.", who, command)
 	}

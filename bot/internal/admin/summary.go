@@ -10,6 +10,7 @@ import (
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -20,15 +21,22 @@ const (
 )
 
 func (t *task) cooldowns() *reply.Data {
+	t.reader = t.Reader
 	lines, _, err := t.summarize(t.Caller, t.commandsUnder(""))
 	if err != nil {
 		t.Logger.Error("an admin command failed", "error", err)
-		return embed(red, t.say(textFailedTitle), t.say(textFailed))
+		return t.cooldownsEmbed(red, texts.CooldownsFailedTitle, t.say(texts.CooldownsFailed))
 	}
 	if lines == nil {
-		lines = []string{t.say(textNoLimits)}
+		lines = []string{t.say(texts.CooldownsNoLimits)}
 	}
-	return embed(blue, t.say(textTitle), lines...)
+	return t.cooldownsEmbed(blue, texts.CooldownsTitle, lines...)
+}
+
+func (t *task) cooldownsEmbed(color int, title texts.Key, lines ...string) *reply.Data {
+	data := embed(color, markup.Cut(t.say(title), markup.MaxTitle))
+	data.Embeds[0].Description = markup.LinesWith(lines, markup.MaxDescription, t.sayMore)
+	return data
 }
 
 // summarize returns a line for each of the commands that is limited and that the
@@ -52,7 +60,7 @@ func (t *task) summarize(call ratelimit.Call, paths []string) (lines []string, e
 		}
 		// The ceiling is the same for every command, so it gets one line of its own.
 		if r, counted := tightest(s.balances, isCeiling); counted {
-			ceiling = t.line(readyIcon(r.RetryAfter == 0), t.say(textAllCommands), t.balance(r))
+			ceiling = t.line(readyIcon(r.RetryAfter == 0), t.say(texts.CooldownsAllCommands), t.balance(r))
 		}
 		if s.Allowed() {
 			ready = append(ready, t.summaryLine(s))
@@ -67,7 +75,7 @@ func (t *task) summarize(call ratelimit.Call, paths []string) (lines []string, e
 }
 
 func (t *task) line(icon, command string, details []string) string {
-	return icon + t.say(textLine, "{command}", command, "{details}", strings.Join(details, t.say(textSeparator)))
+	return icon + t.say(texts.CooldownsLine, "{command}", command, "{details}", strings.Join(details, t.say(texts.CooldownsSeparator)))
 }
 
 // summaryLine says in one line whether a command can be used, and what is left of it.
@@ -76,17 +84,17 @@ func (t *task) summaryLine(s commandState) string {
 	switch {
 	case s.Allowed() || s.RetryAfter > 0:
 	case s.Reason == ratelimit.ReasonBusy:
-		details = append(details, t.say(textRunning))
+		details = append(details, t.say(texts.CooldownsRunning))
 	case s.Reason == ratelimit.ReasonTooCostly:
-		details = append(details, t.say(textTooCostly))
+		details = append(details, t.say(texts.CooldownsTooCostly))
 	default:
-		details = append(details, t.say(textWaiting))
+		details = append(details, t.say(texts.CooldownsWaiting))
 	}
 	if s.dependsOnInput {
-		details = append(details, t.say(textDependsOnInput))
+		details = append(details, t.say(texts.CooldownsDependsOnInput))
 	}
 	if s.dependsOnSubcommand {
-		details = append(details, t.say(textDependsOnSubcommand))
+		details = append(details, t.say(texts.CooldownsDependsOnSubcommand))
 	}
 	icon := readyIcon(s.Allowed())
 	if s.Allowed() && (s.dependsOnInput || s.dependsOnSubcommand) {
@@ -101,15 +109,15 @@ func (t *task) standing(s commandState) []string {
 		r.RetryAfter = max(r.RetryAfter, s.RetryAfter) // another limit or a queue may hold the call longer
 		details := t.balance(r)
 		if s.why.Cost != 0 && s.why.Cost != 1 {
-			details = append(details, t.say(textCost, "{cost}", number(s.why.Cost)))
+			details = append(details, t.say(texts.CooldownsCost, "{cost}", number(s.why.Cost)))
 		}
 		return details
 	}
-	first := textNoOwnLimit
+	first := texts.CooldownsNoOwnLimit
 	if s.dependsOnInput {
-		first = textLimited
+		first = texts.CooldownsLimited
 	} else if s.why.Exemption.Reach != exemptions.None {
-		first = textExempt
+		first = texts.CooldownsExempt
 	}
 	if s.RetryAfter == 0 {
 		return []string{t.say(first)}
@@ -118,7 +126,7 @@ func (t *task) standing(s commandState) []string {
 }
 
 func (t *task) readyAfter(wait time.Duration) string {
-	return t.say(textReady, "{time}", markup.Relative(t.Now().Add(wait)))
+	return t.say(texts.CooldownsReady, "{time}", t.Timestamp(t.Now().Add(wait)))
 }
 
 func readyIcon(ready bool) string {
@@ -142,39 +150,39 @@ func tightest(results []ratelimit.Result, wanted func(ratelimit.Result) bool) (f
 // balance describes one counter, as a list of phrases.
 func (t *task) balance(r ratelimit.Result) []string {
 	const hundredths = 100
-	details := []string{t.say(textLeft, "{left}", number(math.Floor(r.Remaining*hundredths)/hundredths), "{limit}", number(r.Limit))}
+	details := []string{t.say(texts.CooldownsLeft, "{left}", number(math.Floor(r.Remaining*hundredths)/hundredths), "{limit}", number(r.Limit))}
 	if shared := sharing(r); shared != "" {
 		details = append(details, t.say(shared))
 	}
 	if r.RetryAfter > 0 {
 		details = append(details, t.readyAfter(r.RetryAfter))
 	} else if r.Remaining < r.Limit {
-		details = append(details, t.say(textFullAgain, "{time}", markup.Relative(r.Reset)))
+		details = append(details, t.say(texts.CooldownsFullAgain, "{time}", t.Timestamp(r.Reset)))
 	}
 	if !r.PenaltyEnd.IsZero() {
-		details = append(details, t.say(textPenalty))
+		details = append(details, t.say(texts.CooldownsPenalty))
 	}
 	if r.Violations > 0 {
-		details = append(details, t.say(textViolations, "{count}", strconv.Itoa(r.Violations)))
+		details = append(details, t.say(texts.CooldownsViolations, "{count}", strconv.Itoa(r.Violations)))
 	}
 	return details
 }
 
 // sharing says who else counts on a counter. It is empty if nobody does.
-func sharing(r ratelimit.Result) text {
+func sharing(r ratelimit.Result) texts.Key {
 	switch {
 	case r.Personal:
 		return ""
 	case r.Scope == ratelimit.ScopeGuild:
-		return textSharedByServer
+		return texts.CooldownsSharedByServer
 	case r.Scope == ratelimit.ScopeChannel || r.Scope == ratelimit.ScopeThread:
-		return textSharedByChannel
+		return texts.CooldownsSharedByChannel
 	case r.Scope == ratelimit.ScopeCategory:
-		return textSharedByCategory
+		return texts.CooldownsSharedByCategory
 	case r.Scope == ratelimit.ScopeGlobal:
-		return textSharedByEveryone
+		return texts.CooldownsSharedByEveryone
 	default:
-		return textSharedByOthers
+		return texts.CooldownsSharedByOthers
 	}
 }
 

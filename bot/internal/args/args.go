@@ -4,7 +4,6 @@ package args
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,7 +12,7 @@ import (
 
 	"github.com/bwmarrin/discordgo"
 
-	"github.com/breather/breather/internal/suggest"
+	"github.com/breather/breather/internal/texts"
 )
 
 type option = discordgo.ApplicationCommandOption
@@ -93,9 +92,8 @@ func Word(text string) (word, rest string) {
 
 // FromText reads options from what follows a command's name, and holds them to
 // the rules that a Discord client would. Values come in order or as name:value,
-// in quotes if they have spaces; a last text option takes all that is left. The
-// error is for the user.
-func FromText(line string, options []*option, attachments []*discordgo.MessageAttachment) (Values, error) {
+// in quotes if they have spaces; a last text option takes all that is left.
+func FromText(line string, options []*option, attachments []*discordgo.MessageAttachment) (Values, *Mistake) {
 	values := Values{}
 	var open []*option
 	for _, o := range options {
@@ -121,16 +119,16 @@ func FromText(line string, options []*option, attachments []*discordgo.MessageAt
 			value = line
 			rest = ""
 		}
-		value, err := convert(o, value)
-		if err != nil {
-			return nil, fmt.Errorf("%s %w", o.Name, err)
+		value, mistake := convert(o, value)
+		if mistake != nil {
+			return nil, mistake
 		}
 		values[o.Name] = value
 		line = rest
 	}
 	for _, o := range options {
 		if _, given := values[o.Name]; o.Required && !given {
-			return nil, fmt.Errorf("%s is missing", o.Name)
+			return nil, newMistake(texts.OptionMissing, o, nil)
 		}
 	}
 	return values, nil
@@ -146,74 +144,6 @@ func quoted(line string) (value, rest string) {
 		}
 	}
 	return Word(line)
-}
-
-var mentions = map[discordgo.ApplicationCommandOptionType]struct {
-	noun    string
-	pattern *regexp.Regexp
-}{
-	discordgo.ApplicationCommandOptionUser:        {"a user", regexp.MustCompile(`^(?:<@!?(\d+)>|(\d+))$`)},
-	discordgo.ApplicationCommandOptionRole:        {"a role", regexp.MustCompile(`^(?:<@&(\d+)>|(\d+))$`)},
-	discordgo.ApplicationCommandOptionChannel:     {"a channel", regexp.MustCompile(`^(?:<#(\d+)>|(\d+))$`)},
-	discordgo.ApplicationCommandOptionMentionable: {"a user or role", regexp.MustCompile(`^(?:<@[!&]?(\d+)>|(\d+))$`)},
-}
-
-func convert(o *option, value string) (string, error) {
-	if len(o.Choices) > 0 {
-		return choose(o.Choices, value)
-	}
-	if mention, is := mentions[o.Type]; is {
-		if found := mention.pattern.FindStringSubmatch(value); found != nil {
-			return found[1] + found[2], nil
-		}
-		return "", fmt.Errorf("must mention %s, not %s", mention.noun, suggest.Quote(value))
-	}
-	switch o.Type {
-	case discordgo.ApplicationCommandOptionInteger, discordgo.ApplicationCommandOptionNumber:
-		return number(o, value)
-	case discordgo.ApplicationCommandOptionBoolean:
-		switch strings.ToLower(value) {
-		case "true", "yes", "on":
-			return "true", nil
-		case "false", "no", "off":
-			return "false", nil
-		}
-		return "", fmt.Errorf("must be yes or no, not %s", suggest.Quote(value))
-	}
-	switch length := utf8.RuneCountInString(value); {
-	case o.MinLength != nil && length < *o.MinLength:
-		return "", fmt.Errorf("must have at least %d characters", *o.MinLength)
-	case o.MaxLength != 0 && length > o.MaxLength:
-		return "", fmt.Errorf("must have at most %d characters", o.MaxLength)
-	}
-	return value, nil
-}
-
-func choose(choices []*discordgo.ApplicationCommandOptionChoice, value string) (string, error) {
-	var names []string
-	for _, c := range choices {
-		if strings.EqualFold(c.Name, value) || text(c.Value) == value {
-			return text(c.Value), nil
-		}
-		names = append(names, c.Name)
-	}
-	return "", fmt.Errorf("cannot be %s%s", suggest.Quote(value), suggest.Hint(value, names))
-}
-
-func number(o *option, value string) (string, error) {
-	const largest = 1 << 53 // Discord's limit; the test also refuses NaN
-	n, err := strconv.ParseFloat(value, 64)
-	switch {
-	case err != nil || !(-largest <= n && n <= largest):
-		return "", fmt.Errorf("must be a number, not %s", suggest.Quote(value))
-	case o.Type == discordgo.ApplicationCommandOptionInteger && n != float64(int64(n)):
-		return "", fmt.Errorf("must be a whole number, not %s", suggest.Quote(value))
-	case o.MinValue != nil && n < *o.MinValue:
-		return "", fmt.Errorf("must be at least %s", text(*o.MinValue))
-	case o.MaxValue != 0 && n > o.MaxValue:
-		return "", fmt.Errorf("must be at most %s", text(o.MaxValue))
-	}
-	return text(n), nil
 }
 
 // Usage lists options as in " <item> [count]".

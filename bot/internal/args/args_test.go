@@ -24,13 +24,14 @@ func TestFromText(t *testing.T) {
 		`1.5`:                            `size must be a whole number, not "1.5"`,
 		`NaN`:                            `size must be a number, not "NaN"`,
 		`3 "Deep Rod"`:                   `tint cannot be "Deep Rod" (did you mean "Deep Red"?)`,
-		`3 r <@7>`:                       `in must mention a channel, not "<@7>"`,
+		`3 blue`:                         `tint cannot be "blue" (did you mean "Deep Red"?)`,
+		`3 r <@7>`:                       `in must mention a channel, not "\<@` + "\u200b" + `7\>"`,
 		`3 r 7 this note is far too big`: "note must have at most 20 characters",
 	} {
-		values, err := FromText(line, options, nil)
+		values, mistake := FromText(line, options, nil)
 		got := fmt.Sprint(values)
-		if err != nil {
-			got = err.Error()
+		if mistake != nil {
+			got = mistake.Write(nil)
 		}
 		if got != want {
 			t.Errorf("%q gives %s, want %s", line, got, want)

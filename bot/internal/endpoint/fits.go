@@ -27,6 +27,7 @@ type firstResponse struct {
 type component struct {
 	Label      string
 	CustomID   string `json:"custom_id"`
+	SKU        string `json:"sku_id"`
 	Options    []struct{}
 	Components []component
 }
@@ -78,10 +79,11 @@ func embedsFit(embeds []discordgo.MessageEmbed) bool {
 	return fits && total <= 6000
 }
 
-// componentsFit checks a message's rows, or the components of one row.
+// componentsFit checks a message's rows, or the components of one row. Only Discord knows
+// whether a SKU is on sale, so a premium button never fits.
 func componentsFit(components []component) bool {
 	return len(components) <= 5 && !slices.ContainsFunc(components, func(c component) bool {
-		return length(c.Label) > 80 || length(c.CustomID) > 100 || len(c.Options) > 25 || !componentsFit(c.Components)
+		return c.SKU != "" || length(c.Label) > 80 || length(c.CustomID) > 100 || len(c.Options) > 25 || !componentsFit(c.Components)
 	})
 }
 

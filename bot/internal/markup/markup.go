@@ -16,6 +16,7 @@ const (
 	MaxDescription = 4096
 	MaxField       = 1024
 	MaxChoice      = 100
+	MaxLabel       = 80
 )
 
 // Escape returns text as one line that Discord shows as written, with no
@@ -77,14 +78,20 @@ func Cut(text string, limit int) string {
 
 // Lines joins as many whole lines as fit into limit, and counts the rest.
 func Lines(lines []string, limit int) string {
+	return LinesWith(lines, limit, func(count int) string { return fmt.Sprintf("…and %d more", count) })
+}
+
+// LinesWith is [Lines] with another last line, which must be shorter than limit.
+func LinesWith(lines []string, limit int, more func(count int) string) string {
 	if all := strings.Join(lines, "\n"); Length(all) <= limit {
 		return all
 	}
-	room, n := limit-len("…and 1000000 more"), 0
+	room := limit - Length(more(len(lines)))
+	n := 0
 	for ; Length(lines[n]) < room; n++ {
 		room -= Length(lines[n]) + 1
 	}
-	return strings.Join(append(lines[:n:n], fmt.Sprintf("…and %d more", len(lines)-n)), "\n")
+	return strings.Join(append(lines[:n:n], more(len(lines)-n)), "\n")
 }
 
 // Relative is a timestamp that counts down, as in "in 5 seconds". It is rounded

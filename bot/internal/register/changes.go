@@ -16,7 +16,13 @@ type translations = map[discordgo.Locale]string
 // registered is a command as Discord has it. It is zero if Discord has none.
 type registered struct {
 	command
+	Offer
+}
+
+// An Offer says where Discord offers a global command. Its lists are sorted, and nil if not declared.
+type Offer struct {
 	Contexts []int `json:"contexts"`
+	Installs []int `json:"integration_types"`
 }
 
 // fields are the body of a request to create or edit a command. A zero field is not sent.
@@ -30,11 +36,12 @@ type fields struct {
 	Permissions             *int64                           `json:"default_member_permissions,string,omitzero"`
 	InDMs                   *bool                            `json:"dm_permission,omitzero"`
 	Contexts                []int                            `json:"contexts,omitzero"`
+	Installs                []int                            `json:"integration_types,omitzero"`
 	NSFW                    *bool                            `json:"nsfw,omitzero"`
 }
 
 // changes returns the fields that c declares, and that Discord has differently.
-func (s Scope) changes(c *command, old registered) fields {
+func (s Scope) changes(c *command, offer Offer, old registered) fields {
 	f := fields{
 		NameTranslations:        changed(c.NameLocalizations, old.NameLocalizations),
 		DescriptionTranslations: changed(c.DescriptionLocalizations, old.DescriptionLocalizations),
@@ -51,8 +58,13 @@ func (s Scope) changes(c *command, old registered) fields {
 	if options := merge(c.Options, old.Options); !sameJSON(options, merge(old.Options, nil)) {
 		f.Options = append([]*option{}, options...)
 	}
+	if s.Guild != "" {
+		return f
+	}
+	f.Contexts = changedList(offer.Contexts, old.Contexts)
+	f.Installs = changedList(offer.Installs, old.Installs)
 	// Only "not in DMs" is a declaration, since a command that says nothing is allowed there.
-	if s.Guild == "" && c.DMPermission != nil && !*c.DMPermission {
+	if offer.Contexts == nil && c.DMPermission != nil && !*c.DMPermission {
 		switch {
 		case old.Contexts == nil:
 			f.InDMs = changed(c.DMPermission, old.DMPermission)
@@ -66,6 +78,14 @@ func (s Scope) changes(c *command, old registered) fields {
 // changed returns declared, or nil if Discord already has that value.
 func changed[T any](declared, old *T) *T {
 	if sameJSON(declared, old) {
+		return nil
+	}
+	return declared
+}
+
+// changedList is changed for a sorted list, which Discord may have in any order.
+func changedList(declared, old []int) []int {
+	if slices.Equal(declared, slices.Sorted(slices.Values(old))) {
 		return nil
 	}
 	return declared

@@ -32,7 +32,7 @@ type Result struct {
 // Sync creates the commands that are missing and edits those that differ. It
 // deletes nothing, since that would also erase the permissions that admins set.
 // It goes on after a command that Discord refuses, and stops at any other failure.
-func Sync(ctx context.Context, client *rest.Client, scope Scope, wanted []*command) (Result, error) {
+func Sync(ctx context.Context, client *rest.Client, scope Scope, wanted []*command, offers map[*command]Offer) (Result, error) {
 	url := discordgo.EndpointApplicationGlobalCommands(scope.Application)
 	if scope.Guild != "" {
 		url = discordgo.EndpointApplicationGuildCommands(scope.Application, scope.Guild)
@@ -54,7 +54,7 @@ func Sync(ctx context.Context, client *rest.Client, scope Scope, wanted []*comma
 		if old.DefaultMemberPermissions != nil && c.DefaultMemberPermissions == nil {
 			result.Restricted = append(result.Restricted, c.Name)
 		}
-		body := scope.changes(c, old)
+		body := scope.changes(c, offers[c], old)
 		if reflect.ValueOf(body).IsZero() {
 			continue
 		}

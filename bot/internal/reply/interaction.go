@@ -9,7 +9,9 @@ import (
 
 	"github.com/bwmarrin/discordgo"
 
+	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/rest"
+	"github.com/breather/breather/internal/texts"
 )
 
 const (
@@ -28,6 +30,9 @@ var (
 
 // An Interaction answers an interaction.
 type Interaction struct {
+	// Language is that of the replier's own texts. Set it before any use, or they are in English.
+	Language texts.Language
+
 	ctx    context.Context
 	client *rest.Client
 	event  *discordgo.Interaction
@@ -229,10 +234,16 @@ func (r *Interaction) Owed() bool {
 }
 
 // Finish implements [Replier].
-func (r *Interaction) Finish() error { return r.FinishWith("Done.") }
+func (r *Interaction) Finish() error {
+	if !r.Owed() {
+		return nil // as for most calls, which then need no text
+	}
+	return r.FinishWith(texts.Write(r.Language, texts.Done, nil))
+}
 
 // FinishWith implements [Replier]. It leaves alone what the handler sent through the session.
 func (r *Interaction) FinishWith(text string) error {
+	text = markup.Cut(text, markup.MaxContent)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.callback == 0 {

@@ -18,8 +18,8 @@ type Message struct {
 	client *rest.Client
 	event  *discordgo.Message
 
-	mu           sync.Mutex
-	notice, last sent
+	mu                 sync.Mutex
+	notice, last, told sent
 	// deferral is the visibility that the next reply was promised.
 	deferral Visibility
 }
@@ -111,9 +111,19 @@ func (r *Message) Notify(data *Data) error { return r.tell(data, !r.HasNotice())
 func (r *Message) tell(data *Data, optional bool) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	_, err := r.create(r.event.ChannelID, data, optional)
+	var err error
+	r.told, err = r.create(r.event.ChannelID, data, optional)
 	r.dropNotice()
 	return err
+}
+
+// DeleteTold deletes the latest message of Tell or Notify, if there is one.
+func (r *Message) DeleteTold() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.told.ID != "" {
+		_ = r.client.Do(r.ctx, r.told.request(http.MethodDelete)) // a moderator may have been quicker
+	}
 }
 
 // HasNotice reports whether a notice is showing.

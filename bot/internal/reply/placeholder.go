@@ -3,7 +3,9 @@ package reply
 import (
 	"net/http"
 
+	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/rest"
+	"github.com/breather/breather/internal/texts"
 )
 
 // A placeholder is a spinner or a notice that keeps the place of a reply.
@@ -70,7 +72,7 @@ func (r *Interaction) showNotice(notice *Data) error {
 // deferAgain is a deferral of an interaction that was acknowledged before. What
 // follows a private one is private, and a queue's notice is replaced, because the wait is over.
 func (r *Interaction) deferAgain(v Visibility) error {
-	const working = "Working on it…"
+	working := markup.Cut(texts.Write(r.Language, texts.Working, nil), markup.MaxContent)
 	s := r.placeholder
 	switch {
 	case v == Private && (s == nil || s.visibility == Public):

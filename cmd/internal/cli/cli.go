@@ -18,6 +18,7 @@ const usage = `usage: breather COMMAND [ARGUMENTS]
   check      find the mistakes in a policy file
   explain    show a command's resolved policy, and the layer that set each field
   simulate   replay a trace of calls against a policy file
+  texts      print what members are told, as a start for a translation
   gen        turn //breather: annotations into Go
   version    print the version
 
@@ -62,6 +63,8 @@ func Main(ctx context.Context, args []string, std Streams) int {
 		return execute(ctx, name, &explain{}, args, std)
 	case "simulate":
 		return execute(ctx, name, &simulation{}, args, std)
+	case "texts":
+		return execute(ctx, name, catalogue{}, args, std)
 	case "gen":
 		return execute(ctx, name, &generation{}, args, std)
 	case "version", "-version", "--version":
@@ -74,7 +77,7 @@ func Main(ctx context.Context, args []string, std Streams) int {
 		fmt.Fprint(std.Out, usage)
 		return succeeded
 	default:
-		hint := suggest.Hint(name, []string{"check", "explain", "simulate", "gen", "version", "help"})
+		hint := suggest.Hint(name, []string{"check", "explain", "simulate", "texts", "gen", "version", "help"})
 		fmt.Fprintf(std.Err, "breather: unknown command %s%s\n", suggest.Quote(name), hint)
 		return misused
 	}

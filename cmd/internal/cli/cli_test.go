@@ -71,6 +71,9 @@ func TestCommandLines(t *testing.T) {
 		{"version", 0, `^breather \S+\n$`, ""},
 		{"chek", 2, "", `did you mean "check"`},
 
+		{"texts", 0, `^messages:\n  "en-US":\n`, ""},
+		{"texts pt", 2, "", `^breather texts: unknown locale "pt" \(use pt-BR\)`},
+
 		{"check", 2, "", "FILE is missing"},
 		{"check -nope limits.yaml", 2, "", "-nope"},
 		{"check limits.yaml", 0, "^limits.yaml: ok\n$", ""},

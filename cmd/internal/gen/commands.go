@@ -2,6 +2,7 @@ package gen
 
 import (
 	"go/ast"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -64,6 +65,8 @@ func (f *file) command(fn annotation.Func, handler string) {
 	if c.Description != "" {
 		f.printf("Description: %q,\n", c.Description)
 	}
+	f.translations("Names", c.Names)
+	f.translations("Descriptions", c.Descriptions)
 	if fn.Limit != "" {
 		f.printf("Limit: %q,\n", fn.Limit)
 	}
@@ -90,6 +93,17 @@ func (f *file) command(fn annotation.Func, handler string) {
 			f.option(option)
 		}
 		f.printf("},\n")
+	}
+	f.printf("},\n")
+}
+
+func (f *file) translations(field string, byLocale map[string]string) {
+	if len(byLocale) == 0 {
+		return
+	}
+	f.printf("%s: map[%s.Locale]string{\n", field, f.use(discordgoPath))
+	for _, locale := range slices.Sorted(maps.Keys(byLocale)) {
+		f.printf("%q: %q,\n", locale, byLocale[locale])
 	}
 	f.printf("},\n")
 }

@@ -33,8 +33,11 @@ func Commands() []bot.Command {
 			},
 		},
 		{
-			Kind:        bot.KindUserMenu,
-			Name:        "Report User",
+			Kind: bot.KindUserMenu,
+			Name: "Report User",
+			Names: map[discordgo.Locale]string{
+				"de": "Nutzer melden",
+			},
 			Limit:       "1/min",
 			Permissions: 0x2002, // kick_members, Manage Messages
 			Handler:     report,
@@ -69,8 +72,15 @@ func (s *Shop) Commands() []bot.Command {
 		{
 			Name:        "shop sell",
 			Description: "shop sell",
-			GuildOnly:   true,
-			Handler:     s.sell,
+			Names: map[discordgo.Locale]string{
+				"de":    "verkaufen",
+				"pt-BR": "vender",
+			},
+			Descriptions: map[discordgo.Locale]string{
+				"de": "Verkauft etwas",
+			},
+			GuildOnly: true,
+			Handler:   s.sell,
 		},
 		{
 			Name:        "shop buy",

@@ -17,6 +17,7 @@ func ping(c *discord.Context) error { return c.Reply("Pong") }
 func roll(*discord.Context) error { return nil }
 
 //breather:user-menu Report User
+//breather:translate de Nutzer melden
 //breather:limit 1/min
 //breather:permissions kick_members, Manage Messages
 func report(*discord.Context) error { return nil }
@@ -38,6 +39,8 @@ func feedback(*discord.Context) error { return nil }
 type Shop struct{ Name string }
 
 //breather:command shop sell
+//breather:translate pt-br vender
+//breather:translate de verkaufen Verkauft etwas
 //breather:guild-only
 func (s Shop) sell(*discord.Context) error { return nil }
 
