@@ -188,7 +188,7 @@ func TestABotWritesItsOwnReplyFromTheStandardEmbed(t *testing.T) {
 	t.Parallel()
 	var handled atomic.Int32
 	e := startExisting(t, bot.Options{}, func(b *bot.Bot, session *discordgo.Session) {
-		b.Limit("daily", "1/day")
+		b.Limit("daily", "cooldown 24h")
 		session.AddHandler(func(s *discordgo.Session, i *discordgo.InteractionCreate) {
 			defer handled.Add(1)
 			p := b.Admit(i.Interaction, "daily", bot.AdmitOptions{Silent: true})

@@ -105,7 +105,7 @@ func respond(s *discordgo.Session, i *discordgo.InteractionCreate, content strin
 func TestOneBigSwitchAnswersEverythingOnce(t *testing.T) {
 	t.Parallel()
 	e := startExisting(t, bot.Options{Admin: true}, func(b *bot.Bot, session *discordgo.Session) {
-		b.Limit("daily", "1/day")
+		b.Limit("daily", "cooldown 24h")
 		b.Limit("ping", "3/10s")
 		session.AddHandler(func(s *discordgo.Session, i *discordgo.InteractionCreate) {
 			if b.Owns(i.Interaction) || i.Type != discordgo.InteractionApplicationCommand {
