@@ -101,7 +101,8 @@
 // a reply is not sent it again for an hour.
 //
 // The text comes from the policy's message, or else from the file's messages for
-// the user's locale. [Options.Denial] can replace the whole answer.
+// the user's locale. [Options.Denial] can replace the whole answer. Every other text
+// that a member sees can be translated too; see [Options.Translate].
 //
 // # Queues
 //

@@ -16,6 +16,7 @@
 // under IDs of your choosing. By default there is one guild, [GuildID], with one
 // channel, [ChannelID]. Any number is a user. [Discord.SetGuild],
 // [Discord.SetMember] and [Discord.SetUser] change them as the bot runs.
+// [Discord.SetEntitlements] makes users and guilds subscribers.
 //
 // # Acting
 //
