@@ -150,7 +150,7 @@ func New(opts Options) (*Engine, error) {
 }
 
 // Close ends every wait in a queue with [ErrClosed], and refuses further calls.
-// Permits that were allowed stay valid, and can still be refunded and finished.
+// Permits that were allowed stay valid, and can still be refunded, settled and finished.
 func (e *Engine) Close() error {
 	e.reloading.Lock()
 	defer e.reloading.Unlock()

@@ -165,11 +165,15 @@ func (p *Permit) Refund(ctx context.Context) error {
 // Settle replaces the call's cost with the true one; see [Engine.Settle]. A settled
 // call is not refunded by [Permit.Fail].
 func (p *Permit) Settle(ctx context.Context, cost float64) error {
-	if p.chargeClosed.Load() {
-		return p.engine.Settle(ctx, Decision{}, cost) // which only checks the cost
+	if err := checkSettlement(ctx, cost); err != nil {
+		return err
 	}
-	err := p.engine.Settle(ctx, p.decision, cost)
-	if err == nil && p.Allowed() {
+	if !p.Allowed() || p.chargeClosed.Load() {
+		return nil
+	}
+	d := p.decision
+	err := p.engine.settleBothSteps(ctx, &d, cost)
+	if !errors.Is(err, errors.ErrUnsupported) {
 		p.chargeClosed.Store(true)
 	}
 	return err

@@ -64,12 +64,12 @@ func (h *holdings) keepLease(ctx context.Context, ev *evaluation) {
 	h.lease.renewing.Go(h.lease.renew)
 }
 
-// release does nothing for nil holdings.
+// release does nothing for nil holdings, or a second time. The garbage collector may
+// find a permit while its Done is still running, and then both release.
 func (h *holdings) release() {
-	if h == nil {
+	if h == nil || h.released.Swap(true) {
 		return
 	}
-	h.released.Store(true)
 	if h.lease != nil {
 		h.lease.release()
 	}

@@ -10,10 +10,10 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// Settle replaces the cost of an allowed decision with the true one, on every counter
-// but those that span all commands, such as the ceiling's, in one atomic step that is never
-// denied. A lower cost is a partial [Engine.Refund].
-// For a higher one the difference is charged now, even past the capacity.
+// Settle replaces the cost of an allowed decision with the true one, in one atomic step
+// that is never denied. It leaves out the counters that span all commands, such as the
+// ceiling's. A lower cost is a partial [Engine.Refund]. For a higher one the difference
+// is charged now, even past the capacity.
 //
 // A charge is settled or refunded once, and whatever comes second does nothing. The engine
 // remembers that until 15 minutes after the decision's Reset; a [Permit] never forgets it.
@@ -21,24 +21,32 @@ import (
 //
 // A cost that is not between 0 and 4 billion is an error that matches [ErrInvalid]. With
 // a store that is no [store.Settler], the error matches [errors.ErrUnsupported]. After
-// these two, the charge can still be settled or refunded.
+// these two, or if ctx had already ended, the charge can still be settled or refunded.
+// After any other error it cannot, because the store may have made the change.
 func (e *Engine) Settle(ctx context.Context, d Decision, cost float64) error {
-	switch most := store.MaxAmount.Float(); {
-	case !(cost >= 0 && cost <= most): // NaN too
-		return invalid(fmt.Errorf("ratelimit: a settled cost must be between 0 and %s, not %v", number(most), cost))
-	case e.closed.Load():
-		return ErrClosed
-	case ctx.Err() != nil:
-		return ctx.Err()
+	if err := checkSettlement(ctx, cost); err != nil {
+		return err
 	}
+	return e.settleBothSteps(ctx, &d, cost)
+}
+
+// checkSettlement returns the errors that need no store to find.
+func checkSettlement(ctx context.Context, cost float64) error {
+	if most := store.MaxAmount.Float(); !(cost >= 0 && cost <= most) { // NaN too
+		return invalid(fmt.Errorf("ratelimit: a settled cost must be between 0 and %s, not %v", number(most), cost))
+	}
+	return ctx.Err()
+}
+
+func (e *Engine) settleBothSteps(ctx context.Context, d *Decision, cost float64) error {
 	var amount store.Amount
 	if cost > 0 {
 		amount = store.AmountOf(cost)
 	}
 	if d.otherStep != nil {
-		return errors.Join(e.settle(ctx, &d, amount), e.settle(ctx, d.otherStep, amount))
+		return errors.Join(e.settle(ctx, d, amount), e.settle(ctx, d.otherStep, amount))
 	}
-	return e.settle(ctx, &d, amount)
+	return e.settle(ctx, d, amount)
 }
 
 func (e *Engine) settle(ctx context.Context, d *Decision, cost store.Amount) error {
