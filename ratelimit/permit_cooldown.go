@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/ratelimit/internal/adjust"
+	"github.com/breather/breather/ratelimit/internal/transaction"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -57,16 +58,49 @@ func (ev *evaluation) setCooldown(ctx context.Context, wait time.Duration) error
 		ev.warnIfUndeclared()
 		return nil
 	}
+	// A member returns to the shared counter when a fresh count ends, so a longer cooldown goes on both.
+	outlasted := e.freshCountsEndingBefore(counters, e.now().Add(wait))
+	for _, c := range outlasted {
+		c.Subject.Guild = ""
+		counters = append(counters, c)
+	}
 	roundedUp := millis(wait + time.Millisecond - 1)
 	if err := adjust.SetCooldown(ctx, ev.config.stores[ev.policy.store], counters, roundedUp); err != nil {
 		return fmt.Errorf("ratelimit: set the cooldown of %q: %w", ev.policy.path, err)
 	}
 	e.wakeWaiters(counters)
+	if transaction.Marked(ctx) {
+		return nil // a record would not roll back with the caller's transaction, and might wait for it
+	}
+	for _, c := range outlasted {
+		// While the fresh count lasts, a denial would give its end as the wait.
+		e.warnOfStore(e.putRecord(ctx, deletion(freshCountRecord(c.Key(), time.Time{}))))
+	}
 	if ev.policy.hasQueue {
 		// The waiters of other processes would sleep until their old turn.
-		e.warnOfStore(e.putRecord(ctx, wakeRecord(counters[0].Subject.Guild, e.now())))
+		e.warnOfStore(e.putRecord(ctx, wakeRecord(commonGuild(counters), e.now())))
 	}
 	return nil
+}
+
+// freshCountsEndingBefore returns those of the counters that belong to such a fresh count.
+func (e *Engine) freshCountsEndingBefore(counters []store.Counter, instant time.Time) (ending []store.Counter) {
+	counts := &e.records.Load().freshCounts
+	for _, c := range counters {
+		if end, found := counts.of(c.Subject.Guild)[c.Key()]; found && end.Before(instant) {
+			ending = append(ending, c)
+		}
+	}
+	return ending
+}
+
+// commonGuild returns the server that all the counters are private to, or "" if there is none.
+func commonGuild(counters []store.Counter) string {
+	guild := counters[0].Subject.Guild
+	if slices.ContainsFunc(counters, func(c store.Counter) bool { return c.Subject.Guild != guild }) {
+		return ""
+	}
+	return guild
 }
 
 // cooldownCounters returns the prepared call's counters in its first window, at the policy's cost.
