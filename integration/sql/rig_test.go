@@ -38,6 +38,7 @@ commands:
   strict-pair: {limit: "5/1d, 50/1d per guild", on_store_error: deny}
   roll: {limit: 1/10m, escalate: {base: 2h}}
   imagine: {limit: 99/10m, concurrent: 1}
+  queued: 1/10s queue
 `
 )
 

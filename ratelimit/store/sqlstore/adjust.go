@@ -11,7 +11,7 @@ import (
 
 // Refund implements [store.Store].
 func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
-	charged, err := s.readReceipts(ctx, charged)
+	charged, err := s.txCharges.restore(s.txOf(ctx), charged)
 	if err != nil {
 		return err
 	}
@@ -23,7 +23,7 @@ func (s *Store) Settle(ctx context.Context, charged []store.Counter, cost store.
 	if err := adjust.CheckCost(cost); err != nil {
 		return err
 	}
-	charged, err := s.readReceipts(ctx, charged)
+	charged, err := s.txCharges.restore(s.txOf(ctx), charged)
 	if err != nil {
 		return err
 	}

@@ -2,6 +2,7 @@ package sqlstore
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -21,15 +22,17 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 	question := copyRequest(req)
 	e := newEdit(addressesOf(question), func(snap *snapshot) *store.Request { return decide(question, snap) })
 	answer, err := e.run(ctx, s)
+	tx := s.txOf(ctx)
 	if err != nil {
 		latest := e.result.Load()
-		if latest == nil {
+		if latest == nil || tx != nil { // the caller must learn that their transaction is rolled back
 			return err
 		}
 		answer = *latest
 		if answer.Charged() {
-			if e.inDoubt.Load() && (req.Strict || req.Lease != nil) {
-				s.spawn(func() { s.undoIfStored(answer, e.revision) })
+			willNotRun := req.Strict || errors.Is(ctx.Err(), context.Canceled)
+			if e.inDoubt.Load() && (willNotRun || req.Lease != nil) {
+				s.spawn(func() { s.undoIfStored(answer, e.revision, willNotRun) })
 			}
 			return err
 		}
@@ -39,8 +42,8 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 	}
 	req.Answer = answer.Answer
 	copy(req.Counters, answer.Counters)
-	if req.Charged() && s.txOf(ctx) != nil {
-		markReceipts(req.Counters)
+	if req.Charged() && tx != nil {
+		s.txCharges.add(tx.Tx, req.Counters)
 	}
 	return nil
 }
@@ -126,13 +129,13 @@ func decide(question *store.Request, snap *snapshot) *store.Request {
 }
 
 // undoIfStored looks for a write that may have been committed after its caller was told
-// of an error. It frees the lease, and refunds a strict request, whose call did not run.
-func (s *Store) undoIfStored(req *store.Request, revision int64) {
+// of an error. It frees the lease, and refunds the charge if asked to.
+func (s *Store) undoIfStored(req *store.Request, revision int64, refund bool) {
 	ctx, cancel := context.WithTimeout(s.ctx, undoFor)
 	defer cancel()
 	undo := func(snap *snapshot) (found bool) {
 		found = snap.hasRevision(revision)
-		if found && req.Strict {
+		if found && refund {
 			snap.adjust(req.Counters, adjust.Refund)
 			// Every row that has the revision loses it, so that no repeat refunds again.
 			for i := range snap.entries {

@@ -27,7 +27,8 @@
 //
 // A call may still be charged and hear nothing of it in time. The store then goes on
 // looking for 15 seconds. It frees such a call's lease and, if the request was
-// [store.Request.Strict], refunds it, unless later calls have rewritten all its rows.
+// [store.Request.Strict] or its context was cancelled, refunds it, unless later calls
+// have rewritten all its rows.
 //
 // # Records
 //

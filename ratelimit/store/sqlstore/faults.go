@@ -26,10 +26,10 @@ const (
 	// unreachable means that no answer came, so a write may or may not have been made.
 	unreachable
 	readOnly
-	denied
+	permissionDenied
 	noTables
 	duplicate
-	// missingPrivilege is a denial whose privilege has been found.
+	// missingPrivilege is permissionDenied, once the store has found which privilege it lacks.
 	missingPrivilege
 )
 
@@ -68,7 +68,7 @@ func postgresFault(state string) fault {
 	case "25006":
 		return readOnly
 	case "42501":
-		return denied
+		return permissionDenied
 	case "42P01":
 		return noTables
 	case "23505", "42P07", "42710":
@@ -100,7 +100,7 @@ func faultInText(text string) fault {
 	case has("Error 1290", "Error 1792", "Error 1836", "readonly database"):
 		return readOnly
 	case has("Error 1142", "Error 1143"):
-		return denied
+		return permissionDenied
 	case has("Error 1146", "no such table"):
 		return noTables
 	default:

@@ -40,7 +40,7 @@ func withConnection[T any](ctx context.Context, s *Store, do operation[T]) (resu
 	db := session{store: s, dialect: s.dialect, querier: conn, conn: conn}
 	result, err = do(ctx, db)
 	switch faultOf(err) {
-	case denied:
+	case permissionDenied:
 		if named := db.checkTables(ctx); faultOf(named) == missingPrivilege {
 			err = named
 		}

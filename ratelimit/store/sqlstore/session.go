@@ -13,7 +13,7 @@ type querier interface {
 	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 }
 
-// A session runs the statements of one attempt.
+// A session runs the statements of one attempt, on one connection or in one transaction.
 type session struct {
 	store   *Store
 	dialect Dialect
@@ -49,10 +49,10 @@ func (db session) query(ctx context.Context, statement string, args []any, scan 
 // takeTurnToWrite runs write while no other writer of this store does, where the dialect needs that.
 func (db session) takeTurnToWrite(ctx context.Context, write func() error) error {
 	if db.dialect == SQLite {
-		if err := db.store.sqliteWriter.take(ctx); err != nil {
+		if err := db.store.sqliteWriter.lock(ctx); err != nil {
 			return err
 		}
-		defer db.store.sqliteWriter.release()
+		defer db.store.sqliteWriter.unlock()
 	}
 	return write()
 }

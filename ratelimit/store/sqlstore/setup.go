@@ -63,7 +63,7 @@ func (db session) setUp(ctx context.Context) error {
 	if faultOf(err) == noTables {
 		err = db.createTables(ctx)
 	}
-	if err != nil && faultOf(err) != denied {
+	if err != nil && faultOf(err) != permissionDenied {
 		return err
 	}
 	return db.checkTables(ctx)
@@ -83,7 +83,7 @@ func (db session) createTables(ctx context.Context) error {
 		return nil
 	})
 	switch {
-	case faultOf(err) == denied:
+	case faultOf(err) == permissionDenied:
 		return privilegeError{fmt.Sprintf("CREATE and INSERT, to make the tables %s* (or run the statements of sqlstore.Schema as another user)", prefix), err}
 	case err != nil:
 		return fmt.Errorf("creating the tables %s*: %w", prefix, err)
@@ -104,7 +104,7 @@ func (db session) checkTables(ctx context.Context) error {
 			err := db.query(ctx, t.probe(privilege), nil, skipRow)
 			switch {
 			case err == nil || faultOf(err) == readOnly:
-			case faultOf(err) == denied:
+			case faultOf(err) == permissionDenied:
 				return privilegeError{privilege + " on the table " + name, err}
 			default:
 				return fmt.Errorf("checking the table %s: %w", name, err)

@@ -41,9 +41,11 @@ type Store struct {
 	opts    Options
 	log     *sampledlog.Log
 
+	txCharges txCharges
+
 	// sqliteWriter lets this store's writers take turns. SQLite has one writer at a
 	// time and no queue, so without it a writer could lose every race until its budget ends.
-	sqliteWriter turn
+	sqliteWriter contextMutex
 	// tablesMissing asks the background to create the tables, and setUpError is why it last failed.
 	tablesMissing chan struct{}
 	setUpError    atomic.Pointer[error]
@@ -63,7 +65,8 @@ var (
 )
 
 // Open returns a store on db, and creates its tables if they are missing. It fails if
-// the schema is from a newer release, or if a privilege is missing.
+// the schema is from a newer release, if a privilege is missing, or if the tables are
+// missing from a read-only database.
 //
 // A database that cannot be reached is an outage and no error: Open logs it, and the
 // store starts to work when the database is back.
@@ -80,7 +83,7 @@ func Open(ctx context.Context, db *sql.DB, dialect Dialect, opts Options) (*Stor
 		dialect:       dialect,
 		opts:          opts,
 		log:           sampledlog.New(opts.Logger, nil),
-		sqliteWriter:  newTurn(),
+		sqliteWriter:  newContextMutex(),
 		tablesMissing: make(chan struct{}, 1),
 		watchers:      map[*watcher]struct{}{},
 	}
@@ -139,18 +142,18 @@ func sleep(ctx context.Context, length time.Duration) bool {
 	}
 }
 
-// A turn is a mutex whose waiters can give up.
-type turn chan struct{}
+// A contextMutex is a mutex whose waiters give up when their context ends.
+type contextMutex chan struct{}
 
-func newTurn() turn { return make(turn, 1) }
+func newContextMutex() contextMutex { return make(contextMutex, 1) }
 
-func (t turn) take(ctx context.Context) error {
+func (m contextMutex) lock(ctx context.Context) error {
 	select {
-	case t <- struct{}{}:
+	case m <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}
 }
 
-func (t turn) release() { <-t }
+func (m contextMutex) unlock() { <-m }

@@ -5,11 +5,9 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/breather/breather/ratelimit/internal/transaction"
-	"github.com/breather/breather/ratelimit/store"
 )
 
 // txKey names the store, because a transaction is of no use to a store on another database.
@@ -25,8 +23,8 @@ type txKey struct{ store *Store }
 // work that tx holds is never committed without its charge.
 //
 // Other calls on the same counters wait until tx ends, for no longer than
-// [Options.Timeout], so keep it short. The charge can be refunded or settled only with
-// this context, while tx is open. Resets, grants and overrides never use tx.
+// [Options.Timeout], so keep it short. The charge can be refunded or settled only in
+// tx, while it is open. Resets, grants and overrides never use tx.
 func (s *Store) WithTx(ctx context.Context, tx *sql.Tx) context.Context {
 	return context.WithValue(transaction.Mark(ctx), txKey{s}, &callerTx{tx})
 }
@@ -67,7 +65,7 @@ func runInTx[T any](ctx context.Context, s *Store, tx *callerTx, do operation[T]
 	switch faultOf(err) {
 	case noTables:
 		err = s.reportMissingTables(err)
-	case denied:
+	case permissionDenied:
 		err = privilegeError{"SELECT, INSERT and UPDATE on the tables " + s.opts.TablePrefix + "*", err}
 	}
 	return result, fmt.Errorf("%w; the transaction is rolled back", err)
@@ -85,29 +83,4 @@ func (s *Store) rollBack(tx *callerTx) {
 	case <-done:
 	case <-time.After(s.opts.Timeout):
 	}
-}
-
-// markReceipts notes that the counters were charged in the caller's transaction. A tail
-// is never negative, and only this store reads it.
-func markReceipts(charged []store.Counter) {
-	for i := range charged {
-		charged[i].Tail = ^charged[i].Tail
-	}
-}
-
-// readReceipts returns a copy of the counters without the marks of markReceipts. It refuses
-// marked counters outside a transaction: if theirs was rolled back, a refund would give
-// back the charge of another call.
-func (s *Store) readReceipts(ctx context.Context, charged []store.Counter) ([]store.Counter, error) {
-	charged = slices.Clone(charged)
-	for i := range charged {
-		if charged[i].Tail >= 0 {
-			continue
-		}
-		if s.txOf(ctx) == nil {
-			return nil, errors.New("sqlstore: a charge that was made in a transaction can be changed only in that transaction")
-		}
-		charged[i].Tail = ^charged[i].Tail
-	}
-	return charged, nil
 }

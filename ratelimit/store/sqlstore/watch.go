@@ -21,7 +21,7 @@ type watcher struct {
 	log   *sampledlog.Log
 
 	// reading guards at and loaded, and keeps the updates in order.
-	reading turn
+	reading contextMutex
 	at      position
 	loaded  bool
 
@@ -33,7 +33,7 @@ type watcher struct {
 // Watch implements [store.Records].
 func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
 	ctx, cancel := context.WithCancel(s.ctx)
-	w := &watcher{store: s, table: table, apply: apply, reading: newTurn(), log: sampledlog.New(s.opts.Logger.With("table", table), nil)}
+	w := &watcher{store: s, table: table, apply: apply, reading: newContextMutex(), log: sampledlog.New(s.opts.Logger.With("table", table), nil)}
 	s.mu.Lock()
 	s.watchers[w] = struct{}{}
 	s.mu.Unlock()
@@ -70,10 +70,10 @@ func (w *watcher) poll(ctx context.Context) {
 
 // catchUp sends every change that was committed before it was called.
 func (w *watcher) catchUp(ctx context.Context) error {
-	if err := w.reading.take(ctx); err != nil {
+	if err := w.reading.lock(ctx); err != nil {
 		return err
 	}
-	defer w.reading.release()
+	defer w.reading.unlock()
 	if !w.loaded {
 		return w.load(ctx)
 	}
