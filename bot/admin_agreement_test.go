@@ -197,6 +197,7 @@ func TestCooldownsAndStatusAgreeWithTheNextCall(t *testing.T) {
 			if change != "" {
 				r.manage(fmt.Sprintf("%s command:%q", change, c.path), "NOT "+unchanged)
 			}
+			drawChannelLimit(t, r, c)
 			r.discord.Advance(pick(t, "pause", 0, 0, 20*time.Second))
 			forecasts := drawForecasts(t, r, c, a)
 			typed := pick(t, "typed", 1, 2, 5)
@@ -211,6 +212,23 @@ func TestCooldownsAndStatusAgreeWithTheNextCall(t *testing.T) {
 			}
 		}
 	})
+}
+
+// drawChannelLimit sometimes sets a limit for a channel, or on all commands together.
+func drawChannelLimit(t *rapid.T, r *rig, c sampleCommand) {
+	if !pick(t, "sets a channel limit", false, false, true) {
+		return
+	}
+	line := "set" + pick(t, "on", "", fmt.Sprintf(" command:%q", c.path))
+	limits := []string{"1/1m", "1/1m", "2/3m per guild", "off"}
+	if strings.Contains(line, "command") {
+		limits = []string{"2/1m", "2/3m per guild", "off"} // a use may cost 2
+	}
+	if channel := pick(t, "in", "", general, thread, category, lounge); channel != "" {
+		line += " channel:" + channel
+		limits = append(limits, "default")
+	}
+	r.manage(fmt.Sprintf("%s limit:%q", line, pick(t, "limit", limits...)), "NOT "+unchanged)
 }
 
 // checkReadyTime waits until the time that an answer gives, if it gives one.

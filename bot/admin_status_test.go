@@ -22,7 +22,7 @@ func TestATextCommandWithSubcommandsIsCovered(t *testing.T) {
 	r.manage("status user:1 command:tag", "**is blocked** from !tag", "!tag add: 2 of 2 left")
 	r.manage("reset user:1 command:tag", "fresh count")
 	r.answer(r.as(alice).Say("!tag"), "ran")
-	r.manage("set command:tag limit:5/min", "each subcommand", "comes to")
+	r.manage("set command:tag limit:5/min", "each subcommand", "5 times a minute for each member")
 }
 
 func TestStatusSeesRunningAndWaitingCalls(t *testing.T) {
@@ -67,7 +67,7 @@ func TestAResetOfALongPenaltyGivesNoUnlimitedUse(t *testing.T) {
 	t.Parallel()
 	r := adminRig(t, setup{policy: "commands: {free: {limit: 2/min, escalate: {base: 7d}}}"})
 	r.uses(r.as(alice), "/free", "yyn")
-	r.manage("reset user:1", "fresh count", stamp(7*24*time.Hour), "NOT exempt", "NOT still held", "NOT Cleared 0")
+	r.manage("reset user:1", "fresh count", stamp(7*24*time.Hour), "NOT exempt", "NOT still held", "NOT Cleared")
 	r.uses(r.as(alice), "/free", "yy")
 	r.discord.Advance(time.Minute)
 	r.uses(r.as(alice), "/free", "yyn")

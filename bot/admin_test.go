@@ -137,7 +137,7 @@ func TestPermissionBypassWorksForMessages(t *testing.T) {
 func TestAdminsMayUseEverydayWords(t *testing.T) {
 	t.Parallel()
 	r := adminRig(t, setup{})
-	r.manage(`set command:ping limit:"Twice an hour."`, "`2/1h`")
+	r.manage(`set command:ping limit:"Twice an hour."`, "**twice an hour for each member**")
 	r.uses(r.as(alice), "/ping", "yyn")
 	r.manage("exempt user:1 duration:Forever", "until it is revoked")
 	r.uses(r.as(alice), "/ping", "yy")
@@ -176,9 +176,9 @@ func TestATypoGetsAHintAndChangesNothing(t *testing.T) {
 func TestAServersLimitStaysInThatServer(t *testing.T) {
 	t.Parallel()
 	r := adminRig(t, setup{})
-	r.manage("set command:ping limit:3/min", "/ping in this server to `3/1m`")
+	r.manage("set command:ping limit:3/min", "/ping in this server to **3 times a minute for each member**")
 	r.manage("set command:ping limit:off role:151", "for <@&151>")
-	r.manage("set command:daily limit:9/min", "has locked", "`1/1d", "still holds")
+	r.manage("set command:daily limit:9/min", "has locked", "still holds as well: once a day for each person")
 	r.manage("set command:free limit:1/min")
 	r.uses(r.as(alice), "/ping", "yyyn")
 	r.uses(r.as(carol), "/ping", "yyyyy")
@@ -186,10 +186,11 @@ func TestAServersLimitStaysInThatServer(t *testing.T) {
 	r.uses(r.as(alice), "/free", "yn")
 	r.uses(r.as(alice).In(awayChannel), "/ping", "yn")
 	r.uses(r.as(alice).In(awayChannel), "/free", "yy")
-	r.manage("status user:1 command:ping", "is blocked", stamp(time.Minute), "Per 1m: 0 of 3 left", "This server: `max 3`")
-	r.manage("set command:shop limit:queue", "each subcommand", "NOT comes to")
-	r.manage("list", "5 limits", "/ping for <@&151> is `off`, by <@10>")
-	r.manage("unset command:ping role:100", "back to the bot's own limit, `1/1m", "still set on /ping for <@&151>")
+	r.manage("status user:1 command:ping", "is blocked", stamp(time.Minute), "Per minute: 0 of 3 left",
+		"Set in this server: 3 times a minute for each member", "This server: how often")
+	r.manage("set command:shop limit:queue", "each subcommand", "the usual rate; a use that comes too soon waits its turn")
+	r.manage("list", "5 limits", "/ping for <@&151>: no limit, by <@10>")
+	r.manage("unset command:ping role:100", "back to the bot's own limit: once a minute for each person", "still set on /ping for <@&151>")
 	r.uses(r.as(bob), "/ping", "yn")
 }
 
@@ -201,9 +202,9 @@ func TestAResetClearsOnlyWhatIsTheServers(t *testing.T) {
 		r.uses(here, line, "yn")
 	}
 	r.uses(there, "/shop buy", "yn")
-	r.manage("status user:1 command:\"shop buy\"", "by a penalty", "tries over the limit: 1", "The bot's code")
+	r.manage("status user:1 command:\"shop buy\"", "they kept trying past their personal limit", "tries over the limit: 1", "The bot's code")
 	r.discord.Advance(10 * time.Second)
-	r.manage("reset user:1", "Cleared 1 cooldown and 1 violation record",
+	r.manage("reset user:1", "Cleared 1 cooldown and 1 penalty record",
 		"/ping counts in other servers too", "fresh count here until", stamp(time.Minute),
 		"/daily is still held by a limit that the bot's owner has locked", "/shop sell is still held by this server's limit")
 	r.uses(here, "/ping", "yn")

@@ -68,8 +68,11 @@ func (c *call) denialEmbed(d ratelimit.Decision) *discordgo.MessageEmbed {
 		"limit": strconv.FormatFloat(tightest.Limit, 'f', -1, 64),
 	})
 	values["what"] = values["command"]
-	if tightest.Ceiling {
+	if tightest.Ceiling || tightest.AllCommands {
 		values["what"] = texts.Write(c, texts.AllCommands, nil)
+	}
+	if tightest.Channel != "" && d.Reason != ratelimit.ReasonBusy {
+		values["what"] = texts.Write(c, texts.InChannel, texts.Values{"what": values["what"], "channel": markup.Channel(tightest.Channel)})
 	}
 	if d.RetryAfter <= 0 {
 		values["retry"] = texts.Write(c, texts.Soon, nil)

@@ -31,9 +31,9 @@ func TestTheListRemovesWhatNoOptionCanName(t *testing.T) {
 		}
 		return counts
 	}
-	page := r.manage("list", "`1` **Limit:** /ping for <@&999>", "`2` **Exempt:** <#999>")
+	page := r.manage("list", "`1` **Limit** on /ping for <@&999>", "`2` **Exempt:** <#999>")
 	menu := menuOf(page)
-	equal(t, "label", menu.Options[0].Label, "1: Limit on /ping: off")
+	equal(t, "label", menu.Options[0].Label, "1: Limit on /ping: no limit")
 	limit, grant := menu.Options[0].Value, menu.Options[1].Value
 	r.private(r.unchecked(alice).Click(bottest.Message{}, menu.CustomID, limit), "Manage Server")
 	r.private(r.unchecked(admin).Click(bottest.Message{}, "breather:page:remove:everywhere:0", limit), "Only the bot's owners")
@@ -44,7 +44,7 @@ func TestTheListRemovesWhatNoOptionCanName(t *testing.T) {
 	page = r.private(r.as(admin).Click(page, menu.CustomID, grant), "You removed", "0 limits and 0 exemptions")
 	equal(t, "controls", len(page.Components), 0)
 	equal(t, "left", left(), "022")
-	r.manage("log", "<@10> unset the limit on /ping for <@&999>", "<@10> ended the exemption of <#999>")
+	r.manage("log", "<@10> removed the limit on /ping for <@&999>", "<@10> ended the exemption of <#999>")
 	r.nothingRejected()
 }
 

@@ -62,10 +62,11 @@ commands:
 			}
 			command := ` command:"` + pick(paths...) + `"`
 			target, role := pick(" user:1", " user:2", " role:100", " channel:110"), pick("", " role:100")
+			limited := pick(command, command, "") + role + pick("", " channel:110", " channel:111", " channel:112")
 			before := elsewhere()
 			r.manage(pick(
 				"exempt"+target, "exempt"+target+command, "revoke"+target, "reset user:1", "reset user:"+pick(users...)+command, "reset"+command,
-				"unset"+command+role, "set"+command+role+` limit:"`+pick("off", "1000/s", "1/7d escalate", "9/min per channel token", "1/min per guild, 5/h")+`"`,
+				"unset"+limited, "set"+limited+` limit:"`+pick("off", "default", "1000/s", "1/7d escalate", "9/min per channel token", "1/min per guild, 5/h")+`"`,
 			))
 			if after := elsewhere(); after != before {
 				p.Fatalf("the other server had\n%sand now has\n%s", before, after)

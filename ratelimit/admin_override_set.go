@@ -81,7 +81,8 @@ func (set overrides) covers(path string) bool {
 		if _, named := set[path]; named {
 			return true
 		}
-		if path = cmdpath.Parent(path); path == "" {
+		path = cmdpath.Parent(path)
+		if path == "" {
 			break
 		}
 	}

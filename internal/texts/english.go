@@ -21,7 +21,7 @@ var catalogue = []Group{
 		},
 	},
 	{
-		About: "Words for {whose}, for {what} under the ceiling, for {retry} if the time is unknown, and for {command}.",
+		About: "Words for {whose}, for {what}, for {retry} if the time is unknown, and for {command}.",
 		Texts: []Text{
 			{WhoseOwn, "your"},
 			{WhoseServer, "this server's"},
@@ -30,6 +30,7 @@ var catalogue = []Group{
 			{WhoseGlobal, "everyone's"},
 			{WhoseCustom, "the shared"},
 			{AllCommands, "all commands together"},
+			{InChannel, "{what} in {channel}"},
 			{Soon, "in a moment"},
 			{ThisButton, "this button"},
 			{ThisMenu, "this menu"},
@@ -109,6 +110,8 @@ var catalogue = []Group{
 			{CooldownsLine, "{command}: {details}"},
 			{CooldownsSeparator, ", "},
 			{CooldownsAllCommands, "All commands together"},
+			{CooldownsAllInServer, "All commands together in this server"},
+			{CooldownsAllInChannel, "All commands together in {channel}"},
 			{CooldownsButton, "the {name} button"},
 			{CooldownsMenu, "the {name} menu"},
 			{CooldownsForm, "the {name} form"},

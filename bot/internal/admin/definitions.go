@@ -54,11 +54,14 @@ func subcommands() []subcommand {
 		{"status", "Show why a member is held back, or is not", (*task).status, []*option{
 			user("The member to look at; you if left out"), command("The command to look at in detail"),
 		}},
-		{"set", "Give a command a limit of your own", (*task).set, []*option{
-			required(command("The command to limit")), required(text("limit", "Such as 3/10s, 20/h per channel, or off")), role("Only for those with this role"),
+		{"set", "Set a limit of your own, on one command or on all together", (*task).set, []*option{
+			required(text("limit", "Such as once a minute, 3/10s, 20/h per channel, or off; default gives a channel the usual limits")),
+			command("The command to limit; all commands together if left out"), role("Only for those with this role"),
+			channel("Only in this channel or category"),
 		}},
 		{"unset", "Take back a limit that was set", (*task).unset, []*option{
-			required(command("The command that has the limit")), role("The role that the limit is for, if it is for one"),
+			command("The command that the limit is for, if it is for one"), role("The role that the limit is for, if it is for one"),
+			channel("The channel or category that the limit is for, if it is for one"),
 		}},
 		{"log", "Show who changed what, newest first", (*task).log, nil},
 	}

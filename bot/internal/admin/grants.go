@@ -70,7 +70,9 @@ func (t *task) unaffectedLimits(path, lead string) (lines []string) {
 		} else if hasScope(x.Windows, ratelimit.ScopeGlobal) {
 			global = append(global, t.label(path))
 		}
-		ceiling = max(ceiling, x.Ceiling)
+		if x.CeilingWindows != nil {
+			ceiling = t.describe(ceilingLimit(x))
+		}
 	}
 	if locked != nil {
 		lines = append(lines, fmt.Sprintf("%s %s, which the bot's owner has locked.", lead, joinNames(locked)))
@@ -79,7 +81,7 @@ func (t *task) unaffectedLimits(path, lead string) (lines []string) {
 		lines = append(lines, fmt.Sprintf("%s the limit that all servers share on %s.", lead, joinNames(global)))
 	}
 	if ceiling != "" {
-		lines = append(lines, fmt.Sprintf("%s the bot's overall limit on all commands together, %s.", lead, markup.Code(ceiling)))
+		lines = append(lines, fmt.Sprintf("%s the bot's overall limit on all commands together: %s.", lead, ceiling))
 	}
 	return lines
 }

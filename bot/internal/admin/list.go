@@ -31,16 +31,20 @@ func keyOf(identity ...string) string {
 }
 
 func (t *task) overrideEntry(o ratelimit.Override) entry {
-	line := fmt.Sprintf("%s is %s%s", t.overrideLabel(o.Command, o.Role), markup.Code(o.Limit), by(o.By))
+	line := fmt.Sprintf("%s: %s%s", t.overrideLabel(o), t.describeOverride(o), by(o.By))
+	target := t.plainLabel(o.Command)
+	if o.Channel != "" {
+		target += " in a channel"
+	}
 	if o.Suspended != "" {
-		line = "**Suspended limit:** " + line + ". " + sentence(errors.New(o.Suspended))
+		line = "**Suspended limit** on " + line + ". It has no effect, because the bot has changed. " + sentence(errors.New(o.Suspended))
 	} else {
-		line = "**Limit:** " + line
+		line = "**Limit** on " + line
 	}
 	return entry{
-		key:   keyOf("limit", o.Role, o.Command),
+		key:   keyOf("limit", o.Role, o.Command, o.Channel),
 		line:  line,
-		label: fmt.Sprintf("Limit on %s: %s", t.plainLabel(o.Command), o.Limit),
+		label: fmt.Sprintf("Limit on %s: %s", target, t.describeOverride(o)),
 		remove: func() (bool, error) {
 			o.By = t.Caller.User
 			return t.Engine.UnsetOverride(t.Detached, o)

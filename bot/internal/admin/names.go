@@ -123,9 +123,9 @@ func (t *task) mention(kind exemptions.Kind, id string) string {
 	case kind == exemptions.User:
 		return markup.User(id)
 	case kind == exemptions.Channel:
-		return "<#" + id + ">"
+		return markup.Channel(id)
 	case kind == exemptions.Category:
-		return "the category <#" + id + ">"
+		return "the category " + markup.Channel(id)
 	case id == t.Caller.Guild:
 		return "this whole server"
 	case kind == exemptions.Guild:

@@ -105,7 +105,6 @@ func (t *task) grantOptions() (g exemptions.Grant, err error) {
 	role := t.Options["role"]
 	channel := t.Options["channel"]
 	g = exemptions.Grant{Guild: t.guild, ID: user + role + channel, By: t.Caller.User}
-	resolved := t.Resolved.Channels[channel]
 	switch {
 	case g.ID == "" || g.ID != cmp.Or(user, role, channel):
 		return g, refuse("Give exactly one of `user`, `role` and `channel`.")
@@ -116,9 +115,9 @@ func (t *task) grantOptions() (g exemptions.Grant, err error) {
 	case role != "":
 		g.Kind = exemptions.Role
 		_, err = t.roleOption()
-	case resolved == nil || t.guild != "" && resolved.GuildID != "" && resolved.GuildID != t.guild:
+	case !t.hasChannel(channel):
 		err = refuse("That channel is not in this server.")
-	case resolved.Type == discordgo.ChannelTypeGuildCategory:
+	case t.Resolved.Channels[channel].Type == discordgo.ChannelTypeGuildCategory:
 		g.Kind = exemptions.Category
 	default:
 		g.Kind = exemptions.Channel
@@ -127,6 +126,12 @@ func (t *task) grantOptions() (g exemptions.Grant, err error) {
 		g.Command, err = t.commandOption()
 	}
 	return g, err
+}
+
+// hasChannel reports whether Discord has sent the channel with the request, as one of this server's.
+func (t *task) hasChannel(id string) bool {
+	channel := t.Resolved.Channels[id]
+	return channel != nil && (t.guild == "" || channel.GuildID == "" || channel.GuildID == t.guild)
 }
 
 // roleOption reads the role option, and returns "" if it was left out.

@@ -6,21 +6,26 @@ import (
 	"strings"
 
 	"github.com/breather/breather/bot/internal/markup"
-	"github.com/breather/breather/bot/internal/payload"
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/everyday"
 	"github.com/breather/breather/ratelimit"
 )
 
 // overrideOptions reads which override a request is about.
 func (t *task) overrideOptions() (o ratelimit.Override, err error) {
-	o = ratelimit.Override{Guild: t.guild, Limit: t.Options["limit"], By: t.Caller.User}
+	o = ratelimit.Override{Guild: t.guild, Channel: t.Options["channel"], Limit: t.Options["limit"], By: t.Caller.User}
 	if o.Command, err = t.commandOption(); err != nil {
 		return o, err
 	}
-	if o.Command == "" {
-		return o, refuse("Say which `command` you mean.")
+	switch {
+	case t.botWide && o.Channel != "":
+		return o, refuse("A channel is in one server. Leave out `channel` or `everywhere`.")
+	case t.botWide && o.Command == "":
+		return o, refuse("Say which `command` you mean. For all commands everywhere, set `ceiling` in the policy file.")
+	case o.Channel != "" && !t.hasChannel(o.Channel):
+		return o, refuse("That channel is not in this server.")
 	}
 	o.Role, err = t.roleOption()
 	if o.Role == t.guild {
@@ -29,17 +34,40 @@ func (t *task) overrideOptions() (o ratelimit.Override, err error) {
 	return o, err
 }
 
-// overrideLabel names an override, as in "/ping for @Members".
-func (t *task) overrideLabel(command, role string) string {
-	if role == "" {
-		return t.label(command)
+// overrideLabel names an override, as in "/ping for @Members in #general".
+func (t *task) overrideLabel(o ratelimit.Override) string {
+	label := t.label(o.Command)
+	if o.Command == "" {
+		label += " together"
 	}
-	return t.label(command) + " for " + t.mention(exemptions.Role, role)
+	if o.Role != "" {
+		label += " for " + t.mention(exemptions.Role, o.Role)
+	}
+	if o.Channel != "" {
+		label += " " + t.whereIn(o.Channel)
+	}
+	return label
+}
+
+// fullLabel is overrideLabel that always says where the override holds.
+func (t *task) fullLabel(o ratelimit.Override) string {
+	if o.Channel != "" {
+		return t.overrideLabel(o)
+	}
+	return t.overrideLabel(o) + " " + t.where()
+}
+
+// whereIn says where an override with the channel holds. The channel may be empty.
+func (t *task) whereIn(channel string) string {
+	if channel == "" {
+		return t.where()
+	}
+	return "in " + t.mention(exemptions.Channel, channel)
 }
 
 // explain resolves a command for a member whom an override covers.
 func (t *task) explain(o ratelimit.Override) ratelimit.Explanation {
-	call := ratelimit.Call{Command: o.Command, Guild: t.guild}
+	call := ratelimit.Call{Command: o.Command, Guild: t.guild, Channel: o.Channel}
 	if o.Role != "" {
 		call.Roles = []string{o.Role}
 	}
@@ -51,8 +79,8 @@ func (t *task) set() (*reply.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := everyday.CheckThousands(o.Limit); err != nil {
-		return nil, refuse("%s", sentence(err))
+	if o.Limit, err = t.limitOption(o); err != nil {
+		return nil, err
 	}
 	err = t.Engine.SetOverride(t.Detached, o)
 	if isInvalid(err) {
@@ -61,76 +89,90 @@ func (t *task) set() (*reply.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	x := t.explain(o)
-	inForce := x.Server
-	if t.guild == "" {
-		inForce = x.Policy
+	var lines []string
+	if o.Command == "" {
+		lines = t.describeSetOnAllCommands(o)
+	} else {
+		lines = t.describeSetOnCommand(o)
 	}
-	policy, _ := ratelimit.Parse(o.Limit) // SetOverride has parsed it already
-	lines := []string{fmt.Sprintf("Set the limit on %s %s to %s, until it is unset.", t.overrideLabel(o.Command, o.Role), t.where(), markup.Code(policy.String()))}
+	return embed(green, "Limit set", slices.Concat(lines, t.otherChannels(o), t.replacedRoles(o))...), nil
+}
+
+// limitOption reads the limit option, in which "usual" is another word for "default".
+func (t *task) limitOption(o ratelimit.Override) (string, error) {
+	if err := everyday.CheckThousands(o.Limit); err != nil {
+		return "", refuse("%s", sentence(err))
+	}
+	word := strings.ToLower(strings.TrimSpace(o.Limit))
+	switch {
+	case t.botWide || word != defaultLimit && word != "usual":
+		return o.Limit, nil
+	case o.Channel == "" || o.Role != "":
+		return "", refuse("%s goes with a `channel` and no `role`. To take back a limit that was set, use /%s unset.", markup.Code(word), markup.Escape(t.Name))
+	default:
+		return defaultLimit, nil
+	}
+}
+
+func (t *task) describeSetOnAllCommands(o ratelimit.Override) []string {
+	described := t.describeOverride(o)
+	if described == noLimit {
+		return []string{fmt.Sprintf("There is now no limit on %s. Each command keeps its own limit.", t.fullLabel(o))}
+	}
+	lines := []string{
+		fmt.Sprintf("Set the limit on %s to **%s**.", t.fullLabel(o), described),
+		"Each command keeps its own limit as well.",
+	}
+	var unlimited []string
+	for _, path := range t.commandsUnder("") {
+		if t.explain(ratelimit.Override{Command: path, Role: o.Role, Channel: o.Channel}).AllCommandsWindows == nil {
+			unlimited = append(unlimited, t.readableLabel(path))
+		}
+	}
+	if unlimited != nil {
+		lines = append(lines, "It leaves out commands that have no limit: "+joinNames(unlimited)+". Give one a limit to include it.")
+	}
+	if o.Channel == "" && o.Role == "" {
+		lines = append(lines, fmt.Sprintf("To leave a channel out, use /%s set with that `channel` and `limit:default`.", markup.Escape(t.Name)))
+	}
+	return lines
+}
+
+func (t *task) describeSetOnCommand(o ratelimit.Override) []string {
+	x := t.explain(o)
+	group := t.isGroup(o.Command)
+	var described string
+	switch {
+	case group:
+		described = t.describeOverride(o)
+	case o.Limit == defaultLimit:
+		described = "the bot's own: " + t.describe(ownersLimit(x))
+	case t.botWide:
+		described = t.describe(ownersLimit(x))
+	default:
+		described = t.describe(serversLimit(x))
+	}
+	lines := []string{fmt.Sprintf("Set the limit on %s to **%s**.", t.fullLabel(o), described)}
+	if described == noLimit {
+		lines[0] = fmt.Sprintf("Turned off the limit on %s.", t.fullLabel(o))
+	}
 	if t.hasSubcommands(o.Command) {
 		lines = append(lines, "It covers each subcommand that has none set for itself, and they count separately.")
 	}
-	if !t.isGroup(o.Command) && inForce != "" && inForce != policy.String() {
-		lines = append(lines, "What you left out stays as it was, so that comes to "+markup.Code(inForce)+".")
+	if x.AllCommandsWindows != nil && !group {
+		lines = append(lines, "The limit that is set on all commands together holds as well.")
+	}
+	if o.Limit == defaultLimit && !t.botWide {
+		return lines
 	}
 	lines = append(lines, t.unaffectedLimits(o.Command, "This does not loosen")...)
-	if x.Kept != "" && !x.Shadow && !t.isGroup(o.Command) {
-		lines = append(lines, "The bot's own limit, "+markup.Code(x.Kept)+", still holds as well.")
+	if x.Kept != "" && !x.Shadow && !group {
+		lines = append(lines, "The bot's own limit still holds as well: "+t.describe(ownersLimit(x))+".")
 	}
-	if x.Shadow && t.guild == "" {
+	if x.Shadow && t.botWide {
 		lines = append(lines, "The command's policy is in shadow, so this limit is not enforced either.")
 	}
-	lines = append(lines, t.unaffectedSharers(o)...)
-	lines = append(lines, t.unaffectedRoles(o)...)
-	return embed(green, "Limit set", lines...), nil
-}
-
-// unaffectedSharers names the other commands, such as a button, that share a bucket
-// with those that an override covers. They keep the owner's limit.
-func (t *task) unaffectedSharers(o ratelimit.Override) []string {
-	covered := t.commandsUnder(o.Command)
-	buckets := map[string]bool{}
-	for _, path := range covered {
-		buckets[t.explain(ratelimit.Override{Command: path}).Bucket] = true
-	}
-	var names []string
-	var paths []string
-	for _, path := range t.commandsUnder("") {
-		x := t.explain(ratelimit.Override{Command: path, Role: o.Role})
-		if buckets[x.Bucket] && x.Limited && x.Server == "" && !slices.Contains(covered, path) {
-			names = append(names, t.readableLabel(path))
-			paths = append(paths, markup.Code(path))
-		}
-	}
-	if names == nil {
-		return nil
-	}
-	return []string{fmt.Sprintf("This does not change %s, though the bot's own limit counts them together with %s. To change that too, set a limit on %s.",
-		joinNames(names), t.label(o.Command), joinNames(paths))}
-}
-
-// unaffectedRoles names the roles whose own limits an override does not replace.
-func (t *task) unaffectedRoles(o ratelimit.Override) []string {
-	var names []string
-	for _, path := range t.commandsUnder(o.Command) {
-		for _, role := range t.explain(ratelimit.Override{Command: path}).RolesWithOwnRate {
-			// The owner's policy may name the roles of other servers.
-			foreign := t.guild != "" && payload.IsID(role) && !t.MayHaveRole(t.guild, role)
-			name := t.mention(exemptions.Role, role)
-			if role != o.Role && !foreign && !slices.Contains(names, name) {
-				names = append(names, name)
-			}
-		}
-	}
-	switch {
-	case names == nil:
-		return nil
-	case o.Role != "":
-		return []string{"A member who also has " + strings.Replace(joinNames(names), " and ", " or ", 1) + " may get that role's own limit instead."}
-	default:
-		return []string{"This does not change the limit for " + joinNames(names) + ". A role with a limit of its own keeps it, unless you set one for that `role`."}
-	}
+	return slices.Concat(lines, t.unaffectedSharers(o), t.unaffectedRoles(o))
 }
 
 func (t *task) unset() (*reply.Data, error) {
@@ -144,8 +186,9 @@ func (t *task) unset() (*reply.Data, error) {
 	}
 	var others []string
 	for _, other := range t.Engine.Overrides(t.guild) {
-		if other.Command == o.Command {
-			others = append(others, t.overrideLabel(other.Command, other.Role))
+		// An admin who gives no command may have meant any of the limits.
+		if other.Command == o.Command || !existed && (o.Command == "" || other.Command == "") {
+			others = append(others, t.overrideLabel(other))
 		}
 	}
 	rest := ""
@@ -153,16 +196,30 @@ func (t *task) unset() (*reply.Data, error) {
 		rest = fmt.Sprintf("\nA limit is still set on %s.", joinNames(others))
 	}
 	if !existed {
-		return nil, refuse("No limit has been set on %s %s.%s", t.overrideLabel(o.Command, o.Role), t.where(), rest)
+		return nil, refuse("No limit has been set on %s.%s", t.fullLabel(o), rest)
+	}
+	return embed(green, "Limit removed", fmt.Sprintf("Removed the limit that was set on %s. %s%s", t.fullLabel(o), t.afterUnset(o), rest)), nil
+}
+
+// afterUnset says what holds in the place of an override that was removed.
+func (t *task) afterUnset(o ratelimit.Override) string {
+	// The answer does not know the channel's category, so any other channel's limit may be the one.
+	mayApply := func(other ratelimit.Override) bool {
+		return other.Channel != "" && other.Command != "" && cmdpath.Covers(other.Command, o.Command)
 	}
 	x := t.explain(o)
-	now := "It is not limited now."
-	if t.isGroup(o.Command) {
-		now = "Its subcommands have their own limits again."
-	} else if x.Server != "" {
-		now = "Its limit is now " + markup.Code(x.Server) + "."
-	} else if x.Limited {
-		now = "It is back to the bot's own limit, " + markup.Code(x.Policy) + "."
+	switch {
+	case o.Command == "":
+		return "Each command keeps its own limit."
+	case t.isGroup(o.Command):
+		return "Its subcommands have their own limits again."
+	case o.Channel != "" && slices.ContainsFunc(t.Engine.Overrides(t.guild), mayApply):
+		return fmt.Sprintf("To see what holds there now, use /%s status there.", markup.Escape(t.Name))
+	case x.Server != "":
+		return "It now has: " + t.describe(serversLimit(x)) + "."
+	case x.Windows != nil:
+		return "It is back to the bot's own limit: " + t.describe(ownersLimit(x)) + "."
+	default:
+		return "It is not limited now."
 	}
-	return embed(green, "Limit removed", fmt.Sprintf("Removed the limit that was set on %s %s. %s%s", t.overrideLabel(o.Command, o.Role), t.where(), now, rest)), nil
 }

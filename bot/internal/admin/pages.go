@@ -80,15 +80,16 @@ func (t *task) logPage(n int) (*reply.Data, error) {
 }
 
 func (t *task) describeChange(e ratelimit.LogEntry) string {
+	override := ratelimit.Override{Channel: e.Channel, Command: e.Command, Role: e.ID, Limit: e.Limit}
 	switch e.Action {
 	case ratelimit.ActionGrant:
 		return "exempted " + t.describeGrant(exemptions.Grant{Kind: e.Kind, ID: e.ID, Command: e.Command, Expires: e.Expires, Reason: e.Reason})
 	case ratelimit.ActionRevoke:
 		return fmt.Sprintf("ended the exemption of %s from %s", t.mention(e.Kind, e.ID), t.label(e.Command))
 	case ratelimit.ActionSet:
-		return fmt.Sprintf("set %s to %s", t.overrideLabel(e.Command, e.ID), markup.Code(e.Limit))
+		return fmt.Sprintf("set %s to %s", t.overrideLabel(override), t.describeOverride(override))
 	case ratelimit.ActionUnset:
-		return "unset the limit on " + t.overrideLabel(e.Command, e.ID)
+		return "removed the limit on " + t.overrideLabel(override)
 	case ratelimit.ActionReset:
 		whom := "everyone"
 		if e.ID != "" {

@@ -3,9 +3,11 @@ package admin
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -32,6 +34,9 @@ func (t *task) reset() (*reply.Data, error) {
 		return nil, err
 	}
 	lines := []string{fmt.Sprintf("Cleared %s for %s on %s %s.", describeCleared(cleared), whom, t.label(path), t.where())}
+	if cleared == (ratelimit.Cleared{}) {
+		lines[0] = fmt.Sprintf("Cleared no cooldowns for %s on %s %s.", whom, t.label(path), t.where())
+	}
 	if user == "" {
 		if t.guild != "" {
 			lines = append(lines, "If a member is still held back, their cooldown also counts in other servers. Reset them by `user` to give them a fresh count here.")
@@ -65,7 +70,7 @@ func describeCleared(c ratelimit.Cleared) string {
 	if c.Violations == 0 {
 		return count(c.Counters, "cooldown")
 	}
-	return count(c.Counters, "cooldown") + " and " + count(c.Violations, "violation record")
+	return count(c.Counters, "cooldown") + " and " + count(c.Violations, "penalty record")
 }
 
 // giveFreshCount lets a member past the counters that a server cannot clear, because
@@ -75,7 +80,7 @@ func (t *task) giveFreshCount(member ratelimit.Call) ([]string, error) {
 		return nil, nil
 	}
 	command := t.label(member.Command)
-	end, err := t.Engine.GiveFreshCount(t.contextFor(member), member)
+	end, err := t.freshCountInEachChannel(member)
 	switch {
 	case isInvalid(err):
 		return []string{fmt.Sprintf("They could not be given a fresh count on %s. %s", command, sentence(err))}, nil
@@ -85,4 +90,39 @@ func (t *task) giveFreshCount(member ratelimit.Call) ([]string, error) {
 		return []string{fmt.Sprintf("Their cooldown on %s counts in other servers too, so it was not cleared. Instead they have a fresh count here %s, under the same limit.",
 			command, until(end))}, nil
 	}
+}
+
+// freshCountInEachChannel returns when the last fresh count ends. A limit set for the
+// admin's channel may hide a shared counter that holds the member in the other channels.
+func (t *task) freshCountInEachChannel(member ratelimit.Call) (last time.Time, err error) {
+	var channels []string
+	for _, o := range t.Engine.Overrides(t.guild) {
+		if o.Channel == "" || o.Command == "" || !cmdpath.Covers(o.Command, member.Command) {
+			continue
+		}
+		if channels == nil {
+			channels = []string{""} // it stands for those that have no limit of their own
+		}
+		if o.Limit == defaultLimit {
+			channels = append(channels, o.Channel)
+		}
+	}
+	calls := []ratelimit.Call{member}
+	for _, channel := range channels {
+		elsewhere := member
+		elsewhere.Thread = ""
+		elsewhere.Channel = channel
+		elsewhere.Category = ""
+		calls = append(calls, elsewhere)
+	}
+	for _, call := range calls {
+		end, err := t.Engine.GiveFreshCount(t.contextFor(call), call)
+		if err != nil {
+			return time.Time{}, err
+		}
+		if end.After(last) {
+			last = end
+		}
+	}
+	return last, nil
 }

@@ -86,7 +86,8 @@ func (t *task) customBalances(ctx context.Context, call ratelimit.Call) []rateli
 
 func isCustom(r ratelimit.Result) bool      { return r.Scope == ratelimit.ScopeCustom }
 func isCeiling(r ratelimit.Result) bool     { return r.Ceiling }
-func isCommandsOwn(r ratelimit.Result) bool { return !r.Ceiling }
+func isAllCommands(r ratelimit.Result) bool { return r.AllCommands }
+func isCommandsOwn(r ratelimit.Result) bool { return !r.Ceiling && !r.AllCommands }
 
 // obstacle says what denies the call, so that an admin knows who can change it.
 func (s commandState) obstacle() string {
@@ -98,6 +99,12 @@ func (s commandState) obstacle() string {
 		return "earlier uses that are waiting their turn"
 	case r.Ceiling:
 		return "the bot's overall limit on all commands together"
+	case r.AllCommands && r.Channel != "":
+		return "the limit on all commands together in " + markup.Channel(r.Channel)
+	case r.AllCommands:
+		return "this server's limit on all commands together"
+	case r.Channel != "":
+		return "the limit set for " + markup.Channel(r.Channel)
 	case r.Scope == ratelimit.ScopeGlobal:
 		return "a limit that all servers share"
 	case s.why.Locked && !r.Override:

@@ -44,6 +44,7 @@ func (t *task) cooldownsEmbed(color int, title texts.Key, lines ...string) *repl
 func (t *task) summarize(call ratelimit.Call, paths []string) (lines []string, exempt []exemptions.Exemption, err error) {
 	var ready []string
 	var ceiling string
+	var allCommands string
 	for _, path := range paths {
 		if !t.botWide && !t.findCommand(path).permits(call) {
 			continue
@@ -62,16 +63,29 @@ func (t *task) summarize(call ratelimit.Call, paths []string) (lines []string, e
 		if r, counted := tightest(s.balances, isCeiling); counted {
 			ceiling = t.line(readyIcon(r.RetryAfter == 0), t.say(texts.CooldownsAllCommands), t.balance(r))
 		}
+		// So does the server's limit on all commands.
+		if r, counted := tightest(s.balances, isAllCommands); counted {
+			allCommands = t.line(readyIcon(r.RetryAfter == 0), t.allCommandsLabel(r), t.balance(r))
+		}
 		if s.Allowed() {
 			ready = append(ready, t.summaryLine(s))
 		} else {
 			lines = append(lines, t.summaryLine(s))
 		}
 	}
-	if ceiling != "" {
-		lines = slices.Insert(lines, 0, ceiling)
+	for _, line := range []string{allCommands, ceiling} {
+		if line != "" {
+			lines = slices.Insert(lines, 0, line)
+		}
 	}
 	return append(lines, ready...), exempt, nil
+}
+
+func (t *task) allCommandsLabel(r ratelimit.Result) string {
+	if r.Channel == "" {
+		return t.say(texts.CooldownsAllInServer)
+	}
+	return t.say(texts.CooldownsAllInChannel, "{channel}", markup.Channel(r.Channel))
 }
 
 func (t *task) line(icon, command string, details []string) string {

@@ -105,3 +105,6 @@ func ceilSeconds(t time.Time) int64 { return t.Add(time.Second - 1).Unix() }
 
 // User mentions a user.
 func User(id string) string { return "<@" + id + ">" }
+
+// Channel mentions a channel, a thread or a category.
+func Channel(id string) string { return "<#" + id + ">" }
