@@ -106,7 +106,8 @@ func drawPolicy(t *rapid.T) ratelimit.Policy {
 	scope := func() string {
 		return pick(t, "scope", "user", "member", "guild", "channel", "thread", "category", "global", "custom", "user+guild")
 	}
-	limit := fmt.Sprint("2/1m per ", scope(), pick(t, "algorithm", "", " sliding", " token"))
+	limit := fmt.Sprint("2/1m per ", scope(), pick(t, "algorithm", "", " sliding", " token", " keep"))
+	limit += pick(t, "split", "", "", " by channel", " by option:n")
 	if pick(t, "two windows", false, true) {
 		limit += ", 3/5m per " + scope()
 	}
@@ -206,6 +207,10 @@ func TestCooldownsAndStatusAgreeWithTheNextCall(t *testing.T) {
 				if f.certain && f.allowed != ran {
 					t.Fatalf("%s ran: %t, after the answer:\n%s", c.label, ran, f.text)
 				}
+			}
+			if ran && pick(t, "cooldown", false, false, true) {
+				call := ratelimit.Call{Command: c.path, User: a.UserID, Guild: home, Channel: general, Key: "1", Cost: 1}
+				r.must(r.Engine().SetCooldown(ctx, call, pick(t, "wait", 0, 5*time.Second, time.Hour)))
 			}
 			if !ran && pick(t, "waits", false, true) {
 				checkReadyTime(t, r, c, a, typed)

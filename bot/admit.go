@@ -21,8 +21,8 @@ type AdmitOptions struct {
 	Cost float64
 	// Key is what a limit "per custom" counts by.
 	Key string
-	// Values are the command's options by name, for a policy whose cost or key comes
-	// from one. They are added to an interaction's own.
+	// Values are the command's options by name, for "by option:NAME" and for a cost or key
+	// that comes from one. They are added to an interaction's own.
 	Values map[string]string
 	// CountBots admits other bots and webhooks as it does users. Without it they are
 	// not allowed, and get no answer. The bot's own messages are never allowed.

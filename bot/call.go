@@ -157,8 +157,12 @@ func (c *call) check() error {
 	if has&r.Permissions != r.Permissions && has&discordgo.PermissionAdministrator == 0 {
 		return errPermissions
 	}
-	if err := c.event.readOptions(); err != nil || r.Precondition == nil {
+	if err := c.event.readOptions(); err != nil {
 		return err
+	}
+	c.ctx.Call.Options = c.optionValues()
+	if r.Precondition == nil {
+		return nil
 	}
 	err := r.Precondition(c.ctx)
 	if err != nil && !isForUser(err) {

@@ -2,6 +2,7 @@ package bot
 
 import (
 	"context"
+	"time"
 
 	"github.com/bwmarrin/discordgo"
 
@@ -26,7 +27,7 @@ type Context struct {
 	Message     *discordgo.Message
 	// User is the caller, in a server or a DM alike.
 	User *discordgo.User
-	// Call is what the engine is asked. A precondition may set its Cost and Key.
+	// Call is what the engine is asked. A precondition may set its Cost and Key, and replace its Options.
 	Call ratelimit.Call
 	// Args is what follows the command's name in a message or a custom ID.
 	Args string
@@ -51,8 +52,28 @@ func FromContext(ctx context.Context) (*Context, bool) {
 // Decision is the engine's answer that let the handler run.
 func (c *Context) Decision() ratelimit.Decision { return c.decision }
 
-// Refund gives back what this call was charged. A second refund does nothing.
-func (c *Context) Refund() error { return c.bot.engine.Refund(context.WithoutCancel(c), c.decision) }
+// Refund gives back what this call was charged. After a refund or [Context.Settle], it does nothing.
+func (c *Context) Refund() error {
+	if c.call.permit == nil {
+		return nil
+	}
+	return c.call.permit.Refund(context.WithoutCancel(c))
+}
+
+// Settle replaces this call's cost with the true one, even past the limit. A call is settled
+// or refunded once, so a later failure does not refund it. See [ratelimit.Engine.Settle].
+func (c *Context) Settle(cost float64) error {
+	if c.call.permit == nil {
+		return nil
+	}
+	return c.call.permit.Settle(context.WithoutCancel(c), cost)
+}
+
+// Cooldown makes the next call like this one wait exactly that long from now, whatever the
+// policy's interval. Zero ends the wait. See [ratelimit.Engine.SetCooldown].
+func (c *Context) Cooldown(wait time.Duration) error {
+	return c.bot.engine.SetCooldown(context.WithoutCancel(c), c.Call, wait)
+}
 
 // MarkAnswered says that you have answered the user in another way, as through the
 // session. The bot then sends nothing more for this call: no denial, no error and no

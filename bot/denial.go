@@ -68,6 +68,9 @@ func (c *call) denialEmbed(d ratelimit.Decision) *discordgo.MessageEmbed {
 		"limit": strconv.FormatFloat(tightest.Limit, 'f', -1, 64),
 	})
 	values["what"] = values["command"]
+	if tightest.By.Option() != "" || tightest.By == ratelimit.ByChannel && tightest.Channel == "" {
+		values["what"] = c.text(c.splitText(tightest), texts.Values{"option": markup.Escape(tightest.By.Option())})
+	}
 	if tightest.Ceiling || tightest.AllCommands {
 		values["what"] = texts.Write(c, texts.AllCommands, nil)
 	}

@@ -82,8 +82,8 @@
 //	is still silent after 2.4 s     a private deferral; its reply is then shown as it asks
 //	outlasts a shutdown, or 15 min  a private apology
 //
-// A handler keeps its charge unless it calls [Context.Refund], or the policy has refund
-// and it returns an error or panics. A guarded handler is answered for only if it
+// A handler keeps its charge unless it calls [Context.Refund] or [Context.Settle], or the
+// policy has refund and it returns an error or panics. A guarded handler is answered for only if it
 // panics, or if the store leaves it no time to run.
 //
 // # What costs nothing

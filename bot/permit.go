@@ -4,6 +4,7 @@ import (
 	"errors"
 	"runtime"
 	"sync/atomic"
+	"time"
 
 	"github.com/bwmarrin/discordgo"
 
@@ -42,12 +43,28 @@ func (p *Permit) Decision() ratelimit.Decision { return p.decision }
 // nil if the call is allowed or must get no answer, as a repeated event must not.
 func (p *Permit) Embed() *discordgo.MessageEmbed { return p.embed }
 
-// Refund gives back what the call was charged. A second refund does nothing.
+// Refund gives back what the call was charged. After a refund or [Permit.Settle], it does nothing.
 func (p *Permit) Refund() error {
 	if p.call == nil {
 		return nil
 	}
 	return p.call.ctx.Refund()
+}
+
+// Settle replaces the call's cost with the true one; see [Context.Settle].
+func (p *Permit) Settle(cost float64) error {
+	if p.call == nil {
+		return nil
+	}
+	return p.call.ctx.Settle(cost)
+}
+
+// Cooldown makes the next call like this one wait exactly that long; see [Context.Cooldown].
+func (p *Permit) Cooldown(wait time.Duration) error {
+	if p.call == nil {
+		return nil
+	}
+	return p.call.ctx.Cooldown(wait)
 }
 
 // Done finishes the permit and frees its slot, so call it after your reply. A queue notice

@@ -65,9 +65,11 @@ func (b *Bot) start() error {
 		return err
 	}
 	b.reportUnusedEntries()
+	b.reportUnknownOptions(c.routes...)
 	unsubscribe := b.engine.SubscribeTo(ratelimit.EventReload, func(e ratelimit.Event) {
 		if e.Err == nil {
 			b.reportUnusedEntries()
+			b.reportUnknownOptions(b.catalog.Load().routes...)
 		}
 	})
 	b.background.Go(func() {
@@ -165,6 +167,7 @@ func (b *Bot) declare(r *route) bool {
 		s.mistakes = errors.Join(s.mistakes, err)
 		return false
 	}
+	b.reportUnknownOptions(r)
 	if r.isGroup() && !slices.ContainsFunc(routes, r.isParentOf) {
 		b.logger.Info("a command has no handler, so it is a group that waits for its subcommands", "command", r.path)
 	}

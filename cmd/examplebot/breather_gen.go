@@ -47,6 +47,36 @@ func Commands() []bot.Command {
 			Handler:     fortune,
 		},
 		{
+			Name:        "rob",
+			Description: "Robs someone; each victim has a limit of their own",
+			Limit:       "cooldown 1h per member by option:target, 1/30s per guild by option:target",
+			Text:        true,
+			Handler:     rob,
+			Options: []*discordgo.ApplicationCommandOption{
+				{
+					Type:        discordgo.ApplicationCommandOptionUser,
+					Name:        "target",
+					Description: "Whom to rob",
+					Required:    true,
+				},
+			},
+		},
+		{
+			Name:        "ask",
+			Description: "Answers a question, and charges for its words afterwards",
+			Limit:       "100/10m cost 10",
+			Handler:     ask,
+			Options: []*discordgo.ApplicationCommandOption{
+				{
+					Type:        discordgo.ApplicationCommandOptionString,
+					Name:        "question",
+					Description: "What to ask",
+					Required:    true,
+					MaxLength:   200,
+				},
+			},
+		},
+		{
 			Name:        "shop buy",
 			Description: "Buys an item; a failed purchase is refunded",
 			Limit:       "2/30s per member refund",

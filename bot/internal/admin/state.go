@@ -10,8 +10,8 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// A cost or a key that comes from a function may depend on what the user types. A
-// preview uses these in their place, so that it is denied only if every call would be.
+// An option, and a cost or key that comes from a function, depend on what the user types.
+// A preview uses these in their place, so that it is denied only if every call would be.
 const (
 	smallestCost = 0.000001
 	unusedKey    = "\x00preview"
@@ -21,10 +21,12 @@ const (
 type commandState struct {
 	ratelimit.Decision
 	path string
+	// call is the one that was previewed.
+	call ratelimit.Call
 	why  ratelimit.Explanation
 	// balances are the caller's counters, as far as they can be known without a real call.
 	balances []ratelimit.Result
-	// dependsOnInput means that a real call may be denied, or wait longer, for its cost or its key.
+	// dependsOnInput means that a real call may be denied, or wait longer, for its cost, key or options.
 	dependsOnInput bool
 	// dependsOnSubcommand means that the command may have subcommands that count on other counters.
 	dependsOnSubcommand bool
@@ -50,6 +52,11 @@ func (t *task) stateOf(call ratelimit.Call, path string) (commandState, error) {
 		call.Cost = smallestCost
 	}
 	call.Key = unusedKey
+	call.Options = map[string]string{}
+	for _, name := range t.Engine.SplitOptions(path) {
+		call.Options[name] = unusedKey
+	}
+	s.call = call
 	var err error
 	s.Decision, err = t.Engine.Preview(ctx, call)
 	if err != nil {
@@ -60,8 +67,8 @@ func (t *task) stateOf(call ratelimit.Call, path string) (commandState, error) {
 		return s, s.Outage
 	}
 	hasKey := slices.ContainsFunc(results, isCustom)
-	s.dependsOnInput = !s.Shadow && (hasKey || costVaries && slices.ContainsFunc(results, isCommandsOwn))
-	s.balances = slices.DeleteFunc(results, isCustom)
+	s.dependsOnInput = !s.Shadow && (hasKey || slices.ContainsFunc(results, isByOption) || costVaries && slices.ContainsFunc(results, isCommandsOwn))
+	s.balances = slices.DeleteFunc(results, func(r ratelimit.Result) bool { return isCustom(r) || isByOption(r) })
 	// A counter in use shows that calls count under this very path, and a bucket that they all share it.
 	inUse := slices.ContainsFunc(s.balances, func(r ratelimit.Result) bool { return isCommandsOwn(r) && r.Remaining < r.Limit })
 	s.dependsOnSubcommand = t.findCommand(path).MayHaveSubcommands && s.why.Bucket == path && !inUse &&
@@ -81,10 +88,11 @@ func (t *task) customBalances(ctx context.Context, call ratelimit.Call) []rateli
 	if err != nil {
 		return nil
 	}
-	return slices.DeleteFunc(d.Results(), func(r ratelimit.Result) bool { return !isCustom(r) })
+	return slices.DeleteFunc(d.Results(), func(r ratelimit.Result) bool { return !isCustom(r) || isByOption(r) })
 }
 
 func isCustom(r ratelimit.Result) bool      { return r.Scope == ratelimit.ScopeCustom }
+func isByOption(r ratelimit.Result) bool    { return r.By.Option() != "" }
 func isCeiling(r ratelimit.Result) bool     { return r.Ceiling }
 func isAllCommands(r ratelimit.Result) bool { return r.AllCommands }
 func isCommandsOwn(r ratelimit.Result) bool { return !r.Ceiling && !r.AllCommands }

@@ -23,7 +23,11 @@ func (t *task) statusOf(member ratelimit.Call, path string) (*reply.Data, error)
 	for _, r := range s.balances {
 		balances = append(balances, t.line("", counterName(r), t.balance(r)))
 	}
-	addField(data, "What is left", balances)
+	byOption, err := t.balancesByOption(s)
+	if err != nil {
+		return nil, err
+	}
+	addField(data, "What is left", append(balances, byOption...))
 	if s.why.Limited && s.why.Exemption.Reach != exemptions.None {
 		addField(data, "Exempt", []string{t.whyExempt(s.why.Exemption)})
 	}
@@ -32,6 +36,30 @@ func (t *task) statusOf(member ratelimit.Call, path string) (*reply.Data, error)
 	subcommands, _, err := t.summarize(member, t.commandsUnder(path)[1:])
 	addField(data, "Subcommands", subcommands)
 	return data, err
+}
+
+// balancesByOption returns a line for each value of an option that has a counter in use.
+// A value may have been typed in another server, and then only the bot's owners see it.
+func (t *task) balancesByOption(s commandState) (lines []string, err error) {
+	if len(s.call.Options) == 0 {
+		return nil, nil
+	}
+	results, err := t.Engine.PeekSplit(t.contextFor(s.call), s.call)
+	for _, r := range results {
+		if !isByOption(r) {
+			continue
+		}
+		const longestValue = 40
+		label := markup.Code(r.By.Option() + ": " + markup.Cut(r.Part, longestValue))
+		switch acrossServers := r.Scope == ratelimit.ScopeUser || r.Scope == ratelimit.ScopeGlobal; {
+		case acrossServers && !t.botWide:
+			label = "One " + markup.Code(r.By.Option())
+		case r.Part == "":
+			label = "No " + markup.Code(r.By.Option())
+		}
+		lines = append(lines, t.line("", label, t.balance(r)))
+	}
+	return lines, err
 }
 
 // headline says whether the member's next call would run, and why.

@@ -51,13 +51,26 @@ var mentions = map[discordgo.ApplicationCommandOptionType]struct {
 	discordgo.ApplicationCommandOptionMentionable: {texts.OptionMentionable, regexp.MustCompile(`^(?:<@[!&]?(\d+)>|(\d+))$`)},
 }
 
+var anyMention = regexp.MustCompile(`^<(?:@[!&]?|#)(\d+)>$`)
+
+// MentionedID returns the ID if the text is one mention of a user, role or channel, and otherwise the text.
+func MentionedID(text string) string {
+	if found := anyMention.FindStringSubmatch(text); found != nil {
+		return withoutLeadingZeros(found[1])
+	}
+	return text
+}
+
+// withoutLeadingZeros gives an ID one spelling, so that it has one counter under "by option".
+func withoutLeadingZeros(id string) string { return cmp.Or(strings.TrimLeft(id, "0"), "0") }
+
 func convert(o *option, value string) (string, *Mistake) {
 	if len(o.Choices) > 0 {
 		return choose(o, value)
 	}
 	if mention, is := mentions[o.Type]; is {
 		if found := mention.pattern.FindStringSubmatch(value); found != nil {
-			return found[1] + found[2], nil
+			return withoutLeadingZeros(found[1] + found[2]), nil
 		}
 		return "", wrongValue(mention.mistake, o, value)
 	}
