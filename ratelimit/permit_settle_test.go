@@ -114,6 +114,17 @@ func TestACooldownUnderAnOverride(t *testing.T) {
 	}
 }
 
+func TestAServersLimitOnAllCommandsStillCountsOneForEachCall(t *testing.T) {
+	timeline(t, ping(line("100/h")), func(r *rig) {
+		r.must(r.SetOverride(r.ctx, ratelimit.Override{Guild: home, Limit: "5/h"}))
+		r.must(r.Settle(r.ctx, r.take(by(ann), "allowed"), 30))
+		equal(t, "after the settlement", r.balances(by(ann)), "[70 4]")
+		r.must(r.SetOverride(r.ctx, ratelimit.Override{Guild: home, Channel: "700", Command: "ping", Limit: "2/h"}))
+		r.must(r.SetCooldown(r.ctx, by(ann), minute))
+		equal(t, "after the cooldown", r.balances(by(ann)), "[0 4]")
+	})
+}
+
 func TestSettlingAndCooldownsWakeWaiters(t *testing.T) {
 	twoProcesses(t, ping(line("2/20s cost 2 queue")), func(a, b *rig) {
 		d := a.take(by(ann), "allowed")

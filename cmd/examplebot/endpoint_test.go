@@ -20,7 +20,7 @@ func TestHTTPInteractions(t *testing.T) {
 		return strings.TrimPrefix(p.await(&p.log, message+" url="+localURL), message+" url=")
 	}
 	check(t, d.SetEndpoint(urlAfter("serving interactions")))
-	check(t, d.WaitReady(patient(t), "ping", "imagine", "ratelimit", "cooldowns"))
+	check(t, d.WaitReady(withTimeLimit(t), "ping", "imagine", "ratelimit", "cooldowns"))
 	wantReply(t, d.As("1"), "/ping", "Pong")
 	wantReply(t, d.As("1"), "/ping", cooldown)
 	wantReply(t, d.As("1"), "/cooldowns", "/ping")
@@ -31,7 +31,7 @@ func TestHTTPInteractions(t *testing.T) {
 	var calls []*bottest.Interaction
 	for range 2 {
 		call := d.As("1").Slash("/imagine")
-		_, err := call.Wait(patient(t), bottest.State.Acknowledged)
+		_, err := call.Wait(withTimeLimit(t), bottest.State.Acknowledged)
 		check(t, err)
 		calls = append(calls, call)
 	}

@@ -67,8 +67,12 @@ func (p *Playground) Limits(ctx context.Context, v Viewer) (all []Limit, err err
 		}
 		x := p.engine.Explain(ctx, call)
 		l := Limit{Path: c.Path, Label: c.Label, Policy: policyOf(x), Status: statusOf(x, d), Denied: !d.Allowed(), Fields: fieldsOf(x, roles)}
+		results, err := p.resultsInUse(ctx, call, d)
+		if err != nil {
+			return nil, err
+		}
 		var ceiling []Balance
-		for _, r := range d.Results() {
+		for _, r := range results {
 			if r.Ceiling {
 				ceiling = append(ceiling, balanceOf(r))
 			} else {
@@ -79,6 +83,21 @@ func (p *Playground) Limits(ctx context.Context, v Viewer) (all []Limit, err err
 		all = append(all, l)
 	}
 	return all, nil
+}
+
+// resultsInUse is the decision's results. For a window that is split by an option, it
+// has the counters that are in use, if any are.
+func (p *Playground) resultsInUse(ctx context.Context, call ratelimit.Call, d ratelimit.Decision) ([]ratelimit.Result, error) {
+	results := d.Results()
+	if !slices.ContainsFunc(results, func(r ratelimit.Result) bool { return r.By.Option() != "" }) {
+		return results, nil
+	}
+	inUse, err := p.engine.PeekSplit(ctx, call)
+	inUse = slices.DeleteFunc(inUse, func(r ratelimit.Result) bool { return r.By.Option() == "" })
+	results = slices.DeleteFunc(results, func(r ratelimit.Result) bool {
+		return slices.ContainsFunc(inUse, func(used ratelimit.Result) bool { return used.Window == r.Window && used.By == r.By })
+	})
+	return append(inUse, results...), err
 }
 
 // Jobs lists everyone's unfinished calls, oldest first.
@@ -165,6 +184,9 @@ func balanceOf(r ratelimit.Result) Balance {
 		period = duration.Format(r.Interval)
 	}
 	b.Label = fmt.Sprintf("%s %s per %s", period, strings.ReplaceAll(string(r.Algorithm), "-", " "), r.Scope)
+	if r.By != "" {
+		b.Label += strings.TrimRight(fmt.Sprintf(" by %s %s", r.By, Sanitize(r.Part)), " ")
+	}
 	if r.Ceiling {
 		b.Label = period + " ceiling, all commands"
 	} else if r.Override {
