@@ -120,12 +120,12 @@ func TestFailuresAreInTheUsersLanguage(t *testing.T) {
 func TestTextsComeFromGoToo(t *testing.T) {
 	t.Parallel()
 	translate := func(locale discordgo.Locale, key string) string {
-		switch {
-		case locale == discordgo.Polish:
+		switch locale {
+		case discordgo.Polish:
 			panic("no catalogue")
-		case locale == discordgo.Dutch:
+		case discordgo.Dutch:
 			return " "
-		case locale == discordgo.Italian:
+		case discordgo.Italian:
 			return strings.Repeat("x", 3000)
 		default:
 			return string(locale) + " " + key
