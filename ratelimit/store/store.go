@@ -7,7 +7,7 @@ import (
 
 // A Store keeps counters, penalties, leases and records. It is safe for
 // concurrent use. This interface never grows: further abilities are optional
-// interfaces, such as [Settler], [CooldownSetter] and [Reporter].
+// interfaces, such as [Settler], [CooldownSetter], [Copier] and [Reporter].
 type Store interface {
 	// Decide answers the request in one atomic step, exactly as the function
 	// [Decide] does, and writes the answer into it. It keeps no reference to

@@ -29,6 +29,9 @@ type Options struct {
 	Timeout time.Duration
 	// Logger receives errors from background work. The default is [slog.Default].
 	Logger *slog.Logger
+	// ReadOnly is for the source of a copy; see [filestore.Options]. It does nothing for
+	// other stores, because opening them changes nothing.
+	ReadOnly bool
 }
 
 // A Store is an open store. It is also a [store.Reporter], unless it is Redis
@@ -74,7 +77,7 @@ func openFile(path string, opts Options) (Store, error) {
 	if path == "" {
 		return nil, errors.New("store URL: file: needs a path, as in file:limits.db")
 	}
-	s, err := filestore.Open(path, filestore.Options{Logger: opts.Logger})
+	s, err := filestore.Open(path, filestore.Options{Logger: opts.Logger, ReadOnly: opts.ReadOnly})
 	if err != nil {
 		return nil, err
 	}
@@ -93,9 +96,17 @@ func openRedis(client redis.UniversalClient, opts Options) (Store, error) {
 	return reportingOwner{owner{s, closeOnce(s, primary, client)}, s}, nil
 }
 
+// A fullStore has the optional interfaces that a wrapper must not hide.
+type fullStore interface {
+	store.Store
+	store.Settler
+	store.CooldownSetter
+	store.Copier
+}
+
 // An owner is a store whose Close also closes the stores and the client that it uses.
 type owner struct {
-	store.Store
+	fullStore
 	close func() error
 }
 

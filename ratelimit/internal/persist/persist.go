@@ -66,6 +66,8 @@ type Entries interface {
 	// MemberKeys returns the keys of a user's counters and violations in a server, without
 	// a scan. Some of them may not exist.
 	MemberKeys(ctx context.Context, guild, user string) ([]string, error)
+	// Export is Scan for whole entries, and for a visit that may be slow or fail.
+	Export(ctx context.Context, visit func(Entry) error) error
 }
 
 // Rows is where records are kept. A write is durable when it returns.
@@ -76,13 +78,15 @@ type Rows interface {
 	List(ctx context.Context, prefix string, visit func(name string, value []byte)) error
 }
 
-// Config holds the parts of a store. Only Now may be left out.
+// Config holds the parts of a store. Only Now and ReadOnly may be left out.
 type Config struct {
 	Entries    Entries
 	Rows       Rows
 	Now        func() time.Time
 	Log        *sampledlog.Log
 	SweepEvery time.Duration
+	// ReadOnly makes a store that refuses every edit and write, and does not sweep.
+	ReadOnly bool
 }
 
 // A Store is a [store.Store] for one process.
@@ -109,6 +113,7 @@ type Methods interface {
 	store.Store
 	store.Settler
 	store.CooldownSetter
+	store.Copier
 }
 
 var _ Methods = (*Store)(nil)
@@ -117,6 +122,11 @@ var _ Methods = (*Store)(nil)
 func New(cfg Config) *Store {
 	s := &Store{entries: cfg.Entries, rows: cfg.Rows, clock: clock.New(cfg.Now), log: cfg.Log}
 	s.lifetime, s.cancel = context.WithCancel(context.Background())
+	if cfg.ReadOnly {
+		s.entries = readOnlyEntries{s.entries}
+		s.rows = readOnlyRows{s.rows}
+		return s
+	}
 	s.repeat(s.lifetime, cfg.SweepEvery, func() (again bool) {
 		if err := s.Sweep(s.lifetime); err != nil && s.lifetime.Err() == nil {
 			s.log.Warn("the store could not drop what has expired", err)

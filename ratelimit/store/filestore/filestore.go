@@ -21,6 +21,9 @@ type Options struct {
 	Now func() time.Time
 	// Logger is told about errors that no call can return. The default is [slog.Default].
 	Logger *slog.Logger
+	// ReadOnly is for the source of a copy. The file must exist, is never changed, and is
+	// not loaded into memory. Decisions and writes fail.
+	ReadOnly bool
 }
 
 var (
@@ -36,8 +39,8 @@ var (
 type methods = persist.Methods
 
 // A Store is a [store.Store] in a file, and has all its methods and those of
-// [store.Settler] and [store.CooldownSetter]. After an error from Decide the call is
-// not charged. Renew and Release never fail.
+// [store.Settler], [store.CooldownSetter] and [store.Copier]. After an error from Decide
+// the call is not charged. Renew and Release never fail.
 type Store struct {
 	methods
 	cache *cache
@@ -57,6 +60,13 @@ var (
 func Open(path string, opts Options) (*Store, error) {
 	if path == "" {
 		return nil, errors.New("filestore: the path is empty")
+	}
+	if opts.ReadOnly {
+		s, err := openReadOnly(path, opts)
+		if err != nil {
+			return nil, fmt.Errorf("filestore: opening %s: %w", path, err)
+		}
+		return s, nil
 	}
 	file, err := openFile(path)
 	if err != nil {

@@ -15,6 +15,8 @@ import (
 
 const lockWait = time.Second
 
+var errNotAFile = errors.New("it is a folder or a device, not a file")
+
 func openFile(path string) (*file, error) {
 	info, err := os.Stat(path)
 	switch {
@@ -22,7 +24,7 @@ func openFile(path string) (*file, error) {
 		err = create(path)
 	case err != nil:
 	case !info.Mode().IsRegular():
-		err = errors.New("it is a folder or a device, not a file")
+		err = errNotAFile
 	case info.Size() == 0:
 		err = create(path)
 	default:

@@ -38,6 +38,9 @@ type Options struct {
 	Now func() time.Time
 	// Logger is told about errors that no call can return. The default is [slog.Default].
 	Logger *slog.Logger
+	// ReadOnly is for the source of a copy. The namespace must hold a store, and is never
+	// changed. Decisions and writes fail.
+	ReadOnly bool
 }
 
 var (
@@ -51,8 +54,8 @@ var (
 type methods = persist.Methods
 
 // A Store is a [store.Store] on a [Backend], and has all its methods and those of
-// [store.Settler] and [store.CooldownSetter]. Renew and Release never fail, and Watch
-// reports only the changes made through this store.
+// [store.Settler], [store.CooldownSetter] and [store.Copier]. Renew and Release never fail,
+// and Watch reports only the changes made through this store.
 type Store struct {
 	methods
 	core *persist.Store
@@ -74,7 +77,7 @@ func Open(ctx context.Context, backend Backend, opts Options) (*Store, error) {
 		return nil, fmt.Errorf("kvstore: SweepEvery is %v, want a positive duration or zero", opts.SweepEvery)
 	}
 	rows := rows{backend, cmp.Or(opts.Namespace, "breather:")}
-	isNew, err := rows.checkVersion(ctx)
+	isNew, err := rows.checkVersion(ctx, opts.ReadOnly)
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +88,7 @@ func Open(ctx context.Context, backend Backend, opts Options) (*Store, error) {
 	}
 	core := persist.New(persist.Config{
 		Entries: entries, Rows: rows,
-		Now: opts.Now, Log: log, SweepEvery: cmp.Or(opts.SweepEvery, 5*time.Minute),
+		Now: opts.Now, Log: log, SweepEvery: cmp.Or(opts.SweepEvery, 5*time.Minute), ReadOnly: opts.ReadOnly,
 	})
 	return &Store{core, core}, nil
 }

@@ -23,11 +23,13 @@ func (r rows) wrapError(doing, name string, err error) error {
 }
 
 // checkVersion writes the version if there is none, and then reports that the store is new.
-func (r rows) checkVersion(ctx context.Context) (isNew bool, err error) {
+func (r rows) checkVersion(ctx context.Context, mustExist bool) (isNew bool, err error) {
 	found, err := r.get(ctx, persist.VersionName)
 	switch {
 	case err != nil:
 		return false, err
+	case len(found) == 0 && mustExist:
+		return false, fmt.Errorf("kvstore: the back end has no store in the namespace %q", r.namespace)
 	case len(found) == 0:
 		return true, r.Set(ctx, persist.VersionName, persist.Version())
 	default:

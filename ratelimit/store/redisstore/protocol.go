@@ -52,6 +52,7 @@ const (
 	kindRelease
 	kindClear
 	kindPut
+	kindImport
 )
 
 func (k callKind) isDecision() bool { return k <= kindRefuse }
@@ -86,6 +87,7 @@ func luaConstants() map[string]string {
 		"TAKE": int64(kindTake), "PEEK": int64(kindPeek), "REFUSE": int64(kindRefuse), "REFUND": int64(kindRefund),
 		"SETTLE": int64(kindSettle), "SET_COOLDOWN": int64(kindSetCooldown),
 		"RENEW": int64(kindRenew), "RELEASE": int64(kindRelease), "CLEAR": int64(kindClear), "PUT": int64(kindPut),
+		"IMPORT": int64(kindImport),
 
 		"ALLOWED": int64(store.Allowed), "BUSY": int64(store.Busy), "LIMITED": int64(store.Limited),
 		"PENALIZED": int64(store.Penalized), "TOO_COSTLY": int64(store.TooCostly), "VIOLATED": int64(statusViolated),

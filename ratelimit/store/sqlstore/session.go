@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 
+	"github.com/breather/breather/ratelimit/internal/copying"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -24,6 +25,9 @@ type session struct {
 
 // exec returns the number of rows that the statement changed.
 func (db session) exec(ctx context.Context, statement string, args ...any) (int64, error) {
+	if db.store.opts.ReadOnly {
+		return 0, copying.ErrReadOnly
+	}
 	result, err := db.querier.ExecContext(ctx, db.dialect.render(statement, db.store.opts.TablePrefix), args...)
 	if err != nil {
 		return 0, err
@@ -48,6 +52,9 @@ func (db session) query(ctx context.Context, statement string, args []any, scan 
 
 // takeTurnToWrite runs write while no other writer of this store does, where the dialect needs that.
 func (db session) takeTurnToWrite(ctx context.Context, write func() error) error {
+	if db.store.opts.ReadOnly {
+		return copying.ErrReadOnly
+	}
 	if db.dialect == SQLite {
 		if err := db.store.sqliteWriter.lock(ctx); err != nil {
 			return err

@@ -71,6 +71,9 @@ func (db session) setUp(ctx context.Context) error {
 
 func (db session) createTables(ctx context.Context) error {
 	prefix := db.store.opts.TablePrefix
+	if db.store.opts.ReadOnly {
+		return fmt.Errorf("the database has no store: the tables %s* are missing", prefix)
+	}
 	if db.store.opts.NoCreate {
 		return fmt.Errorf("the tables %s* are missing and NoCreate is set: run the statements of sqlstore.Schema", prefix)
 	}
@@ -100,6 +103,9 @@ func (db session) checkTables(ctx context.Context) error {
 		for _, privilege := range t.privileges {
 			if db.dialect == SQLite && privilege != "SELECT" {
 				continue // it has no privileges, and a write would wait for other writers
+			}
+			if db.store.opts.ReadOnly && privilege != "SELECT" {
+				continue
 			}
 			err := db.query(ctx, t.probe(privilege), nil, skipRow)
 			switch {

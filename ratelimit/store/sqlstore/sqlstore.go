@@ -23,6 +23,9 @@ type Options struct {
 	// NoCreate leaves the tables to a migration tool; see [Schema]. Missing tables
 	// are then an error.
 	NoCreate bool
+	// ReadOnly is for the source of a copy. The tables must exist, and are never changed,
+	// so the user needs only SELECT. Whatever would write fails.
+	ReadOnly bool
 	// Timeout is the budget of one operation, with its retries and its waits for a
 	// connection or a lock. The default is 500 ms.
 	Timeout time.Duration
@@ -96,8 +99,10 @@ func Open(ctx context.Context, db *sql.DB, dialect Dialect, opts Options) (*Stor
 		}
 		s.log.Warn("cannot reach the database; the store will work when it is back", err)
 	}
-	s.spawn(s.sweepRegularly)
-	s.spawn(s.createMissingTables)
+	if !opts.ReadOnly {
+		s.spawn(s.sweepRegularly)
+		s.spawn(s.createMissingTables)
+	}
 	return s, nil
 }
 

@@ -87,6 +87,8 @@ function change(kind, from, count, otherKeys)
     leaseSlots(KEYS[nextOther], ARGV[texts]).release()
   elseif kind == go.CLEAR then
     clear(otherKeys)
+  elseif kind == go.IMPORT then
+    save(KEYS[nextOther], ARGV[texts], (decode('<d', ARGV[texts], 2)))
   elseif kind == go.PUT then
     appendText(recordTable(nextOther).put(ARGV[texts], ARGV[texts + 1], tonumber(ARGV[texts + 2]), ARGV[texts + 3]))
   end
