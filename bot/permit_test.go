@@ -32,6 +32,32 @@ func TestADroppedPermitIsLoggedAndFreed(t *testing.T) {
 	r.must(r.Close())
 }
 
+func TestAPermitSettlesAndSetsACooldownForItsOptionValue(t *testing.T) {
+	t.Parallel()
+	r := newRouter(t, setup{})
+	r.Limit("ask", "1000/day refund")
+	r.Limit("rep", "cooldown 24h by option:target")
+	r.open()
+	_, i := r.slash(alice, "/ask")
+	p := r.Admit(i, "ask")
+	r.must(p.Settle(700))
+	p.Fail()
+	equal(t, "left after a settled call has failed", r.remaining(alice, "ask"), 300)
+
+	rep := func(target string) *bot.Permit {
+		_, m := r.message(r.as(alice), "thanks")
+		return r.AdmitMessage(m, "rep", bot.AdmitOptions{Values: map[string]string{"target": target}})
+	}
+	p = rep(bob)
+	r.must(p.Cooldown(2 * time.Hour))
+	p.Done()
+	denied := rep(bob)
+	r.must(denied.Cooldown(0))
+	equal(t, "the wait", rep(bob).Decision().RetryAfter, 2*time.Hour)
+	r.allows("another target", rep(carol), true)
+	equal(t, "log", r.log.String(), "")
+}
+
 func TestAShutdownWaitsForOpenPermits(t *testing.T) {
 	t.Parallel()
 	r := newRouter(t, setup{bot: bot.Options{ShutdownTimeout: waitLimit}})
