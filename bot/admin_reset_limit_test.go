@@ -4,6 +4,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/breather/breather/bot"
+
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -28,4 +30,29 @@ func TestResetsForEveryoneAreLimitedForEachServer(t *testing.T) {
 	r.manage("reset command:ping", unchanged)
 	r.discord.Advance(10 * time.Minute)
 	r.manage("reset command:shop", "Cleared")
+}
+
+func TestAServerSearchesForSharedSplitCountersOnlySoOften(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{bot: bot.Options{Admin: true}})
+	private := robCommand("1/1h per member by option:target")
+	private.Name = "poke"
+	r.Add(robCommand("1/30m by option:target"), private)
+	r.open()
+	r.answer(r.as(alice).Slash("/rob target:"+carol), "ran")
+	r.answer(r.as(alice).Slash("/poke target:"+carol), "ran")
+	status := func(command string, want ...string) {
+		t.Helper()
+		r.answer(r.as(admin).Slash("/ratelimit status command:"+command+" user:"+alice), want...)
+	}
+	for range 20 {
+		status("rob", "One `target`")
+	}
+	status("rob", "20 times in 10 minutes", stamp(10*time.Minute))
+	status("poke", "`target: "+carol+"`")
+	r.answer(r.as(admin).Slash("/ratelimit reset user:"+alice), "Cleared 1 cooldown", "could not be given a fresh count", "20 times in 10 minutes")
+
+	r.discord.Advance(10 * time.Minute)
+	r.answer(r.as(admin).Slash("/ratelimit reset user:"+alice), "they have a fresh count")
+	r.answer(r.as(alice).Slash("/rob target:"+carol), "ran")
 }

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -81,7 +82,10 @@ func (t *task) giveFreshCount(member ratelimit.Call) ([]string, error) {
 	}
 	command := t.label(member.Command)
 	end, err := t.freshCountInEachChannel(member)
+	why, refused := errors.AsType[refusal](err)
 	switch {
+	case refused:
+		return []string{fmt.Sprintf("They could not be given a fresh count on %s. %s", command, why)}, nil
 	case isInvalid(err):
 		return []string{fmt.Sprintf("They could not be given a fresh count on %s. %s", command, sentence(err))}, nil
 	case err != nil || end.IsZero():
@@ -116,6 +120,9 @@ func (t *task) freshCountInEachChannel(member ratelimit.Call) (last time.Time, e
 		calls = append(calls, elsewhere)
 	}
 	for _, call := range calls {
+		if err := t.limitSearch(call); err != nil {
+			return time.Time{}, err
+		}
 		end, err := t.Engine.GiveFreshCount(t.contextFor(call), call)
 		if err != nil {
 			return time.Time{}, err

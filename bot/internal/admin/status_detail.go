@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/bwmarrin/discordgo"
@@ -43,6 +44,13 @@ func (t *task) statusOf(member ratelimit.Call, path string) (*reply.Data, error)
 func (t *task) balancesByOption(s commandState) (lines []string, err error) {
 	if len(s.call.Options) == 0 {
 		return nil, nil
+	}
+	err = t.limitSearch(s.call)
+	if why, refused := errors.AsType[refusal](err); refused {
+		return []string{why.Error()}, nil
+	}
+	if err != nil {
+		return nil, err
 	}
 	results, err := t.Engine.PeekSplit(t.contextFor(s.call), s.call)
 	for _, r := range results {
