@@ -75,8 +75,12 @@ func (ev *evaluation) decideAs(ctx context.Context, mode store.Mode, excusedWait
 func (ev *evaluation) decide(ctx context.Context) error {
 	ev.serial++
 	ev.latency = 0
-	ev.decision = Decision{Outcome: Allowed, Remaining: math.Inf(1), Shadow: ev.policy.shadow, policy: ev.policy}
 	d := &ev.decision
+	*d = Decision{} // filled in place, because a decision is large
+	d.Outcome = Allowed
+	d.Remaining = math.Inf(1)
+	d.Shadow = ev.policy.shadow
+	d.policy = ev.policy
 	if len(ev.req.Counters) == 0 && ev.req.Lease == nil {
 		if ev.exemptionReach != exemptions.None {
 			d.Outcome = Exempt

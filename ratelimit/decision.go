@@ -76,7 +76,10 @@ type Decision struct {
 
 // Allowed reports whether the call may run: it was allowed, or is exempt, or was
 // denied only by a shadow policy.
-func (d Decision) Allowed() bool { return d.Outcome == Allowed || d.Outcome == Exempt || d.Shadow }
+func (d Decision) Allowed() bool { return d.mayRun() }
+
+// mayRun is Allowed without a copy of the decision.
+func (d *Decision) mayRun() bool { return d.Outcome == Allowed || d.Outcome == Exempt || d.Shadow }
 
 // MarshalJSON writes the exported fields. An infinite Remaining, which JSON has no
 // number for, is null, and Outage is the error's text.

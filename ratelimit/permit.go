@@ -149,7 +149,7 @@ func (p *Permit) Wait(ctx context.Context) error {
 }
 
 // Allowed reports whether the call may run. It is false while the call is queued.
-func (p *Permit) Allowed() bool { return p.decision.Allowed() }
+func (p *Permit) Allowed() bool { return p.decision.mayRun() }
 
 // Decision is the answer to the call. While the call is queued, it is the denial that made it wait.
 func (p *Permit) Decision() Decision { return p.decision }
