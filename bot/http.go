@@ -46,6 +46,7 @@ func (b *Bot) HTTPHandler(publicKey string) (http.Handler, error) {
 		refused: sampledlog.New(b.logger, nil), unknown: sampledlog.New(b.logger, nil),
 	}
 	b.rest.KeepClient() // Run may follow, and wraps the client again
+	b.rest.UseReplies(h.transport.Reply)
 	b.registerWithoutGateway()
 	return h, nil
 }
@@ -94,7 +95,7 @@ func (h *httpHandler) refuse(w http.ResponseWriter, refusal *endpoint.Refusal) {
 	http.Error(w, refusal.Reason, refusal.Status)
 }
 
-// answer takes the interaction down the path of every call.
+// answer serves the interaction as one from the gateway is served.
 func (h *httpHandler) answer(i *discordgo.Interaction, raw []byte) {
 	b := h.bot
 	defer b.logPanic()

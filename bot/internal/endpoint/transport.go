@@ -59,22 +59,43 @@ func (t *Transport) Serve(w http.ResponseWriter, request *http.Request, i *disco
 	r.serve(w, request)
 }
 
+// Reply puts the body of a request to the callback route into the HTTP reply, and reports whether it could.
+func (t *Transport) Reply(url string, body []byte) bool {
+	r, isCallback := t.replyFor(url)
+	if r == nil || !isCallback {
+		return false
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.writtenAt.IsZero() && fitsReply(body) && r.send(body)
+}
+
 // RoundTrip implements [http.RoundTripper].
 func (t *Transport) RoundTrip(request *http.Request) (*http.Response, error) {
-	address, _, _ := strings.Cut(request.URL.String(), "?")
+	switch r, isCallback := t.replyFor(request.URL.String()); {
+	case r == nil, isCallback && request.Body == nil:
+		return t.next.RoundTrip(request)
+	case isCallback:
+		return t.callback(r, request)
+	default:
+		return t.afterReply(r, request)
+	}
+}
+
+// replyFor returns the reply of the interaction that a URL belongs to, or nil.
+func (t *Transport) replyFor(url string) (r *reply, isCallback bool) {
+	address, _, _ := strings.Cut(url, "?")
 	// The routes are interactions/ID/TOKEN/callback and webhooks/APPLICATION/TOKEN/...
 	route := strings.Split(strings.TrimPrefix(address, discordgo.EndpointAPI), "/")
-	switch {
-	case len(route) == 4 && route[0] == "interactions" && request.Body != nil:
-		if r, found := t.byID.Load(route[1]); found {
-			return t.callback(r.(*reply), request)
-		}
-	case len(route) >= 3 && route[0] == "webhooks":
-		if r, found := t.byToken.Load(route[2]); found {
-			return t.afterReply(r.(*reply), request)
-		}
+	isCallback = len(route) == 4 && route[0] == "interactions"
+	var found any
+	if isCallback {
+		found, _ = t.byID.Load(route[1])
+	} else if len(route) >= 3 && route[0] == "webhooks" {
+		found, _ = t.byToken.Load(route[2])
 	}
-	return t.next.RoundTrip(request)
+	r, _ = found.(*reply)
+	return r, isCallback
 }
 
 // CloseIdleConnections lets [http.Client.CloseIdleConnections] reach the transport behind this one.

@@ -46,6 +46,8 @@ type Client struct {
 	skew      atomic.Int64
 	// kept, if set, is used in place of the session's client.
 	kept atomic.Pointer[http.Client]
+	// replies is nil unless interactions come over HTTP.
+	replies atomic.Pointer[ReplyFunc]
 	// clockChecked is in Unix seconds.
 	clockChecked atomic.Int64
 }
@@ -64,6 +66,14 @@ func New(session *discordgo.Session, perSecond int, now func() time.Time) *Clien
 // KeepClient makes all later requests use the client that the session has at present. The
 // session's client can then be replaced while they are under way.
 func (c *Client) KeepClient() { c.kept.Store(c.session.Client) }
+
+// A ReplyFunc is given a request to the callback route. It reports whether it has
+// delivered the body in the interaction's HTTP reply.
+type ReplyFunc func(url string, body []byte) (delivered bool)
+
+// UseReplies offers each first response to reply. One that it delivers needs no
+// request, so no pause after a 429 holds it back.
+func (c *Client) UseReplies(reply ReplyFunc) { c.replies.Store(&reply) }
 
 func (c *Client) httpClient() *http.Client {
 	if kept := c.kept.Load(); kept != nil {
@@ -104,6 +114,9 @@ func (c *Client) Do(ctx context.Context, r Request) error {
 	contentType, body, err := r.encode()
 	if err != nil {
 		return err
+	}
+	if reply := c.replies.Load(); reply != nil && r.Callback && ctx.Err() == nil && (*reply)(r.URL, body) {
+		return nil
 	}
 	if _, bounded := ctx.Deadline(); !bounded {
 		var cancel context.CancelFunc
