@@ -21,7 +21,8 @@ import (
 // interactions, and autocomplete, go straight to the handler, so one that serves
 // many commands can be guarded once for each. An empty name and limit guard every
 // slash command and menu, by the policy file alone. The handler never sees what the
-// bot answers itself: the admin commands, its buttons, and commands given to [Bot.Add].
+// bot answers itself: the admin commands, its buttons, and commands given to [Bot.Add],
+// unless such a command's own handler calls it.
 //
 // A call is charged once, however many guards it meets under the same path. The
 // handler is never deferred, so a queue can hold it for only 2 seconds; see

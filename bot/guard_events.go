@@ -45,7 +45,7 @@ func (g *guard) serveInteraction(s *discordgo.Session, e *discordgo.InteractionC
 	session := cmp.Or(s, b.session)
 	u := useOf(e.Interaction)
 	catalog, inForce := b.currentCatalog()
-	botsOwn := b.routeOf(catalog, u) != nil
+	botsOwn := b.routeOf(catalog, u) != nil && !outer.isInHandler() // an added command may pass its event on
 	if botsOwn && session == b.session {
 		return
 	}
@@ -103,7 +103,7 @@ func (g *guard) serveMessage(s *discordgo.Session, e *discordgo.MessageCreate, h
 	line, _ := b.cutPrefix(session, e.Message)
 	catalog, inForce := b.currentCatalog()
 	longest, afterLongest := catalog.textCommand(line)
-	if longest != nil && !longest.guard && session == b.session {
+	if longest != nil && !longest.guard && session == b.session && !outer.isInHandler() {
 		return
 	}
 	r, rest := g.names.textCommand(line)
