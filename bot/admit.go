@@ -38,10 +38,10 @@ type AdmitOptions struct {
 	Defer bool
 	// CancelButton adds a Cancel button to the queue notice. [Bot.Owns] knows its clicks.
 	CancelButton bool
-	// Queued is told once if the call has to wait, as to show a notice of your own.
+	// Queued is called once if the call has to wait, so that you can show a notice of your own.
 	Queued func(ratelimit.Waiting)
 
-	// Session is the one that the event came by, if that is another shard's.
+	// Session is the session that received the event. Set it if that is not the one given to [New].
 	Session *discordgo.Session
 }
 
@@ -156,7 +156,7 @@ func permitRoute(name string) *route {
 	return &route{path: cmdpath.Normalize(name), guard: true, forPermits: true}
 }
 
-// admitCall takes a call down the one path, unless its event has been charged under that name already.
+// admitCall decides and charges a call, unless its event has been charged under that name already.
 func (b *Bot) admitCall(c *call, given eventAddress, opts *AdmitOptions) *Permit {
 	b.guards.admits.Store(true)
 	b.raw.expects(opts.Session)

@@ -299,6 +299,8 @@ func (c *call) answer(outcome error, was state) error {
 		return c.event.explain(c.explanation(c.shownText(shown)), ran)
 	case outcome != nil:
 		return c.event.explain(c.explanation(c.text(texts.Failed, nil)), ran)
+	case c.failed.Load() && c.answersForPermit():
+		return c.replier.FinishWith(c.text(texts.Failed, nil))
 	case was == selfAnswering, c.route.guard && !c.replier.Acknowledged():
 		return nil // the guarded handler may still answer from a goroutine of its own
 	case c.route.forPermits && c.ctx.Interaction != nil && c.outer != nil && c.outer.state.load() == running:

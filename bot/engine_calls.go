@@ -19,7 +19,10 @@ import (
 //	d, err := b.Engine().Take(ctx, b.MessageCall(m.Message, "xp"))
 //
 // The call skips the ceiling, so that chatting does not use up a user's commands. To leave
-// out bots and repeated events too, use [Bot.AdmitMessage] with [AdmitOptions.Silent].
+// out bots and repeated events too, use [Bot.AdmitMessage] with [AdmitOptions.Silent],
+// which does count on the ceiling.
+//
+// Check the error of [Bot.Start], because a limit with a mistake does not limit these calls.
 func (b *Bot) MessageCall(m *discordgo.Message, name string) ratelimit.Call {
 	if m == nil || m.Author == nil {
 		return b.completeCall(ratelimit.Call{Command: name}, nil)

@@ -73,6 +73,7 @@ func (p *Permit) Cooldown(wait time.Duration) error {
 func (p *Permit) Done() { p.finish(false) }
 
 // Fail is [Permit.Done] for work that failed. It also refunds the call, if the policy has refund.
+// With [AdmitOptions.Defer], a user who has had no reply is told that it failed.
 func (p *Permit) Fail() { p.finish(true) }
 
 func (p *Permit) finish(failed bool) {
@@ -112,6 +113,12 @@ func (b *Bot) permitOfHandler(given eventAddress) *Permit {
 		return &Permit{allowed: true}
 	}
 	return &Permit{allowed: true, decision: c.ctx.decision, call: c}
+}
+
+// answersForPermit reports whether the bot tells the user of a failed permit. A caller
+// who gave Defer cannot know whether the bot has deferred, so the bot does it in both cases.
+func (c *call) answersForPermit() bool {
+	return c.route.forPermits && c.options.Defer && c.ctx.Interaction != nil && c.outer == nil
 }
 
 // heldPermit returns a permit for one of the call's holders.
