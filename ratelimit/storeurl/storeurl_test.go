@@ -192,3 +192,20 @@ func TestRouteRedisLog(t *testing.T) {
 		t.Errorf("the log holds %q, want go-redis's choice of master", got)
 	}
 }
+
+func TestEveryStoreKeepsItsOptionalInterfaces(t *testing.T) {
+	type optional interface {
+		store.Settler
+		store.CooldownSetter
+		store.Copier
+	}
+	for _, url := range []string{"memory", "file:" + filepath.Join(t.TempDir(), "limits.db"), "redis://" + redistest.Single(t)} {
+		for _, withFallback := range []bool{false, true} {
+			s := open(t, url, storeurl.Options{Fallback: withFallback})
+			if _, ok := s.(optional); !ok {
+				t.Errorf("%s gives a %T, which lacks one of them", url, s)
+			}
+			must(t, s.Close())
+		}
+	}
+}

@@ -110,7 +110,7 @@ func (r *replica) startPeriod(k *keyState, rule *store.Rule, before store.State,
 // covers reports whether a charge belongs in the entry's period. A refund ends a
 // period, because it may have filled the bucket.
 func (e *entry) covers(rule *store.Rule, now store.Millis) bool {
-	sameRule := e.rate == rule.Rate && e.capacity == rule.Capacity
+	sameRule := e.rate == rule.Rate && e.capacity == rule.Capacity && e.interval == rule.Interval
 	return sameRule && e.refunded == 0 && now <= e.period+e.refillTime()/periodsPerRefill
 }
 

@@ -2,6 +2,7 @@ package replicated
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"unique"
 
@@ -59,17 +60,22 @@ func (s *Store) Import(ctx context.Context, entries []store.Entry) error {
 		return err
 	}
 	for _, e := range entries {
-		s.replica.replace(e)
+		if err := s.replica.replace(e); err != nil {
+			return err
+		}
 	}
 	return s.exchanger.await(ctx)
 }
 
 // replace records a reset if the key is in use, and then entries that add up to the imported one.
-func (r *replica) replace(imported store.Entry) {
+func (r *replica) replace(imported store.Entry) error {
+	key := compactKey{unique.Make(imported.Key.Series), imported.Key.Subject, imported.Key.Offender}
+	if key.kind() == bucketEntry && imported.State.Rate <= 0 {
+		return fmt.Errorf("replicated: the bucket %.200q has no rate", imported.Key)
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := r.now()
-	key := compactKey{unique.Make(imported.Key.Series), imported.Key.Subject, imported.Key.Offender}
 	k := r.findOrAddKey(key)
 	k.dropExpired(now)
 	if len(k.entries) > 0 {
@@ -87,6 +93,7 @@ func (r *replica) replace(imported store.Entry) {
 		r.recordBucket(k, imported.State, now)
 	}
 	k.stale = true
+	return nil
 }
 
 // recordWindow sends the newest charge first. If only a part of a log reaches Redis, a
@@ -105,12 +112,15 @@ func (r *replica) recordWindow(k *keyState, state store.State, now store.Millis)
 }
 
 // recordBucket has no rule to give it the interval, and needs none. With an interval of one
-// millisecond, the level in the last millisecond is the tail, so a replay gives exactly this state.
+// millisecond every level is a whole amount, so a replay gives exactly this state. The period
+// starts now, or as soon as the level is small enough for the arithmetic.
 func (r *replica) recordBucket(k *keyState, state store.State, now store.Millis) {
-	e := r.addEntry(k, state.Expires-1, now)
-	e.startLevel = state.Used
+	longest := store.Millis((maxLevel - state.Used) / state.Rate)
+	refilling := max(min(state.Expires-1-now, longest), 0)
+	e := r.addEntry(k, state.Expires-1-refilling, now)
+	e.startLevel = store.Amount(refilling)*state.Rate + state.Used
 	e.rate = state.Rate
-	e.capacity = state.Used
+	e.capacity = e.startLevel
 	e.interval = 1
 	e.expires = state.Expires
 	r.markChanged(e)
