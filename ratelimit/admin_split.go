@@ -59,7 +59,7 @@ func (ev *evaluation) peekSplitCounters(ctx context.Context, wanted func(*compil
 			continue
 		}
 		scope, _ := ev.subject(&window.rule.Series) // without any fresh count
-		ids, err := findSplitIDs(ctx, ev.config.stores[ev.policy.store], window.rule.Series, scope)
+		ids, err := findSplitIDs(ctx, ev.config.stores[ev.policy.storeOf(&window.rule.Series)], window.rule.Series, scope)
 		if err != nil {
 			return nil, err
 		}

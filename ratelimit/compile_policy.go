@@ -87,6 +87,14 @@ func (p *compiledPolicy) note(scope store.Scope, queue *mergedQueue) {
 	p.hasQueue = p.hasQueue || queue != nil && !p.shadow
 }
 
+// storeOf names the store that keeps one of the policy's series. The engine's own is "".
+func (p *compiledPolicy) storeOf(series *store.Series) string {
+	if spansCommands(series) {
+		return ""
+	}
+	return p.store
+}
+
 // bucket is the name of the policy's counters.
 func (p *compiledPolicy) bucket() string { return cmp.Or(p.merged.bucket.value, p.path) }
 

@@ -13,12 +13,8 @@ func (ev *evaluation) countInShadow(ctx context.Context) {
 	if ev.policy.inShadow == nil || ev.req.Mode != store.Take || ev.decision.Outcome == Denied {
 		return
 	}
-	second := ev.engine.startEvaluation(&ev.call)
+	second := ev.startInShadow(partialOf(ev.decision, ev.cost).Granted)
 	defer second.end()
-	second.config = ev.config
-	second.policy = ev.policy.inShadow
-	second.exemptionReach = ev.exemptionReach
-	second.call.Cost = partialOf(ev.decision, ev.cost).Granted
 	if second.buildRequest(ctx) != nil || second.decide(ctx) != nil {
 		return // the enforced decision stands
 	}
@@ -31,4 +27,14 @@ func (ev *evaluation) countInShadow(ctx context.Context) {
 	} else {
 		ev.decision.otherStep = &shadow
 	}
+}
+
+// startInShadow starts an evaluation of the prepared call under the owner's windows that are in shadow.
+func (ev *evaluation) startInShadow(cost float64) *evaluation {
+	shadow := ev.engine.startEvaluation(&ev.call)
+	shadow.config = ev.config
+	shadow.policy = ev.policy.inShadow
+	shadow.exemptionReach = ev.exemptionReach
+	shadow.call.Cost = cost
+	return shadow
 }

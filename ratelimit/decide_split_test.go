@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/breather/breather/ratelimit"
+	"github.com/breather/breather/ratelimit/store"
 )
 
 func aiming(target string) func(*Call) {
@@ -123,4 +124,17 @@ func TestAServerKeepsTheOwnersSplitUnlessItDropsIt(t *testing.T) {
 		r.take(by(ann, aiming("7")), "allowed")
 		r.take(by(ann, aiming("8")), "limit 1m0s")
 	})
+}
+
+func TestASplitLimitOnAllCommandsIsFoundBesideANamedStore(t *testing.T) {
+	opts := ping(edit("9/m", func(p *Policy) { p.Store = "other" }))
+	opts.Stores = map[string]store.Store{"other": newStore(t)}
+	r := newRig(t, opts)
+	r.setIn("", "", "1/h by channel")
+	r.take(by(ann), "allowed")
+	held, err := r.PeekSplit(r.ctx, by(ann))
+	r.must(err)
+	if len(held) != 1 || held[0].Part != general {
+		t.Fatalf("got %+v, want the counter of one channel", held)
+	}
 }

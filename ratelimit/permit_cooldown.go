@@ -1,6 +1,7 @@
 package ratelimit
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -25,10 +26,11 @@ import (
 func (e *Engine) SetCooldown(ctx context.Context, call Call, wait time.Duration) error {
 	ev := e.startEvaluation(&call)
 	defer ev.end()
-	if err := ev.prepare(ctx); err != nil {
+	counters, err := ev.cooldownCounters(ctx)
+	if err != nil {
 		return err
 	}
-	return ev.setCooldown(ctx, wait)
+	return ev.setCooldown(ctx, counters, wait)
 }
 
 // Cooldown is [Engine.SetCooldown] for the permit's call. It does nothing unless the call is allowed.
@@ -39,13 +41,14 @@ func (p *Permit) Cooldown(ctx context.Context, wait time.Duration) error {
 	ev := p.engine.startEvaluation(&p.call)
 	defer ev.end()
 	// Key and tier functions may read the call's own context, which a worker does not have.
-	if err := ev.prepare(context.WithoutCancel(p.ctx)); err != nil {
+	counters, err := ev.cooldownCounters(context.WithoutCancel(p.ctx))
+	if err != nil {
 		return err
 	}
-	return ev.setCooldown(ctx, wait)
+	return ev.setCooldown(ctx, counters, wait)
 }
 
-func (ev *evaluation) setCooldown(ctx context.Context, wait time.Duration) error {
+func (ev *evaluation) setCooldown(ctx context.Context, counters []store.Counter, wait time.Duration) error {
 	e := ev.engine
 	if wait < 0 || wait > store.MaxCooldown.Duration() {
 		return invalid(fmt.Errorf("ratelimit: a cooldown must be between 0 and ten years, not %v", wait))
@@ -53,7 +56,6 @@ func (ev *evaluation) setCooldown(ctx context.Context, wait time.Duration) error
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	counters := ev.cooldownCounters()
 	if len(counters) == 0 {
 		ev.warnIfUndeclared()
 		return nil
@@ -103,11 +105,23 @@ func commonGuild(counters []store.Counter) string {
 	return guild
 }
 
-// cooldownCounters returns the prepared call's counters in its first window, at the policy's cost.
-func (ev *evaluation) cooldownCounters() []store.Counter {
+// cooldownCounters prepares the call, and returns its counters in its first window, at the policy's cost.
+func (ev *evaluation) cooldownCounters(ctx context.Context) ([]store.Counter, error) {
+	if err := ev.prepare(ctx); err != nil {
+		return nil, err
+	}
+	all := ev.req.Counters
+	if ev.policy.inShadow != nil {
+		shadow := ev.startInShadow(ev.cost)
+		defer shadow.end()
+		if err := shadow.buildRequest(ctx); err != nil {
+			return nil, err
+		}
+		all = slices.Concat(all, shadow.req.Counters)
+	}
 	rules := ev.policy.firstWindowRules()
 	var counters []store.Counter
-	for _, c := range ev.req.Counters {
+	for _, c := range all {
 		if !slices.Contains(rules, c.Rule) {
 			continue
 		}
@@ -116,14 +130,14 @@ func (ev *evaluation) cooldownCounters() []store.Counter {
 		}
 		counters = append(counters, c)
 	}
-	return counters
+	return counters, nil
 }
 
 // firstWindowRules returns the rules of the owner's first window. If an override has
 // replaced any of its scopes, it adds those of the override's first window.
 func (p *compiledPolicy) firstWindowRules() []*store.Rule {
 	first := p.merged.windows()[0]
-	rules := p.rulesOf(store.FromPolicy, first.id)
+	rules := cmp.Or(p.inShadow, p).rulesOf(store.FromPolicy, first.id)
 	if p.override != nil && len(rules) < len(first.scope.value) {
 		rules = append(rules, p.override.rulesOf(overrideOrigin(p.override.channel), p.override.merged.windows()[0].id)...)
 	}

@@ -46,3 +46,13 @@ func TestACooldownWakesTheWaitersOfEveryServerThatItConcerns(t *testing.T) {
 		equal(t, "the waiter in another server", there.String(), "queued, ran at 3s")
 	})
 }
+
+func TestACooldownOfAShadowPolicyIsOnTrialBesideAServersLimit(t *testing.T) {
+	for _, c := range []struct{ owners, overridden string }{{"1/m shadow", ""}, {"1/m shadow locked", "ping"}} {
+		timeline(t, ping(line(c.owners)), func(r *rig) {
+			r.setIn("", c.overridden, "9/m")
+			r.must(r.SetCooldown(r.ctx, by(ann), hour))
+			equal(t, "the call runs", r.take(by(ann), "limit 1h0m0s").Allowed(), true)
+		})
+	}
+}

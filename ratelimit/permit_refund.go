@@ -29,10 +29,7 @@ func (e *Engine) refund(ctx context.Context, d *Decision) error {
 	}
 	byStore := map[string][]store.Counter{}
 	for _, c := range d.counters() {
-		name := d.policy.store
-		if spansCommands(&c.Rule.Series) {
-			name = ""
-		}
+		name := d.policy.storeOf(&c.Rule.Series)
 		byStore[name] = append(byStore[name], c)
 	}
 	var err error
