@@ -29,10 +29,9 @@ func TestListSaysWhyALimitIsSuspended(t *testing.T) {
 	r.must(err)
 
 	r.uses(r.as(carol), "/ping", "yyyn")
-	const why = "The cost of 2 is above the capacity of 1"
-	list := r.manage("list", "2 limits", why)
+	list := r.manage("list", "2 limits", "Each use costs 2 and the limit allows only 1")
 	equal(t, "suspended limits", strings.Count(list.Text(), "Suspended"), 1)
-	r.private(r.as(owner).InDM().Slash("/ratelimit list everywhere:true"), "Suspended", why)
+	r.private(r.as(owner).InDM().Slash("/ratelimit list everywhere:true"), "Suspended", "The cost of 2 is above the capacity of 1")
 	r.logs("an override is suspended")
 }
 
@@ -47,7 +46,7 @@ commands:
 	r.Add(bot.Command{Kind: bot.KindButton, Name: "again", Limit: "3/min bucket ask", Handler: say("ran")})
 	r.open()
 	r.manage("set command:ask limit:1/min", "does not change the again button", "button:again",
-		"<@&151> and the tier `pro`", "NOT <@&150>", "NOT <@&250>", "NOT /other")
+		"<@&151> and the tier `pro`", "Only the bot's owner can change a tier", "NOT <@&150>", "NOT <@&250>", "NOT /other")
 	r.uses(r.as(carol), "/ask", "yy")
 	r.manage("set command:ask limit:2/min role:150", "also has <@&151>", "NOT also has <@&150>")
 	r.manage("set command:button:again limit:1/min", "NOT /ask")

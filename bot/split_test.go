@@ -111,3 +111,21 @@ func TestStatusAndResetSeeEachTarget(t *testing.T) {
 	rob("ran")
 	rob("for that person")
 }
+
+func TestResetSaysThatALockedLimitStillHoldsForATarget(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{bot: bot.Options{Admin: true}})
+	r.Add(robCommand("1/day by option:target"))
+	r.open()
+	r.manage("reset user:"+alice, "NOT still held")
+	r.answer(r.as(alice).Slash("/rob target:"+carol), "ran")
+	r.manage("reset user:"+alice, "/rob is still held for at least one `target` by a limit that the bot's owner has locked", "NOT "+carol)
+}
+
+func TestStatusSaysThatABalanceIsForOneChannel(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{bot: bot.Options{Admin: true}})
+	r.Add(robCommand("2/min by channel"))
+	r.open()
+	r.manage("status command:rob user:"+alice, "Per minute in this channel")
+}

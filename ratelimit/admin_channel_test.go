@@ -148,7 +148,7 @@ func TestAChannelsLimitIsSuspendedAlone(t *testing.T) {
 		r.reload(ratelimit.Update{Config: &Config{Commands: policies{"ping": line("cost 2")}}})
 		equal(r.t, "held to", r.heldTo(by(ann)), "*4/1m0s member, *1/1s member")
 		for _, o := range r.Overrides(home) {
-			equal(r.t, "suspended: "+o.Limit, strings.Contains(o.Suspended, "cost of 2"), o.Limit == "1/1m")
+			equal(r.t, "suspended: "+o.Limit, strings.Contains(o.Suspended, "costs 2"), o.Limit == "1/1m")
 		}
 	})
 }
@@ -160,8 +160,8 @@ func TestMistakesInChannelLimits(t *testing.T) {
 		"only a server's":      {Channel: general, Command: "ping", Limit: "1/1m"},
 		"needs a rate":         {Guild: home, Limit: "queue"},
 		"inside the server":    {Guild: home, Channel: general, Limit: "1/1m per global"},
-		"no call could pass":   {Guild: home, Limit: "0.5/1m"},
-		"unset the override":   {Guild: home, Command: "ping", Limit: "default"},
+		"nobody could use":     {Guild: home, Limit: "0.5/1m"},
+		"unset the limit":      {Guild: home, Command: "ping", Limit: "default"},
 		"only the bot's owner": {Guild: home, Channel: general, Limit: "1/1m bucket ping"},
 	} {
 		wantInvalid(t, r.SetOverride(r.ctx, o), text)

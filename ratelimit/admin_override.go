@@ -67,11 +67,11 @@ type Override struct {
 func (o Override) parse() (parsedOverride, error) {
 	command, err := commandFilter(o.Command)
 	if err != nil || command == "" && o.Guild == "" {
-		return parsedOverride{}, errors.New("an override needs a command")
+		return parsedOverride{}, errors.New("the limit needs a command")
 	}
 	o.Command = command
 	if o.Channel != "" && o.Guild == "" {
-		return parsedOverride{}, errors.New("only a server's override can name a channel")
+		return parsedOverride{}, errors.New("only a server's limit can name a channel")
 	}
 	if o.Role != "" {
 		if err := rolekey.Check(o.Role); err != nil {
@@ -110,11 +110,12 @@ func checkServerPolicy(p *Policy) error {
 	rest.Queue = nil
 	switch {
 	case p.isDefault():
-		return errors.New(`to return to the default, unset the override`)
+		return errors.New(`to return to the default, unset the limit`)
 	case !reflect.DeepEqual(rest, Policy{}):
-		return fmt.Errorf("only the bot's owner can set %q; a server can set rates, scopes, algorithms, queue and escalate", rest)
+		return fmt.Errorf("only the bot's owner can set %q; "+
+			`a server can set rates, "per", "by channel", "fixed", "sliding", "token", "leaky", "queue" and "escalate"`, rest)
 	case len(p.Windows) > maxServerWindows:
-		return fmt.Errorf("a server's limit can have at most %d windows", maxServerWindows)
+		return fmt.Errorf("a server's limit can have at most %d rates", maxServerWindows)
 	case p.Queue != nil && p.Queue.Size > maxServerQueue:
 		return fmt.Errorf("a server's queue can hold at most %d", maxServerQueue)
 	}
@@ -125,7 +126,7 @@ func checkServerPolicy(p *Policy) error {
 		case w.Interval > maxServerInterval:
 			return errors.New("a server's limit can span at most 7 days")
 		case w.By.Option() != "":
-			return errors.New(`only the bot's owner can split a limit by an option; a server can set "by channel" or "by none"`)
+			return errors.New(`only the bot's owner can count separately for each value of an option; a server can set "by channel" or "by none"`)
 		case slices.Contains(w.Scope, ScopeGlobal) || slices.Contains(w.Scope, ScopeCustom):
 			return errors.New("a server's limit counts inside the server: per member, channel, thread, category or server")
 		}
@@ -150,7 +151,7 @@ func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 	}
 	defer end()
 	if o.Guild != "" && len(e.records.Load().overridesOf(o.Guild).with(parsed).list()) > maxServerOverrides {
-		return invalid(fmt.Errorf("a server can have at most %d overrides: unset some first", maxServerOverrides))
+		return invalid(fmt.Errorf("a server can set at most %d limits: unset some first", maxServerOverrides))
 	}
 	config := e.config.Load()
 	if err := config.checkAdded(e.activeOverrides(config, o.Guild)[o.Channel], parsed); err != nil {

@@ -139,16 +139,18 @@ func TestBadOverrides(t *testing.T) {
 	r := newRig(t, ping(line("5/1m cost 2")))
 	for limit, want := range map[string]string{
 		"5/1m slidng":                  `did you mean "sliding"`,
-		"default":                      "unset the override",
+		"default":                      "unset the limit",
 		"1001/1m":                      "at most 1000",
 		"5/1m token burst 1001":        "at most 1000",
 		"5/1m, 5/8d":                   "at most 7 days",
-		"2/1s, 2/2s, 2/3s, 2/4s, 2/5s": "at most 4 windows",
+		"2/1s, 2/2s, 2/3s, 2/4s, 2/5s": "at most 4 rates",
 		"5/1m per global":              "inside the server",
 		"5/1m, 9/1h per custom":        "inside the server",
 		"queue 11":                     "at most 10",
-		"1/1m":                         "the cost of 2 is above the capacity of 1",
-		"5/1m burst 9":                 "a bucket's capacity",
+		"1/1m":                         "each use costs 2 and the limit allows only 1",
+		"5/1m burst 9":                 `"burst" goes only with "token"`,
+		"5/1m sliding keep":            `"keep" goes only with "fixed"`,
+		"0.01/7d token burst 1000":     "ten years to come back",
 	} {
 		wantInvalid(t, r.SetOverride(r.ctx, Override{Guild: home, Command: "ping", Limit: limit}), want)
 	}
@@ -165,7 +167,7 @@ func TestOverrideMayNotBreakASubcommands(t *testing.T) {
 	r := newRig(t, ping(line("5/1m")))
 	r.set("", "5/1m token")
 	r.must(r.SetOverride(r.ctx, Override{Guild: home, Command: "ping sub", Role: gold, Limit: "9/1m burst 20"}))
-	wantInvalid(t, r.SetOverride(r.ctx, Override{Guild: home, Command: "ping", Limit: "1/1m"}), "a bucket's capacity")
+	wantInvalid(t, r.SetOverride(r.ctx, Override{Guild: home, Command: "ping", Limit: "1/1m"}), `"burst" goes only with "token"`)
 }
 
 func TestServerHoldsFiveHundredOverrides(t *testing.T) {

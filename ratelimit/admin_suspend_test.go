@@ -15,8 +15,10 @@ func (r *rig) suspensions(guild string) (reasons []string) {
 }
 
 func TestAnImpossibleOverrideIsSuspendedAlone(t *testing.T) {
-	const why = "the cost of 2 is above the capacity of 1, so no call could pass"
-	for _, guild := range []string{home, ""} {
+	for guild, why := range map[string]string{
+		home: "each use costs 2 and the limit allows only 1, so nobody could use the command",
+		"":   "the cost of 2 is above the capacity of 1, so no call could pass",
+	} {
 		opts := ping(line("9/9s"))
 		log := logTo(&opts)
 		r := newRig(t, opts)
@@ -47,5 +49,5 @@ func TestAnOverrideThatAnotherMakesPossibleIsNotSuspended(t *testing.T) {
 
 	_, err := r.UnsetOverride(r.ctx, Override{Guild: home, Command: "shop buy"})
 	r.must(err)
-	equal(t, "the reason names the subcommand", strings.HasPrefix(r.suspensions(home)[1], `shop : for "shop buy", the cost`), true)
+	equal(t, "the reason names the subcommand", strings.HasPrefix(r.suspensions(home)[1], `shop : for "shop buy", each use costs`), true)
 }

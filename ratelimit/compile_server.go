@@ -159,7 +159,7 @@ func compileOverriddenCommand(config *compiledConfig, set overrides, target over
 	if isDefault {
 		base = nil
 	}
-	c := &compiler{baseConfig: &config.baseConfig}
+	c := &compiler{baseConfig: &config.baseConfig, forAdmins: true}
 	origin := overrideOrigin(target.channel)
 	merged.shadow = setting[bool]{} // a server's override is always enforced
 	merged.keepInsideServer()

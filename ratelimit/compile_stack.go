@@ -2,6 +2,7 @@ package ratelimit
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -27,6 +28,16 @@ type compiler struct {
 	warnings problemList
 	hints    map[string]string // by the name of an unknown limiter
 	silent   bool              // nobody reads the problems, so hints are not worth making
+	// forAdmins means that a server's admins read the problems. They know only the one-line form.
+	forAdmins bool
+}
+
+// worded returns the wording of a problem that suits its reader.
+func (c *compiler) worded(forOwner, forAdmins string) string {
+	if c.forAdmins {
+		return forAdmins
+	}
+	return forOwner
 }
 
 // A baseConfig is what a configuration gives every command to build on. It never changes.
@@ -134,11 +145,15 @@ func (c *compiler) checkGiven(at fieldPath, given Window, windows []mergedWindow
 		if at.inConfig { // an override has no word for burst_factor
 			hint += ", or burst_factor"
 		}
-		c.add(at.dot("burst"), "burst is a bucket's capacity, and the algorithm here is %s (%s)", algorithm, hint)
+		c.add(at.dot("burst"), "%s", c.worded(
+			fmt.Sprintf("burst is a bucket's capacity, and the algorithm here is %s (%s)", algorithm, hint),
+			`"burst" goes only with "token" or "leaky", as in "5/min token burst 9"`))
 	}
 	anyFixed := slices.ContainsFunc(windows, func(w mergedWindow) bool { return w.algorithm.value == FixedWindow })
 	if given.KeepCount != nil && *given.KeepCount && !anyFixed {
-		c.add(at.dot("keep_count"), "only a fixed window can keep its count, and the algorithm here is %s", algorithm)
+		c.add(at.dot("keep_count"), "%s", c.worded(
+			fmt.Sprintf("only a fixed window can keep its count, and the algorithm here is %s", algorithm),
+			`"keep" goes only with "fixed", as in "1/h fixed keep"`))
 	}
 	if given.Align != nil && *given.Align && !anyFixed {
 		c.add(at.dot("align"), "only fixed windows can be aligned, and the algorithm here is %s", algorithm)
@@ -161,18 +176,23 @@ func (c *compiler) checkWindow(merged *mergedPolicy, w *mergedWindow) {
 	blame := latest(w.max.from, w.burst.from, w.burstFactor.from, w.period.from)
 	switch refill := w.period.value.interval.Seconds() * capacity.Float() / w.max.value; {
 	case w.period.value.reset != "" && w.algorithm.value != FixedWindow:
-		c.add(w.algorithm.from.at.dot("algorithm"), "a window with a reset schedule must be fixed-window, not %s", w.algorithm.value)
+		c.add(w.algorithm.from.at.dot("algorithm"), "%s", c.worded(
+			fmt.Sprintf("a window with a reset schedule must be fixed-window, not %s", w.algorithm.value),
+			`the bot's own limit starts again at set times, so give a rate too, as in "5/day sliding"`))
 	case capacity > store.MaxAmount:
 		c.add(blame.at, "the capacity must be at most %s (count in larger units)", number(store.MaxAmount.Float()))
 	case w.algorithm.value.isBucket() && refill > duration.Longest.Seconds():
-		c.add(blame.at, "the bucket would take more than ten years to refill")
+		c.add(blame.at, "%s", c.worded("the bucket would take more than ten years to refill", "the uses would take more than ten years to come back"))
 	case merged.cost.value.function == nil && store.AmountOf(merged.cost.value.amount) > capacity:
 		// Blame the cost if it came last, or if only it has a line to point at.
 		at := blame.at
 		if cost := merged.cost.from; cost != nil && (cost.rank >= blame.rank || cost.at.inConfig && !at.inConfig) {
 			at = cost.at.dot("cost")
 		}
-		c.add(at, "the cost of %s is above the capacity of %s, so no call could pass", number(merged.cost.value.amount), number(capacity.Float()))
+		c.add(at, c.worded(
+			"the cost of %s is above the capacity of %s, so no call could pass",
+			"each use costs %s and the limit allows only %s, so nobody could use the command"),
+			number(merged.cost.value.amount), number(capacity.Float()))
 	}
 }
 

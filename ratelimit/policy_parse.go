@@ -68,7 +68,7 @@ const exampleLines = `write, for example, "3/10s" or "100 per day"`
 
 var (
 	errTwoRates     = errors.New("put a comma between two rates")
-	errOneAlgorithm = errors.New("a window has one algorithm")
+	errOneAlgorithm = errors.New("a rate takes only one of fixed, sliding, token and leaky")
 )
 
 var (
@@ -111,7 +111,7 @@ func (p *lineParser) parse() error {
 		p.policy.Windows = p.windows
 	}
 	if slices.ContainsFunc(p.policy.Windows, func(w Window) bool { return w.Max == 0 }) {
-		return errors.New(`a comma starts another window, which needs a rate such as "100/day"`)
+		return errors.New(`a comma needs another rate after it, such as "100/day"`)
 	}
 	return nil
 }

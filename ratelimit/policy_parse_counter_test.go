@@ -32,7 +32,7 @@ func TestCooldownKeepAndByOnOneLine(t *testing.T) {
 		"cooldown":                   "cooldown needs a time",
 		"1/day cooldown":             "cooldown needs a time",
 		"cooldown 30":                "unit",
-		"cooldown 1h sliding":        "one algorithm",
+		"cooldown 1h sliding":        "a rate takes only one of",
 		"3/10s cooldown 1h":          "two rates",
 		"colldown 1h":                `did you mean "cooldown"`,
 		"1/h by":                     `"by" needs`,

@@ -88,7 +88,7 @@ func (p lineParser) notARate() error {
 		p.rest = meant + rest
 		if p.atRate() {
 			amount, _ := strconv.ParseFloat(meant, 64)
-			return p.hint(Policy{Max: amount}, "write the number without a comma, as %q: a comma separates windows", meant)
+			return p.hint(Policy{Max: amount}, "write the number without a comma, as %q: a comma separates rates", meant)
 		}
 	}
 	if length, err := p.period(); err == nil {

@@ -133,7 +133,7 @@ func (t *task) describeWindow(l limit, w ratelimit.Window) string {
 		text += ", counted separately for each " + markup.Code(option)
 	}
 	if w.KeepCount != nil && *w.KeepCount {
-		text += ", with no extra use when the period or time zone changes"
+		text += ", where a wait that has begun keeps its end even if the period changes"
 	}
 	return text
 }

@@ -52,7 +52,7 @@ func TestLimitsInWords(t *testing.T) {
 		"1/1s escalate":         "once a second; longer waits for those who keep trying",
 		"queue":                 "the usual rate; a use that comes too soon waits its turn",
 		"1/1d by option:target": "once a day, counted separately for each `target`",
-		"1/1d keep":             "once a day, with no extra use when the period or time zone changes",
+		"1/1d keep":             "once a day, where a wait that has begun keeps its end even if the period changes",
 		"off":                   "no limit",
 		"default":               "the bot's own limit",
 	} {

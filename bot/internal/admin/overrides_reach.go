@@ -41,6 +41,7 @@ func (t *task) unaffectedSharers(o ratelimit.Override) []string {
 // unaffectedRoles names the roles whose own limits an override does not replace.
 func (t *task) unaffectedRoles(o ratelimit.Override) []string {
 	var names []string
+	tierNote := ""
 	for _, path := range t.commandsUnder(o.Command) {
 		for _, role := range t.explain(ratelimit.Override{Command: path, Channel: o.Channel}).RolesWithOwnRate {
 			// The owner's policy may name the roles of other servers.
@@ -49,7 +50,13 @@ func (t *task) unaffectedRoles(o ratelimit.Override) []string {
 			if role != o.Role && !foreign && !slices.Contains(names, name) {
 				names = append(names, name)
 			}
+			if !payload.IsID(role) {
+				tierNote = " Only the bot's owner can change a tier's limit, but a limit on all commands together holds for tiers too."
+			}
 		}
+	}
+	if t.botWide {
+		tierNote = ""
 	}
 	switch {
 	case names == nil:
@@ -57,7 +64,7 @@ func (t *task) unaffectedRoles(o ratelimit.Override) []string {
 	case o.Role != "":
 		return []string{"A member who also has " + strings.Replace(joinNames(names), " and ", " or ", 1) + " may get that role's own limit instead."}
 	default:
-		return []string{"This does not change the limit for " + joinNames(names) + ". A role with a limit of its own keeps it, unless you set one for that `role`."}
+		return []string{"This does not change the limit for " + joinNames(names) + ". A role with a limit of its own keeps it, unless you set one for that `role`." + tierNote}
 	}
 }
 

@@ -57,14 +57,34 @@ func (t *task) reset() (*reply.Data, error) {
 		if err != nil {
 			return nil, err
 		}
-		if !s.Allowed() {
-			held = append(held, fmt.Sprintf("%s is still held by %s.%s", t.label(path), s.obstacle(), t.atRetry(s, " It frees up %s.")))
+		line, err = t.stillHeld(s)
+		if err != nil {
+			return nil, err
 		}
+		held = append(held, line...)
 	}
 	if cleared == (ratelimit.Cleared{}) && fresh != nil {
 		lines = []string{fmt.Sprintf("Reset %s on %s %s.", whom, t.label(path), t.where())}
 	}
 	return embed(green, "Reset", slices.Concat(lines, fresh, held)...), nil
+}
+
+// stillHeld returns a line that says what holds a member after a reset, or none if nothing does.
+func (t *task) stillHeld(s commandState) ([]string, error) {
+	command := t.label(s.path)
+	if !s.Allowed() {
+		return []string{fmt.Sprintf("%s is still held by %s.%s", command, s.obstacle(), t.atRetry(s, " It frees up %s."))}, nil
+	}
+	if s.Shadow || len(s.call.Options) == 0 {
+		return nil, nil
+	}
+	results, err := t.Engine.PeekSplit(t.contextFor(s.call), s.call)
+	for _, r := range results {
+		if isByOption(r) && r.RetryAfter > 0 {
+			return []string{fmt.Sprintf("%s is still held for at least one %s by %s.", command, markup.Code(r.By.Option()), s.limitOf(r))}, nil
+		}
+	}
+	return nil, err
 }
 
 func describeCleared(c ratelimit.Cleared) string {

@@ -105,6 +105,14 @@ func (s commandState) obstacle() string {
 		return "earlier uses that are still running"
 	case r.RetryAfter == 0:
 		return "earlier uses that are waiting their turn"
+	default:
+		return s.limitOf(r)
+	}
+}
+
+// limitOf names the limit that one of the command's counters belongs to.
+func (s commandState) limitOf(r ratelimit.Result) string {
+	switch {
 	case r.Ceiling:
 		return "the bot's overall limit on all commands together"
 	case r.AllCommands && r.Channel != "":

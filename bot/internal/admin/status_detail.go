@@ -22,7 +22,11 @@ func (t *task) statusOf(member ratelimit.Call, path string) (*reply.Data, error)
 	data := embed(color, "Status", verdict)
 	var balances []string
 	for _, r := range s.balances {
-		balances = append(balances, t.line("", counterName(r), t.balance(r)))
+		name := counterName(r)
+		if r.By == ratelimit.ByChannel {
+			name += " in this channel"
+		}
+		balances = append(balances, t.line("", name, t.balance(r)))
 	}
 	byOption, err := t.balancesByOption(s)
 	if err != nil {
