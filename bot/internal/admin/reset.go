@@ -78,6 +78,13 @@ func (t *task) stillHeld(s commandState) ([]string, error) {
 	if s.Shadow || len(s.call.Options) == 0 {
 		return nil, nil
 	}
+	err := t.limitSearch(s.call)
+	if why, refused := errors.AsType[refusal](err); refused {
+		return []string{fmt.Sprintf("%s may still be held. %s", command, why)}, nil
+	}
+	if err != nil {
+		return nil, err
+	}
 	results, err := t.Engine.PeekSplit(t.contextFor(s.call), s.call)
 	for _, r := range results {
 		if isByOption(r) && r.RetryAfter > 0 {
