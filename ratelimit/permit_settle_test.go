@@ -115,7 +115,7 @@ func TestACooldownUnderAnOverride(t *testing.T) {
 }
 
 func TestAServersLimitOnAllCommandsStillCountsOneForEachCall(t *testing.T) {
-	timeline(t, ping(line("100/h")), func(r *rig) {
+	timeline(t, ping(line("100/h per member")), func(r *rig) {
 		r.must(r.SetOverride(r.ctx, ratelimit.Override{Guild: home, Limit: "5/h"}))
 		r.must(r.Settle(r.ctx, r.take(by(ann), "allowed"), 30))
 		equal(t, "after the settlement", r.balances(by(ann)), "[70 4]")
