@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -15,6 +14,7 @@ import (
 	"github.com/breather/breather/bot/bottest"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/ratelimit"
+	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/memstore"
 	"github.com/breather/breather/ratelimit/store/redisstore"
 )
@@ -56,6 +56,9 @@ type setup struct {
 	// now replaces the clock, and maxCounters the cap on counters in memory.
 	now         func() time.Time
 	maxCounters int
+	// shards are those whose records the engine holds, and withoutBot leaves out the bot.
+	shards     store.Shards
+	withoutBot bool
 }
 
 // An engine is Breather, ready to be called.
@@ -100,7 +103,10 @@ func (s setup) open(q rateLimit) (e *engine, err error) {
 	}
 	if e.Engine, err = ratelimit.New(opts); err == nil {
 		e.closers = append(e.closers, e.Close)
-		err = errors.Join(e.grant(s.grants), e.startBot())
+		err = e.grant(s.grants)
+	}
+	if err == nil && !s.withoutBot {
+		err = e.startBot()
 	}
 	if err != nil {
 		e.close()
@@ -122,7 +128,7 @@ func (s setup) options(q rateLimit, roles []string) ratelimit.Options {
 	for i, role := range roles {
 		policy.Roles = append(policy.Roles, ratelimit.Role{ID: role, Policy: ratelimit.Policy{Max: float64(q.calls + i)}})
 	}
-	opts := ratelimit.Options{Now: s.now, KeyPrefix: s.keyPrefix, Config: ratelimit.Config{Ceiling: ceiling}, Declared: map[string]ratelimit.Policy{command: policy}}
+	opts := ratelimit.Options{Now: s.now, KeyPrefix: s.keyPrefix, Shards: s.shards, Config: ratelimit.Config{Ceiling: ceiling}, Declared: map[string]ratelimit.Policy{command: policy}}
 	for i := 1; i < cmp.Or(s.commands, 20); i++ {
 		opts.Declared["other"+strconv.Itoa(i)] = policy
 	}

@@ -76,6 +76,7 @@ func parts() []part {
 		{name: "growth", measure: (*suite).growth, extra: true},
 		{name: "pauses", measure: (*suite).pauses, extra: true},
 		{name: "sizing", measure: (*suite).sizing, extra: true},
+		{name: "shards", measure: (*suite).shardSizing, extra: true},
 		{name: "bot", measure: (*suite).wholeBot, extra: true},
 	}
 }

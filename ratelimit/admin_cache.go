@@ -8,14 +8,16 @@ import (
 	"sync/atomic"
 
 	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/ratelimit/internal/recordfeed"
 	"github.com/breather/breather/ratelimit/store"
 )
 
 // A recordCache is this process's copy of the stored grants, overrides and fresh counts, so
-// that a call costs no round trip for them. Only the store's watcher writes to it.
+// that a call costs no round trip for them. A writer holds [Engine.caching].
 type recordCache struct {
 	grants      exemptions.Grants
 	freshCounts freshCounts
+	others      otherServers
 	// servers maps a server's ID to its *serverOverrides, and "" to the bot-wide overrides.
 	servers      sync.Map
 	hasOverrides atomic.Bool
@@ -48,26 +50,34 @@ func (e *Engine) beginEdit(guild string) (end func(), err error) {
 	if !e.records.Load().loaded {
 		return nil, errors.New("ratelimit: the change could not be stored: the store has not answered since the start")
 	}
+	if err := e.loadServer(guild); err != nil {
+		return nil, err
+	}
 	return e.editing.Lock(guild), nil
 }
 
 // watchRecords keeps the cache up to date with the records under a key prefix.
 func (e *Engine) watchRecords(keyPrefix string) {
-	e.stopWatch = e.store.Watch(keyPrefix+rulesTable, e.applyRecords)
+	e.stopWatch = recordfeed.WatchShards(e.store, keyPrefix+rulesTable, e.opts.Shards, e.applyRecords)
 }
 
 func (e *Engine) applyRecords(update store.Update) {
+	e.caching.Lock()
+	defer e.caching.Unlock()
 	cache := e.records.Load()
 	botWide := cache.overridesOf("").list()
 	if update.Complete {
 		cache = &recordCache{loaded: true} // a new one, so that no call sees it half full
+		e.keepOtherServers(e.records.Load(), cache)
 	}
 	guilds := map[string]bool{}
 	for _, record := range update.Records {
-		if err := e.applyRecord(cache, record); err != nil {
-			e.logger.Warn("ignoring a stored grant or override", "guild", record.Group, "name", record.Name, "error", err)
+		if e.wantsRecord(cache, record) {
+			e.cacheRecord(cache, record)
 		}
-		guilds[record.Group] = true
+		if !update.Complete {
+			guilds[record.Group] = true
+		}
 	}
 	cache.untilPrune--
 	if cache.untilPrune < 0 {
@@ -84,6 +94,12 @@ func (e *Engine) applyRecords(update store.Update) {
 	}
 	for guild := range guilds {
 		e.queue.Wake(guild)
+	}
+}
+
+func (e *Engine) cacheRecord(cache *recordCache, record store.Record) {
+	if err := e.applyRecord(cache, record); err != nil {
+		e.logger.Warn("ignoring a stored grant or override", "guild", record.Group, "name", record.Name, "error", err)
 	}
 }
 

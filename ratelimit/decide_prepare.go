@@ -30,6 +30,9 @@ func (ev *evaluation) resolve(ctx context.Context) {
 		ev.recent = recentCommand{ev.config, ev.call.Command, ev.config.command(ev.call.Command)}
 	}
 	command := ev.recent.command
+	if e.opts.Shards.Count > 1 {
+		e.loadServerIfPossible(ev.call.Guild)
+	}
 	server := e.records.Load().server(ev.call.Guild)
 	ev.policy = command.base
 	if len(command.rolePolicies) == 0 && server == nil {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -50,6 +51,10 @@ type Options struct {
 	Stores map[string]store.Store
 	// KeyPrefix keeps apart the bots that share a store.
 	KeyPrefix string
+	// Shards are the shards that this engine serves. It then holds only their servers'
+	// grants, overrides and fresh counts, and the bot-wide ones. Any other server still
+	// works, but its first use costs a round trip. By default it holds every server's.
+	Shards store.Shards
 
 	// Exempt is asked last of all exemptions, and lifts every limit.
 	Exempt func(context.Context, Call) bool
@@ -102,6 +107,11 @@ type Engine struct {
 	stopWatch func()
 	// editing locks a server, so that checking and storing a grant or override is one step.
 	editing keylock.Set
+	// caching guards writes to the record cache. loading locks a server of another shard
+	// while its records are read, and loadsPausedUntil is in Unix milliseconds.
+	caching          sync.Mutex
+	loading          keylock.Set
+	loadsPausedUntil atomic.Int64
 
 	storeWarnings *sampledlog.Log
 	// warnedOfNoKey holds the commands that were called without the custom key that they count by.
@@ -121,6 +131,10 @@ func New(opts Options) (*Engine, error) {
 	if opts.MaxQueued < 0 || opts.LeaseTTL != 0 && opts.LeaseTTL < 3*time.Millisecond {
 		return nil, fmt.Errorf("ratelimit: MaxQueued (%d) cannot be negative, nor LeaseTTL (%v) under 3ms", opts.MaxQueued, opts.LeaseTTL)
 	}
+	if err := checkShards(opts.Shards); err != nil {
+		return nil, err
+	}
+	opts.Shards.IDs = slices.Clone(opts.Shards.IDs)
 	opts.LeaseTTL = cmp.Or(opts.LeaseTTL, 15*time.Second)
 	e.opts = opts
 	clock := clock.New(opts.Now)

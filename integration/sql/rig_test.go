@@ -71,7 +71,7 @@ func expectError(t *testing.T, err error, parts ...string) {
 
 func tryOpen(t *testing.T, db *sql.DB, dialect sqlstore.Dialect, opts sqlstore.Options) (*sqlstore.Store, error) {
 	opts.Timeout = cmp.Or(opts.Timeout, longBudget)
-	opts.Logger = silent()
+	opts.Logger = cmp.Or(opts.Logger, silent())
 	s, err := sqlstore.Open(t.Context(), db, dialect, opts)
 	if err == nil {
 		t.Cleanup(func() { must(t, s.Close()) })

@@ -102,6 +102,7 @@ type fullStore interface {
 	store.Settler
 	store.CooldownSetter
 	store.Copier
+	store.ShardWatcher
 }
 
 // An owner is a store whose Close also closes the stores and the client that it uses.

@@ -19,6 +19,7 @@ import (
 	"github.com/breather/breather/internal/testing/redistest"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/prom"
+	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/storeurl"
 )
 
@@ -29,7 +30,11 @@ func runShard(ctx context.Context, session *discordgo.Session, id, count int, re
 	}
 	defer limits.Close()
 
-	engine, err := ratelimit.New(ratelimit.Options{Store: limits, KeyPrefix: "mybot:"})
+	engine, err := ratelimit.New(ratelimit.Options{
+		Store:     limits,
+		KeyPrefix: "mybot:",
+		Shards:    store.Shards{IDs: []int{id}, Count: count},
+	})
 	if err != nil {
 		return err
 	}

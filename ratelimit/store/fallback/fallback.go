@@ -12,6 +12,7 @@ import (
 
 	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/internal/shrinkmap"
+	"github.com/breather/breather/ratelimit/internal/recordfeed"
 	"github.com/breather/breather/ratelimit/internal/transaction"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/memstore"
@@ -203,6 +204,11 @@ func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, 
 // Watch implements [store.Records]. During an outage a watcher keeps the records that it has.
 func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
 	return s.primary.Watch(table, apply)
+}
+
+// WatchShards implements [store.ShardWatcher]. It sends every record unless the primary is one too.
+func (s *Store) WatchShards(table string, shards store.Shards, apply func(store.Update)) (stop func()) {
+	return recordfeed.WatchShards(s.primary, table, shards, apply)
 }
 
 // Report implements [store.Reporter], for the memory and the primary together.

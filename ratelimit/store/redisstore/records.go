@@ -104,9 +104,12 @@ func (s *Store) readRange(ctx context.Context, table, from, to string) (records 
 		if len(p.records) < pageSize {
 			return records, at, nil
 		}
-		from = "(" + string(idOf(p.records[pageSize-1])) + "~"
+		from = boundAfter(p.records[pageSize-1])
 	}
 }
+
+// boundAfter is the bound of ZRANGEBYLEX from which the records after this one start.
+func boundAfter(record store.Record) string { return "(" + string(idOf(record)) + "~" }
 
 // A position is a change in a table's history. The zero position is before any.
 type position struct{ id, token string }

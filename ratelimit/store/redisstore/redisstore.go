@@ -82,7 +82,7 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 		logger:     cmp.Or(opts.Logger, slog.Default()),
 		now:        opts.Now,
 		created:    time.Now(),
-		readScript: redis.NewScript(joinLua("common", "helpers", "records", "read_records")),
+		readScript: redis.NewScript(joinLua("common", "helpers", "records", "shards", "read_records")),
 		denials:    denialCache{seed: maphash.MakeSeed()},
 		timers:     sync.Pool{New: func() any { return time.NewTimer(time.Hour) }},
 		watchers:   map[*watcher]struct{}{},

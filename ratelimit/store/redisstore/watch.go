@@ -31,10 +31,11 @@ func (id changeID) after(other changeID) bool { return slices.Compare(id[:], oth
 // saw, and loads it afresh when Redis no longer knows that one. There is no
 // subscription to lose, and a quiet table costs the same at any size.
 type watcher struct {
-	store *Store
-	table string
-	apply func(store.Update)
-	ctx   context.Context
+	store  *Store
+	table  string
+	shards store.Shards
+	apply  func(store.Update)
+	ctx    context.Context
 	// wake asks for a poll now, and loaded is closed at the first complete update.
 	wake, loaded chan struct{}
 	log          *sampledlog.Log
@@ -57,9 +58,14 @@ type ownWrite struct {
 
 // Watch implements [store.Records].
 func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
+	return s.WatchShards(table, store.Shards{}, apply)
+}
+
+// WatchShards implements [store.ShardWatcher].
+func (s *Store) WatchShards(table string, shards store.Shards, apply func(store.Update)) (stop func()) {
 	ctx, cancel := context.WithCancel(s.ctx)
 	w := &watcher{
-		store: s, table: table, apply: apply, ctx: ctx, log: sampledlog.New(s.logger.With("table", table), nil),
+		store: s, table: table, shards: shards, apply: apply, ctx: ctx, log: sampledlog.New(s.logger.With("table", table), nil),
 		wake: make(chan struct{}, 1), loaded: make(chan struct{}), ownWrites: map[recordID]ownWrite{},
 	}
 	s.mu.Lock()
@@ -125,7 +131,7 @@ func (w *watcher) beginRead() int {
 
 func (w *watcher) load() error {
 	read := w.beginRead()
-	records, at, err := w.store.readRange(w.ctx, w.table, "-", "+")
+	records, at, err := w.store.readShards(w.ctx, w.table, w.shards)
 	if err != nil {
 		return err
 	}

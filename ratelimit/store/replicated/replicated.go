@@ -142,7 +142,12 @@ func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, 
 // It exchanges before each update, because an engine announces a reset with a record.
 // The queued calls that this wakes must find the counters cleared.
 func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
-	return s.records.Watch(table, func(update store.Update) {
+	return s.WatchShards(table, store.Shards{}, apply)
+}
+
+// WatchShards implements [store.ShardWatcher].
+func (s *Store) WatchShards(table string, shards store.Shards, apply func(store.Update)) (stop func()) {
+	return s.records.WatchShards(table, shards, func(update store.Update) {
 		s.catchUp()
 		apply(update)
 	})

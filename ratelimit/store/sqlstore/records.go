@@ -4,7 +4,6 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -68,14 +67,17 @@ func (db session) put(ctx context.Context, record store.Record) error {
 
 // List implements [store.Records].
 func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
-	records, err := s.readRecords(ctx, table, numberOf(group), numberOf(group))
+	records, err := s.readRecords(ctx, table, guildRange{first: numberOf(group), last: numberOf(group)})
 	records = slices.DeleteFunc(records, func(r store.Record) bool { return r.Group != group })
 	slices.SortFunc(records, func(a, b store.Record) int { return strings.Compare(a.Name, b.Name) })
 	return records, err
 }
 
-func (s *Store) readAllRecords(ctx context.Context, table string) ([]store.Record, error) {
-	return s.readRecords(ctx, table, math.MinInt64, math.MaxInt64)
+// A guildRange selects records by guild_id.
+type guildRange struct {
+	first, last int64
+	// condition is empty, or SQL that starts with AND.
+	condition string
 }
 
 // A recordPage is some live records, and the place in the index where their page ends.
@@ -87,14 +89,14 @@ type recordPage struct {
 }
 
 // readRecords returns a table's live records in a range of guild_id. Each page has a time budget of its own.
-func (s *Store) readRecords(ctx context.Context, table string, firstGuild, lastGuild int64) ([]store.Record, error) {
+func (s *Store) readRecords(ctx context.Context, table string, guilds guildRange) ([]store.Record, error) {
 	var records []store.Record
-	page := recordPage{guild: firstGuild, id: beforeAllIDs(), full: true}
+	page := recordPage{guild: guilds.first, id: beforeAllIDs(), full: true}
 	for page.full {
 		previous := page
 		var err error
 		page, err = run(ctx, s, func(ctx context.Context, db session) (recordPage, error) {
-			return db.readRecordPage(ctx, table, previous, lastGuild)
+			return db.readRecordPage(ctx, table, previous, guilds)
 		})
 		if err != nil {
 			return nil, err
@@ -104,16 +106,16 @@ func (s *Store) readRecords(ctx context.Context, table string, firstGuild, lastG
 	return records, nil
 }
 
-func (db session) readRecordPage(ctx context.Context, table string, after recordPage, lastGuild int64) (page recordPage, err error) {
+func (db session) readRecordPage(ctx context.Context, table string, after recordPage, guilds guildRange) (page recordPage, err error) {
 	now, err := db.now(ctx)
 	if err != nil {
 		return page, err
 	}
 	statement := "SELECT guild_id, id, data FROM @records" +
-		" WHERE table_id = ? AND guild_id BETWEEN ? AND ? AND (guild_id > ? OR id > ?)" +
+		" WHERE table_id = ? AND guild_id BETWEEN ? AND ? AND (guild_id > ? OR id > ?)" + guilds.condition +
 		" ORDER BY guild_id, id LIMIT " + strconv.Itoa(pageSize)
 	count := 0
-	err = db.query(ctx, statement, []any{numberOf(table), after.guild, lastGuild, after.guild, after.id}, func(rows *sql.Rows) error {
+	err = db.query(ctx, statement, []any{numberOf(table), after.guild, guilds.last, after.guild, after.id}, func(rows *sql.Rows) error {
 		var data []byte
 		if err := rows.Scan(&page.guild, &page.id, &data); err != nil {
 			return err

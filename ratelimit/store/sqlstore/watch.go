@@ -16,9 +16,10 @@ const pollEvery = 200 * time.Millisecond
 
 // A watcher follows a table by asking for the changes after the last that it saw.
 type watcher struct {
-	store *Store
-	table string
-	log   *sampledlog.Log
+	store  *Store
+	table  string
+	shards store.Shards
+	log    *sampledlog.Log
 
 	// reading guards at and loaded, and keeps the updates in order.
 	reading contextMutex
@@ -32,8 +33,13 @@ type watcher struct {
 
 // Watch implements [store.Records].
 func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
+	return s.WatchShards(table, store.Shards{}, apply)
+}
+
+// WatchShards implements [store.ShardWatcher].
+func (s *Store) WatchShards(table string, shards store.Shards, apply func(store.Update)) (stop func()) {
 	ctx, cancel := context.WithCancel(s.ctx)
-	w := &watcher{store: s, table: table, apply: apply, reading: newContextMutex(), log: sampledlog.New(s.opts.Logger.With("table", table), nil)}
+	w := &watcher{store: s, table: table, shards: shards, apply: apply, reading: newContextMutex(), log: sampledlog.New(s.opts.Logger.With("table", table), nil)}
 	s.mu.Lock()
 	s.watchers[w] = struct{}{}
 	s.mu.Unlock()
@@ -97,7 +103,7 @@ func (w *watcher) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	records, err := w.store.readAllRecords(ctx, w.table)
+	records, err := w.store.readShards(ctx, w.table, w.shards)
 	if err != nil {
 		return err
 	}

@@ -24,6 +24,7 @@ func recordChecks() []check {
 		{name: "watch/starts complete and is told before Put returns", run: watchSeesChanges},
 		{name: "watch/sends nothing after stop", run: watchStops},
 		{name: "watch/misses nothing while writers race", run: watchUnderRace},
+		{name: "watch/of some shards has their records and every change", run: watchOfShards},
 	}
 }
 
@@ -79,8 +80,12 @@ type watcher struct {
 
 // watch starts a watcher, which the caller stops.
 func (r *tester) watch(table string) *watcher {
+	return r.follow(func(apply func(store.Update)) func() { return r.store.Watch(table, apply) })
+}
+
+func (r *tester) follow(start func(apply func(store.Update)) (stop func())) *watcher {
 	w := &watcher{}
-	w.stop = sync.OnceFunc(r.store.Watch(table, func(u store.Update) {
+	w.stop = sync.OnceFunc(start(func(u store.Update) {
 		if w.applying.Add(1) > 1 {
 			r.t.Errorf("a watcher got two updates at once")
 		}

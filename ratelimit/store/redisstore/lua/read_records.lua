@@ -1,6 +1,7 @@
 -- Reads a table. ARGV is an injected time or nothing, a page size, and either
 --
 --   'page', from, to        for the records in that range of text
+--   'shards', from, shards  for those of the next page that the shards hold
 --   'changes', id, token    for the records written since that change
 --
 -- The reply is the time, the id and token of the change that it is up to date
@@ -22,6 +23,10 @@ end
 
 if question == 'page' then
   return reply(records.latest, call('ZRANGEBYLEX', KEYS[1], ARGV[4], ARGV[5], 'LIMIT', '0', size))
+end
+
+if question == 'shards' then
+  return reply(records.latest, ofShards(call('ZRANGEBYLEX', KEYS[1], ARGV[4], '+', 'LIMIT', '0', size), ARGV[5]))
 end
 
 local id = ARGV[4]
