@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/breather/breather/bot"
-
 	"github.com/breather/breather/ratelimit"
 )
 
