@@ -193,9 +193,11 @@ func (e *engine) takeFunc() take {
 			permit.Done()
 			d := permit.Decision()
 			return d.Outcome == ratelimit.Allowed, d.Outage
-		default:
+		case viaDo:
 			d, err := e.Do(ctx, call, job)
 			return d.Outcome == ratelimit.Allowed, cmp.Or(err, d.Outage)
+		default:
+			return false, fmt.Errorf("there is no method %d", e.method)
 		}
 	}
 }
