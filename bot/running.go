@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/breather/breather/internal/shrinkmap"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -11,7 +12,7 @@ import (
 // handler or their permit's holder has. One event can have several permits.
 type runningCalls struct {
 	mu      sync.Mutex
-	byEvent map[eventAddress][]*call
+	byEvent shrinkmap.Map[eventAddress, []*call]
 }
 
 func (s *runningCalls) add(event eventAddress, c *call) {
@@ -20,21 +21,20 @@ func (s *runningCalls) add(event eventAddress, c *call) {
 	if c.holders.Load() <= 0 {
 		return // a handler that shared the call has failed already
 	}
-	if s.byEvent == nil {
-		s.byEvent = map[eventAddress][]*call{}
-	}
 	c.address = event
-	s.byEvent[event] = append(s.byEvent[event], c)
+	calls, _ := s.byEvent.Get(event)
+	s.byEvent.Set(event, append(calls, c))
 }
 
 // remove does nothing for a call that was never added.
 func (s *runningCalls) remove(c *call) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if rest := slices.DeleteFunc(s.byEvent[c.address], func(other *call) bool { return other == c }); len(rest) > 0 {
-		s.byEvent[c.address] = rest
+	calls, _ := s.byEvent.Get(c.address)
+	if rest := slices.DeleteFunc(calls, func(other *call) bool { return other == c }); len(rest) > 0 {
+		s.byEvent.Set(c.address, rest)
 	} else {
-		delete(s.byEvent, c.address)
+		s.byEvent.Delete(c.address)
 	}
 }
 
@@ -42,7 +42,7 @@ func (s *runningCalls) remove(c *call) {
 func (s *runningCalls) load(event eventAddress) (c *call, found bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	calls := s.byEvent[event]
+	calls, _ := s.byEvent.Get(event)
 	if len(calls) == 0 {
 		return nil, false
 	}
