@@ -89,7 +89,11 @@ func (ev *evaluation) buildRequest(ctx context.Context) error {
 	}
 
 	cost := store.AmountOf(ev.cost)
-	ev.req = store.Request{Counters: ev.req.Counters[:0], User: ev.call.User, Strict: ev.policy.denyOnError}
+	// The request and its counters are filled in place, because copying them takes longer.
+	counters := ev.req.Counters[:0]
+	ev.req = store.Request{}
+	ev.req.User = ev.call.User
+	ev.req.Strict = ev.policy.denyOnError
 	for i := range ev.policy.windows {
 		window := &ev.policy.windows[i]
 		shared := spansCommands(&window.rule.Series)
@@ -103,13 +107,17 @@ func (ev *evaluation) buildRequest(ctx context.Context) error {
 		if window.by != "" {
 			subject.ID = splitID(subject.ID, ev.call.splitValue(window.by))
 		}
-		counter := store.Counter{Rule: window.rule, Subject: subject, Cost: cost}
+		counters = append(counters, store.Counter{})
+		counter := &counters[len(counters)-1]
+		counter.Rule = window.rule
+		counter.Subject = subject
+		counter.Cost = cost
 		if shared {
 			counter.Cost = store.One
 		}
-		ev.applyFreshCount(window, &counter)
-		ev.req.Counters = append(ev.req.Counters, counter)
+		ev.applyFreshCount(window, counter)
 	}
+	ev.req.Counters = counters
 	return nil
 }
 

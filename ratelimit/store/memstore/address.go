@@ -16,11 +16,13 @@ type shardIndex uint16
 
 var textSeed = maphash.MakeSeed()
 
-func shardOfUser(user string) shardIndex {
+func shardOfUser(user string) shardIndex { return shardIndex(hashUser(user) % shardCount) }
+
+func hashUser(user string) uint64 {
 	if id, isID := parseID(user); isID {
-		return shardIndex(mixHash(id) % shardCount)
+		return mixHash(id)
 	}
-	return shardIndex(maphash.String(textSeed, user) % shardCount)
+	return hashText(user)
 }
 
 // A subjectAddress is the part of an address that does not depend on the rule.
@@ -35,18 +37,17 @@ type subjectAddress struct {
 func addressOfSubject(subject *store.Subject) subjectAddress {
 	var at subjectAddress
 	at.packed, at.isPacked = pack(subject)
+	var userHash uint64
 	if at.isPacked {
+		userHash = mixHash(at.packed.userOrID) // hashUser, without parsing again
 		at.hash = at.packed.ownHash()
 	} else {
-		at.hash = mixHash(mixHash(hashText(subject.Guild))^hashText(subject.ID)) ^ hashText(subject.User)
+		userHash = hashUser(subject.User)
+		at.hash = mixHash(mixHash(hashText(subject.Guild))^hashText(subject.ID)) ^ userHash
 	}
-	switch {
-	case subject.User == "":
+	at.shard = shardIndex(userHash % shardCount)
+	if subject.User == "" {
 		at.shard = shardIndex(at.hash % shardCount)
-	case at.isPacked:
-		at.shard = shardIndex(mixHash(at.packed.userOrID) % shardCount) // shardOfUser, without parsing again
-	default:
-		at.shard = shardOfUser(subject.User)
 	}
 	return at
 }

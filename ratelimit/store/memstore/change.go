@@ -41,7 +41,8 @@ func (s *Store) change(counters []store.Counter, apply adjust.Change) {
 	for i := range refs {
 		ref, c := &refs[i], &counters[i]
 		shard := &s.shards[ref.shard]
-		state := shard.load(ref, c)
+		var state store.State
+		shard.load(ref, c, &state)
 		if !apply(&state, c, now, uint32(epoch&epochMask)) {
 			continue
 		}

@@ -32,7 +32,9 @@ func (s *shard) liveEntries(now store.Millis) (entries []store.Entry) {
 	for i := range s.compact.slots {
 		if slot := &s.compact.slots[i]; slot.rule != nil && now < slot.value.expires() {
 			key := store.Key{Series: slot.rule.Series, Subject: slot.key.unpack()}
-			entries = append(entries, store.Entry{Key: key, Held: store.Held{State: unpackState(slot)}})
+			entry := store.Entry{Key: key}
+			unpackState(slot, &entry.State)
+			entries = append(entries, entry)
 		}
 	}
 	for _, slot := range s.full.slots {

@@ -35,7 +35,7 @@ func (s *Store) Decide(_ context.Context, req *store.Request) error {
 	epoch := s.lock(shards)
 	for i := range refs {
 		c := &req.Counters[i]
-		held[i].State = s.shards[refs[i].shard].load(&refs[i], c)
+		s.shards[refs[i].shard].load(&refs[i], c, &held[i].State)
 		if req.Escalates(c) {
 			held[i].Strikes = userShard.loadViolations(c.Rule, violationsKeyOf(&refs[i].subjectAddress, c, req.User))
 		}

@@ -29,8 +29,11 @@ func packState(state *store.State) packedState {
 
 func (p packedState) expires() store.Millis { return store.Millis(p.expiryAndEpoch >> epochBits) }
 
-func unpackState(s *compactSlot) store.State {
-	return store.State{Expires: s.value.expires(), Used: s.value.used, Rate: s.rule.Rate, Epoch: uint32(s.value.expiryAndEpoch & epochMask)}
+func unpackState(s *compactSlot, state *store.State) {
+	state.Expires = s.value.expires()
+	state.Used = s.value.used
+	state.Rate = s.rule.Rate
+	state.Epoch = uint32(s.value.expiryAndEpoch & epochMask)
 }
 
 // A packedSubject is a [store.Subject] whose parts are all Discord IDs, and that

@@ -34,21 +34,21 @@ type counterRef struct {
 
 func (ref *counterRef) exists() bool { return ref.compact != nil || ref.full != nil }
 
-// load finds the counter's slot, and returns its state.
-func (s *shard) load(ref *counterRef, c *store.Counter) store.State {
+// load finds the counter's slot, and copies its state into the zero state. It fills
+// that in place, because returning a state takes longer.
+func (s *shard) load(ref *counterRef, c *store.Counter, state *store.State) {
 	hash := counterHash(c.Rule, ref.hash)
 	if ref.isCompact(c.Rule) {
 		ref.compact = s.compact.find(hash, c.Rule, &ref.packed)
 		if ref.compact != nil {
-			return unpackState(ref.compact)
+			unpackState(ref.compact, state)
 		}
-		return store.State{}
+		return
 	}
 	ref.full = s.full.find(hash, c.Rule, &fullSubject{hash, c.Subject})
 	if ref.full != nil {
-		return ref.full.value
+		*state = ref.full.value
 	}
-	return store.State{}
 }
 
 // create gives a new counter its slot. That may move the shard's other slots.
