@@ -31,17 +31,9 @@ type evaluation struct {
 	latency  time.Duration
 
 	// These last from one call to the next.
-	recent recentCommand
 	// serial numbers the decisions, from a range that no other evaluation has.
 	serial uint64
 	stats  *statsShard
-}
-
-// A recentCommand saves a look-up when the same command is called again.
-type recentCommand struct {
-	config  *compiledConfig
-	path    string
-	command *compiledCommand
 }
 
 func (e *Engine) newEvaluation() *evaluation {

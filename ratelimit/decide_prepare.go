@@ -26,10 +26,7 @@ func (ev *evaluation) prepare(ctx context.Context) error {
 func (ev *evaluation) resolve(ctx context.Context) {
 	e := ev.engine
 	ev.config = e.config.Load()
-	if ev.recent.config != ev.config || ev.recent.path != ev.call.Command {
-		ev.recent = recentCommand{ev.config, ev.call.Command, ev.config.command(ev.call.Command)}
-	}
-	command := ev.recent.command
+	command := ev.config.command(ev.call.Command)
 	if e.opts.Shards.Count > 1 {
 		e.loadServerIfPossible(ev.call.Guild)
 	}

@@ -1,7 +1,6 @@
 package memstore
 
 import (
-	"encoding/binary"
 	"strconv"
 
 	"github.com/breather/breather/ratelimit/store"
@@ -74,13 +73,6 @@ func parseID(text string) (n uint64, ok bool) {
 	if len(text) > 19 || text[0] == '0' {
 		return 0, false
 	}
-	for ; len(text) >= 8; text = text[8:] {
-		eight, ok := parseEightDigits(text)
-		if !ok {
-			return 0, false
-		}
-		n = n*1e8 + eight
-	}
 	for i := range len(text) {
 		digit := text[i] - '0'
 		if digit > 9 {
@@ -89,17 +81,6 @@ func parseID(text string) (n uint64, ok bool) {
 		n = n*10 + uint64(digit)
 	}
 	return n, n < idFlag
-}
-
-// parseEightDigits reads the start of a text as one word, and joins its digits in
-// pairs, then fours, then all eight.
-func parseEightDigits(text string) (n uint64, ok bool) {
-	const eachByte = 0x0101010101010101
-	n = binary.LittleEndian.Uint64([]byte(text[:8])) ^ '0'*eachByte
-	ok = (n|(n+6*eachByte))&(0xF0*eachByte) == 0 // no byte is above 9
-	n = (n*10 + n>>8) & 0x00FF00FF00FF00FF
-	n = (n*100 + n>>16) & 0x0000FFFF0000FFFF
-	return (n*10000 + n>>32) & 0xFFFFFFFF, ok
 }
 
 func formatID(n uint64) string {
