@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"runtime"
+	"runtime/metrics"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -138,9 +139,14 @@ func (s *suite) takeTurns(g group) error {
 	for round := range 1 + s.rounds {
 		for i := range g {
 			p := g[(round+i)%len(g)]
+			before := allocatedBytes()
 			made, took, err := p.load.run(p.take, p.next, s.turn)
 			if err != nil {
 				return fmt.Errorf("%s: %w", p.name, err)
+			}
+			// Otherwise a collection that this turn caused would slow the next participant.
+			if allocatedBytes()-before > 1<<20 {
+				runtime.GC()
 			}
 			// A turn that began near the end of the load would be too short to time.
 			p.next += made
@@ -155,6 +161,12 @@ func (s *suite) takeTurns(g group) error {
 		}
 	}
 	return nil
+}
+
+func allocatedBytes() uint64 {
+	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+	metrics.Read(sample)
+	return sample[0].Value.Uint64()
 }
 
 func quantile[T float64 | time.Duration](samples []T, q float64) T {
