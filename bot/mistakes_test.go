@@ -24,14 +24,16 @@ func TestSlipsThatWouldLeaveACommandUnlimitedStopTheStart(t *testing.T) {
 func TestAGuardWarnsOnceOfANameThatNearlyMatches(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, setup{})
+	sent := make(chan error, 1)
 	r.session.AddHandler(r.Guard("rol", "1/h", func(s *discordgo.Session, i *discordgo.InteractionCreate) {
-		r.must(s.InteractionRespond(i.Interaction, &discordgo.InteractionResponse{
+		sent <- s.InteractionRespond(i.Interaction, &discordgo.InteractionResponse{
 			Type: discordgo.InteractionResponseChannelMessageWithSource, Data: &discordgo.InteractionResponseData{Content: "ran"},
-		}))
+		})
 	}))
 	r.open()
 	for _, line := range []string{"/weather", "/roll", "/roll"} {
 		r.answer(r.unchecked(alice).Slash(line), "ran")
+		r.must(<-sent)
 	}
 	r.logs("guard=rol call=roll")
 	equal(t, "warnings", strings.Count(r.log.String(), "is its name right"), 1)

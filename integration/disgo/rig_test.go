@@ -65,7 +65,8 @@ func newRig(t *testing.T) *rig {
 	t.Cleanup(func() { r.must(r.bot.Close()) })
 	r.router = routes(r.bot, r.daily, imagine)
 	r.router.Error(func(e *handler.InteractionEvent, err error) {
-		if !errors.Is(err, errBroken) {
+		// The end of a test closes the local Discord, which may cut off the answer to a handler's request.
+		if !errors.Is(err, errBroken) && ctx.Err() == nil {
 			t.Errorf("a handler failed: %v", err)
 		}
 		_ = e.CreateMessage(discord.MessageCreate{Content: err.Error()}) // the test waits for it
