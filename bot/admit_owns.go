@@ -74,8 +74,8 @@ func (b *Bot) serveIfOwn(i *discordgo.Interaction, raw []byte) bool {
 	}
 	go func() {
 		defer b.logPanic()
-		if c := b.routeInteraction(i, raw); c != nil && c.admit() {
-			c.run(c.route.Handler)
+		if c := b.routeInteraction(i, raw); c != nil {
+			c.serve()
 		}
 	}()
 	return true

@@ -46,8 +46,8 @@ func (b *Bot) serve(e *discordgo.Event) {
 	case *discordgo.MessageCreate:
 		c = b.routeMessage(payload.Message(decoded, e.RawData))
 	}
-	if c != nil && c.admit() {
-		c.run(c.route.Handler)
+	if c != nil {
+		c.serve()
 	}
 }
 
@@ -88,6 +88,13 @@ type call struct {
 	failed, silent atomic.Bool
 	// outcome is the error that the finished call's user is owed an answer for, or nil.
 	outcome error
+}
+
+// serve takes a call of one of the bot's own commands from its event to its answer.
+func (c *call) serve() {
+	if c.admit() {
+		c.run(c.route.Handler)
+	}
 }
 
 // admit returns true once the call may run, and the caller must then run or release

@@ -104,9 +104,7 @@ func (h *httpHandler) answer(i *discordgo.Interaction, raw []byte) {
 	if c == nil {
 		c = h.unknownCall(i, raw)
 	}
-	if c.admit() {
-		c.run(c.route.Handler)
-	}
+	c.serve()
 }
 
 // unknownCall refuses an interaction that has no handler, because no other code can answer it.
