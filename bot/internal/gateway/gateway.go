@@ -151,6 +151,9 @@ func (c *Connection) open(ctx context.Context, r *relay) error {
 	if err == nil {
 		return nil
 	}
+	if ctx.Err() != nil {
+		r.sendClose() // the bot is stopping, and Discord may have logged it in already
+	}
 	r.end(err)
 	if errors.Is(err, errSessionStuck) {
 		return err

@@ -18,6 +18,8 @@ import (
 	"github.com/gorilla/websocket"
 )
 
+const hello = `{"op":10,"d":{"heartbeat_interval":41250}}`
+
 // tlsSession returns a connection whose session trusts a TLS server. The server names itself
 // as the gateway, and gives each websocket to serve.
 func tlsSession(t *testing.T, serve func(*websocket.Conn)) (c *Connection, address string) {
@@ -55,7 +57,7 @@ func TestCompressedEventsArriveOverTLS(t *testing.T) {
 		var ready bytes.Buffer
 		z := zlib.NewWriter(&ready)
 		fmt.Fprintf(z, `{"op":0,"s":1,"t":"READY","d":{"session_id":"s","user":{"username":%q}}}`, name)
-		err := errors.Join(z.Close(), conn.WriteMessage(websocket.TextMessage, []byte(`{"op":10,"d":{"heartbeat_interval":41250}}`)),
+		err := errors.Join(z.Close(), conn.WriteMessage(websocket.TextMessage, []byte(hello)),
 			conn.WriteMessage(websocket.BinaryMessage, ready.Bytes()))
 		for err == nil {
 			_, _, err = conn.ReadMessage()
@@ -73,6 +75,28 @@ func TestCompressedEventsArriveOverTLS(t *testing.T) {
 		t.Fatalf("READY did not arrive whole: %v", err)
 	}
 	c.Close()
+	if err := <-closed; !websocket.IsCloseError(err, websocket.CloseNormalClosure) {
+		t.Errorf("the gateway saw %v, want a normal close", err)
+	}
+}
+
+func TestStoppingDuringTheLoginEndsTheGatewaySession(t *testing.T) {
+	t.Parallel()
+	ctx, stop := context.WithTimeout(t.Context(), time.Minute)
+	defer stop()
+	closed := make(chan error, 1)
+	c, _ := tlsSession(t, func(conn *websocket.Conn) {
+		err := conn.WriteMessage(websocket.TextMessage, []byte(hello))
+		for err == nil {
+			_, _, err = conn.ReadMessage()
+			stop() // the identify has come, and gets no answer
+		}
+		closed <- err
+	})
+	defer c.Close()
+	if err := c.Keep(ctx); err != nil {
+		t.Fatal(err)
+	}
 	if err := <-closed; !websocket.IsCloseError(err, websocket.CloseNormalClosure) {
 		t.Errorf("the gateway saw %v, want a normal close", err)
 	}
