@@ -101,9 +101,18 @@ func (r *relay) run(session *websocket.Conn, dial func(context.Context) (*websoc
 		_ = discord.SetReadDeadline(time.Now().Add(heartbeat + heartbeatSlack)) // on a closed socket the read fails too
 		f, err = nextFrame(discord, opDispatch, opHeartbeat, opHeartbeatAck)
 		if err != nil {
+			waitUntilHandled(session)
 			return err
 		}
 	}
+}
+
+// waitUntilHandled returns when the session has handled the last event, because closing it
+// sooner would drop that event. It writes a harmless frame, which the session reads only then.
+func waitUntilHandled(session *websocket.Conn) {
+	// Either fails only if the session is closed or stuck, and then waiting cannot help.
+	_ = session.SetWriteDeadline(time.Now().Add(time.Second))
+	_ = session.WriteJSON(discordgo.Event{Operation: int(opHeartbeatAck)})
 }
 
 // passHello passes on the gateway's Hello, and returns its heartbeat interval.

@@ -14,7 +14,6 @@ import (
 func TestVoiceChannelsAreJoinedAgainAfterANewLogin(t *testing.T) {
 	t.Parallel()
 	const (
-		hello = `{"op":10,"d":{"heartbeat_interval":41250}}`
 		ready = `{"op":0,"s":1,"t":"READY","d":{"session_id":"s","user":{"id":"1"},"guilds":[{"id":"100"}]}}`
 		voice = `{"op":0,"s":2,"t":"VOICE_STATE_UPDATE","d":{"guild_id":"100","channel_id":"111","user_id":"1","self_deaf":true}}`
 
