@@ -103,8 +103,8 @@ func TestABanPausesEveryRequest(t *testing.T) {
 	equal(t, "refused requests", len(r.discord.Rejections()), 1)
 }
 
+// It runs alone, because the pacing assumes that a request arrives within a second.
 func TestABurstIsPacedUnderTheGlobalLimit(t *testing.T) {
-	t.Parallel()
 	const calls = 300
 	r, results := replyRig(t, setup{world: func(o *bottest.Options) {
 		o.GlobalLimit = bottest.Rate{}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"testing"
-	"time"
 
 	"github.com/bwmarrin/discordgo"
 	"github.com/gorilla/websocket"
@@ -44,13 +43,6 @@ func TestClosedSessionCannotResume(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, world())
 	r.next("READY")
-	// If its first heartbeat finds it closed, discordgo closes and reconnects by itself.
-	for beating := false; !beating; time.Sleep(time.Millisecond) {
-		ok(t, r.ctx.Err())
-		r.s.RLock()
-		beating = r.s.DataReady
-		r.s.RUnlock()
-	}
 	ok(t, r.s.Close())
 	ok(t, r.Wait(r.ctx, func() bool { return errors.Is(r.Dispatch("TYPING_START", []byte("{}")), bottest.ErrOffline) }))
 	ok(t, r.s.Open())

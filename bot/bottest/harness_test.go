@@ -106,6 +106,13 @@ func join(t *testing.T, d *bottest.Discord, setUp ...func(*discordgo.Session)) *
 		f(r.s)
 	}
 	ok(t, r.s.Open())
+	// If its first heartbeat finds it closed, discordgo closes and reconnects by itself.
+	for beating := false; !beating; time.Sleep(time.Millisecond) {
+		ok(t, r.ctx.Err())
+		r.s.RLock()
+		beating = r.s.DataReady
+		r.s.RUnlock()
+	}
 	return r
 }
 
