@@ -35,6 +35,7 @@ func TestEachKindOfFaultIsFound(t *testing.T) {
 		"a fragment that is only a comment":        {page: fenced("go", "b := 1"), want: "has these lines"},
 		"a language that dodges the checks":        {page: fenced("yml", "default: 1/s"), want: `"yml"`},
 		"an open block":                            {page: "```text\n", want: "never closed"},
+		"an unfinished merge":                      {page: "a\n>>>>>>> main\n", want: "line 2 is a marker of a merge conflict"},
 		"a missing file":                           {page: "![x](gone.png)", want: "docs/a.md:1: link to gone.png: no such file"},
 		"a missing heading":                        {page: "[x](../README.md#bottom)", want: "no such heading"},
 		"a heading that is only in a block":        {page: "[x](#note)\n" + fenced("sh", "# note"), want: "no such heading"},

@@ -47,6 +47,8 @@ func Read(path string) (Page, error) {
 	for i, line := range strings.Split(strings.ReplaceAll(string(data), "\r\n", "\n"), "\n") {
 		language, fence := strings.CutPrefix(strings.TrimSpace(line), "```")
 		switch {
+		case strings.HasPrefix(line, "<<<<<<< ") || strings.HasPrefix(line, ">>>>>>> "):
+			return Page{}, fmt.Errorf("line %d is a marker of a merge conflict", i+1)
 		case fence && open == nil:
 			open = &Block{Language: language, Section: section, line: i + 1}
 		case fence:
