@@ -55,3 +55,30 @@ func TestAServerSearchesForSharedSplitCountersOnlySoOften(t *testing.T) {
 	r.answer(r.as(admin).Slash("/ratelimit reset user:"+alice), "they have a fresh count")
 	r.answer(r.as(alice).Slash("/rob target:"+carol), "ran")
 }
+
+func TestAFreshCountThatNeedsNoSearchIsNotLimited(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{bot: bot.Options{Admin: true}})
+	r.Add(robCommand("1/30m, 100/1h per guild by option:target"))
+	r.open()
+	r.answer(r.as(alice).Slash("/rob target:"+carol), "ran")
+	for range 20 {
+		r.answer(r.as(admin).Slash("/ratelimit status command:rob user:"+alice), "`target: "+carol+"`")
+	}
+	r.answer(r.as(admin).Slash("/ratelimit reset user:"+alice), "they have a fresh count")
+	r.answer(r.as(alice).Slash("/rob target:"+carol), "ran")
+}
+
+func TestASearchUnderALimitOnAllCommandsIsCounted(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{bot: bot.Options{Admin: true}})
+	r.Add(robCommand("1/1h per member by option:target"))
+	r.open()
+	r.must(r.Engine().SetOverride(r.ctx, ratelimit.Override{Guild: home, Limit: "100/1h per guild by channel"}))
+	r.answer(r.as(alice).Slash("/rob target:"+carol), "ran")
+	status := "/ratelimit status command:rob user:" + alice
+	for range 20 {
+		r.answer(r.as(admin).Slash(status), "`target: "+carol+"`")
+	}
+	r.answer(r.as(admin).Slash(status), "20 times in 10 minutes")
+}

@@ -147,7 +147,7 @@ func (t *task) freshCountInEachChannel(member ratelimit.Call) (last time.Time, e
 		calls = append(calls, elsewhere)
 	}
 	for _, call := range calls {
-		if err := t.limitSearch(call); err != nil {
+		if err := t.limitFreshCountSearch(call); err != nil {
 			return time.Time{}, err
 		}
 		end, err := t.Engine.GiveFreshCount(t.contextFor(call), call)

@@ -38,17 +38,36 @@ func (t *task) limitWideReset() error {
 		maxWideResets, scanMinutes, until(freeAt))
 }
 
-// limitSearch counts a search for the call's split counters, and refuses one too many.
+// limitSearch counts a search for all of the call's split counters, and refuses one too many.
 // Those that are private to the member need no scan, and are not counted.
 func (t *task) limitSearch(call ratelimit.Call) error {
 	why := t.Engine.Explain(t.contextFor(call), call)
 	needsScan := func(w ratelimit.Window) bool {
-		isSplit := w.By != "" && w.By != ratelimit.ByNone
-		return isSplit && !slices.Equal(w.Scope, []ratelimit.Scope{ratelimit.ScopeMember})
+		return isSplit(w) && !slices.Equal(w.Scope, []ratelimit.Scope{ratelimit.ScopeMember})
 	}
-	if !slices.ContainsFunc(slices.Concat(why.Windows, why.ServerWindows), needsScan) {
+	if !slices.ContainsFunc(slices.Concat(why.Windows, why.ServerWindows, why.AllCommandsWindows), needsScan) {
 		return nil
 	}
+	return t.countSearch()
+}
+
+// limitFreshCountSearch is limitSearch for a fresh count, which searches only for the
+// counters that it can replace: a user's own, under a policy that is enforced and not locked.
+func (t *task) limitFreshCountSearch(call ratelimit.Call) error {
+	why := t.Engine.Explain(t.contextFor(call), call)
+	needsScan := func(w ratelimit.Window) bool {
+		return isSplit(w) && slices.Contains(w.Scope, ratelimit.ScopeUser)
+	}
+	if why.Locked || why.Shadow || !slices.ContainsFunc(why.Windows, needsScan) {
+		return nil
+	}
+	return t.countSearch()
+}
+
+func isSplit(w ratelimit.Window) bool { return w.By != "" && w.By != ratelimit.ByNone }
+
+// countSearch counts one search, and refuses one too many.
+func (t *task) countSearch() error {
 	freeAt, err := t.countScan("server-search", maxSearches)
 	if freeAt.IsZero() {
 		return err
