@@ -96,7 +96,8 @@ func (e *Engine) loadServerIfPossible(guild string) {
 		return
 	}
 	defer e.loading.Lock(guild)()
-	if e.now().UnixMilli() < e.loadsPausedUntil.Load() {
+	// More than a whole pause is left only if the clock was set back, and that ends the pause.
+	if left := e.loadsPausedUntil.Load() - e.now().UnixMilli(); 0 < left && left <= serverLoadPause.Milliseconds() {
 		return
 	}
 	if err := e.readServer(guild); err != nil {

@@ -2,6 +2,7 @@ package ratelimit_test
 
 import (
 	"context"
+	"log/slog"
 	"strconv"
 	"sync"
 	"testing"
@@ -166,6 +167,25 @@ func TestAFailedLoadStopsEditsButNoCall(t *testing.T) {
 		s.down.Store(false)
 		shard.at(time.Second)
 		shard.take(by(ann, inServer(otherServer)), "exempt")
+	})
+}
+
+func TestAFailedLoadIsTriedAgainAfterTheClockIsSetBack(t *testing.T) {
+	withShard(t, func(_, _ *rig, s *listedStore) {
+		now := time.Now()
+		shard, err := ratelimit.New(Options{
+			Store: s, Shards: store.Shards{IDs: []int{1}, Count: 4},
+			Now: func() time.Time { return now }, Logger: slog.New(slog.DiscardHandler),
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer shard.Close()
+		s.down.Store(true)
+		equal(t, "grants while the store is down", len(shard.Grants(otherServer)), 0)
+		s.down.Store(false)
+		now = now.Add(-time.Hour)
+		equal(t, "grants", len(shard.Grants(otherServer)), 1)
 	})
 }
 
