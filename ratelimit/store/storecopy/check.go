@@ -31,7 +31,8 @@ type item struct {
 	prefix int
 }
 
-// checkDestination reads the source once for each limit of the destination's items.
+// checkDestination returns [ErrOtherData] if the destination holds anything that the source
+// does not. It compares at most limit items at a time, and reads the whole source each time.
 func checkDestination(ctx context.Context, source, destination reader, limit int) error {
 	c := check{source: source, prefixes: destination.prefixes, seed: maphash.MakeSeed(), unmatched: map[uint64]item{}}
 	add := func(digest uint64, prefix string, expires store.Millis) error {

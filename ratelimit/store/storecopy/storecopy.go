@@ -21,7 +21,8 @@ var ErrOtherData = errors.New("the destination holds other data")
 
 // Options configure a copy. The zero value works.
 type Options struct {
-	// Prefixes are the key prefixes to copy. The default is all that the source has.
+	// Prefixes are the key prefixes to copy. The default is all that the source has. Each
+	// must match whole, so list a policy's own key prefix too.
 	Prefixes []string
 	// Overwrite allows a destination that holds other data. The source then replaces
 	// what has the same key, and the rest stays.
