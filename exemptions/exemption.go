@@ -101,11 +101,19 @@ type Sources struct {
 // Find returns the first exemption with the greatest [Reach]. check is the
 // developer's own test of the caller, or nil.
 func (s Sources) Find(caller *Caller, check func() bool) Exemption {
+	var ruleIDs, grantIDs *idFilter
+	if s.Rules != nil {
+		ruleIDs = s.Rules.ids
+	}
+	if s.Grants != nil {
+		grantIDs = s.Grants.ids.Load()
+	}
+	mayBeNamed := caller.mayBeIn(ruleIDs, grantIDs)
 	if s.Now == nil {
 		s.Now = time.Now
 	}
-	mayBeInRules := s.Rules != nil && s.Rules.ids.mayCover(caller)
-	mayBeGranted := s.Grants != nil && s.Grants.ids.Load().mayCover(caller)
+	mayBeInRules := mayBeNamed && s.Rules != nil
+	mayBeGranted := mayBeNamed && s.Grants != nil
 	if mayBeInRules {
 		if t, ok := s.Rules.listed(caller); ok {
 			return Exemption{Everywhere, FromBypass, Grant{Kind: t.kind, ID: t.id}}

@@ -3,6 +3,7 @@ package exemptions
 import (
 	"encoding/binary"
 	"math/bits"
+	"slices"
 	"sync/atomic"
 )
 
@@ -19,36 +20,43 @@ func newIDFilter(room int) *idFilter {
 	return &idFilter{words: make([]atomic.Uint64, room/2+1), room: room}
 }
 
-// bitsOf hashes an ID's last eight bytes, in which snowflakes differ most.
-func (f *idFilter) bitsOf(id string) (word *atomic.Uint64, mask uint64) {
+// An idHash picks a word of any filter, and three bits in it.
+type idHash struct{ position, bits uint64 }
+
+// hashID reads an ID's last eight bytes, in which snowflakes differ most.
+func hashID(id string) idHash {
 	var tail uint64
 	if len(id) >= 8 {
 		tail = binary.LittleEndian.Uint64([]byte(id[len(id)-8:]))
 	}
-	i, rest := bits.Mul64(tail*0x9E3779B97F4A7C15, uint64(len(f.words)))
-	return &f.words[i], 1<<(rest>>58) | 1<<(rest>>52&63) | 1<<(rest>>46&63)
+	high, low := bits.Mul64(tail, 0x9E3779B97F4A7C15)
+	return idHash{position: low, bits: 1<<(high&63) | 1<<(high>>6&63) | 1<<(high>>12&63)}
+}
+
+func (f *idFilter) word(h idHash) *atomic.Uint64 {
+	i, _ := bits.Mul64(h.position, uint64(len(f.words)))
+	return &f.words[i]
 }
 
 // add is safe for one writer at a time, with any number of readers.
 func (f *idFilter) add(id string) {
-	word, mask := f.bitsOf(id)
-	word.Or(mask)
+	h := hashID(id)
+	f.word(h).Or(h.bits)
 	f.room--
 }
 
-// mayCover reports whether it may hold any of the caller's IDs.
-func (f *idFilter) mayCover(c *Caller) bool {
-	return f != nil && (f.mayHold(c.User, c.Guild, c.Channel, c.Thread, c.Category) || f.mayHold(c.Roles...))
-}
+// mayHold is false for a nil filter.
+func (f *idFilter) mayHold(h idHash) bool { return f != nil && f.word(h).Load()&h.bits == h.bits }
 
-func (f *idFilter) mayHold(ids ...string) bool {
-	for _, id := range ids {
+// mayBeIn reports whether either filter may hold any of the caller's IDs.
+func (c *Caller) mayBeIn(first, second *idFilter) bool {
+	passes := func(id string) bool {
 		if id == "" {
-			continue
+			return false
 		}
-		if word, mask := f.bitsOf(id); word.Load()&mask == mask {
-			return true
-		}
+		h := hashID(id)
+		return first.mayHold(h) || second.mayHold(h)
 	}
-	return false
+	return passes(c.User) || passes(c.Guild) || passes(c.Channel) || passes(c.Thread) || passes(c.Category) ||
+		slices.ContainsFunc(c.Roles, passes)
 }

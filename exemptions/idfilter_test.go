@@ -18,7 +18,7 @@ func TestTheFilterPassesEveryGrantAndFewOtherIDs(t *testing.T) {
 		if exempt := (Sources{Grants: &grants}).Find(&caller, nil).Reach != None; exempt != (n < granted) {
 			t.Fatalf("role %d is exempt: %t", n, exempt)
 		}
-		if n >= granted && grants.ids.Load().mayHold(id(n)) {
+		if n >= granted && grants.ids.Load().mayHold(hashID(id(n))) {
 			passed++
 		}
 	}
