@@ -34,8 +34,8 @@ type subjectAddress struct {
 	packed   packedSubject
 }
 
-func addressOfSubject(subject *store.Subject) subjectAddress {
-	var at subjectAddress
+// locate sets the address to that of the subject.
+func (at *subjectAddress) locate(subject *store.Subject) {
 	at.packed, at.isPacked = pack(subject)
 	var userHash uint64
 	if at.isPacked {
@@ -49,7 +49,6 @@ func addressOfSubject(subject *store.Subject) subjectAddress {
 	if subject.User == "" {
 		at.shard = shardIndex(at.hash % shardCount)
 	}
-	return at
 }
 
 // isCompact reports whether the subject's counter under the rule fits a [compactSlot].

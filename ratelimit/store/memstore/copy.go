@@ -109,7 +109,8 @@ func (s *Store) importCounter(counter store.Counter, imported store.State) {
 func (s *Store) importViolations(counter store.Counter, offender string, strikes store.Strikes) {
 	counter.Violated = true
 	req := store.Request{User: offender, Counters: []store.Counter{counter}}
-	refs := []counterRef{{subjectAddress: addressOfSubject(&counter.Subject)}}
+	refs := make([]counterRef, 1)
+	refs[0].locate(&counter.Subject)
 	shard := &s.shards[shardOfUser(offender)]
 	shard.mu.Lock()
 	added := s.saveViolations(&req, refs, []store.Held{{Strikes: strikes}}, shard)

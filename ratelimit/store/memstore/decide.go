@@ -12,6 +12,45 @@ const usualCounters = 4
 
 // Decide implements [store.Store]. It never fails.
 func (s *Store) Decide(_ context.Context, req *store.Request) error {
+	var added int
+	if len(req.Counters) == 1 && req.Lease == nil && !req.Escalates(&req.Counters[0]) {
+		added = s.decideOne(req)
+	} else {
+		added = s.decideAny(req)
+	}
+	req.ClockAhead = s.clock.Ahead()
+	if added > 0 {
+		s.countAdded(added)
+	}
+	return nil
+}
+
+// decideOne is decideAny for the most common call, which needs one slot and nothing else.
+func (s *Store) decideOne(req *store.Request) (added int) {
+	c := &req.Counters[0]
+	var ref counterRef
+	ref.locate(&c.Subject)
+	shard := &s.shards[ref.shard]
+	var held [1]store.Held
+
+	shard.mu.Lock()
+	now := s.clock.Now()
+	shard.load(&ref, c, &held[0].State)
+	store.Decide(req, store.Situation{Now: now, Held: held[:], Epoch: uint32((shard.epoch + 1) & epochMask)})
+	if req.Charged() {
+		if !ref.exists() {
+			shard.create(&ref, c)
+			added = 1
+		}
+		shard.epoch++
+		shard.save(&ref, c.Rule, &held[0].State)
+	}
+	shard.mu.Unlock()
+	return added
+}
+
+// decideAny returns how many counters and histories of violations are new.
+func (s *Store) decideAny(req *store.Request) (added int) {
 	var (
 		refBuffer   [usualCounters]counterRef
 		heldBuffer  [usualCounters]store.Held
@@ -33,6 +72,7 @@ func (s *Store) Decide(_ context.Context, req *store.Request) error {
 	}
 
 	epoch := s.lock(shards)
+	now := s.clock.Now()
 	for i := range refs {
 		c := &req.Counters[i]
 		s.shards[refs[i].shard].load(&refs[i], c, &held[i].State)
@@ -40,20 +80,14 @@ func (s *Store) Decide(_ context.Context, req *store.Request) error {
 			held[i].Strikes = userShard.loadViolations(c.Rule, violationsKeyOf(&refs[i].subjectAddress, c, req.User))
 		}
 	}
-	s.leases.Decide(req, store.Situation{Now: s.clock.Now(), Held: held, Epoch: uint32(epoch & epochMask)})
-	added := 0
+	s.leases.Decide(req, store.Situation{Now: now, Held: held, Epoch: uint32(epoch & epochMask)})
 	if req.Charged() {
 		added = s.saveCharges(req, refs, held, epoch)
 	} else if userShard != nil {
 		added = s.saveViolations(req, refs, held, userShard)
 	}
 	s.unlock(shards)
-
-	req.ClockAhead = s.clock.Ahead()
-	if added > 0 {
-		s.countAdded(added)
-	}
-	return nil
+	return added
 }
 
 // locate gives each ref the address of its counter, and adds their shards to the list.
@@ -64,7 +98,7 @@ func locate(refs []counterRef, counters []store.Counter, shards []shardIndex) []
 			refs[i].subjectAddress = refs[i-1].subjectAddress
 			continue
 		}
-		refs[i].subjectAddress = addressOfSubject(subject)
+		refs[i].locate(subject)
 		shards = withShard(shards, refs[i].shard)
 	}
 	return shards
