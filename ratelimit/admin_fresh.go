@@ -70,10 +70,10 @@ func (e *Engine) sharedWaits(ctx context.Context, call Call) (map[store.Key]time
 		return nil, err
 	}
 	ev.req.Fresh = true
-	if err := ev.decideAs(ctx, store.Peek, 0); err != nil {
+	own, err := ev.decideAs(ctx, store.Peek, 0)
+	if err != nil {
 		return nil, err
 	}
-	own := ev.decision
 	if own.storeFailed() {
 		return nil, fmt.Errorf("ratelimit: fresh count: %w", own.Outage)
 	}
@@ -106,7 +106,7 @@ func isFreshCount(key store.Key) bool { return Scope(key.Scope) == ScopeUser && 
 // applyFreshCount makes a window's counter private to the server, if the caller has a fresh count.
 func (ev *evaluation) applyFreshCount(window *compiledWindow, counter *store.Counter) {
 	counts := &ev.engine.records.Load().freshCounts
-	if !counts.inUse.Load() || !window.allowsFreshCount() {
+	if !window.allowsFreshCount() {
 		return
 	}
 	key := counter.Key()
@@ -116,11 +116,11 @@ func (ev *evaluation) applyFreshCount(window *compiledWindow, counter *store.Cou
 	}
 }
 
-// shortenFreshCountWaits ends the wait of a private counter with its fresh count,
+// shortenFreshCountWaits ends a denial's wait for a private counter with its fresh count,
 // because the call then returns to the shared counter, which has room by that time.
 func (ev *evaluation) shortenFreshCountWaits() {
 	counts := &ev.engine.records.Load().freshCounts
-	if ev.req.Verdict == store.Allowed || !counts.inUse.Load() {
+	if !counts.inUse.Load() {
 		return
 	}
 	for i := range ev.req.Counters {

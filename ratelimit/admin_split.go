@@ -68,13 +68,14 @@ func (ev *evaluation) peekSplitCounters(ctx context.Context, wanted func(*compil
 			counter.Subject.ID = id
 			ev.applyFreshCount(window, &counter)
 			ev.req = store.Request{Counters: append(ev.req.Counters[:0], counter), User: ev.call.User, Strict: ev.policy.denyOnError, Fresh: true}
-			if err := ev.decideAs(ctx, store.Peek, 0); err != nil {
+			d, err := ev.decideAs(ctx, store.Peek, 0)
+			if err != nil {
 				return nil, err
 			}
-			if ev.decision.storeFailed() {
-				return nil, fmt.Errorf("ratelimit: reading split counters: %w", ev.decision.Outage)
+			if d.storeFailed() {
+				return nil, fmt.Errorf("ratelimit: reading split counters: %w", d.Outage)
 			}
-			decisions = append(decisions, ev.decision)
+			decisions = append(decisions, d)
 		}
 	}
 	return decisions, nil

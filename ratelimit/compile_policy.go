@@ -48,6 +48,8 @@ type compiledWindow struct {
 	queue *mergedQueue
 	// liftable means that a server's admins may exempt from it and reset it.
 	liftable bool
+	// spansCommands means that all commands share it, as they do the ceiling.
+	spansCommands bool
 	// oneOfSeveral means that its name needs the window's ID.
 	oneOfSeveral bool
 	// by is empty unless its counters are split.
@@ -139,7 +141,10 @@ func (c *compiler) compilePolicy(path string, merged mergedPolicy, origin store.
 			series.Window = w.id
 			series.Algorithm = store.Algorithm(w.algorithm.value)
 			series.Period = w.counterPeriod(period)
-			p.add(compiledWindow{store.NewRule(series, limit), queue, liftable(scope), len(windows) > 1, w.by.value})
+			p.add(compiledWindow{
+				rule: store.NewRule(series, limit), queue: queue, by: w.by.value,
+				liftable: liftable(scope), spansCommands: spansCommands(&series), oneOfSeveral: len(windows) > 1,
+			})
 		}
 	}
 	if origin != store.FromPolicy {

@@ -26,9 +26,8 @@ type evaluation struct {
 	customKey      string
 	req            store.Request
 
-	// decide sets these. The latency is zero unless the store was timed.
-	decision Decision
-	latency  time.Duration
+	// latency is that of the last decision, and zero unless the store was timed.
+	latency time.Duration
 
 	// These last from one call to the next.
 	// serial numbers the decisions, from a range that no other evaluation has.
@@ -56,52 +55,60 @@ func (ev *evaluation) end() {
 
 // decideAs is decide in another mode than a plain take. A counter whose wait is no
 // longer than excusedWait records no violation.
-func (ev *evaluation) decideAs(ctx context.Context, mode store.Mode, excusedWait store.Millis) error {
+func (ev *evaluation) decideAs(ctx context.Context, mode store.Mode, excusedWait store.Millis) (d Decision, err error) {
 	ev.req.Mode = mode
 	ev.req.Patience = excusedWait
-	return ev.decide(ctx)
+	err = ev.decide(ctx, &d)
+	return d, err
 }
 
-// decide sends the prepared request to the store, and turns the answer into the
+// decide sends the prepared request to the store, and turns the answer into a
 // decision. Every call is allowed or denied here; [store.Decide] has the arithmetic.
-func (ev *evaluation) decide(ctx context.Context) error {
+//
+// It fills in d, which must be empty, because a decision is large and slow to copy.
+// After an error d is still empty.
+func (ev *evaluation) decide(ctx context.Context, d *Decision) error {
 	ev.serial++
 	ev.latency = 0
-	d := &ev.decision
-	*d = Decision{} // filled in place, because a decision is large
+	needsStore := len(ev.req.Counters) > 0 || ev.req.Lease != nil
+	var outage error
+	if needsStore {
+		outage = ev.askStoreTimed(ctx)
+		if outage != nil && ctx.Err() != nil {
+			return ctx.Err()
+		}
+	}
+
 	d.Outcome = Allowed
 	d.Remaining = math.Inf(1)
 	d.Shadow = ev.policy.shadow
 	d.policy = ev.policy
-	if len(ev.req.Counters) == 0 && ev.req.Lease == nil {
+	switch {
+	case !needsStore:
 		if ev.exemptionReach != exemptions.None {
 			d.Outcome = Exempt
 		}
-		ev.countInShadow(ctx)
-		return nil
-	}
-
-	err := ev.askStoreTimed(ctx)
-	switch {
-	case err == nil:
-		ev.shortenFreshCountWaits()
+	case outage == nil:
+		if ev.req.Verdict != store.Allowed {
+			ev.shortenFreshCountWaits()
+		}
 		d.readAnswer(&ev.req)
 		if ev.req.Charged() {
 			d.chargeID = ev.serial
 		}
-	case ctx.Err() != nil:
-		return ctx.Err()
 	case ev.policy.denyOnError || transaction.Marked(ctx):
 		d.Outcome = Denied
 		d.Reason = ReasonUnavailable
-		d.Outage = err
+		d.Outage = outage
 	default:
-		d.Outage = err
+		d.Outage = outage
 	}
 	if d.Outage != nil {
-		ev.reportOutage()
+		ev.reportOutage(d)
 	}
-	ev.countInShadow(ctx)
+	if ev.policy.inShadow != nil {
+		ev.countInShadow(ctx, d)
+	}
 	return nil
 }
 

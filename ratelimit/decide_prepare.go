@@ -54,12 +54,16 @@ func (ev *evaluation) anyExemptionExists() bool {
 func (ev *evaluation) findExemption(ctx context.Context) exemptions.Exemption {
 	e := ev.engine
 	call := &ev.call
-	sources := exemptions.Sources{Rules: ev.config.rules, Grants: &e.records.Load().grants, Now: e.now}
-	return sources.Find(&exemptions.Caller{
+	var check func() bool
+	if e.opts.Exempt != nil {
+		check = func() bool { return e.opts.Exempt(ctx, *call) }
+	}
+	caller := exemptions.Caller{
 		Command: ev.policy.path, User: call.User, Guild: call.Guild,
 		Channel: call.Channel, Thread: call.Thread, Category: call.Category,
 		Roles: call.Roles, Permissions: call.Permissions,
-	}, func() bool { return e.opts.Exempt != nil && e.opts.Exempt(ctx, *call) })
+	}
+	return exemptions.Sources{Rules: ev.config.rules, Grants: &e.records.Load().grants, Now: e.now}.Find(&caller, check)
 }
 
 // isExemptFrom reports whether the caller's exemption covers a window or a concurrency
@@ -76,16 +80,20 @@ func (ev *evaluation) buildRequest(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	ev.cost = ev.findCost(ctx)
-	if !(ev.cost > 0) { // NaN too
-		return invalid(fmt.Errorf("ratelimit: the cost of %q must be above zero, not %v", ev.policy.path, ev.cost))
+	cost := ev.policy.cost
+	ev.cost = cost.Float()
+	if ev.call.Cost != 0 || ev.policy.costFunc != nil {
+		ev.cost = ev.costOfThisCall(ctx)
+		if !(ev.cost > 0) { // NaN too
+			return invalid(fmt.Errorf("ratelimit: the cost of %q must be above zero, not %v", ev.policy.path, ev.cost))
+		}
+		cost = store.AmountOf(ev.cost)
 	}
 	ev.customKey = ""
 	if ev.policy.needsCustomKey {
 		ev.customKey = boundedKey(ev.findCustomKey(ctx))
 	}
 
-	cost := store.AmountOf(ev.cost)
 	// The request and its counters are filled in place, because copying them takes longer.
 	counters := ev.req.Counters[:0]
 	ev.req = store.Request{}
@@ -93,40 +101,38 @@ func (ev *evaluation) buildRequest(ctx context.Context) error {
 	ev.req.Strict = ev.policy.denyOnError
 	for i := range ev.policy.windows {
 		window := &ev.policy.windows[i]
-		shared := spansCommands(&window.rule.Series)
-		if shared && ev.call.skips(&window.rule.Series) || ev.isExemptFrom(window.liftable) {
+		if window.spansCommands && ev.call.skips(&window.rule.Series) || ev.isExemptFrom(window.liftable) {
 			continue
 		}
 		subject, counts := ev.subject(&window.rule.Series)
 		if !counts {
 			continue
 		}
-		if window.by != "" {
-			subject.ID = splitID(subject.ID, ev.call.splitValue(window.by))
-		}
 		counters = append(counters, store.Counter{})
 		counter := &counters[len(counters)-1]
 		counter.Rule = window.rule
 		counter.Subject = subject
 		counter.Cost = cost
-		if shared {
+		if window.spansCommands {
 			counter.Cost = store.One
 		}
-		ev.applyFreshCount(window, counter)
+		if window.by != "" {
+			counter.Subject.ID = splitID(subject.ID, ev.call.splitValue(window.by))
+		}
+		if ev.engine.records.Load().freshCounts.inUse.Load() {
+			ev.applyFreshCount(window, counter)
+		}
 	}
 	ev.req.Counters = counters
 	return nil
 }
 
-func (ev *evaluation) findCost(ctx context.Context) float64 {
-	switch {
-	case ev.call.Cost != 0:
+// costOfThisCall is for a call that has a cost of its own, or a policy that has a cost function.
+func (ev *evaluation) costOfThisCall(ctx context.Context) float64 {
+	if ev.call.Cost != 0 {
 		return ev.call.Cost
-	case ev.policy.costFunc != nil:
-		return cmp.Or(ev.policy.costFunc(ctx, ev.call), 1)
-	default:
-		return ev.policy.cost.Float()
 	}
+	return cmp.Or(ev.policy.costFunc(ctx, ev.call), 1)
 }
 
 func (ev *evaluation) findCustomKey(ctx context.Context) string {
@@ -156,6 +162,10 @@ func boundedKey(key string) string {
 // subject returns the user, server or channel that a window counts for this call. It
 // returns false if the window skips the call.
 func (ev *evaluation) subject(series *store.Series) (store.Subject, bool) {
+	if Scope(series.Scope) == ScopeUser {
+		user := ev.call.User
+		return store.Subject{User: user}, user != "" || !ev.policy.skipMissing && series.Origin != store.FromCeiling
+	}
 	call := &ev.call
 	// An override's counters are always private to its server.
 	overrideGuild := ""
@@ -164,9 +174,6 @@ func (ev *evaluation) subject(series *store.Series) (store.Subject, bool) {
 	}
 	channel := ""
 	switch Scope(series.Scope) {
-	case ScopeUser:
-		countsNobody := !ev.policy.skipMissing && series.Origin != store.FromCeiling
-		return store.Subject{User: call.User}, call.User != "" || countsNobody
 	case ScopeGlobal:
 		return store.Subject{}, true
 	case ScopeCustom:

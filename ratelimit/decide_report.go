@@ -8,19 +8,22 @@ import (
 )
 
 // report counts and announces the final decision of a call that was never queued.
-func (ev *evaluation) report() {
+func (ev *evaluation) report(d *Decision) {
 	if ev.policy.needsCustomKey && ev.customKey == "" {
 		ev.warnIfNothingGivesAKey()
 	}
-	violation := ev.decision.isViolation()
-	ev.stats.count(&ev.decision)
+	violation := d.Outcome == Denied && d.isViolation()
+	ev.stats.count(d)
 	if violation {
 		ev.stats.countViolation(ev.policy.path)
 	}
-	if !ev.engine.subscribers.wantCalls.Load() {
-		return
+	if ev.engine.subscribers.wantCalls.Load() {
+		ev.announce(d, violation)
 	}
-	event := ev.outcomeEvent()
+}
+
+func (ev *evaluation) announce(d *Decision, violation bool) {
+	event := ev.outcomeEvent(d)
 	ev.engine.subscribers.send(event)
 	if violation {
 		ev.announceViolation(event)
@@ -29,9 +32,9 @@ func (ev *evaluation) report() {
 }
 
 // reportAfterWait is report for a call that was queued. That is never a violation.
-func (ev *evaluation) reportAfterWait(waited time.Duration) {
-	ev.stats.count(&ev.decision)
-	event := ev.outcomeEvent()
+func (ev *evaluation) reportAfterWait(d *Decision, waited time.Duration) {
+	ev.stats.count(d)
+	event := ev.outcomeEvent(d)
 	event.Waited = waited
 	ev.engine.subscribers.send(event)
 	ev.announceLowCounters(event)
@@ -39,30 +42,37 @@ func (ev *evaluation) reportAfterWait(waited time.Duration) {
 
 // isViolation reports whether a counter refused the call.
 func (d *Decision) isViolation() bool {
-	refused := d.Reason == ReasonLimit || d.Reason == ReasonQueueFull || d.Reason == ReasonQueueTimeout
-	return refused && slices.ContainsFunc(d.counters(), func(c store.Counter) bool { return c.Wait > 0 })
+	if d.Reason != ReasonLimit && d.Reason != ReasonQueueFull && d.Reason != ReasonQueueTimeout {
+		return false
+	}
+	for i := range d.counterCount() {
+		if d.counter(i).Wait > 0 {
+			return true
+		}
+	}
+	return false
 }
 
-func (ev *evaluation) event(kind EventKind) Event {
-	event := Event{Kind: kind, Call: ev.call, Decision: ev.decision, Latency: ev.latency, counter: ev.decision.tightest()}
-	event.Call.Command = ev.decision.policy.path
+func (ev *evaluation) event(kind EventKind, d *Decision) Event {
+	event := Event{Kind: kind, Call: ev.call, Decision: *d, Latency: ev.latency, counter: d.tightest()}
+	event.Call.Command = d.policy.path
 	return event
 }
 
-func (ev *evaluation) outcomeEvent() Event {
-	switch ev.decision.Outcome {
+func (ev *evaluation) outcomeEvent(d *Decision) Event {
+	switch d.Outcome {
 	case Denied:
-		return ev.event(EventLimited)
+		return ev.event(EventLimited, d)
 	case Exempt:
-		return ev.event(EventExempt)
+		return ev.event(EventExempt, d)
 	default:
-		return ev.event(EventAllowed)
+		return ev.event(EventAllowed, d)
 	}
 }
 
 // announceViolation names a counter that recorded the violation, if one did.
 func (ev *evaluation) announceViolation(event Event) {
-	counters := ev.decision.counters()
+	counters := event.Decision.counters()
 	recorded := slices.IndexFunc(counters, func(c store.Counter) bool { return c.Violated })
 	if recorded >= 0 && !counters[event.counter].Violated {
 		event.counter = recorded
@@ -73,11 +83,11 @@ func (ev *evaluation) announceViolation(event Event) {
 
 // announceLowCounters warns of each counter that this charge took below a fifth of its capacity.
 func (ev *evaluation) announceLowCounters(event Event) {
-	if ev.decision.chargeID == 0 {
+	if event.Decision.chargeID == 0 {
 		return
 	}
 	event.Kind = EventWarning
-	for i, c := range ev.decision.counters() {
+	for i, c := range event.Decision.counters() {
 		before := c.Remaining + c.Cost
 		if c.Remaining*5 < c.Rule.Capacity && before*5 >= c.Rule.Capacity {
 			event.counter = i
@@ -86,10 +96,10 @@ func (ev *evaluation) announceLowCounters(event Event) {
 	}
 }
 
-func (ev *evaluation) reportOutage() {
-	event := ev.event(EventStoreError)
-	event.Err = ev.decision.Outage
-	event.Fallback = !ev.decision.storeFailed()
+func (ev *evaluation) reportOutage(d *Decision) {
+	event := ev.event(EventStoreError, d)
+	event.Err = d.Outage
+	event.Fallback = !d.storeFailed()
 	ev.engine.stats.storeErrors.Add(1)
 	if !event.Fallback { // a fallback store logs for itself
 		ev.engine.warnOfStore(event.Err)

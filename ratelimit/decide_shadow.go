@@ -9,23 +9,22 @@ import (
 // countInShadow is the second step of a call under a server's override of a shadow
 // policy. The server's windows are enforced, and have decided the call. If they let
 // it through, it now counts on the owner's windows that stay, which never stop it.
-func (ev *evaluation) countInShadow(ctx context.Context) {
-	if ev.policy.inShadow == nil || ev.req.Mode != store.Take || ev.decision.Outcome == Denied {
+func (ev *evaluation) countInShadow(ctx context.Context, d *Decision) {
+	if ev.req.Mode != store.Take || d.Outcome == Denied {
 		return
 	}
-	second := ev.startInShadow(partialOf(ev.decision, ev.cost).Granted)
+	second := ev.startInShadow(partialOf(*d, ev.cost).Granted)
 	defer second.end()
-	if second.buildRequest(ctx) != nil || second.decide(ctx) != nil {
+	var shadow Decision
+	if second.buildRequest(ctx) != nil || second.decide(ctx, &shadow) != nil {
 		return // the enforced decision stands
 	}
-	enforced := ev.decision
-	shadow := second.decision
 	// A shadow denial is what the owner wants reported. It would hide the amount of a partial take.
 	if shadow.Outcome == Denied && second.cost == ev.cost {
-		ev.decision = shadow
-		ev.decision.otherStep = &enforced
+		shadow.otherStep = new(*d)
+		*d = shadow
 	} else {
-		ev.decision.otherStep = &shadow
+		d.otherStep = new(shadow)
 	}
 }
 

@@ -17,22 +17,23 @@ import (
 // A denial is no error, and nor is a failed store: the policy's OnStoreError
 // decides, and [Decision.Outage] tells. The error is for an invalid call, an ended
 // context or a closed engine.
-func (e *Engine) Take(ctx context.Context, call Call) (Decision, error) {
+func (e *Engine) Take(ctx context.Context, call Call) (d Decision, err error) {
 	ev := e.startEvaluation(&call)
-	defer ev.end()
-	if err := ev.prepare(ctx); err != nil {
-		return Decision{}, err
+	err = ev.prepare(ctx)
+	if err == nil {
+		err = ev.take(ctx, &d)
 	}
-	return ev.take(ctx)
+	ev.end()
+	return d, err
 }
 
-// take decides a prepared call, and reports the decision as final.
-func (ev *evaluation) take(ctx context.Context) (Decision, error) {
-	if err := ev.decide(ctx); err != nil {
-		return Decision{}, err
+// take is decide for a decision that is final, and so is reported.
+func (ev *evaluation) take(ctx context.Context, d *Decision) error {
+	if err := ev.decide(ctx, d); err != nil {
+		return err
 	}
-	ev.report()
-	return ev.decision, nil
+	ev.report(d)
+	return nil
 }
 
 // Peek gives the outcome and wait that [Engine.Take] would, and the balance as it
@@ -44,10 +45,7 @@ func (e *Engine) Peek(ctx context.Context, call Call) (Decision, error) {
 	if err := ev.prepare(ctx); err != nil {
 		return Decision{}, err
 	}
-	if err := ev.decideAs(ctx, store.Peek, 0); err != nil {
-		return Decision{}, err
-	}
-	return ev.decision, nil
+	return ev.decideAs(ctx, store.Peek, 0)
 }
 
 // A Partial is the answer to a partial take.
@@ -69,7 +67,8 @@ func (e *Engine) TakePartial(ctx context.Context, call Call) (Partial, error) {
 		return Partial{}, err
 	}
 	ev.req.Step = stepFor(ev.cost)
-	d, err := ev.take(ctx)
+	var d Decision
+	err := ev.take(ctx, &d)
 	return partialOf(d, ev.cost), err
 }
 
@@ -118,7 +117,9 @@ func (e *Engine) Check(ctx context.Context, key string, policy Policy) (Decision
 		return Decision{}, err
 	}
 	ev.req.User = boundedKey(key) // penalties belong to a user, and here that is the key
-	return ev.take(ctx)
+	var d Decision
+	err = ev.take(ctx, &d)
+	return d, err
 }
 
 // compileAdHoc compiles a policy that belongs to no command, with every window counting per key.

@@ -3,7 +3,6 @@ package ratelimit
 import (
 	"encoding/json"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/breather/breather/ratelimit/store"
@@ -68,10 +67,7 @@ type Decision struct {
 	chargeID uint64
 	// otherStep is set if the call was decided in two steps; see countInShadow.
 	otherStep *Decision
-	// A usual call's counters fit into few, so that deciding allocates nothing.
-	count int
-	few   [4]store.Counter
-	many  []store.Counter
+	decided   decidedCounters
 }
 
 // Allowed reports whether the call may run: it was allowed, or is exempt, or was
@@ -110,7 +106,7 @@ func (d Decision) Message() string {
 // Results describes each of the call's counters.
 func (d Decision) Results() []Result {
 	var results []Result
-	for i := range d.counters() {
+	for i := range d.counterCount() {
 		results = append(results, d.result(i))
 	}
 	return results
@@ -120,17 +116,10 @@ func (d Decision) Results() []Result {
 // much for, or else that holds the call longest, or else that has least room.
 // It returns false if no counter applied.
 func (d Decision) Tightest() (Result, bool) {
-	if d.count == 0 {
+	if d.counterCount() == 0 {
 		return Result{}, false
 	}
 	return d.result(d.tightest()), true
-}
-
-func (d *Decision) counters() []store.Counter {
-	if d.many != nil {
-		return d.many
-	}
-	return d.few[:d.count]
 }
 
 // storeFailed reports whether no store answered, not even a fallback.
@@ -146,15 +135,10 @@ func (d *Decision) readAnswer(req *store.Request) {
 		d.Outcome = Denied
 		d.Reason = denialReasons[req.Verdict]
 	}
-	d.count = len(req.Counters)
-	switch {
-	case d.count == 0:
+	if len(req.Counters) == 0 {
 		return
-	case d.count > len(d.few):
-		d.many = slices.Clone(req.Counters)
-	default:
-		copy(d.few[:], req.Counters)
 	}
+	d.decided.set(req.Counters, d.policy.windows)
 
 	remaining := store.Amount(math.MaxInt64)
 	var wait, reset store.Millis

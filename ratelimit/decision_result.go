@@ -50,7 +50,7 @@ type Result struct {
 }
 
 func (d *Decision) result(i int) Result {
-	c := &d.counters()[i]
+	c := new(d.counter(i))
 	window := d.policy.windowOf(c)
 	whole, part := cutSplit(c.Key())
 	r := Result{

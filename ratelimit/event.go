@@ -57,7 +57,7 @@ type Event struct {
 // Result describes the counter that the event is about: the one that is running
 // low, or else the decision's tightest. It returns false if there is none.
 func (e Event) Result() (Result, bool) {
-	if e.counter >= len(e.Decision.counters()) {
+	if e.counter >= e.Decision.counterCount() {
 		return Result{}, false
 	}
 	return e.Decision.result(e.counter), true

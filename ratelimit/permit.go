@@ -89,24 +89,23 @@ func (p *Permit) reserve(call *Call, opts ReserveOptions) error {
 	// Ask the store. In one operation it charges every counter, or denies the call.
 	var err error
 	if ev.policy.hasQueue {
-		p.waiter, err = ev.decideOrQueue(p.ctx, opts)
+		p.waiter, err = ev.decideOrQueue(p.ctx, opts, &p.decision)
 	} else {
-		err = ev.decide(p.ctx)
+		err = ev.decide(p.ctx, &p.decision)
 	}
 	if err != nil {
 		return err
 	}
 
-	p.decision = ev.decision
 	if p.waiter != nil {
 		p.held = p.waiter.held
 		return nil // the waiter keeps the evaluation
 	}
-	if ev.tookLease() {
+	if ev.tookLease(&p.decision) {
 		p.held = ev.newHoldings()
 		p.held.keepLease(p.ctx, ev)
 	}
-	ev.report()
+	ev.report(&p.decision)
 	ev.end()
 	return nil
 }
@@ -137,11 +136,11 @@ func (p *Permit) Wait(ctx context.Context) error {
 		p.Done()
 		return err
 	}
-	p.decision = w.ev.decision
-	if w.ev.tookLease() {
+	p.decision = w.decision
+	if w.ev.tookLease(&p.decision) {
 		p.held.keepLease(p.ctx, w.ev)
 	}
-	w.ev.reportAfterWait(time.Since(w.joined))
+	w.ev.reportAfterWait(&p.decision, time.Since(w.joined))
 	if !p.Allowed() {
 		p.Done()
 	}
@@ -228,21 +227,33 @@ func (e *Engine) Do(ctx context.Context, call Call, job Job) (Decision, error) {
 	if err := p.reserve(&call, ReserveOptions{AnswerBy: job.AnswerBy, CanDefer: job.Queued != nil}); err != nil {
 		return Decision{}, err
 	}
-	defer p.Fail() // unless Done comes first, so that a panic is a failure too
+	succeeded := false // a panic is a failure too
+	defer func() {
+		if succeeded {
+			p.held.release()
+		} else {
+			p.Fail()
+		}
+	}()
 
-	if waiting, queued := p.Waiting(); queued && job.Queued != nil {
-		if err := job.Queued(waiting); err != nil {
+	if p.waiter != nil {
+		if err := p.announceAndWait(job.Queued); err != nil {
 			return Decision{}, err
 		}
 	}
-	if err := p.Wait(ctx); err != nil {
-		return Decision{}, err
-	}
+	var err error
 	if p.Allowed() {
-		if err := job.Run(ctx, p.decision); err != nil {
-			return p.decision, err
+		err = job.Run(ctx, p.decision)
+	}
+	succeeded = err == nil
+	return p.decision, err
+}
+
+func (p *Permit) announceAndWait(announce func(Waiting) error) error {
+	if announce != nil {
+		if err := announce(p.waiter.status); err != nil {
+			return err
 		}
 	}
-	p.Done()
-	return p.decision, nil
+	return p.Wait(p.ctx)
 }

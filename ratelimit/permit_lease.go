@@ -32,8 +32,8 @@ func (ev *evaluation) prepareWithLease(ctx context.Context) error {
 	return nil
 }
 
-func (ev *evaluation) tookLease() bool {
-	return ev.req.Lease != nil && ev.decision.Outcome == Allowed
+func (ev *evaluation) tookLease(d *Decision) bool {
+	return ev.req.Lease != nil && d.Outcome == Allowed
 }
 
 // holdings are what a permit must free. They do not point to the permit, so that

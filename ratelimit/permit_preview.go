@@ -17,10 +17,10 @@ func (e *Engine) Preview(ctx context.Context, call Call) (Decision, error) {
 		return Decision{}, err
 	}
 	ev.req.WantStates = ev.policy.hasQueue
-	if err := ev.decideAs(ctx, store.Peek, 0); err != nil {
+	d, err := ev.decideAs(ctx, store.Peek, 0)
+	if err != nil {
 		return Decision{}, err
 	}
-	d := ev.decision
 	if !ev.policy.hasQueue || d.storeFailed() || d.Reason == ReasonTooCostly {
 		return d, nil
 	}

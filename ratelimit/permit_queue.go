@@ -30,9 +30,9 @@ type Waiting struct {
 	Ephemeral bool
 }
 
-// decideOrQueue decides a call whose policy has a queue. It returns a waiter if the
-// call has to wait, and nil if the decision is final.
-func (ev *evaluation) decideOrQueue(ctx context.Context, opts ReserveOptions) (*waiter, error) {
+// decideOrQueue decides a call whose policy has a queue. It fills in d, and returns
+// a waiter if the call has to wait, or nil if the decision is final.
+func (ev *evaluation) decideOrQueue(ctx context.Context, opts ReserveOptions, d *Decision) (*waiter, error) {
 	// A new call must not overtake, so where others wait it only peeks.
 	mode := store.Take
 	if slices.ContainsFunc(ev.waitQueues(), ev.hasWaiters) {
@@ -41,16 +41,17 @@ func (ev *evaluation) decideOrQueue(ctx context.Context, opts ReserveOptions) (*
 	for {
 		// No violation is recorded here, because the call may still be queued.
 		ev.req.WantStates = true
-		if err := ev.decideAs(ctx, mode, store.Forever); err != nil {
+		var err error
+		*d, err = ev.decideAs(ctx, mode, store.Forever)
+		if err != nil {
 			return nil, err
 		}
-		d := &ev.decision
 		onlyPeeked := d.Outcome == Allowed && mode == store.Peek && !d.storeFailed()
 		if d.Shadow || !onlyPeeked && d.Reason != ReasonLimit && d.Reason != ReasonBusy {
 			return nil, nil
 		}
 		if q, found := ev.slowestQueue(atTheBack); found {
-			return ev.join(ctx, q, opts)
+			return ev.join(ctx, q, opts, d)
 		}
 		if !onlyPeeked {
 			return nil, nil
@@ -60,9 +61,9 @@ func (ev *evaluation) decideOrQueue(ctx context.Context, opts ReserveOptions) (*
 }
 
 // join gives the call a place in a wait queue, or refuses it and returns nil.
-func (ev *evaluation) join(ctx context.Context, q waitQueue, opts ReserveOptions) (*waiter, error) {
+func (ev *evaluation) join(ctx context.Context, q waitQueue, opts ReserveOptions, d *Decision) (*waiter, error) {
 	if q.settings == nil {
-		return nil, ev.refuse(ctx, q, ev.decision.Reason, 0)
+		return nil, ev.refuse(ctx, q, d, d.Reason, 0)
 	}
 	status := Waiting{Defer: q.settings.deferred.value && opts.CanDefer, Ephemeral: q.settings.ephemeral.value}
 	callerLimit := time.Duration(math.MaxInt64)
@@ -74,9 +75,9 @@ func (ev *evaluation) join(ctx context.Context, q waitQueue, opts ReserveOptions
 	place, err := ev.takePlace(q, timeout)
 	switch {
 	case errors.Is(err, queue.ErrFull):
-		return nil, ev.refuse(ctx, q, ReasonQueueFull, place.wait)
+		return nil, ev.refuse(ctx, q, d, ReasonQueueFull, place.wait)
 	case errors.Is(err, errTimedOut):
-		return nil, ev.refuse(ctx, q, ReasonQueueTimeout, place.wait)
+		return nil, ev.refuse(ctx, q, d, ReasonQueueTimeout, place.wait)
 	case err != nil:
 		return nil, ErrClosed
 	}
@@ -87,10 +88,11 @@ func (ev *evaluation) join(ctx context.Context, q waitQueue, opts ReserveOptions
 	timeout = min(max(timeout, status.Wait+turnTolerance), callerLimit)
 	w := &waiter{ev: ev, held: ev.newHoldings(), queueKey: q.key, status: status, joined: now, decidedAt: now, deadline: now.Add(timeout)}
 	w.held.ticket = place.ticket
-	ev.engine.subscribers.send(ev.event(EventQueued))
+	ev.engine.subscribers.send(ev.event(EventQueued, d))
 	// A peek may have found room, but that room is for the calls ahead.
-	ev.decision.Outcome = Denied
-	ev.decision.Reason = cmp.Or(ev.decision.Reason, ReasonLimit)
+	d.Outcome = Denied
+	d.Reason = cmp.Or(d.Reason, ReasonLimit)
+	w.decision = *d
 	return w, nil
 }
 
@@ -129,20 +131,19 @@ func (ev *evaluation) takePlace(q waitQueue, timeout time.Duration) (queuePlace,
 }
 
 // refuse denies a call that cannot wait in the queue. Only this makes it a violation.
-func (ev *evaluation) refuse(ctx context.Context, q waitQueue, reason Reason, wait time.Duration) error {
-	d := &ev.decision
+func (ev *evaluation) refuse(ctx context.Context, q waitQueue, d *Decision, reason Reason, wait time.Duration) error {
 	escalates := func(c store.Counter) bool { return ev.req.Escalates(&c) && c.Wait > 0 }
 	if slices.ContainsFunc(ev.req.Counters, escalates) {
-		denial := *d
 		ev.req.WantStates = false
-		if err := ev.decideAs(ctx, store.Refuse, ev.excusedWait(q)); err != nil {
+		recorded, err := ev.decideAs(ctx, store.Refuse, ev.excusedWait(q))
+		if err != nil {
 			return err
 		}
-		if d.Reason == ReasonPenalty {
-			return nil
+		if recorded.Reason == ReasonPenalty || recorded.Reason == ReasonLimit {
+			*d = recorded
 		}
-		if d.Reason != ReasonLimit {
-			*d = denial
+		if recorded.Reason == ReasonPenalty {
+			return nil
 		}
 	}
 	d.Outcome = Denied

@@ -49,7 +49,7 @@ func (e *Engine) wakeWaiters(changed []store.Counter) {
 // closeCharge reports whether the decision has a charge that was neither refunded nor
 // settled before. From then on it has none.
 func (e *Engine) closeCharge(d *Decision) bool {
-	if d.chargeID == 0 || d.count == 0 {
+	if d.chargeID == 0 || d.counterCount() == 0 {
 		return false
 	}
 	// A store refuses a refund once the charge has expired, but would accept a higher cost.

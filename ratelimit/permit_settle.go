@@ -53,7 +53,7 @@ func (e *Engine) settle(ctx context.Context, d *Decision, cost store.Amount) err
 	if !e.closeCharge(d) {
 		return nil
 	}
-	charged := slices.DeleteFunc(slices.Clone(d.counters()), func(c store.Counter) bool { return !c.Divisible() })
+	charged := slices.DeleteFunc(d.counters(), func(c store.Counter) bool { return !c.Divisible() })
 	if len(charged) == 0 {
 		return nil
 	}

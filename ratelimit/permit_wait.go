@@ -20,6 +20,8 @@ type waiter struct {
 	held     *holdings
 	queueKey store.Key
 	status   Waiting
+	// decision is that of the latest attempt.
+	decision Decision
 
 	// These are by the system's clock, which timers follow.
 	joined    time.Time
@@ -27,7 +29,7 @@ type waiter struct {
 	deadline  time.Time
 }
 
-// wait tries the call at each of its turns, until the evaluation's decision is final.
+// wait tries the call at each of its turns, until its decision is final.
 func (w *waiter) wait(ctx context.Context) error {
 	timed, cancel := context.WithDeadlineCause(ctx, w.deadline, errTimedOut)
 	defer cancel()
@@ -40,7 +42,7 @@ func (w *waiter) wait(ctx context.Context) error {
 	})
 	switch {
 	case errors.Is(err, errTimedOut):
-		d := &w.ev.decision
+		d := &w.decision
 		d.Outcome = Denied
 		d.Reason = ReasonQueueTimeout
 		d.RetryAfter = max(d.RetryAfter-time.Since(w.decidedAt), 0)
@@ -69,12 +71,13 @@ func (w *waiter) attempt(ctx context.Context, turn bool) (sleep time.Duration, d
 	}
 	// The store call cannot be cancelled, because that might charge a call that never runs.
 	ev.req.Fresh = true
-	if err := ev.decideAs(context.WithoutCancel(ctx), store.Take, store.Forever); err != nil {
+	w.decision, err = ev.decideAs(context.WithoutCancel(ctx), store.Take, store.Forever)
+	if err != nil {
 		return 0, true, err
 	}
 	w.decidedAt = time.Now()
 
-	d := &ev.decision
+	d := &w.decision
 	switch {
 	case d.Allowed() && freed:
 		w.held.ticket.Leave() // its job must not count as one of this queue's
