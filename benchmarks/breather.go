@@ -173,33 +173,41 @@ func (e *engine) grant(n int) error {
 	return nil
 }
 
-// takeFunc returns a function that counts a call as allowed only if it was charged: not
-// if it was exempt, or let through because the store failed.
 func (e *engine) takeFunc() take {
 	ctx := context.Background()
 	job := ratelimit.Job{Run: func(context.Context, ratelimit.Decision) error { return nil }}
-	return func(user string) (bool, error) {
-		call := e.call
-		call.User = user
-		switch e.method {
-		case viaTake:
-			d, err := e.Take(ctx, call)
-			return d.Outcome == ratelimit.Allowed, cmp.Or(err, d.Outage)
-		case viaAcquire:
+	return map[method]take{
+		viaDo: func(user string) (bool, error) {
+			call := e.call
+			call.User = user
+			d, err := e.Do(ctx, call, job)
+			return wasCharged(&d, err)
+		},
+		viaAcquire: func(user string) (bool, error) {
+			call := e.call
+			call.User = user
 			permit, err := e.Acquire(ctx, call)
 			if err != nil {
 				return false, err
 			}
 			permit.Done()
-			d := permit.Decision()
-			return d.Outcome == ratelimit.Allowed, d.Outage
-		case viaDo:
-			d, err := e.Do(ctx, call, job)
-			return d.Outcome == ratelimit.Allowed, cmp.Or(err, d.Outage)
-		default:
-			return false, fmt.Errorf("there is no method %d", e.method)
-		}
+			return wasCharged(new(permit.Decision()), nil)
+		},
+		viaTake: func(user string) (bool, error) {
+			call := e.call
+			call.User = user
+			d, err := e.Take(ctx, call)
+			return wasCharged(&d, err)
+		},
+	}[e.method]
+}
+
+// wasCharged is false for a call that was exempt, and an error if the store failed.
+func wasCharged(d *ratelimit.Decision, err error) (bool, error) {
+	if err != nil {
+		return false, err
 	}
+	return d.Outcome == ratelimit.Allowed, d.Outage
 }
 
 func (e *engine) close() {
