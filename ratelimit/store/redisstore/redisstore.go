@@ -13,6 +13,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/breather/breather/ratelimit/internal/background"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -52,10 +53,10 @@ type Store struct {
 	timers     sync.Pool
 
 	// ctx ends when the store is closed.
-	ctx      context.Context
-	cancel   context.CancelFunc
+	ctx     context.Context
+	running *background.Group
+
 	mu       sync.Mutex
-	running  sync.WaitGroup
 	watchers map[*watcher]struct{}
 }
 
@@ -104,7 +105,7 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 		prompt.Options().ContextTimeoutEnabled = true
 		s.client, s.honorsDeadlines = prompt, !runsUserCode(prompt.Options())
 	}
-	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.running, s.ctx = background.New()
 	if s.cluster == nil {
 		s.singleQueue = s.newNodeQueue()
 	}
@@ -118,21 +119,13 @@ func runsUserCode(o *redis.Options) bool {
 }
 
 // spawn runs a goroutine that Close waits for, unless the store is closed.
-func (s *Store) spawn(run func()) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.ctx.Err() == nil {
-		s.running.Go(run)
-	}
-}
+func (s *Store) spawn(run func()) { s.running.Go(run) }
 
 // Close stops the store's watchers and goroutines, and leaves the client open.
 // It takes at most one budget: a goroutine that is still reading from a hung
 // Redis then ends when the client times out or is closed.
 func (s *Store) Close() error {
-	s.mu.Lock()
-	s.cancel()
-	s.mu.Unlock()
+	s.running.Stop()
 	stopped := make(chan struct{})
 	go func() {
 		s.running.Wait()

@@ -32,7 +32,7 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 		if answer.Charged() {
 			willNotRun := req.Strict || errors.Is(ctx.Err(), context.Canceled)
 			if e.inDoubt.Load() && (willNotRun || req.Lease != nil) {
-				s.spawn(func() { s.undoIfStored(answer, e.revision, willNotRun) })
+				s.running.Go(func() { s.undoIfStored(answer, e.revision, willNotRun) })
 			}
 			return err
 		}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/internal/sampledlog"
+	"github.com/breather/breather/ratelimit/internal/background"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -54,10 +55,10 @@ type Store struct {
 	setUpError    atomic.Pointer[error]
 
 	// ctx ends when the store is closed.
-	ctx      context.Context
-	cancel   context.CancelFunc
+	ctx     context.Context
+	running *background.Group
+
 	mu       sync.Mutex
-	running  sync.WaitGroup
 	watchers map[*watcher]struct{}
 }
 
@@ -90,18 +91,18 @@ func Open(ctx context.Context, db *sql.DB, dialect Dialect, opts Options) (*Stor
 		tablesMissing: make(chan struct{}, 1),
 		watchers:      map[*watcher]struct{}{},
 	}
-	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.running, s.ctx = background.New()
 
 	if err := s.setUp(ctx); err != nil {
 		if ctx.Err() != nil || faultOf(err) != unreachable {
-			s.cancel()
+			s.running.Stop()
 			return nil, err
 		}
 		s.log.Warn("cannot reach the database; the store will work when it is back", err)
 	}
 	if !opts.ReadOnly {
-		s.spawn(s.sweepRegularly)
-		s.spawn(s.createMissingTables)
+		s.running.Go(s.sweepRegularly)
+		s.running.Go(s.createMissingTables)
 	}
 	return s, nil
 }
@@ -119,20 +120,9 @@ func checkArguments(db *sql.DB, dialect Dialect, opts Options) error {
 	}
 }
 
-// spawn runs a goroutine that Close waits for, unless the store is closed.
-func (s *Store) spawn(run func()) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.ctx.Err() == nil {
-		s.running.Go(run)
-	}
-}
-
 // Close stops the store's watchers and background work, and leaves the database open.
 func (s *Store) Close() error {
-	s.mu.Lock()
-	s.cancel()
-	s.mu.Unlock()
+	s.running.Stop()
 	s.running.Wait()
 	return nil
 }

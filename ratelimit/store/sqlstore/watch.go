@@ -44,7 +44,7 @@ func (s *Store) WatchShards(table string, shards store.Shards, apply func(store.
 	s.watchers[w] = struct{}{}
 	s.mu.Unlock()
 	w.poll(ctx)
-	s.spawn(func() {
+	s.running.Go(func() {
 		for sleep(ctx, pollEvery) {
 			w.poll(ctx)
 		}
