@@ -52,6 +52,7 @@ func (b *breaker) degraded() bool { return b.failures.Load() > 0 }
 
 // openError returns the primary's last error if the breaker is open. After
 // Store.Close it returns nil, because no probe would ever close the breaker.
+// The request, if there is one, may become the next probe.
 func (b *breaker) openError(req *store.Request) error {
 	if b.failures.Load() < failuresToOpen || b.ctx.Err() != nil {
 		return nil
@@ -63,7 +64,7 @@ func (b *breaker) openError(req *store.Request) error {
 }
 
 func (b *breaker) sample(req *store.Request) {
-	if b.next != nil {
+	if req == nil || b.next != nil {
 		return
 	}
 	b.next = &store.Request{Mode: store.Peek, Counters: slices.Clone(req.Counters), User: req.User, Strict: true}

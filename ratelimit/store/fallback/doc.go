@@ -33,5 +33,6 @@
 // Grants and overrides live in the primary alone. Those that a process already
 // knows stay in force, since it keeps a copy. A change that the primary cannot
 // store fails, so that no admin is told that it was made. A reset that fails has
-// still cleared this process's memory.
+// still cleared this process's memory. While the breaker is open, reading records
+// fails at once.
 package fallback

@@ -196,8 +196,12 @@ func (s *Store) Put(ctx context.Context, record store.Record) error {
 	return s.primary.Put(ctx, record)
 }
 
-// List implements [store.Records]. It fails if the primary does.
+// List implements [store.Records]. It fails if the primary does, and at once while
+// the breaker is open, because a call may be waiting for it.
 func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
+	if outage := s.breaker.openError(nil); outage != nil {
+		return nil, fmt.Errorf("the primary store is down: %w", outage)
+	}
 	return s.primary.List(ctx, table, group)
 }
 

@@ -450,3 +450,22 @@ func TestCloseEndsAProbeAndLeavesThePrimaryOpen(t *testing.T) {
 		}
 	})
 }
+
+func TestAListFailsAtOnceWhileTheBreakerIsOpen(t *testing.T) {
+	inBubble(t, func(t *testing.T, r *rig) {
+		r.primary.set(refusing)
+		for range 3 {
+			if err := r.Decide(t.Context(), r.call("ann")); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if _, err := r.List(t.Context(), "rules", ""); !errors.Is(err, errDown) {
+			t.Errorf("during the outage the error is %v, want its cause", err)
+		}
+		r.primary.set(up)
+		time.Sleep(2 * time.Second)
+		if _, err := r.List(t.Context(), "rules", ""); err != nil {
+			t.Errorf("after the outage: %v", err)
+		}
+	})
+}
