@@ -88,6 +88,6 @@ func (e *Engine) Revoke(ctx context.Context, g exemptions.Grant) (bool, error) {
 // Grants lists a server's live grants, or the bot-wide ones if guild is empty,
 // ordered by kind, ID and command.
 func (e *Engine) Grants(guild string) []exemptions.Grant {
-	e.loadServerIfPossible(guild)
+	e.loadServerIfPossible(context.Background(), guild)
 	return e.records.Load().grants.List(guild, e.now())
 }

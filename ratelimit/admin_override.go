@@ -190,7 +190,7 @@ func (e *Engine) UnsetOverride(ctx context.Context, o Override) (bool, error) {
 // Overrides lists a server's overrides, or the bot-wide ones if guild is empty,
 // ordered by channel, command and role.
 func (e *Engine) Overrides(guild string) []Override {
-	e.loadServerIfPossible(guild)
+	e.loadServerIfPossible(context.Background(), guild)
 	config := e.config.Load()
 	stored := e.records.Load().overridesOf(guild)
 	active := e.activeOverrides(config, guild)

@@ -17,6 +17,9 @@ import (
 
 const (
 	serverLoadTimeout = 2 * time.Second
+	// serverLoadWait is how long after its start calls wait for a load. A call still needs
+	// time for its decision and its reply, and Discord allows 3 seconds for all of it.
+	serverLoadWait = 500 * time.Millisecond
 	// serverLoadPause is how long calls do not wait for the store after it failed a load.
 	serverLoadPause = time.Second
 )
@@ -90,35 +93,79 @@ func (e *Engine) keepOtherServers(from, to *recordCache) {
 	}
 }
 
-// loadServerIfPossible is loadServer for a caller that goes on without the records if the store fails.
-func (e *Engine) loadServerIfPossible(guild string) {
-	if e.opts.Shards.Holds(guild) || e.records.Load().others.isLoaded(guild) {
+// A serverLoad reads one server's records. It runs in the background, so that a load
+// which takes too long for one call still serves later ones.
+type serverLoad struct {
+	started time.Time
+	// done is closed when the load has ended, and err is set.
+	done chan struct{}
+	err  error
+}
+
+func (e *Engine) needsLoad(guild string) bool {
+	if e.opts.Shards.Holds(guild) {
+		return false
+	}
+	cache := e.records.Load()
+	return cache.loaded && !cache.others.isLoaded(guild)
+}
+
+// loadServerIfPossible is loadServer for a caller that goes on without the records if the store fails or is slow.
+func (e *Engine) loadServerIfPossible(ctx context.Context, guild string) {
+	if !e.needsLoad(guild) {
 		return
 	}
-	defer e.loading.Lock(guild)()
 	// More than a whole pause is left only if the clock was set back, and that ends the pause.
 	if left := e.loadsPausedUntil.Load() - e.now().UnixMilli(); 0 < left && left <= serverLoadPause.Milliseconds() {
 		return
 	}
-	if err := e.readServer(guild); err != nil {
-		e.loadsPausedUntil.Store(e.now().Add(serverLoadPause).UnixMilli())
-		e.warnOfStore(err)
+	load := e.startLoad(guild)
+	select {
+	case <-load.done:
+	case <-time.After(serverLoadWait - time.Since(load.started)):
+	case <-ctx.Done():
 	}
 }
 
 // loadServer makes sure that the cache has a server's records.
 func (e *Engine) loadServer(guild string) error {
-	if e.opts.Shards.Holds(guild) {
+	if !e.needsLoad(guild) {
 		return nil
 	}
-	defer e.loading.Lock(guild)()
-	return e.readServer(guild)
+	load := e.startLoad(guild)
+	<-load.done
+	return load.err
+}
+
+// startLoad returns the server's running load, or starts one.
+func (e *Engine) startLoad(guild string) *serverLoad {
+	load := &serverLoad{started: time.Now(), done: make(chan struct{})}
+	if running, found := e.loads.LoadOrStore(guild, load); found {
+		return running.(*serverLoad)
+	}
+	finish := func(err error) {
+		load.err = err
+		e.loads.Delete(guild)
+		close(load.done)
+	}
+	started := e.loaders.Go(func() {
+		err := e.readServer(guild)
+		if err != nil && !e.closed.Load() {
+			e.loadsPausedUntil.Store(e.now().Add(serverLoadPause).UnixMilli())
+			e.warnOfStore(err)
+		}
+		finish(err)
+	})
+	if !started {
+		finish(ErrClosed)
+	}
+	return load
 }
 
 // readServer reads again if the cache is replaced meanwhile, because the watcher may then have missed changes.
 func (e *Engine) readServer(guild string) error {
 	// A caller's context could hold an SQL transaction, which may not see the latest records.
-	ctx, cancel := context.WithTimeout(context.Background(), serverLoadTimeout)
+	ctx, cancel := context.WithTimeout(e.loadContext, serverLoadTimeout)
 	defer cancel()
 	for cache := e.records.Load(); cache.loaded && !cache.others.isLoaded(guild); cache = e.records.Load() {
 		e.caching.Lock()

@@ -32,6 +32,7 @@ type listedStore struct {
 	lists     int
 	afterList func()
 	cutOff    bool
+	delay     time.Duration
 	apply     func(store.Update)
 }
 
@@ -39,6 +40,11 @@ func (s *listedStore) List(ctx context.Context, table, group string) ([]store.Re
 	s.lists++
 	if s.down.Load() {
 		return nil, errDown
+	}
+	select {
+	case <-time.After(s.delay):
+	case <-ctx.Done():
+		return nil, ctx.Err()
 	}
 	records, err := s.Store.List(ctx, table, group)
 	if after := s.afterList; after != nil {
@@ -186,6 +192,43 @@ func TestAFailedLoadIsTriedAgainAfterTheClockIsSetBack(t *testing.T) {
 		s.down.Store(false)
 		now = now.Add(-time.Hour)
 		equal(t, "grants", len(shard.Grants(otherServer)), 1)
+	})
+}
+
+func TestACallDoesNotWaitForASlowLoad(t *testing.T) {
+	withShard(t, func(_, shard *rig, s *listedStore) {
+		s.delay = 1500 * time.Millisecond
+		shard.take(by(ann, inServer(otherServer)), "allowed", "limit 1m0s")
+		equal(t, "the wait of both calls", time.Since(shard.start), 500*time.Millisecond)
+		shard.at(s.delay)
+		shard.take(by(ann, inServer(otherServer)), "exempt")
+		equal(t, "lists", s.lists, 1)
+	})
+}
+
+func TestACallStopsWaitingForALoadWhenItsContextEnds(t *testing.T) {
+	withShard(t, func(_, shard *rig, s *listedStore) {
+		s.delay = 300 * time.Millisecond
+		var other sync.WaitGroup
+		other.Go(func() { equal(t, "grants", len(shard.Grants(otherServer)), 1) })
+		ctx, cancel := context.WithTimeout(shard.ctx, 100*time.Millisecond)
+		defer cancel()
+		_, err := shard.Peek(ctx, by(ann, inServer(otherServer)))
+		wantError(t, err, "deadline exceeded")
+		equal(t, "the wait", time.Since(shard.start), 100*time.Millisecond)
+		other.Wait()
+		equal(t, "lists", s.lists, 1)
+	})
+}
+
+func TestCloseEndsALoad(t *testing.T) {
+	withShard(t, func(_, shard *rig, s *listedStore) {
+		s.delay = time.Hour
+		shard.Grants(otherServer)
+		shard.must(shard.Close())
+		shard.Grants(otherServer)
+		equal(t, "the wait", time.Since(shard.start), 500*time.Millisecond)
+		equal(t, "lists", s.lists, 1)
 	})
 }
 

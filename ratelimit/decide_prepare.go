@@ -28,7 +28,7 @@ func (ev *evaluation) resolve(ctx context.Context) {
 	ev.config = e.config.Load()
 	command := ev.config.command(ev.call.Command)
 	if e.opts.Shards.Count > 1 {
-		e.loadServerIfPossible(ev.call.Guild)
+		e.loadServerIfPossible(ctx, ev.call.Guild)
 	}
 	server := e.records.Load().server(ev.call.Guild)
 	ev.policy = command.base

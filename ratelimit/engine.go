@@ -15,6 +15,7 @@ import (
 	"github.com/breather/breather/internal/boundedmap"
 	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/queue"
+	"github.com/breather/breather/ratelimit/internal/background"
 	"github.com/breather/breather/ratelimit/internal/clock"
 	"github.com/breather/breather/ratelimit/internal/keylock"
 	"github.com/breather/breather/ratelimit/store"
@@ -107,10 +108,14 @@ type Engine struct {
 	stopWatch func()
 	// editing locks a server, so that checking and storing a grant or override is one step.
 	editing keylock.Set
-	// caching guards writes to the record cache. loading locks a server of another shard
-	// while its records are read, and loadsPausedUntil is in Unix milliseconds.
-	caching          sync.Mutex
-	loading          keylock.Set
+	// caching guards writes to the record cache.
+	caching sync.Mutex
+
+	// loads maps a server of another shard to its running *serverLoad. loadContext ends
+	// when the engine is closed, and loadsPausedUntil is in Unix milliseconds.
+	loads            sync.Map
+	loaders          *background.Group
+	loadContext      context.Context
 	loadsPausedUntil atomic.Int64
 
 	storeWarnings *sampledlog.Log
@@ -159,6 +164,7 @@ func New(opts Options) (*Engine, error) {
 	e.config.Store(config)
 	e.logWarnings(nil, config.warnings)
 	e.records.Store(&recordCache{})
+	e.loaders, e.loadContext = background.New()
 	e.watchRecords(config.keyPrefix)
 	return e, nil
 }
@@ -172,6 +178,8 @@ func (e *Engine) Close() error {
 		return nil
 	}
 	e.queue.Close()
+	e.loaders.Stop()
+	e.loaders.Wait()
 	e.stopWatch()
 	if e.ownStore != nil {
 		return e.ownStore.Close()
