@@ -1,11 +1,16 @@
 package bot_test
 
 import (
+	"context"
+	"strconv"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/breather/breather/bot"
 	"github.com/breather/breather/ratelimit"
+	"github.com/breather/breather/ratelimit/store"
+	"github.com/breather/breather/ratelimit/store/memstore"
 )
 
 func TestResetsForEveryoneAreLimitedForEachServer(t *testing.T) {
@@ -79,6 +84,49 @@ func TestASearchUnderALimitOnAllCommandsIsCounted(t *testing.T) {
 	status := "/ratelimit status command:rob user:" + alice
 	for range 20 {
 		r.answer(r.as(admin).Slash(status), "`target: "+carol+"`")
+	}
+	r.answer(r.as(admin).Slash(status), "20 times in 10 minutes")
+}
+
+// A scannedStore counts the resets that a member's index cannot serve.
+type scannedStore struct {
+	*memstore.Store
+	scans atomic.Int64
+}
+
+func (s *scannedStore) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
+	if filter.User == "" || filter.Guild == "" {
+		s.scans.Add(1)
+	}
+	return s.Store.Reset(ctx, filter)
+}
+
+func TestAMembersResetIsOneSearchForAllCommands(t *testing.T) {
+	t.Parallel()
+	s := &scannedStore{Store: memstore.New(memstore.Options{})}
+	t.Cleanup(func() { _ = s.Close() })
+	r := newRig(t, setup{bot: bot.Options{Admin: true}, engine: &ratelimit.Options{Store: s}})
+	var uses []string
+	for i := range 12 {
+		command := robCommand("1/30m by option:target")
+		command.Name += strconv.Itoa(i)
+		r.Add(command)
+		uses = append(uses, "/"+command.Name+" target:"+[]string{carol, admin}[i%2])
+	}
+	r.open()
+	for _, use := range uses {
+		r.answer(r.as(alice).Slash(use), "ran")
+	}
+	r.answer(r.as(admin).Slash("/ratelimit reset user:"+alice), "they have a fresh count")
+	if scans := s.scans.Load(); scans != 1 {
+		t.Errorf("the reset scanned the store %d times, want 1", scans)
+	}
+	for _, use := range uses {
+		r.answer(r.as(alice).Slash(use), "ran")
+	}
+	status := "/ratelimit status command:rob0 user:" + alice
+	for range 19 {
+		r.answer(r.as(admin).Slash(status), "One `target`")
 	}
 	r.answer(r.as(admin).Slash(status), "20 times in 10 minutes")
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/breather/breather/internal/memo"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -59,7 +60,7 @@ func (ev *evaluation) peekSplitCounters(ctx context.Context, wanted func(*compil
 			continue
 		}
 		scope, _ := ev.subject(&window.rule.Series) // without any fresh count
-		ids, err := findSplitIDs(ctx, ev.config.stores[ev.policy.storeOf(&window.rule.Series)], window.rule.Series, scope)
+		ids, err := ev.findSplitIDs(ctx, window.rule.Series, scope)
 		if err != nil {
 			return nil, err
 		}
@@ -81,27 +82,48 @@ func (ev *evaluation) peekSplitCounters(ctx context.Context, wanted func(*compil
 	return decisions, nil
 }
 
+// A splitSearch finds the split counters that one user, server or channel has in all commands.
+type splitSearch struct {
+	store  string
+	prefix string
+	scope  store.Subject
+}
+
+// splitIDs holds a set of IDs for each split series.
+type splitIDs map[store.Series]map[string]bool
+
 // findSplitIDs lists the IDs that a split series has in the store for one user, server or channel.
-// A store has no method that lists keys, so this is a reset that selects none of those that it sees.
-func findSplitIDs(ctx context.Context, s store.Store, series store.Series, scope store.Subject) ([]string, error) {
+// Under [memo.With], as in an admin's reset of all commands, one search serves every series.
+func (ev *evaluation) findSplitIDs(ctx context.Context, series store.Series, scope store.Subject) ([]string, error) {
+	search := splitSearch{store: ev.policy.storeOf(&series), prefix: series.Prefix, scope: scope}
+	found, err := memo.Do(ctx, search, func() (splitIDs, error) { return search.run(ctx, ev.config.stores[search.store]) })
+	return slices.Sorted(maps.Keys(found[series])), err
+}
+
+// run is a reset that selects none of the keys that it sees, because a store has no method that lists keys.
+func (s splitSearch) run(ctx context.Context, in store.Store) (splitIDs, error) {
 	var mu sync.Mutex
-	found := map[string]bool{}
+	found := splitIDs{}
 	note := func(key store.Key) bool {
-		whole, _ := cutSplit(key)
+		whole, part := cutSplit(key)
 		if isFreshCount(whole) {
 			whole.Guild = ""
 		}
+		if part.by == "" || whole.Subject != s.scope {
+			return false
+		}
 		mu.Lock()
 		defer mu.Unlock()
-		if key.Series == series && whole.Subject == scope && len(found) < maxSplitCounters {
-			found[key.ID] = true
+		if found[key.Series] == nil {
+			found[key.Series] = map[string]bool{}
+		}
+		if ids := found[key.Series]; len(ids) < maxSplitCounters {
+			ids[key.ID] = true
 		}
 		return false
 	}
-	if _, err := s.Reset(ctx, store.Filter{Prefixes: []string{series.Prefix}, User: scope.User, Guild: scope.Guild, Match: note}); err != nil {
+	if _, err := in.Reset(ctx, store.Filter{Prefixes: []string{s.prefix}, User: s.scope.User, Guild: s.scope.Guild, Match: note}); err != nil {
 		return nil, fmt.Errorf("ratelimit: finding split counters: %w", err)
 	}
-	mu.Lock()
-	defer mu.Unlock()
-	return slices.Sorted(maps.Keys(found)), nil
+	return found, nil
 }

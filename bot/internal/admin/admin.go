@@ -66,6 +66,9 @@ type task struct {
 	known   []Command
 	// reader is nil for /ratelimit, which is in English.
 	reader Reader
+	// searchCounted is set once the task has asked to search, and searchError is the answer.
+	searchCounted bool
+	searchError   error
 }
 
 // A refusal is the user's own mistake. Its text is markdown, ready to be shown.

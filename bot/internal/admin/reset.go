@@ -9,6 +9,7 @@ import (
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/memo"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -44,6 +45,9 @@ func (t *task) reset() (*reply.Data, error) {
 		}
 		return embed(green, "Reset", append(lines, t.unaffectedLimits(path, "This does not reset")...)...), nil
 	}
+	// The commands share each search for split counters. Nothing below adds or clears a counter of the member's.
+	t.Own = memo.With(t.Own)
+	t.Detached = memo.With(t.Detached)
 	var fresh []string
 	var held []string
 	for _, path := range t.commandsUnder(path) {

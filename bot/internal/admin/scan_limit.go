@@ -66,8 +66,17 @@ func (t *task) limitFreshCountSearch(call ratelimit.Call) error {
 
 func isSplit(w ratelimit.Window) bool { return w.By != "" && w.By != ratelimit.ByNone }
 
-// countSearch counts one search, and refuses one too many.
+// countSearch counts all of a task's searches as one, so that it is never refused halfway.
 func (t *task) countSearch() error {
+	if !t.searchCounted {
+		t.searchCounted = true
+		t.searchError = t.takeSearch()
+	}
+	return t.searchError
+}
+
+// takeSearch uses up one of the server's searches, and refuses one too many.
+func (t *task) takeSearch() error {
 	freeAt, err := t.countScan("server-search", maxSearches)
 	if freeAt.IsZero() {
 		return err
