@@ -31,6 +31,11 @@ type arguments struct {
 	options  storecopy.Options
 }
 
+// An incompleteError stopped a copy that had begun to write. Even a batch that failed may be partly written.
+type incompleteError struct{ error }
+
+func (e incompleteError) Unwrap() error { return e.error }
+
 // Main runs the program, and returns its exit code.
 func Main(ctx context.Context, args []string, out, errOut io.Writer) int {
 	parsed, err := parse(args)
@@ -45,7 +50,7 @@ func Main(ctx context.Context, args []string, out, errOut io.Writer) int {
 	fmt.Fprintln(out, "The bot must be stopped first: what it writes during the copy may be lost.")
 	copied, err := run(ctx, parsed, out)
 	if err != nil {
-		fmt.Fprintf(errOut, "breather-copy: %v\n%s", err, advice(err, copied))
+		fmt.Fprintf(errOut, "breather-copy: %v\n%s", err, advice(err))
 		return 1
 	}
 	fmt.Fprintf(out, "Copied %s. Start the bot on the new store.\n", describe(copied))
@@ -97,8 +102,16 @@ func run(ctx context.Context, args arguments, out io.Writer) (copied storecopy.C
 		return copied, fmt.Errorf("the destination: %w", err)
 	}
 	fmt.Fprintln(out, "Reading both stores...")
-	args.options.Progress = progressTo(out, time.Now)
+	report := progressTo(out, time.Now)
+	writing := false
+	args.options.Progress = func(copied, total storecopy.Counts) {
+		writing = true // the first report comes before the first write
+		report(copied, total)
+	}
 	copied, err = storecopy.Copy(ctx, from, to, args.options)
+	if err != nil && writing {
+		return copied, incompleteError{err}
+	}
 	if err == nil && copied == (storecopy.Counts{}) {
 		// Redis has no store that could be missing, so a wrong database number looks like this.
 		err = errors.New("the source holds nothing to copy; check its URL and any -prefix")
@@ -138,13 +151,13 @@ func counted(n int, one, many string) string {
 	return fmt.Sprintf("%d %s", n, many)
 }
 
-func advice(err error, copied storecopy.Counts) string {
+func advice(err error) string {
 	switch {
 	case errors.Is(err, storecopy.ErrOtherData):
 		return "Nothing was copied. To copy over that data, add -overwrite.\n"
 	case errors.Is(err, filestore.ErrLocked):
 		return "Stop the bot, and check that FROM and TO are different files.\n"
-	case copied != storecopy.Counts{}:
+	case errors.As(err, new(incompleteError)):
 		return "The copy is not complete. Run the same command again before you start the bot.\n"
 	default:
 		return ""

@@ -107,6 +107,19 @@ func TestAnEmptySourceIsAnError(t *testing.T) {
 	expectRun(t, 1, "the source holds nothing", redis+"/1", redis+"/2")
 }
 
+func TestAFailedFirstBatchSaysToRunAgain(t *testing.T) {
+	file := "file:" + filepath.Join(t.TempDir(), "limits.db")
+	claim(t, file, "", "ann")
+	server := miniredis.RunT(t)
+	server.RequireAuth("secret")
+	const again = "Run the same command again"
+	// With -overwrite, the first use of the destination is a write.
+	expectRun(t, 1, again, "-overwrite", file, "redis://"+server.Addr())
+	if out := expectRun(t, 1, "reading the destination", file, "redis://"+server.Addr()); strings.Contains(out, again) {
+		t.Errorf("nothing was written, but it printed:\n%s", out)
+	}
+}
+
 func TestNoPasswordIsPrinted(t *testing.T) {
 	file := "file:" + filepath.Join(t.TempDir(), "limits.db")
 	claim(t, file, "", "ann")
