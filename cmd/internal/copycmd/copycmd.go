@@ -97,6 +97,10 @@ func run(ctx context.Context, args arguments, out io.Writer) (copied storecopy.C
 	if err != nil {
 		return copied, fmt.Errorf("the source: %w", err)
 	}
+	source, err := notePrefixes(from)
+	if err != nil {
+		return copied, err
+	}
 	to, err := opened.open(ctx, args.to, asDestination)
 	if err != nil {
 		return copied, fmt.Errorf("the destination: %w", err)
@@ -108,15 +112,18 @@ func run(ctx context.Context, args arguments, out io.Writer) (copied storecopy.C
 		writing = true // the first report comes before the first write
 		report(copied, total)
 	}
-	copied, err = storecopy.Copy(ctx, from, to, args.options)
-	if err != nil && writing {
+	copied, err = storecopy.Copy(ctx, source, to, args.options)
+	switch {
+	case err != nil && writing:
 		return copied, incompleteError{err}
-	}
-	if err == nil && copied == (storecopy.Counts{}) {
+	case err != nil:
+		return copied, err
+	case copied == storecopy.Counts{}:
 		// Redis has no store that could be missing, so a wrong database number looks like this.
-		err = errors.New("the source holds nothing to copy; check its URL and any -prefix")
+		return copied, errors.New("the source holds nothing to copy; check its URL and any -prefix")
+	default:
+		return copied, source.checkPrefixes(args.options.Prefixes)
 	}
-	return copied, err
 }
 
 // progressTo prints the total, and then a line each second.
@@ -157,6 +164,8 @@ func advice(err error) string {
 		return "Nothing was copied. To copy over that data, add -overwrite.\n"
 	case errors.Is(err, filestore.ErrLocked):
 		return "Stop the bot, and check that FROM and TO are different files.\n"
+	case errors.Is(err, errEmptyPrefix):
+		return "The other prefixes were copied. A prefix must match whole. If it is wrong, fix it and run the command again before you start the bot.\n"
 	case errors.As(err, new(incompleteError)):
 		return "The copy is not complete. Run the same command again before you start the bot.\n"
 	default:

@@ -12,6 +12,7 @@ import (
 
 	"github.com/breather/breather/internal/testing/redistest"
 	"github.com/breather/breather/ratelimit"
+	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/storecopy"
 	"github.com/breather/breather/ratelimit/storeurl"
 )
@@ -105,6 +106,25 @@ func TestASourceThatCannotBeUsedCreatesNothing(t *testing.T) {
 func TestAnEmptySourceIsAnError(t *testing.T) {
 	redis := "redis://" + redistest.Single(t)
 	expectRun(t, 1, "the source holds nothing", redis+"/1", redis+"/2")
+}
+
+func TestAPrefixThatMatchesNothingIsNamed(t *testing.T) {
+	from := "file:" + filepath.Join(t.TempDir(), "from.db")
+	to := "file:" + filepath.Join(t.TempDir(), "to.db")
+	claim(t, from, "a:", "ann")
+	s, err := storeurl.Open(from, storeurl.Options{Timeout: time.Minute})
+	must(t, err)
+	must(t, s.Put(t.Context(), store.Record{Table: "b:rl:rules", Name: "grant", Value: []byte("{}")}))
+	must(t, s.Close())
+
+	out := expectRun(t, 1, `nothing under -prefix "a" or "c:"`+"\n", "-prefix=a", "-prefix=a:", "-prefix=b:", "-prefix=c:", from, to)
+	if strings.Contains(out, "Start the bot") {
+		t.Errorf("it says to start the bot:\n%s", out)
+	}
+	if claim(t, to, "a:", "ann") {
+		t.Error("the prefixes that match must be copied")
+	}
+	expectRun(t, 0, "Start the bot", "-prefix=a:", "-prefix=b:", from, to)
 }
 
 func TestAFailedFirstBatchSaysToRunAgain(t *testing.T) {
