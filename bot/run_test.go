@@ -35,8 +35,12 @@ type runningBot struct {
 func runBot(t *testing.T, speedup int, before ...bottest.GatewayFault) *runningBot {
 	t.Helper()
 	b := &runningBot{ended: make(chan struct{}), identifyGap: 5 * time.Second / time.Duration(speedup)}
+	var opts bot.Options
+	if speedup > 1 {
+		opts.ConnectTimeout = 3 * time.Second // these tests wait for stalled connections to time out
+	}
 	b.rig = newRig(t, setup{
-		bot:   bot.Options{ConnectTimeout: 3 * time.Second},
+		bot:   opts,
 		world: func(o *bottest.Options) { o.IdentifyLimit = bottest.Rate{Count: 1, Per: b.identifyGap} },
 	})
 	b.SpeedUpRetries(speedup)
