@@ -31,17 +31,25 @@ type subjectAddress struct {
 	shard shardIndex
 	// isPacked means that the subject has only Discord IDs, and packed holds them.
 	isPacked bool
-	packed   packedSubject
+	// isShort means that it is not packed, and short holds it.
+	isShort bool
+	packed  packedSubject
+	short   shortSubject
 }
 
-// locate sets the address to that of the subject.
+// locate sets the zero address to that of the subject.
 func (at *subjectAddress) locate(subject *store.Subject) {
 	at.packed, at.isPacked = pack(subject)
+	at.isShort = !at.isPacked && at.short.set(subject)
 	var userHash uint64
-	if at.isPacked {
+	switch {
+	case at.isPacked:
 		userHash = mixHash(at.packed.userOrID) // hashUser, without parsing again
 		at.hash = at.packed.ownHash()
-	} else {
+	case at.isShort:
+		userHash = hashUser(subject.User)
+		at.hash = at.short.ownHash()
+	default:
 		userHash = hashUser(subject.User)
 		at.hash = mixHash(mixHash(hashText(subject.Guild))^hashText(subject.ID)) ^ userHash
 	}
@@ -49,11 +57,6 @@ func (at *subjectAddress) locate(subject *store.Subject) {
 	if subject.User == "" {
 		at.shard = shardIndex(at.hash % shardCount)
 	}
-}
-
-// isCompact reports whether the subject's counter under the rule fits a [compactSlot].
-func (at *subjectAddress) isCompact(rule *store.Rule) bool {
-	return at.isPacked && rule.Algorithm != store.SlidingWindow
 }
 
 // counterHash mixes a subject's hash into the rule's, which is seeded for each process.
@@ -71,24 +74,4 @@ func hashText(text string) uint64 {
 		return 0
 	}
 	return maphash.String(textSeed, text)
-}
-
-// A fullSubject is the key of a counter that does not fit a [compactSlot].
-type fullSubject struct {
-	// counterHash comes first, so that a comparison rarely reads the text of another subject.
-	counterHash uint64
-	store.Subject
-}
-
-func (k fullSubject) hash(*store.Rule) uint64 { return k.counterHash }
-
-// A violationsKey is the key of one user's violations of a counter.
-type violationsKey struct {
-	fullSubject
-	offender string
-}
-
-func violationsKeyOf(at *subjectAddress, c *store.Counter, offender string) violationsKey {
-	hash := counterHash(c.Rule, mixHash(at.hash)^hashText(offender))
-	return violationsKey{fullSubject{hash, c.Subject}, offender}
 }

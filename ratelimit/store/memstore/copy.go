@@ -29,26 +29,11 @@ func (s *Store) Export(_ context.Context, visitor store.Visitor) (store.Millis, 
 func (s *shard) liveEntries(now store.Millis) (entries []store.Entry) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for i := range s.compact.slots {
-		if slot := &s.compact.slots[i]; slot.rule != nil && now < slot.value.expires() {
-			key := store.Key{Series: slot.rule.Series, Subject: slot.key.unpack()}
-			entry := store.Entry{Key: key}
-			unpackState(slot, &entry.State)
-			entries = append(entries, entry)
-		}
-	}
-	for _, slot := range s.full.slots {
-		if slot.rule != nil && slot.value.Live(now) {
-			key := store.Key{Series: slot.rule.Series, Subject: slot.key.Subject}
-			state := slot.value
-			state.Log = slices.Clone(state.Log)
-			entries = append(entries, store.Entry{Key: key, Held: store.Held{State: state}})
-		}
-	}
-	for _, slot := range s.violations.slots {
-		if slot.rule != nil && now < slot.value.Expires {
-			key := store.Key{Series: slot.rule.Series, Subject: slot.key.Subject, Offender: slot.key.offender}
-			entries = append(entries, store.Entry{Key: key, Held: store.Held{Strikes: slot.value}})
+	for _, table := range s.tables() {
+		for e := range table.entries {
+			if now < e.expires() {
+				entries = append(entries, store.Entry{Key: e.storeKey(), Held: e.held()})
+			}
 		}
 	}
 	return entries

@@ -35,29 +35,50 @@ func (s *Store) soonestShard() (found *shard, soonest store.Millis) {
 	return found, soonest
 }
 
-// An evictionList holds the entries of a shard that expire first, so that one pass
-// over the shard serves many evictions. The zero list is not in use.
+// An expiry says when an entry expires, and where to look for it.
+type expiry struct {
+	table entryTable
+	hash  uint64
+	at    store.Millis
+}
+
+// An evictionList holds the first expiries of a shard, so that one pass over the shard
+// serves many evictions. The zero list is not in use.
 type evictionList struct {
-	// entries has the soonest last. Those that have changed since are still in it.
-	entries []entry
+	// expiries has the soonest last. Those that have changed since are still in it.
+	expiries []expiry
 	// until is no later than the expiry of anything that is not listed.
 	until store.Millis
 }
 
 func (l *evictionList) accepts(expires store.Millis) bool { return expires < l.until }
 
-func (l *evictionList) add(e entry) {
-	if len(l.entries) == cap(l.entries) {
-		l.until = l.entries[0].expires
-		if !l.accepts(e.expires) {
+func (l *evictionList) add(e expiry) {
+	if len(l.expiries) == cap(l.expiries) {
+		l.until = l.expiries[0].at
+		if !l.accepts(e.at) {
 			return
 		}
-		l.entries = slices.Delete(l.entries, 0, 1)
+		l.expiries = slices.Delete(l.expiries, 0, 1)
 	}
-	i, _ := slices.BinarySearchFunc(l.entries, e.expires, func(listed entry, expires store.Millis) int {
-		return cmp.Compare(expires, listed.expires)
+	i, _ := slices.BinarySearchFunc(l.expiries, e.at, func(listed expiry, at store.Millis) int {
+		return cmp.Compare(at, listed.at)
 	})
-	l.entries = slices.Insert(l.entries, i, e)
+	l.expiries = slices.Insert(l.expiries, i, e)
+}
+
+// first drops the expiries that are out of date, and returns the soonest of the others,
+// with its entry's index in its table.
+func (l *evictionList) first() (e expiry, index int, found bool) {
+	for len(l.expiries) > 0 {
+		last := len(l.expiries) - 1
+		e = l.expiries[last]
+		if index, found = e.table.indexOf(e.hash, e.at); found {
+			return e, index, true
+		}
+		l.expiries = l.expiries[:last]
+	}
+	return expiry{}, 0, false
 }
 
 // evict drops the entry that expires first, if it does so by the given instant.
@@ -65,65 +86,42 @@ func (l *evictionList) add(e entry) {
 func (s *shard) evict(by store.Millis) (dropped bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	first := s.firstToExpire()
-	dropped = first != nil && first.expires <= by
+	first, index, found := s.firstToExpire()
+	dropped = found && first.at <= by
 	if dropped {
-		s.drop(first)
-		first = s.firstToExpire()
+		first.table.free(index)
+		first, _, found = s.firstToExpire()
 	}
-	if first == nil {
-		s.soonest.Store(0)
+	if found {
+		s.soonest.Store(int64(max(first.at, 1)))
 	} else {
-		s.soonest.Store(int64(max(first.expires, 1)))
+		s.soonest.Store(0)
 	}
 	return dropped
 }
 
-// firstToExpire returns nil if the shard is empty.
-func (s *shard) firstToExpire() *entry {
+// firstToExpire finds nothing only if the shard is empty.
+func (s *shard) firstToExpire() (e expiry, index int, found bool) {
+	if e, index, found = s.evictionList.first(); found {
+		return e, index, true
+	}
+	s.fillEvictionList()
+	return s.evictionList.first()
+}
+
+func (s *shard) fillEvictionList() {
+	const listedOneIn = 64
+	total := 0
+	for _, table := range s.tables() {
+		total += table.len()
+	}
 	l := &s.evictionList
-	for len(l.entries) > 0 && !s.isCurrent(&l.entries[len(l.entries)-1]) {
-		l.entries = l.entries[:len(l.entries)-1]
-	}
-	if len(l.entries) == 0 {
-		const listedOneIn = 64
-		total := s.compact.count + s.full.count + s.violations.count
-		*l = evictionList{entries: make([]entry, 0, total/listedOneIn+1), until: store.Forever}
-		s.removeLocked(func(e *entry) bool {
-			if l.accepts(e.expires) {
-				l.add(*e)
+	*l = evictionList{expiries: make([]expiry, 0, total/listedOneIn+1), until: store.Forever}
+	for _, table := range s.tables() {
+		for e := range table.entries {
+			if at := e.expires(); l.accepts(at) {
+				l.add(expiry{table, e.hash(), at})
 			}
-			return false
-		})
-	}
-	if len(l.entries) == 0 {
-		return nil
-	}
-	return &l.entries[len(l.entries)-1]
-}
-
-// isCurrent reports whether the entry is still in the shard, with the same expiry.
-func (s *shard) isCurrent(e *entry) bool {
-	switch e.kind {
-	case compactCounter:
-		slot := s.compact.find(e.packed.hash(e.rule), e.rule, &e.packed)
-		return slot != nil && slot.value.expires() == e.expires
-	case fullCounter:
-		slot := s.full.find(e.key.counterHash, e.rule, &e.key.fullSubject)
-		return slot != nil && slot.value.Expires == e.expires
-	default:
-		slot := s.violations.find(e.key.counterHash, e.rule, &e.key)
-		return slot != nil && slot.value.Expires == e.expires
-	}
-}
-
-func (s *shard) drop(e *entry) {
-	switch e.kind {
-	case compactCounter:
-		s.compact.remove(e.rule, &e.packed)
-	case fullCounter:
-		s.full.remove(e.rule, &e.key.fullSubject)
-	default:
-		s.violations.remove(e.rule, &e.key)
+		}
 	}
 }

@@ -78,15 +78,15 @@ func (s *Store) Reset(_ context.Context, filter store.Filter) (store.Cleared, er
 		shards = shards[shardOfUser(filter.User):][:1]
 	}
 	for i := range shards {
-		s.remove(&shards[i], func(e *entry) bool {
+		s.remove(&shards[i], func(e entry) bool {
 			switch {
-			case e.expires <= now:
+			case e.expires() <= now:
 			case !matches(e):
 				return false
-			case e.kind != violationHistory:
-				cleared.Counters++
-			default:
+			case isViolationHistory(e):
 				cleared.Violations++
+			default:
+				cleared.Counters++
 			}
 			return true
 		})

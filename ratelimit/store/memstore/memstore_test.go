@@ -20,6 +20,9 @@ func open(t *testing.T, opts Options) *Store {
 	return s
 }
 
+// longText is too long for a [shortSubject].
+const longText = "a key that has more than forty bytes of text"
+
 func frozen() time.Time { return time.UnixMilli(1_767_225_600_000) }
 
 func TestConformance(t *testing.T) {
@@ -130,7 +133,7 @@ func TestAKnownCounterCostsNoAllocation(t *testing.T) {
 			storecalls.Rule(store.TokenBucket, calls, time.Hour), storecalls.Rule(store.LeakyBucket, calls, time.Hour),
 		}
 	}
-	for _, user := range []string{"1180000000000000001", "a custom key"} {
+	for _, user := range []string{"1180000000000000001", "a custom key", longText} {
 		for verdict, rules := range map[store.Verdict][]*store.Rule{
 			store.Allowed: rules(1_000), store.Limited: rules(1), store.Penalized: {storecalls.Escalating(time.Hour)},
 		} {
@@ -147,8 +150,8 @@ func TestSizes(t *testing.T) {
 	if strconv.IntSize != 64 {
 		t.Skip("the layout is for 64 bits")
 	}
-	if slot, shard := reflect.TypeFor[compactSlot]().Size(), reflect.TypeFor[shard]().Size(); slot != 40 || shard != 192 {
-		t.Errorf("a slot has %d bytes and a shard %d, want 40 and three cache lines", slot, shard)
+	if slot, shard := reflect.TypeFor[slot[packedSubject, packedState]]().Size(), reflect.TypeFor[shard]().Size(); slot != 40 || shard != 256 {
+		t.Errorf("a slot has %d bytes and a shard %d, want 40 and four cache lines", slot, shard)
 	}
 }
 
@@ -180,7 +183,7 @@ func TestEvictionKeepsItsOrderAsExpiriesMove(t *testing.T) {
 		if n%8 == 0 {
 			who = random.IntN(n + 1)
 		}
-		user := []string{"", "text"}[who%2] + strconv.Itoa(1+who)
+		user := []string{"", "text", longText}[who%3] + strconv.Itoa(1+who)
 		req := storecalls.Call(user, rule)
 		req.Counters[0].Cost = store.Amount(1+random.IntN(100_000)) * store.One
 		if err := s.Decide(t.Context(), &req); err != nil {
@@ -204,7 +207,7 @@ func TestEvictionKeepsItsOrderAsExpiriesMove(t *testing.T) {
 
 func TestTheResetOfAUserFindsAllTheirEntriesInOneShard(t *testing.T) {
 	rules := []*store.Rule{storecalls.Rule(store.SlidingWindow, 1, time.Hour), storecalls.Escalating(time.Hour)}
-	for _, user := range []string{"1180000000000000001", "a name"} {
+	for _, user := range []string{"1180000000000000001", "a name", longText} {
 		s := open(t, Options{Now: frozen})
 		for _, subject := range []store.Subject{{User: user}, {Guild: "9", User: user}, {User: user, ID: "a part"}, {Guild: "9"}} {
 			req := storecalls.Call(user, rules...)

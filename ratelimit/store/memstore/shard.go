@@ -8,7 +8,7 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A shard holds some counters and violations. It fills three cache lines, so that
+// A shard holds some counters and violations. It fills four cache lines, so that
 // cores that use neighbouring shards do not slow each other.
 type shard struct {
 	mu sync.Mutex
@@ -16,89 +16,35 @@ type shard struct {
 	epoch uint64
 	// soonest is no later than any expiry in the shard, and zero if it is empty.
 	// It may be read without the lock.
-	soonest      atomic.Int64
+	soonest atomic.Int64
+	// compact has the fixed windows and buckets that are counted by Discord IDs, in 40 bytes each.
 	compact      table[packedSubject, packedState]
 	evictionList evictionList
-	full         table[fullSubject, store.State]
-	violations   table[violationsKey, store.Strikes]
+	sliding      table[packedSubject, stateWithLog]
+	short        table[shortSubject, packedState]
+	full         table[fullSubject, stateWithLog]
+	violations   table[violationsKey, violationHistory]
 	_            [40]byte
 }
 
-// A counterRef is a counter of a request, with its place in the store.
-type counterRef struct {
-	subjectAddress
-	// The counter's slot, once load has found it. At most one is set.
-	compact *compactSlot
-	full    *slot[fullSubject, store.State]
-}
-
-func (ref *counterRef) exists() bool { return ref.compact != nil || ref.full != nil }
-
-// load finds the counter's slot, and copies its state into the zero state. It fills
-// that in place, because returning a state takes longer.
-func (s *shard) load(ref *counterRef, c *store.Counter, state *store.State) {
-	hash := counterHash(c.Rule, ref.hash)
-	if ref.isCompact(c.Rule) {
-		ref.compact = s.compact.find(hash, c.Rule, &ref.packed)
-		if ref.compact != nil {
-			unpackState(ref.compact, state)
-		}
-		return
-	}
-	ref.full = s.full.find(hash, c.Rule, &fullSubject{hash, c.Subject})
-	if ref.full != nil {
-		*state = ref.full.value
-	}
-}
-
-// create gives a new counter its slot. That may move the shard's other slots.
-func (s *shard) create(ref *counterRef, c *store.Counter) {
-	hash := counterHash(c.Rule, ref.hash)
-	if ref.isCompact(c.Rule) {
-		ref.compact = s.compact.add(hash, c.Rule, &ref.packed)
-	} else {
-		ref.full = s.full.add(hash, c.Rule, &fullSubject{hash, c.Subject})
-	}
-}
-
-// save writes a changed state to the counter's slot. A counter that has become empty
-// stays until the next sweep.
-func (s *shard) save(ref *counterRef, rule *store.Rule, state *store.State) {
-	early := s.expiresEarly(state.Expires)
-	if slot := ref.full; slot != nil {
-		slot.value = *state
-		if early {
-			s.noteExpiry(entry{kind: fullCounter, rule: rule, key: violationsKey{fullSubject: slot.key}, expires: state.Expires})
-		}
-		return
-	}
-	slot := ref.compact
-	if slot.rule.Rate != state.Rate { // a refund leaves a bucket at the rate of its last charge
-		slot.rule = rule
-	}
-	slot.value = packState(state)
-	if early {
-		s.noteExpiry(entry{kind: compactCounter, rule: rule, packed: slot.key, expires: state.Expires})
-	}
+// tables lists the tables of counters by their [tableKind], and then that of violations.
+func (s *shard) tables() [5]entryTable {
+	return [...]entryTable{compactTable: &s.compact, slidingTable: &s.sliding, shortTable: &s.short, fullTable: &s.full, &s.violations}
 }
 
 func (s *shard) loadViolations(rule *store.Rule, key violationsKey) store.Strikes {
-	if slot := s.violations.find(key.counterHash, rule, &key); slot != nil {
-		return slot.value
+	if slot := s.violations.find(key.counterHash, rule, &key, returnNil); slot != nil {
+		return store.Strikes(slot.value)
 	}
 	return store.Strikes{}
 }
 
 // saveViolations returns 1 if the history is new.
 func (s *shard) saveViolations(rule *store.Rule, key violationsKey, strikes store.Strikes) (added int) {
-	slot := s.violations.find(key.counterHash, rule, &key)
-	if slot == nil {
-		slot = s.violations.add(key.counterHash, rule, &key)
-		added = 1
-	}
-	slot.value = strikes
-	s.noteExpiry(entry{kind: violationHistory, rule: rule, key: key, expires: strikes.Expires})
-	return added
+	before := s.violations.len()
+	s.violations.find(key.counterHash, rule, &key, addSlot).value = violationHistory(strikes)
+	s.noteExpiry(expiry{&s.violations, key.counterHash, strikes.Expires})
+	return s.violations.len() - before
 }
 
 // expiresEarly reports whether noteExpiry would have anything to do.
@@ -107,52 +53,33 @@ func (s *shard) expiresEarly(expires store.Millis) bool {
 	return soonest == 0 || int64(expires) < soonest || s.evictionList.accepts(expires)
 }
 
-func (s *shard) noteExpiry(e entry) {
-	if soonest := s.soonest.Load(); soonest == 0 || int64(e.expires) < soonest {
-		s.soonest.Store(max(int64(e.expires), 1))
+func (s *shard) noteExpiry(e expiry) {
+	if soonest := s.soonest.Load(); soonest == 0 || int64(e.at) < soonest {
+		s.soonest.Store(max(int64(e.at), 1))
 	}
-	if s.evictionList.accepts(e.expires) {
+	if s.evictionList.accepts(e.at) {
 		s.evictionList.add(e)
 	}
 }
 
 // remove deletes the entries for which shouldRemove returns true, and returns
 // their number. Afterwards soonest is exact.
-func (s *shard) remove(shouldRemove func(*entry) bool) (removed int) {
+func (s *shard) remove(shouldRemove func(entry) bool) (removed int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.evictionList = evictionList{} // frees the list, since the store may stay below its cap
-	return s.removeLocked(shouldRemove)
-}
-
-func (s *shard) removeLocked(shouldRemove func(*entry) bool) (removed int) {
-	var e entry
 	soonest := store.Forever
-	visit := func(rule *store.Rule, expires store.Millis) bool {
-		e.rule = rule
-		e.expires = expires
-		if shouldRemove(&e) {
+	visit := func(e entry) bool {
+		if shouldRemove(e) {
 			removed++
 			return true
 		}
-		soonest = min(soonest, max(expires, 1))
+		soonest = min(soonest, max(e.expires(), 1))
 		return false
 	}
-	e = entry{kind: compactCounter}
-	s.compact.removeFunc(func(slot *compactSlot) bool {
-		e.packed = slot.key
-		return visit(slot.rule, slot.value.expires())
-	})
-	e = entry{kind: fullCounter}
-	s.full.removeFunc(func(slot *slot[fullSubject, store.State]) bool {
-		e.key.fullSubject = slot.key
-		return visit(slot.rule, slot.value.Expires)
-	})
-	e = entry{kind: violationHistory}
-	s.violations.removeFunc(func(slot *slot[violationsKey, store.Strikes]) bool {
-		e.key = slot.key
-		return visit(slot.rule, slot.value.Expires)
-	})
+	for _, table := range s.tables() {
+		table.removeFunc(visit)
+	}
 	if soonest == store.Forever {
 		soonest = 0 // the shard is empty
 	}
@@ -160,15 +87,23 @@ func (s *shard) removeLocked(shouldRemove func(*entry) bool) (removed int) {
 	return removed
 }
 
-// bytes is the shard's memory, without the text of its keys.
+// bytes is the shard's memory, without the text of its long keys.
 func (s *shard) bytes() int64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	charges := 0
-	for i := range s.full.slots {
-		charges += cap(s.full.slots[i].value.Log)
+	total := logBytes(&s.sliding) + logBytes(&s.full)
+	for _, table := range s.tables() {
+		total += table.bytes()
 	}
-	return int64(s.compact.bytes() + s.full.bytes() + s.violations.bytes() + charges*sizeOf[store.Charge]())
+	return int64(total)
+}
+
+func logBytes[K tableKey](t *table[K, stateWithLog]) int {
+	charges := 0
+	for i := range t.slots {
+		charges += cap(t.slots[i].value.log)
+	}
+	return charges * sizeOf[store.Charge]()
 }
 
 func sizeOf[T any]() int {

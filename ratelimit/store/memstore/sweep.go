@@ -58,11 +58,11 @@ func (s *Store) sweep() {
 	now := s.clock.Now()
 	for i := range s.shards {
 		if soonest := store.Millis(s.shards[i].soonest.Load()); soonest != 0 && soonest <= now {
-			s.remove(&s.shards[i], func(e *entry) bool { return e.expires <= now })
+			s.remove(&s.shards[i], func(e entry) bool { return e.expires() <= now })
 		}
 	}
 }
 
-func (s *Store) remove(shard *shard, shouldRemove func(*entry) bool) {
+func (s *Store) remove(shard *shard, shouldRemove func(entry) bool) {
 	s.counters.Add(-int64(shard.remove(shouldRemove)))
 }

@@ -11,9 +11,15 @@ type tableKey interface {
 	comparable
 	// hash returns the hash that the slot was added with.
 	hash(*store.Rule) uint64
+	storeKey(*store.Rule) store.Key
 }
 
-type slot[K tableKey, V any] struct {
+type tableValue interface {
+	expires() store.Millis
+	held(*store.Rule) store.Held
+}
+
+type slot[K tableKey, V tableValue] struct {
 	// rule is nil in a free slot.
 	rule  *store.Rule
 	key   K
@@ -22,7 +28,7 @@ type slot[K tableKey, V any] struct {
 
 // A table is a hash table with linear probing. Unlike a map, it changes a value in
 // place after one search, grows in small steps, and shrinks.
-type table[K tableKey, V any] struct {
+type table[K tableKey, V tableValue] struct {
 	slots []slot[K, V]
 	count int
 }
@@ -51,17 +57,27 @@ func (t *table[K, V]) probe(hash uint64, rule *store.Rule, key *K) int {
 	}
 }
 
-// find returns the counter's slot, or nil. The slot is valid until the next add or removal.
-func (t *table[K, V]) find(hash uint64, rule *store.Rule, key *K) *slot[K, V] {
+// ifMissing says what find does for a counter that has no slot.
+type ifMissing bool
+
+const (
+	returnNil ifMissing = false
+	addSlot   ifMissing = true
+)
+
+// find returns the counter's slot, which is valid until the next one is added or freed.
+func (t *table[K, V]) find(hash uint64, rule *store.Rule, key *K, missing ifMissing) *slot[K, V] {
 	if t.count > 0 {
 		if s := &t.slots[t.probe(hash, rule, key)]; s.rule != nil {
 			return s
 		}
 	}
+	if missing == addSlot {
+		return t.add(hash, rule, key)
+	}
 	return nil
 }
 
-// add returns a slot for a counter that has none.
 func (t *table[K, V]) add(hash uint64, rule *store.Rule, key *K) *slot[K, V] {
 	t.count++
 	_, most := t.loadLimits()
@@ -93,19 +109,36 @@ func (t *table[K, V]) resize() {
 	}
 	for i := range old {
 		if s := &old[i]; s.rule != nil {
-			t.slots[t.probe(s.key.hash(s.rule), s.rule, &s.key)] = *s
+			t.slots[t.probe(s.hash(), s.rule, &s.key)] = *s
 		}
 	}
 }
 
-// remove frees the slot of a counter that has one.
-func (t *table[K, V]) remove(rule *store.Rule, key *K) {
-	t.free(t.probe((*key).hash(rule), rule, key))
+func (t *table[K, V]) entries(yield func(entry) bool) {
+	for i := range t.slots {
+		if s := &t.slots[i]; s.rule != nil && !yield(s) {
+			return
+		}
+	}
+}
+
+// indexOf finds a slot with the hash and the expiry. Eviction needs no more, since it
+// treats all slots with the same expiry alike.
+func (t *table[K, V]) indexOf(hash uint64, expires store.Millis) (index int, found bool) {
+	if t.count == 0 {
+		return 0, false
+	}
+	for i := t.firstIndex(hash); t.slots[i].rule != nil; i = t.next(i) {
+		if s := &t.slots[i]; s.expires() == expires && s.hash() == hash {
+			return i, true
+		}
+	}
+	return 0, false
 }
 
 // removeFunc frees the slots for which shouldRemove returns true.
 // It may call shouldRemove twice for a slot that stays.
-func (t *table[K, V]) removeFunc(shouldRemove func(*slot[K, V]) bool) {
+func (t *table[K, V]) removeFunc(shouldRemove func(entry) bool) {
 	for i := range t.slots {
 		for t.slots[i].rule != nil && shouldRemove(&t.slots[i]) {
 			t.free(i)
@@ -122,12 +155,14 @@ func (t *table[K, V]) free(gap int) {
 	distance := func(from, to int) int { return (to - from + len(t.slots)) % len(t.slots) }
 	for i := t.next(gap); t.slots[i].rule != nil; i = t.next(i) {
 		s := &t.slots[i]
-		if distance(t.firstIndex(s.key.hash(s.rule)), i) >= distance(gap, i) {
+		if distance(t.firstIndex(s.hash()), i) >= distance(gap, i) {
 			t.slots[gap] = *s
 			gap = i
 		}
 	}
 	t.slots[gap] = slot[K, V]{}
 }
+
+func (t *table[K, V]) len() int { return t.count }
 
 func (t *table[K, V]) bytes() int { return len(t.slots) * sizeOf[slot[K, V]]() }

@@ -6,35 +6,6 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// A compactSlot holds a fixed window or a bucket of Discord IDs in 40 bytes. Its
-// rule is that of the last charge, and so holds a bucket's rate.
-type compactSlot = slot[packedSubject, packedState]
-
-// A packedState is a [store.State] that has no log.
-type packedState struct {
-	used           store.Amount
-	expiryAndEpoch uint64 // the expiry is in the high bits
-}
-
-// epochBits leaves 44 bits for the expiry, which lasts until the year 2527.
-const (
-	epochBits = 20
-	epochMask = 1<<epochBits - 1
-)
-
-func packState(state *store.State) packedState {
-	return packedState{used: state.Used, expiryAndEpoch: uint64(state.Expires)<<epochBits | uint64(state.Epoch)}
-}
-
-func (p packedState) expires() store.Millis { return store.Millis(p.expiryAndEpoch >> epochBits) }
-
-func unpackState(s *compactSlot, state *store.State) {
-	state.Expires = s.value.expires()
-	state.Used = s.value.used
-	state.Rate = s.rule.Rate
-	state.Epoch = uint32(s.value.expiryAndEpoch & epochMask)
-}
-
 // A packedSubject is a [store.Subject] whose parts are all Discord IDs, and that
 // lacks a user or an ID. Zero is an empty part.
 type packedSubject struct {
@@ -64,6 +35,10 @@ func (n packedSubject) unpack() store.Subject {
 func (n packedSubject) ownHash() uint64 { return mixHash(mixHash(n.guild) ^ n.userOrID) }
 
 func (n packedSubject) hash(rule *store.Rule) uint64 { return counterHash(rule, n.ownHash()) }
+
+func (n packedSubject) storeKey(rule *store.Rule) store.Key {
+	return store.Key{Series: rule.Series, Subject: n.unpack()}
+}
 
 // parseID accepts only text that [formatID] would give back unchanged.
 func parseID(text string) (n uint64, ok bool) {
