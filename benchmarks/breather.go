@@ -176,38 +176,35 @@ func (e *engine) grant(n int) error {
 func (e *engine) takeFunc() take {
 	ctx := context.Background()
 	job := ratelimit.Job{Run: func(context.Context, ratelimit.Decision) error { return nil }}
+	// Each call is built in place, as a caller's own would be.
+	guild, channel, roles := e.call.Guild, e.call.Channel, e.call.Roles
 	return map[method]take{
 		viaDo: func(user string) (bool, error) {
-			call := e.call
-			call.User = user
-			d, err := e.Do(ctx, call, job)
-			return wasCharged(&d, err)
+			d, err := e.Do(ctx, ratelimit.Call{Command: command, User: user, Guild: guild, Channel: channel, Roles: roles}, job)
+			return wasCharged(d.Outcome, d.Outage, err)
 		},
 		viaAcquire: func(user string) (bool, error) {
-			call := e.call
-			call.User = user
-			permit, err := e.Acquire(ctx, call)
+			permit, err := e.Acquire(ctx, ratelimit.Call{Command: command, User: user, Guild: guild, Channel: channel, Roles: roles})
 			if err != nil {
 				return false, err
 			}
 			permit.Done()
-			return wasCharged(new(permit.Decision()), nil)
+			d := permit.Decision()
+			return wasCharged(d.Outcome, d.Outage, nil)
 		},
 		viaTake: func(user string) (bool, error) {
-			call := e.call
-			call.User = user
-			d, err := e.Take(ctx, call)
-			return wasCharged(&d, err)
+			d, err := e.Take(ctx, ratelimit.Call{Command: command, User: user, Guild: guild, Channel: channel, Roles: roles})
+			return wasCharged(d.Outcome, d.Outage, err)
 		},
 	}[e.method]
 }
 
 // wasCharged is false for a call that was exempt, and an error if the store failed.
-func wasCharged(d *ratelimit.Decision, err error) (bool, error) {
+func wasCharged(outcome ratelimit.Outcome, outage, err error) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	return d.Outcome == ratelimit.Allowed, d.Outage
+	return outcome == ratelimit.Allowed, outage
 }
 
 func (e *engine) close() {

@@ -59,7 +59,8 @@ func (ev *evaluation) peekSplitCounters(ctx context.Context, wanted func(*compil
 		if window.by == "" || !wanted(window) {
 			continue
 		}
-		scope, _ := ev.subject(&window.rule.Series) // without any fresh count
+		var scope store.Subject // without any fresh count
+		ev.findSubject(&window.rule.Series, &scope)
 		ids, err := ev.findSplitIDs(ctx, window.rule.Series, scope)
 		if err != nil {
 			return nil, err

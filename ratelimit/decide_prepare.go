@@ -58,11 +58,15 @@ func (ev *evaluation) findExemption(ctx context.Context) exemptions.Exemption {
 	if e.opts.Exempt != nil {
 		check = func() bool { return e.opts.Exempt(ctx, *call) }
 	}
-	caller := exemptions.Caller{
-		Command: ev.policy.path, User: call.User, Guild: call.Guild,
-		Channel: call.Channel, Thread: call.Thread, Category: call.Category,
-		Roles: call.Roles, Permissions: call.Permissions,
-	}
+	var caller exemptions.Caller // filled in place, because a literal is built and then copied
+	caller.Command = ev.policy.path
+	caller.User = call.User
+	caller.Guild = call.Guild
+	caller.Channel = call.Channel
+	caller.Thread = call.Thread
+	caller.Category = call.Category
+	caller.Roles = call.Roles
+	caller.Permissions = call.Permissions
 	return exemptions.Sources{Rules: ev.config.rules, Grants: &e.records.Load().grants, Now: e.now}.Find(&caller, check)
 }
 
@@ -104,20 +108,19 @@ func (ev *evaluation) buildRequest(ctx context.Context) error {
 		if window.spansCommands && ev.call.skips(&window.rule.Series) || ev.isExemptFrom(window.liftable) {
 			continue
 		}
-		subject, counts := ev.subject(&window.rule.Series)
-		if !counts {
-			continue
-		}
 		counters = append(counters, store.Counter{})
 		counter := &counters[len(counters)-1]
+		if !ev.findSubject(&window.rule.Series, &counter.Subject) {
+			counters = counters[:len(counters)-1]
+			continue
+		}
 		counter.Rule = window.rule
-		counter.Subject = subject
 		counter.Cost = cost
 		if window.spansCommands {
 			counter.Cost = store.One
 		}
 		if window.by != "" {
-			counter.Subject.ID = splitID(subject.ID, ev.call.splitValue(window.by))
+			counter.Subject.ID = splitID(counter.Subject.ID, ev.call.splitValue(window.by))
 		}
 		if ev.engine.records.Load().freshCounts.inUse.Load() {
 			ev.applyFreshCount(window, counter)
@@ -159,43 +162,56 @@ func boundedKey(key string) string {
 	return key[:longest/2] + "~" + hex.EncodeToString(digest[:])
 }
 
-// subject returns the user, server or channel that a window counts for this call. It
-// returns false if the window skips the call.
-func (ev *evaluation) subject(series *store.Series) (store.Subject, bool) {
-	if Scope(series.Scope) == ScopeUser {
-		user := ev.call.User
-		return store.Subject{User: user}, user != "" || !ev.policy.skipMissing && series.Origin != store.FromCeiling
-	}
+// findSubject fills the empty subject with the user, server or channel that a window counts
+// for this call. It returns false if the window skips the call.
+func (ev *evaluation) findSubject(series *store.Series, subject *store.Subject) bool {
 	call := &ev.call
-	// An override's counters are always private to its server.
-	overrideGuild := ""
+	switch scope := Scope(series.Scope); {
+	case scope == ScopeUser:
+		subject.User = call.User
+		return call.User != "" || !ev.policy.skipMissing && series.Origin != store.FromCeiling
+	case scope == ScopeGlobal:
+		return true
+	case scope == ScopeCustom:
+		subject.Guild = privateGuild(series, call)
+		subject.ID = ev.customKey
+		return ev.customKey != ""
+	case scope == ScopeMember && call.Guild != "" && call.User != "":
+		subject.Guild = call.Guild
+		subject.User = call.User
+		return true
+	case scope == ScopeGuild && call.Guild != "":
+		subject.Guild = call.Guild
+		return true
+	case call.channelFor(scope) != "":
+		subject.Guild = call.Guild
+		subject.ID = call.channelFor(scope)
+		return true
+	default: // the call lacks the scope's ID, as a DM lacks a server's
+		subject.Guild = privateGuild(series, call)
+		subject.User = call.User
+		return !ev.policy.skipMissing
+	}
+}
+
+// privateGuild is the call's server for an override, whose counters are always private to it.
+func privateGuild(series *store.Series, call *Call) string {
 	if isOverride(series.Origin) {
-		overrideGuild = call.Guild
+		return call.Guild
 	}
-	channel := ""
-	switch Scope(series.Scope) {
-	case ScopeGlobal:
-		return store.Subject{}, true
-	case ScopeCustom:
-		return store.Subject{Guild: overrideGuild, ID: ev.customKey}, ev.customKey != ""
-	case ScopeMember:
-		if call.Guild != "" && call.User != "" {
-			return store.Subject{Guild: call.Guild, User: call.User}, true
-		}
-	case ScopeGuild:
-		if call.Guild != "" {
-			return store.Subject{Guild: call.Guild}, true
-		}
+	return ""
+}
+
+// channelFor returns the channel, thread or category that the scope counts. It is empty for other scopes.
+func (c *Call) channelFor(scope Scope) string {
+	switch scope {
 	case ScopeChannel:
-		channel = cmp.Or(call.Channel, call.Thread)
+		return cmp.Or(c.Channel, c.Thread)
 	case ScopeThread:
-		channel = cmp.Or(call.Thread, call.Channel)
+		return cmp.Or(c.Thread, c.Channel)
 	case ScopeCategory:
-		channel = cmp.Or(call.Category, call.Channel, call.Thread)
+		return cmp.Or(c.Category, c.Channel, c.Thread)
+	default:
+		return ""
 	}
-	if channel != "" {
-		return store.Subject{Guild: call.Guild, ID: channel}, true
-	}
-	// The call lacks the scope's ID, as a DM lacks a server's.
-	return store.Subject{Guild: overrideGuild, User: call.User}, !ev.policy.skipMissing
 }

@@ -21,7 +21,8 @@ func (ev *evaluation) prepareWithLease(ctx context.Context) error {
 	if limit == nil || ev.isExemptFrom(limit.liftable) {
 		return nil
 	}
-	if subject, counts := ev.subject(&limit.series); counts {
+	var subject store.Subject
+	if ev.findSubject(&limit.series, &subject) {
 		ev.req.Lease = &store.Lease{
 			Key:    store.Key{Series: limit.series, Subject: subject},
 			Slots:  limit.slots,
