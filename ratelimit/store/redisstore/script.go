@@ -91,9 +91,6 @@ func (c *call) features() (needed feature) {
 	if c.request.Lease != nil {
 		needed |= usesLease
 	}
-	if len(c.request.Counters) != 1 {
-		needed |= usesGeneralPath
-	}
 	if slices.ContainsFunc(c.keys, func(k key) bool { return k.index != "" }) {
 		needed |= usesIndex
 	}

@@ -1,74 +1,100 @@
--- Runs a batch of the commonest call: one fixed window or bucket, and nothing
--- else. It gives the reply that run.lua would, in half the time, because it makes
--- no functions and hardly a table.
+-- Runs a batch of the commonest calls: fixed windows and buckets, and nothing
+-- else. It gives the reply that run.lua would, in about half the time, because it
+-- makes no functions and few tables.
 
-local RULE_SIZE = 44
+local RULE_SIZE, COUNTER_SIZE = 44, 10
+-- These are the two lengths that a counter's text can have, packed for the reply.
+local NO_STATE, ONE_STATE = '\0\0\0\0', '\28\0\0\0'
+
 local firstRule = at
-local keyAt = 1
+local keysUsed = 1
 local written = callCount > 1 and {}
 at = at + ruleCount * RULE_SIZE
 while callCount > 0 do
-  local repeats, mode, _, _, _, _, _, _, deadline, _, _, rule, cost, nextRun = decode('<BBBBHHBHdddHd', batch, at)
-  local kind, aligned, _, _, rate, capacity, interval = decode('<BBBBddd', batch, firstRule + (rule - 1) * RULE_SIZE)
-  at = nextRun
+  local repeats, mode, _, _, _, _, _, count, deadline, _, _, from = decode('<BBBBHHBHddd', batch, at)
+  at = from + count * COUNTER_SIZE
   callCount = callCount - repeats
 
-  for _ = 1, repeats do
-    keyAt = keyAt + 1
-    epoch = (epoch + 1) % go.EPOCHS
-    local key = KEYS[keyAt]
-    local value = written and written[key] or stored[keyAt]
-    local status = go.ALLOWED
-    local text = value or ''
+  local counters = {}
+  for i = 1, count do
+    local rule, cost = decode('<Hd', batch, from + (i - 1) * COUNTER_SIZE)
+    local kind, aligned, _, _, rate, capacity, interval = decode('<BBBBddd', batch, firstRule + (rule - 1) * RULE_SIZE)
+    counters[i] = {
+      isWindow = kind == go.FIXED_WINDOW, aligned = aligned == 1,
+      rate = rate, capacity = capacity, interval = interval, cost = cost,
+      charged = false, ttl = false,
+    }
+  end
 
-    local format, expires, used, oldRate, counterEpoch, part = go.FORMAT, 0, 0, 0, 0, 0
-    if value and #value == STATE_SIZE then
-      format, expires, used, oldRate, counterEpoch = decode(STATE, value)
-    elseif value then
-      format = false
-    end
-    local live = format == go.FORMAT and now < expires
-    if not live then
-      used, counterEpoch = 0, epoch
-    elseif kind ~= go.FIXED_WINDOW then
-      used, part = mulAddDiv(expires - now - 1, oldRate, used, interval)
+  for _ = 1, repeats do
+    epoch = (epoch + 1) % go.EPOCHS
+    local statusAt = replyLength + 1
+    local status, unreadable = go.ALLOWED, nil
+    reply[statusAt] = ''
+    replyLength = statusAt
+
+    -- Work out each counter's state after a charge. Nothing is written yet.
+    for i = 1, count do
+      local c = counters[i]
+      local value = written and written[KEYS[keysUsed + i]] or stored[keysUsed + i]
+      local format, expires, used, oldRate, counterEpoch, part = go.FORMAT, 0, 0, 0, 0, 0
+      if value and #value == STATE_SIZE then
+        format, expires, used, oldRate, counterEpoch = decode(STATE, value)
+      elseif value then
+        format = false
+      end
+      if format ~= go.FORMAT then
+        unreadable = value
+        break
+      end
+      reply[replyLength + 1] = value and ONE_STATE or NO_STATE
+      reply[replyLength + 2] = value or ''
+      replyLength = replyLength + 2
+
+      local live, cost, interval = now < expires, c.cost, c.interval
+      if not live then
+        used, counterEpoch = 0, epoch
+      elseif not c.isWindow then
+        used, part = mulAddDiv(expires - now - 1, oldRate, used, interval)
+      end
+      if cost > c.capacity then
+        status = go.TOO_COSTLY
+      elseif (part > 0 and used + 1 or used) > c.capacity - cost then
+        status = math.max(status, go.LIMITED)
+      elseif c.isWindow then
+        expires = live and expires or now + interval - (c.aligned and now % interval or 0)
+        c.charged = encode(STATE, go.FORMAT, expires, used + cost, 0, counterEpoch)
+        c.ttl = not live and expires - now + extraTTL
+      else
+        local millis, tail = mulAddDiv(used + cost, interval, part, c.rate)
+        expires = now + millis + (tail > 0 and 1 or 0)
+        c.charged = encode(STATE, go.FORMAT, expires, tail > 0 and tail or c.rate, c.rate, counterEpoch)
+        c.ttl = expires - now + extraTTL
+      end
     end
 
     if redisNow > deadline then
       status = go.ASK_AGAIN
-    elseif format ~= go.FORMAT then
-      text = go.UNREADABLE_FORMAT .. (value:byte() or 0)
+      replyLength = statusAt
+    elseif unreadable then
+      local problem = go.UNREADABLE_FORMAT .. (unreadable:byte() or 0)
       status = go.FAILED
-    elseif cost > capacity then
-      status = go.TOO_COSTLY
-    elseif (part > 0 and used + 1 or used) > capacity - cost then
-      status = go.LIMITED
-    elseif mode == go.TAKE then
-      if kind == go.FIXED_WINDOW then
-        expires = live and expires or now + interval - (aligned == 1 and now % interval or 0)
-        value = encode(STATE, go.FORMAT, expires, used + cost, 0, counterEpoch)
-      else
-        local millis, tail = mulAddDiv(used + cost, interval, part, rate)
-        expires = now + millis + (tail > 0 and 1 or 0)
-        value = encode(STATE, go.FORMAT, expires, tail > 0 and tail or rate, rate, counterEpoch)
-      end
-      if live and kind == go.FIXED_WINDOW then
-        call('SET', key, value, 'KEEPTTL')
-      else
-        local ttl = expires - now + extraTTL
-        call('SET', key, value, 'PX', string.format(ttl < 2 ^ 31 and '%d' or '%.0f', ttl))
-      end
-      if written then
-        written[key] = value
+      replyLength = statusAt + 1
+      reply[replyLength] = encode('<I4', #problem) .. problem
+    elseif status == go.ALLOWED and mode == go.TAKE then
+      for i = 1, count do
+        local c, key = counters[i], KEYS[keysUsed + i]
+        if c.ttl then
+          call('SET', key, c.charged, 'PX', string.format(c.ttl < 2 ^ 31 and '%d' or '%.0f', c.ttl))
+        else
+          call('SET', key, c.charged, 'KEEPTTL')
+        end
+        if written then
+          written[key] = c.charged
+        end
       end
     end
-    if status == go.ASK_AGAIN then
-      replyLength = replyLength + 1
-      reply[replyLength] = string.char(status)
-    else
-      reply[replyLength + 1] = encode('<BI4', status, #text)
-      reply[replyLength + 2] = text
-      replyLength = replyLength + 2
-    end
+    reply[statusAt] = string.char(status)
+    keysUsed = keysUsed + count
   end
 end
