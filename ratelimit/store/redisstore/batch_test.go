@@ -85,6 +85,67 @@ func TestWaitingCallsShareAScriptAndNoFailure(t *testing.T) {
 	}
 }
 
+func TestCallsOfDifferentSizesInOneScriptChargeAllOrNothing(t *testing.T) {
+	t.Parallel()
+	client := redistest.Client(t, redistest.Single(t))
+	tap := newTap(client)
+	shared := counter("shared", store.FixedWindow, per(100))
+	spent := counter("spent", store.TokenBucket, per(1))
+	unreadable := counter("unreadable", store.FixedWindow, per(1))
+	costly := counter("costly", store.LeakyBucket, per(1))
+	costly.Cost = 2 * one
+	expect(t, open(t, client, redisstore.Options{}), taking(spent, unreadable), store.Allowed)
+	must(t, client.Set(t.Context(), keyWith(t, client, "unreadable"), "not a counter", 0).Err())
+
+	s := open(t, client, redisstore.Options{})
+	release := tap.hold()
+	var all sync.WaitGroup
+	for busy := range int32(2) {
+		all.Go(func() { _ = s.Decide(t.Context(), taking(counter("other", store.FixedWindow, per(5)))) })
+		redistest.Eventually(t, "a sender to be busy", func() bool { return tap.held.Load() > busy })
+	}
+
+	kinds := []struct {
+		others  []store.Counter
+		verdict store.Verdict
+		fails   bool
+	}{
+		{others: []store.Counter{shared, unreadable}, fails: true},
+		{verdict: store.Allowed},
+		{others: []store.Counter{shared, spent}, verdict: store.Limited},
+		{others: []store.Counter{shared}, verdict: store.Allowed},
+		{others: []store.Counter{costly, spent, shared}, verdict: store.TooCostly},
+	}
+	const rounds = 4
+	requests := make([]*store.Request, rounds*len(kinds))
+	errs := make([]error, len(requests))
+	for i := range requests {
+		own := counter("own"+strconv.Itoa(i), store.TokenBucket, per(5))
+		requests[i] = taking(append([]store.Counter{own}, kinds[i%len(kinds)].others...)...)
+		all.Go(func() { errs[i] = s.Decide(t.Context(), requests[i]) })
+		redistest.Eventually(t, "the call to wait", func() bool { return s.Waiting() > i })
+	}
+	release()
+	all.Wait()
+
+	for i, req := range requests {
+		kind := kinds[i%len(kinds)]
+		if (errs[i] != nil) != kind.fails || !kind.fails && req.Verdict != kind.verdict {
+			t.Errorf("call %d gives verdict %d and error %v", i, req.Verdict, errs[i])
+		}
+		want := 0
+		if !kind.fails && kind.verdict == store.Allowed {
+			want = 1
+		}
+		if got := used(t, s, req.Counters[0]); got != want {
+			t.Errorf("call %d charged its first counter %d times, want %d", i, got, want)
+		}
+	}
+	if got := used(t, s, shared); got != rounds {
+		t.Errorf("the shared counter was charged %d times, want %d", got, rounds)
+	}
+}
+
 func TestNonsenseIsRefusedBeforeItIsSent(t *testing.T) {
 	t.Parallel()
 	s := open(t, redistest.Client(t, redistest.Single(t)), redisstore.Options{})
