@@ -1,7 +1,7 @@
 // Command benchmarks runs Breather and other Go limiters on the same work, turn
 // by turn, and prints medians and ratios. It starts its own redis-server.
 //
-//	go run -C benchmarks .                all of it, in a few minutes
+//	go run -C benchmarks .                all of it, in about ten minutes
 //	go run -C benchmarks . -quick -json   the headline figures, as one object
 //	go run -C benchmarks . -only memory   some parts
 //
