@@ -24,6 +24,7 @@ type entryTable interface {
 	removeFunc(shouldRemove func(entry) bool)
 	indexOf(hash uint64, expires store.Millis) (index int, found bool)
 	free(index int)
+	shrink()
 }
 
 func isViolationHistory(e entry) bool {

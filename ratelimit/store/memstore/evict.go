@@ -90,6 +90,7 @@ func (s *shard) evict(by store.Millis) (dropped bool) {
 	dropped = found && first.at <= by
 	if dropped {
 		first.table.free(index)
+		first.table.shrink()
 		first, _, found = s.firstToExpire()
 	}
 	if found {

@@ -87,6 +87,39 @@ func TestAtTheCapWhatExpiresSoonestIsEvicted(t *testing.T) {
 	}
 }
 
+func TestAtTheCapATableThatEvictionEmptiesIsFreed(t *testing.T) {
+	const limit = 20_000
+	bytesAfter := func(prefixes ...string) int64 {
+		now := frozen()
+		s := open(t, Options{MaxCounters: limit, Now: func() time.Time { return now }})
+		s.sweeper.stop() // it would read the clock from another goroutine
+		rule := storecalls.Rule(store.FixedWindow, 1, time.Hour)
+		for _, prefix := range prefixes {
+			for i := range 2 * limit {
+				now = now.Add(time.Millisecond)
+				storecalls.Decide(t, s, storecalls.Call(prefix+strconv.Itoa(i), rule))
+			}
+		}
+		return s.Report().Bytes
+	}
+	if got, fresh := bytesAfter("name", "1"), bytesAfter("1"); got > fresh*5/4 {
+		t.Errorf("after IDs have replaced all text keys, the store has %d bytes, and %d if it never had any", got, fresh)
+	}
+}
+
+func TestAnExpiryBeyondThePackedRangeStillLimits(t *testing.T) {
+	const year = 365 * 24 * 3_600_000
+	s := open(t, Options{Now: frozen})
+	rule := store.NewRule(store.Series{Algorithm: store.TokenBucket}, store.Limit{Rate: store.One, Capacity: 600 * store.One, Interval: year})
+	for _, want := range []store.Verdict{store.Allowed, store.Limited} {
+		req := storecalls.Call("name", rule)
+		req.Counters[0].Cost = 520 * store.One
+		if err := s.Decide(t.Context(), &req); err != nil || req.Verdict != want {
+			t.Errorf("the verdict is %d (%v), want %d", req.Verdict, err, want)
+		}
+	}
+}
+
 func TestAtTheCapWhatIsDeadGoesBeforeAnythingLive(t *testing.T) {
 	now := frozen()
 	s := open(t, Options{MaxCounters: 3, Now: func() time.Time { return now }})

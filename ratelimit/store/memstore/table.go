@@ -144,6 +144,11 @@ func (t *table[K, V]) removeFunc(shouldRemove func(entry) bool) {
 			t.free(i)
 		}
 	}
+	t.shrink()
+}
+
+// shrink gives back the memory of a table that is nearly empty.
+func (t *table[K, V]) shrink() {
 	if t.count*8 < len(t.slots) {
 		t.resize()
 	}

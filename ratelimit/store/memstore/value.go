@@ -13,14 +13,16 @@ type packedState struct {
 	expiryAndEpoch uint64 // the expiry is in the high bits
 }
 
-// epochBits leaves 44 bits for the expiry, which lasts until the year 2527.
+// epochBits leaves 44 bits for the expiry, so latestExpiry is in the year 2527.
 const (
-	epochBits = 20
-	epochMask = 1<<epochBits - 1
+	epochBits    = 20
+	epochMask    = 1<<epochBits - 1
+	latestExpiry = 1<<(64-epochBits) - 1
 )
 
 func packState(state *store.State) packedState {
-	return packedState{used: state.Used, expiryAndEpoch: uint64(state.Expires)<<epochBits | uint64(state.Epoch)}
+	expires := min(state.Expires, latestExpiry)
+	return packedState{used: state.Used, expiryAndEpoch: uint64(expires)<<epochBits | uint64(state.Epoch)}
 }
 
 func (p packedState) unpack(rule *store.Rule, state *store.State) {
