@@ -85,6 +85,52 @@ func TestWaitingCallsShareAScriptAndNoFailure(t *testing.T) {
 	}
 }
 
+// decideTogether keeps the store's senders busy until all the requests wait, so that they share a script.
+func decideTogether(t *testing.T, s *redisstore.Store, tap *tap, requests ...*store.Request) []error {
+	t.Helper()
+	release := tap.hold()
+	heldBefore := tap.held.Load()
+	var all sync.WaitGroup
+	for busy := range int32(2) {
+		all.Go(func() { _ = s.Decide(t.Context(), taking(counter("other", store.FixedWindow, per(5)))) })
+		redistest.Eventually(t, "a sender to be busy", func() bool { return tap.held.Load() > heldBefore+busy })
+	}
+	errs := make([]error, len(requests))
+	for i, req := range requests {
+		all.Go(func() { errs[i] = s.Decide(t.Context(), req) })
+		redistest.Eventually(t, "the call to wait", func() bool { return s.Waiting() > i })
+	}
+	release()
+	all.Wait()
+	return errs
+}
+
+func TestAFullRedisFailsOnlyTheCallsOfABatchThatWouldCharge(t *testing.T) {
+	t.Parallel()
+	for _, algorithm := range algorithms {
+		client := redistest.Client(t, redistest.Server(t).Addr())
+		tap := newTap(client)
+		spent := counter("spent", algorithm, per(1))
+		fresh := counter("fresh", algorithm, per(1))
+		expect(t, open(t, client, redisstore.Options{}), taking(spent), store.Allowed)
+		must(t, client.ConfigSet(t.Context(), "maxmemory", "1").Err())
+
+		var requests []*store.Request
+		for range 3 {
+			requests = append(requests, taking(fresh), taking(fresh, spent))
+		}
+		errs := decideTogether(t, open(t, client, redisstore.Options{}), tap, requests...)
+		for i := 0; i < len(requests); i += 2 {
+			if errs[i] == nil || !strings.Contains(errs[i].Error(), "maxmemory") {
+				t.Errorf("%s: a call with room gives %v", algorithm, errs[i])
+			}
+			if denied := requests[i+1]; errs[i+1] != nil || denied.Verdict != store.Limited {
+				t.Errorf("%s: a call without room gives verdict %d and error %v", algorithm, denied.Verdict, errs[i+1])
+			}
+		}
+	}
+}
+
 func TestCallsOfDifferentSizesInOneScriptChargeAllOrNothing(t *testing.T) {
 	t.Parallel()
 	client := redistest.Client(t, redistest.Single(t))
@@ -98,13 +144,6 @@ func TestCallsOfDifferentSizesInOneScriptChargeAllOrNothing(t *testing.T) {
 	must(t, client.Set(t.Context(), keyWith(t, client, "unreadable"), "not a counter", 0).Err())
 
 	s := open(t, client, redisstore.Options{})
-	release := tap.hold()
-	var all sync.WaitGroup
-	for busy := range int32(2) {
-		all.Go(func() { _ = s.Decide(t.Context(), taking(counter("other", store.FixedWindow, per(5)))) })
-		redistest.Eventually(t, "a sender to be busy", func() bool { return tap.held.Load() > busy })
-	}
-
 	kinds := []struct {
 		others  []store.Counter
 		verdict store.Verdict
@@ -118,15 +157,11 @@ func TestCallsOfDifferentSizesInOneScriptChargeAllOrNothing(t *testing.T) {
 	}
 	const rounds = 4
 	requests := make([]*store.Request, rounds*len(kinds))
-	errs := make([]error, len(requests))
 	for i := range requests {
 		own := counter("own"+strconv.Itoa(i), store.TokenBucket, per(5))
 		requests[i] = taking(append([]store.Counter{own}, kinds[i%len(kinds)].others...)...)
-		all.Go(func() { errs[i] = s.Decide(t.Context(), requests[i]) })
-		redistest.Eventually(t, "the call to wait", func() bool { return s.Waiting() > i })
 	}
-	release()
-	all.Wait()
+	errs := decideTogether(t, s, tap, requests...)
 
 	for i, req := range requests {
 		kind := kinds[i%len(kinds)]

@@ -73,10 +73,16 @@ const (
 
 var luaConstantName = regexp.MustCompile(`\bgo\.[A-Z_]+`)
 
+// readOnlyError is what a script answers on a replica. It makes go-redis leave a master that has been demoted.
+const readOnlyError = "READONLY You can't write against a read only replica."
+
 // luaConstants maps the names that the scripts use to Lua literals. The names are
 // replaced in a script's text, so they cost nothing when it runs.
 func luaConstants() map[string]string {
-	constants := map[string]string{"go.UNREADABLE_FORMAT": strconv.Quote(unreadableFormat)}
+	constants := map[string]string{
+		"go.UNREADABLE_FORMAT": strconv.Quote(unreadableFormat),
+		"go.READ_ONLY_ERROR":   strconv.Quote(readOnlyError),
+	}
 	for name, value := range map[string]int64{
 		"FORMAT": format, "MAX_FORMAT": maxFormat, "FOREVER": int64(store.Forever), "EPOCHS": epochs,
 		"MAX_AMOUNT": int64(store.MaxAmount), "MAX_COOLDOWN": int64(store.MaxCooldown),

@@ -6,6 +6,7 @@ local RULE_SIZE, COUNTER_SIZE = 44, 10
 -- These are the two lengths that a counter's text can have, packed for the reply.
 local NO_STATE, ONE_STATE = '\0\0\0\0', '\28\0\0\0'
 
+local tryCall = redis.pcall
 local firstRule = at
 local keysUsed = 1
 local written = callCount > 1 and {}
@@ -29,7 +30,7 @@ while callCount > 0 do
   for _ = 1, repeats do
     epoch = (epoch + 1) % go.EPOCHS
     local statusAt = replyLength + 1
-    local status, unreadable = go.ALLOWED, nil
+    local status, problem = go.ALLOWED, nil
     reply[statusAt] = ''
     replyLength = statusAt
 
@@ -44,7 +45,7 @@ while callCount > 0 do
         format = false
       end
       if format ~= go.FORMAT then
-        unreadable = value
+        problem = go.UNREADABLE_FORMAT .. (value:byte() or 0)
         break
       end
       reply[replyLength + 1] = value and ONE_STATE or NO_STATE
@@ -73,26 +74,34 @@ while callCount > 0 do
       end
     end
 
-    if redisNow > deadline then
-      status = go.ASK_AGAIN
-      replyLength = statusAt
-    elseif unreadable then
-      local problem = go.UNREADABLE_FORMAT .. (unreadable:byte() or 0)
-      status = go.FAILED
-      replyLength = statusAt + 1
-      reply[replyLength] = encode('<I4', #problem) .. problem
-    elseif status == go.ALLOWED and mode == go.TAKE then
+    local isLate = redisNow > deadline
+    if status == go.ALLOWED and mode == go.TAKE and not problem and not isLate then
       for i = 1, count do
-        local c, key = counters[i], KEYS[keysUsed + i]
+        local c, key, result = counters[i], KEYS[keysUsed + i], nil
         if c.ttl then
-          call('SET', key, c.charged, 'PX', string.format(c.ttl < 2 ^ 31 and '%d' or '%.0f', c.ttl))
+          result = tryCall('SET', key, c.charged, 'PX', string.format(c.ttl < 2 ^ 31 and '%d' or '%.0f', c.ttl))
         else
-          call('SET', key, c.charged, 'KEEPTTL')
+          result = tryCall('SET', key, c.charged, 'KEEPTTL')
         end
-        if written then
+        -- A full Redis refuses only a script's first write. The calls that write nothing keep their answers.
+        problem = result.err
+        if problem then
+          break
+        elseif written then
           written[key] = c.charged
         end
       end
+    end
+
+    if isLate then
+      status = go.ASK_AGAIN
+      replyLength = statusAt
+    elseif problem and problem:find('READONLY', 1, true) then
+      return redis.error_reply(go.READ_ONLY_ERROR)
+    elseif problem then
+      status = go.FAILED
+      replyLength = statusAt + 1
+      reply[replyLength] = encode('<I4', #problem) .. problem
     end
     reply[statusAt] = string.char(status)
     keysUsed = keysUsed + count

@@ -51,6 +51,5 @@ end
 
 replyLength = run()
 if not replyLength then
-  -- This error makes the client leave a master that has been demoted.
-  return redis.error_reply("READONLY You can't write against a read only replica.")
+  return redis.error_reply(go.READ_ONLY_ERROR)
 end
