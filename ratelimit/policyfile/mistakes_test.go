@@ -28,6 +28,8 @@ var mistakes = []struct{ text, want string }{
 	{"commands:\n\ta: 1/s", "f:2: the line is indented with a tab"},
 	{"commands:\n  a: 1/s\n\tb: 1/s\n  c: 1/s", "f:3: the line is indented with a tab"},
 	{"commands:\n\u00a0\u00a0a: 1/s", "f:2: a no-break space"},
+	{"ceiling:\u00a0 60/1m\n\n# One.\n# Two.\ncommands: {}", "f:1: a no-break space"},
+	{"ceiling:60/1m\n# One.\ncommands: {}", "f:1: a colon needs a space after it"},
 	{entry("max: 1", "reset: */5 * * * *"), `f:4: a value that starts with "*" needs quotes`},
 	{entry("reset: * * * * *"), `f:3: a value that starts with "*" needs quotes`},
 	{entry("{reset: @daily}"), `f:3: a value that starts with "@" needs quotes`},

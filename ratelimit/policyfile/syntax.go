@@ -96,8 +96,8 @@ func explainSyntax(text []byte, err error) *fault {
 	if strings.Contains(problem, "character") && tabIndent.Match(text[len(dropLastLine(text)):]) {
 		return &fault{lastLine(text), "the line is indented with a tab, and YAML allows only spaces"}
 	}
-	// A line that YAML misreads may cause an error only on the next.
-	for _, upTo := range [][]byte{text, bytes.TrimRight(dropLastLine(text), " \t\n")} {
+	// A line that YAML misreads may cause an error only on the next that is not a comment.
+	for _, upTo := range [][]byte{text, dropTrailingComments(dropLastLine(text))} {
 		if message := commonMistakeIn(upTo[len(dropLastLine(upTo)):]); message != "" {
 			return &fault{lastLine(upTo), message}
 		}
@@ -132,6 +132,18 @@ func shortestFailing(text []byte, err error) (_ []byte, before error) {
 
 func dropLastLine(text []byte) []byte {
 	return text[:bytes.LastIndexByte(bytes.TrimSuffix(text, []byte("\n")), '\n')+1]
+}
+
+// dropTrailingComments drops the comment lines and the blank space at the end of the text.
+func dropTrailingComments(text []byte) []byte {
+	for {
+		text = bytes.TrimRight(text, " \t\n")
+		shorter := dropLastLine(text)
+		if !bytes.HasPrefix(bytes.TrimSpace(text[len(shorter):]), []byte("#")) {
+			return text
+		}
+		text = shorter
+	}
 }
 
 func lastLine(text []byte) int { return 1 + bytes.Count(dropLastLine(text), []byte("\n")) }
