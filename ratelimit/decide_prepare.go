@@ -166,7 +166,8 @@ func boundedKey(key string) string {
 // for this call. It returns false if the window skips the call.
 func (ev *evaluation) findSubject(series *store.Series, subject *store.Subject) bool {
 	call := &ev.call
-	switch scope := Scope(series.Scope); {
+	scope := Scope(series.Scope)
+	switch {
 	case scope == ScopeUser:
 		subject.User = call.User
 		return call.User != "" || !ev.policy.skipMissing && series.Origin != store.FromCeiling
@@ -183,15 +184,16 @@ func (ev *evaluation) findSubject(series *store.Series, subject *store.Subject) 
 	case scope == ScopeGuild && call.Guild != "":
 		subject.Guild = call.Guild
 		return true
-	case call.channelFor(scope) != "":
-		subject.Guild = call.Guild
-		subject.ID = call.channelFor(scope)
-		return true
-	default: // the call lacks the scope's ID, as a DM lacks a server's
-		subject.Guild = privateGuild(series, call)
-		subject.User = call.User
-		return !ev.policy.skipMissing
 	}
+	if channel := call.channelFor(scope); channel != "" {
+		subject.Guild = call.Guild
+		subject.ID = channel
+		return true
+	}
+	// The call lacks the scope's ID, as a DM lacks a server's.
+	subject.Guild = privateGuild(series, call)
+	subject.User = call.User
+	return !ev.policy.skipMissing
 }
 
 // privateGuild is the call's server for an override, whose counters are always private to it.
