@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -52,38 +51,28 @@ func TestWaitingCallsShareAScriptAndNoFailure(t *testing.T) {
 		expect(t, open(t, client, redisstore.Options{}), taking(bad), store.Allowed)
 		must(t, client.Set(t.Context(), keyWith(t, client, "{ubad}"), "not a counter", 0).Err())
 
-		s, release := open(t, client, redisstore.Options{}), tap.hold()
-		var allowed, failed atomic.Int32
-		var all sync.WaitGroup
-		call := func(c store.Counter) {
-			all.Go(func() {
-				if req := taking(c); s.Decide(t.Context(), req) != nil {
-					failed.Add(1)
-				} else if req.Charged() {
-					allowed.Add(1)
-				}
-			})
+		requests := make([]*store.Request, 51)
+		for i := range requests {
+			requests[i] = taking(c)
 		}
-		for busy := range int32(2) {
-			call(c)
-			redistest.Eventually(t, "a sender to be busy", func() bool { return tap.held.Load() > busy })
-		}
-		for i := range 51 {
-			if i == 10 {
-				call(bad)
-			} else {
-				call(c)
-			}
-			redistest.Eventually(t, "the call to wait", func() bool { return s.Waiting() > i })
-		}
+		requests[10] = taking(bad)
 		before := tap.count("evalsha")
-		release()
-		all.Wait()
-		if runs := tap.count("evalsha") - before; runs > 2 || allowed.Load() != 30 || failed.Load() != 1 {
-			t.Errorf("%s: %d script runs allowed %d calls and failed %d, want at most 2, 30 and 1", algorithm, runs, allowed.Load(), failed.Load())
+		var allowed, failed int
+		for i, err := range decideTogether(t, open(t, client, redisstore.Options{}), tap, requests...) {
+			if err != nil {
+				failed++
+			} else if requests[i].Charged() {
+				allowed++
+			}
+		}
+		if runs := tap.count("evalsha") - before - busySenders; runs > 2 || allowed != 30 || failed != 1 {
+			t.Errorf("%s: %d script runs allowed %d calls and failed %d, want at most 2, 30 and 1", algorithm, runs, allowed, failed)
 		}
 	}
 }
+
+// busySenders is how many calls of its own decideTogether makes, one for each of the store's senders.
+const busySenders = 2
 
 // decideTogether keeps the store's senders busy until all the requests wait, so that they share a script.
 func decideTogether(t *testing.T, s *redisstore.Store, tap *tap, requests ...*store.Request) []error {
@@ -91,7 +80,7 @@ func decideTogether(t *testing.T, s *redisstore.Store, tap *tap, requests ...*st
 	release := tap.hold()
 	heldBefore := tap.held.Load()
 	var all sync.WaitGroup
-	for busy := range int32(2) {
+	for busy := range int32(busySenders) {
 		all.Go(func() { _ = s.Decide(t.Context(), taking(counter("other", store.FixedWindow, per(5)))) })
 		redistest.Eventually(t, "a sender to be busy", func() bool { return tap.held.Load() > heldBefore+busy })
 	}
