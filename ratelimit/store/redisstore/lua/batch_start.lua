@@ -8,6 +8,9 @@ local replyTTL = ARGV[3]
 local batchID = batch:sub(1, go.BATCH_ID_SIZE)
 local epoch, wholeKeys, ruleCount, callCount, at = decode('<I3HHH', batch, go.BATCH_ID_SIZE + 1)
 
+-- A decision packs each of its counters as a rule's number and a cost.
+local COUNTER_SIZE = 10
+
 -- If the saved reply is for this batch, the batch has already run and its reply
 -- was lost. It must not run twice.
 local stored = call('MGET', unpack(KEYS, 1, wholeKeys))

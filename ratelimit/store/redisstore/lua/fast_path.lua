@@ -1,8 +1,8 @@
 -- Runs a batch of the commonest calls: fixed windows and buckets, and nothing
--- else. It gives the reply that run.lua would, in about half the time, because it
--- makes no functions and few tables.
+-- else. It gives the reply that run.lua would, in less time, because it makes
+-- no functions and few tables.
 
-local RULE_SIZE, COUNTER_SIZE = 44, 10
+local RULE_SIZE = 44
 -- These are the two lengths that a counter's text can have, packed for the reply.
 local NO_STATE, ONE_STATE = '\0\0\0\0', '\28\0\0\0'
 

@@ -4,7 +4,7 @@
 -- It is a function because, after an error, miniredis shares variables between
 -- functions but not with the top level.
 local function run()
-  local COUNTER_SIZE, CHANGED_COUNTER_SIZE = 10, 30
+  local CHANGED_COUNTER_SIZE = 30
 
   local firstWhole = 2
   local firstOther = wholeKeys + 1
