@@ -33,6 +33,13 @@ type table[K tableKey, V tableValue] struct {
 	count int
 }
 
+// These are in percent. An emptier table has shorter searches, but is slower, because
+// less of it fits in the processor's cache.
+const (
+	loadAfterResize = 73
+	maxLoad         = 84
+)
+
 // firstIndex is where the search for a hash starts.
 func (t *table[K, V]) firstIndex(hash uint64) int {
 	i, _ := bits.Mul64(hash, uint64(len(t.slots)))
@@ -80,8 +87,7 @@ func (t *table[K, V]) find(hash uint64, rule *store.Rule, key *K, missing ifMiss
 
 func (t *table[K, V]) add(hash uint64, rule *store.Rule, key *K) *slot[K, V] {
 	t.count++
-	_, most := t.loadLimits()
-	if t.count*100 > len(t.slots)*most {
+	if t.count*100 > len(t.slots)*maxLoad {
 		t.resize()
 	}
 	s := &t.slots[t.probe(hash, rule, key)]
@@ -90,22 +96,11 @@ func (t *table[K, V]) add(hash uint64, rule *store.Rule, key *K) *slot[K, V] {
 	return s
 }
 
-// loadLimits returns how full the table is after a resize, and when it is next resized, in
-// percent. Searches are shorter in an emptier table, which a small one can afford.
-func (t *table[K, V]) loadLimits() (least, most int) {
-	const small = 512
-	if t.count < small {
-		return 48, 60
-	}
-	return 73, 84
-}
-
 func (t *table[K, V]) resize() {
 	old := t.slots
 	t.slots = nil
 	if t.count > 0 {
-		least, _ := t.loadLimits()
-		t.slots = make([]slot[K, V], t.count*100/least+4)
+		t.slots = make([]slot[K, V], t.count*100/loadAfterResize+4)
 	}
 	for i := range old {
 		if s := &old[i]; s.rule != nil {
