@@ -60,6 +60,7 @@ func (r *roundTrip) pack(b *batch, calls []*call, now time.Time) {
 	p.uint(1+wholeKeys, 2)
 	p.uint(len(rules), 2)
 	p.uint(len(calls), 2)
+	p.flag(r.repeatsKeys(calls))
 	for _, rule := range rules {
 		p.rule(rule, cmp.Or(injected, q.redisTime(now)))
 	}
@@ -87,6 +88,24 @@ func (r *roundTrip) pack(b *batch, calls []*call, now time.Time) {
 	if features&usesIndex != 0 {
 		b.args = append(b.args, len(indexed)/2)
 	}
+}
+
+// repeatsKeys reports whether two of the calls use the same key.
+func (r *roundTrip) repeatsKeys(calls []*call) bool {
+	if len(calls) == 1 {
+		return false
+	}
+	defer clear(r.seenKeys)
+	for _, c := range calls {
+		for i := range c.keys {
+			name := c.keys[i].name
+			if r.seenKeys[name] {
+				return true
+			}
+			r.seenKeys[name] = true
+		}
+	}
+	return false
 }
 
 // millisArgument is empty for zero.
@@ -145,9 +164,9 @@ func (p *packer) rule(rule *store.Rule, now store.Millis) {
 		p.uint(algorithmBucket, 1)
 	}
 	p.flag(rule.Align)
+	p.doubles(float64(rule.Rate), float64(rule.Capacity), float64(rule.Interval), float64(periodStart), float64(periodEnd))
 	p.flag((&store.Counter{Rule: rule}).Divisible())
 	p.flag(rule.Escalation != nil)
-	p.doubles(float64(rule.Rate), float64(rule.Capacity), float64(rule.Interval), float64(periodStart), float64(periodEnd))
 	if e := rule.Escalation; e != nil {
 		p.doubles(float64(e.After), float64(e.Steps), float64(e.Base), e.Multiplier, float64(e.Longest), float64(e.ForgetAfter), float64(e.Decay))
 	}
@@ -171,13 +190,14 @@ func (p *packer) call(c *call, rules []*store.Rule, deadline store.Millis) {
 	req := &c.request
 	whole := c.wholeKeys()
 	p.uint(int(c.kind), 1)
+	p.uint(len(req.Counters), 2)
+	p.doubles(float64(deadline))
 	p.flag(req.User != "")
 	p.flag(req.WantStates)
 	p.uint(whole, 2)
 	p.uint(len(c.keys)-whole, 2)
 	p.uint(len(c.texts), 1)
-	p.uint(len(req.Counters), 2)
-	p.doubles(float64(deadline), float64(req.Patience), float64(req.Step))
+	p.doubles(float64(req.Patience), float64(req.Step))
 	for i := range req.Counters {
 		counter := &req.Counters[i]
 		p.uint(slices.Index(rules, counter.Rule)+1, 2)

@@ -23,10 +23,12 @@ type roundTrip struct {
 	serial  uint64
 	batches []*batch
 	retried atomic.Bool
+	// seenKeys is working space for repeatsKeys.
+	seenKeys map[string]bool
 }
 
 func (q *nodeQueue) newRoundTrip() *roundTrip {
-	return &roundTrip{queue: q, name: rand.Text()[:16], batches: []*batch{{}}}
+	return &roundTrip{queue: q, name: rand.Text()[:16], batches: []*batch{{}}, seenKeys: map[string]bool{}}
 }
 
 func (r *roundTrip) load(calls []*call, now time.Time) {

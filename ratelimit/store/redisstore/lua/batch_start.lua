@@ -6,7 +6,7 @@
 local batch = ARGV[2]
 local replyTTL = ARGV[3]
 local batchID = batch:sub(1, go.BATCH_ID_SIZE)
-local epoch, wholeKeys, ruleCount, callCount, at = decode('<I3HHH', batch, go.BATCH_ID_SIZE + 1)
+local epoch, wholeKeys, ruleCount, callCount, repeatsKeys, at = decode('<I3HHHB', batch, go.BATCH_ID_SIZE + 1)
 
 -- A decision packs each of its counters as a rule's number and a cost.
 local COUNTER_SIZE = 10

@@ -2,8 +2,8 @@
 
 local rules = {}
 for i = 1, ruleCount do
-  local kind, aligned, divisible, escalates, rate, capacity, interval, periodStart, periodEnd
-  kind, aligned, divisible, escalates, rate, capacity, interval, periodStart, periodEnd, at = decode('<BBBBddddd', batch, at)
+  local kind, aligned, rate, capacity, interval, periodStart, periodEnd, divisible, escalates
+  kind, aligned, rate, capacity, interval, periodStart, periodEnd, divisible, escalates, at = decode('<BBdddddBB', batch, at)
   rules[i] = {
     algorithm = kind == go.FIXED_WINDOW and fixedWindow or kind == go.SLIDING_WINDOW and slidingWindow or bucket,
     rate = rate, capacity = capacity, interval = interval,

@@ -2,24 +2,28 @@
 -- else. It gives the reply that run.lua would, in less time, because it makes
 -- no functions and few tables.
 
-local RULE_SIZE = 44
+local RULE_SIZE, CALL_SIZE = 44, 35
+-- A state's amount in use follows this many bytes. Redis reads a text faster than a number.
+local USED_AT, USED_AT_TEXT = 9, '9'
 -- These are the two lengths that a counter's text can have, packed for the reply.
 local NO_STATE, ONE_STATE = '\0\0\0\0', '\28\0\0\0'
 
 local tryCall = redis.pcall
 local firstRule = at
 local keysUsed = 1
-local written = callCount > 1 and {}
+-- written holds the new states, if a later call may need one.
+local written = repeatsKeys == 1 and {}
 at = at + ruleCount * RULE_SIZE
 while callCount > 0 do
-  local repeats, mode, _, _, _, _, _, count, deadline, _, _, from = decode('<BBBBHHBHddd', batch, at)
+  local repeats, mode, count, deadline = decode('<BBHd', batch, at)
+  local from = at + CALL_SIZE
   at = from + count * COUNTER_SIZE
   callCount = callCount - repeats
 
   local counters = {}
   for i = 1, count do
     local rule, cost = decode('<Hd', batch, from + (i - 1) * COUNTER_SIZE)
-    local kind, aligned, _, _, rate, capacity, interval = decode('<BBBBddd', batch, firstRule + (rule - 1) * RULE_SIZE)
+    local kind, aligned, rate, capacity, interval = decode('<BBddd', batch, firstRule + (rule - 1) * RULE_SIZE)
     counters[i] = {
       isWindow = kind == go.FIXED_WINDOW, aligned = aligned == 1,
       rate = rate, capacity = capacity, interval = interval, cost = cost,
@@ -62,10 +66,14 @@ while callCount > 0 do
         status = go.TOO_COSTLY
       elseif (part > 0 and used + 1 or used) > c.capacity - cost then
         status = math.max(status, go.LIMITED)
+      elseif c.isWindow and live then
+        -- Only the amount changes. Writing it in place makes no string or table for Lua to collect.
+        c.charged = encode('<d', used + cost)
+        c.ttl = false
       elseif c.isWindow then
-        expires = live and expires or now + interval - (c.aligned and now % interval or 0)
-        c.charged = encode(STATE, go.FORMAT, expires, used + cost, 0, counterEpoch)
-        c.ttl = not live and expires - now + extraTTL
+        expires = now + interval - (c.aligned and now % interval or 0)
+        c.charged = encode(STATE, go.FORMAT, expires, cost, 0, counterEpoch)
+        c.ttl = expires - now + extraTTL
       else
         local millis, tail = mulAddDiv(used + cost, interval, part, c.rate)
         expires = now + millis + (tail > 0 and 1 or 0)
@@ -77,18 +85,21 @@ while callCount > 0 do
     local isLate = redisNow > deadline
     if status == go.ALLOWED and mode == go.TAKE and not problem and not isLate then
       for i = 1, count do
-        local c, key, result = counters[i], KEYS[keysUsed + i], nil
+        local c, key = counters[i], KEYS[keysUsed + i]
         if c.ttl then
-          result = tryCall('SET', key, c.charged, 'PX', string.format(c.ttl < 2 ^ 31 and '%d' or '%.0f', c.ttl))
+          problem = tryCall('SET', key, c.charged, 'PX', string.format(c.ttl < 2 ^ 31 and '%d' or '%.0f', c.ttl)).err
         else
-          result = tryCall('SET', key, c.charged, 'KEEPTTL')
+          local size = tryCall('SETRANGE', key, USED_AT_TEXT, c.charged)
+          problem = size ~= STATE_SIZE and size.err
         end
         -- A full Redis refuses only a script's first write. The calls that write nothing keep their answers.
-        problem = result.err
         if problem then
           break
-        elseif written then
+        elseif written and c.ttl then
           written[key] = c.charged
+        elseif written then
+          local value = written[key] or stored[keysUsed + i]
+          written[key] = value:sub(1, USED_AT) .. c.charged .. value:sub(USED_AT + #c.charged + 1)
         end
       end
     end

@@ -11,8 +11,8 @@ local function run()
   local firstText = 4
   while callCount > 0 do
     -- Calls in a row that differ only in their keys and texts are packed once.
-    local repeats, kind, hasUser, wantStates, whole, other, textCount, count, deadline, maxQueueWait, step, from =
-      decode('<BBBBHHBHddd', batch, at)
+    local repeats, kind, count, deadline, hasUser, wantStates, whole, other, textCount, maxQueueWait, step, from =
+      decode('<BBHdBBHHBdd', batch, at)
     at = from + count * (kind <= go.REFUSE and COUNTER_SIZE or CHANGED_COUNTER_SIZE)
     callCount = callCount - repeats
 
