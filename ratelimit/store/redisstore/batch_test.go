@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -65,22 +66,22 @@ func TestWaitingCallsShareAScriptAndNoFailure(t *testing.T) {
 				allowed++
 			}
 		}
-		if runs := tap.count("evalsha") - before - busySenders; runs > 2 || allowed != 30 || failed != 1 {
-			t.Errorf("%s: %d script runs allowed %d calls and failed %d, want at most 2, 30 and 1", algorithm, runs, allowed, failed)
+		// Each sender takes its share, and then perhaps a part of what is left.
+		runs := tap.count("evalsha") - before - redisstore.Senders
+		if runs < redisstore.Senders || runs > 2*redisstore.Senders || allowed != 30 || failed != 1 {
+			t.Errorf("%s: %d script runs allowed %d calls and failed %d, want one or two runs for each sender, 30 and 1", algorithm, runs, allowed, failed)
 		}
 	}
 }
 
-// busySenders is how many calls of its own decideTogether makes, one for each of the store's senders.
-const busySenders = 2
-
-// decideTogether keeps the store's senders busy until all the requests wait, so that they share a script.
+// decideTogether keeps each of the store's senders busy with a call of its own until all the
+// requests wait, so that they share scripts.
 func decideTogether(t *testing.T, s *redisstore.Store, tap *tap, requests ...*store.Request) []error {
 	t.Helper()
 	release := tap.hold()
 	heldBefore := tap.held.Load()
 	var all sync.WaitGroup
-	for busy := range int32(busySenders) {
+	for busy := range int32(redisstore.Senders) {
 		all.Go(func() { _ = s.Decide(t.Context(), taking(counter("other", store.FixedWindow, per(5)))) })
 		redistest.Eventually(t, "a sender to be busy", func() bool { return tap.held.Load() > heldBefore+busy })
 	}
@@ -167,6 +168,43 @@ func TestCallsOfDifferentSizesInOneScriptChargeAllOrNothing(t *testing.T) {
 	}
 	if got := used(t, s, shared); got != rounds {
 		t.Errorf("the shared counter was charged %d times, want %d", got, rounds)
+	}
+}
+
+func TestCallsInOneScriptAddUpInAnOpenWindowAndKeepItsEnd(t *testing.T) {
+	t.Parallel()
+	client := redistest.Client(t, redistest.Single(t))
+	tap := newTap(client)
+	window := counter("ping", store.FixedWindow, per(9))
+	first := taking(window)
+	expect(t, open(t, client, redisstore.Options{}), first, store.Allowed)
+	key := keyWith(t, client, "ping")
+	must(t, client.PExpire(t.Context(), key, time.Minute).Err())
+
+	s := open(t, client, redisstore.Options{})
+	requests := make([]*store.Request, 12)
+	for i := range requests {
+		requests[i] = taking(window)
+	}
+	must(t, errors.Join(decideTogether(t, s, tap, requests...)...))
+
+	opened := first.Counters[0].Reading
+	var remaining []store.Amount
+	for _, req := range requests {
+		got := req.Counters[0].Reading
+		if got.Reset != opened.Reset || req.Charged() && got.Epoch != opened.Epoch {
+			t.Errorf("a call read %+v in a window that was opened as %+v", got, opened)
+		}
+		if req.Charged() {
+			remaining = append(remaining, got.Remaining/one)
+		}
+	}
+	slices.Sort(remaining)
+	if want := []store.Amount{0, 1, 2, 3, 4, 5, 6, 7}; !slices.Equal(remaining, want) || used(t, s, window) != 9 {
+		t.Errorf("the allowed calls left %v and used %d, want %v and 9", remaining, used(t, s, window), want)
+	}
+	if ttl := client.PTTL(t.Context(), key).Val(); ttl <= 0 || ttl > time.Minute {
+		t.Errorf("the key's lifetime of a minute became %v", ttl)
 	}
 }
 

@@ -2,6 +2,9 @@ package redisstore
 
 import "time"
 
+// Senders is how many goroutines send calls to one node.
+const Senders = senders
+
 // Waiting is how many calls wait for a sender.
 func (s *Store) Waiting() int { return len(s.singleQueue.calls) }
 

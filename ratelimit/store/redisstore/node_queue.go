@@ -11,8 +11,10 @@ import (
 )
 
 const (
-	// With two senders, one gathers calls while Redis works for the other.
-	senders = 2
+	// With several senders, Redis works for one while the callers of another wake and call again.
+	senders = 3
+	// minShare is the least number of calls that is worth a script run of its own while more are waiting.
+	minShare = 16
 	// These keep one script run short, since Redis does nothing else meanwhile.
 	maxRoundTripCalls = 128
 	maxRoundTripKeys  = 1000
@@ -26,10 +28,12 @@ const (
 var errOverloaded = errors.New("redisstore: too many calls are waiting for Redis")
 
 // A nodeQueue sends calls to one Redis node, so that a dead node delays no other.
-// A free sender takes all waiting calls at once. It never waits to fill a batch.
+// A free sender takes its share of the waiting calls at once. It never waits to fill a batch.
 type nodeQueue struct {
 	store *Store
 	calls chan *call
+	// sending is how many calls the senders have taken and not finished with.
+	sending atomic.Int64
 	// redisTimeAtStart is Redis's time when the store was created, estimated from the latest reply.
 	redisTimeAtStart atomic.Int64
 	lastError        atomic.Pointer[error]
@@ -90,6 +94,7 @@ func (q *nodeQueue) runSender() {
 		if calls == nil {
 			return
 		}
+		q.sending.Add(int64(len(calls)))
 		r := current.Load()
 		started := time.Now()
 		r.load(calls, started)
@@ -101,6 +106,7 @@ func (q *nodeQueue) runSender() {
 		} else if failed {
 			r.retry()
 		}
+		q.sending.Add(-int64(len(calls)))
 		q.idle.Store(!failed && len(calls) == 1 && len(q.calls) == 0 && time.Since(started) < quickRoundTrip)
 		if !overdue.Stop() {
 			return
@@ -114,10 +120,18 @@ func (q *nodeQueue) runSender() {
 	}
 }
 
-// nextCalls waits for a call, and adds all that wait behind it. It returns nil
-// once the store is closed.
+// share is the most calls that a sender takes. If one took them all, Redis would have
+// nothing to do while their callers wake.
+func (q *nodeQueue) share() int {
+	unanswered := int(q.sending.Load()) + len(q.calls)
+	return min(max(unanswered/senders, minShare), maxRoundTripCalls)
+}
+
+// nextCalls waits for a call, and adds those that wait behind it, up to the sender's
+// share. It returns nil once the store is closed.
 func (q *nodeQueue) nextCalls(calls []*call) []*call {
-	for keys := 0; len(calls) < maxRoundTripCalls && keys < maxRoundTripKeys; {
+	share := q.share()
+	for keys := 0; len(calls) < share && keys < maxRoundTripKeys; {
 		var c *call
 		select {
 		case c = <-q.calls:
