@@ -12,7 +12,7 @@
 //
 // One script decides a call, with all its counters, penalties and its lease, in
 // one round trip and by Redis's clock. Calls that arrive while others are on
-// their way go together in the next run; a single call is sent at once. Single
+// their way are sent in batches, three at a time; a single call is sent at once. Single
 // calls keep one connection of a pool of ten or more, for up to 100 ms at a time.
 //
 // A denial that records nothing is repeated from memory for up to half a second.

@@ -124,3 +124,24 @@ func TestScanPatternIsNarrow(t *testing.T) {
 		t.Errorf("the pattern is %s, want %s", got, want)
 	}
 }
+
+func TestTheSendersTakeAWholeBurstAtOnceInEqualShares(t *testing.T) {
+	for burst, want := range map[int][]int{
+		minShare:     {minShare},
+		minShare + 1: {minShare, 1},
+		64:           {22, 22, 20},
+		200:          {67, 67, 66},
+	} {
+		q := &nodeQueue{store: &Store{ctx: t.Context()}, calls: make(chan *call, burst)}
+		for range burst {
+			q.calls <- &call{}
+		}
+		var got []int
+		for len(q.calls) > 0 {
+			got = append(got, len(q.nextCalls(nil)))
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("%d calls were sent as %v, want %v", burst, got, want)
+		}
+	}
+}

@@ -13,7 +13,7 @@ import (
 const (
 	// With several senders, Redis works for one while the callers of another wake and call again.
 	senders = 3
-	// minShare is the least number of calls that is worth a script run of its own while more are waiting.
+	// A sender takes at least minShare calls if that many are waiting, since each script run has a cost of its own.
 	minShare = 16
 	// These keep one script run short, since Redis does nothing else meanwhile.
 	maxRoundTripCalls = 128
@@ -94,7 +94,6 @@ func (q *nodeQueue) runSender() {
 		if calls == nil {
 			return
 		}
-		q.sending.Add(int64(len(calls)))
 		r := current.Load()
 		started := time.Now()
 		r.load(calls, started)
@@ -120,18 +119,18 @@ func (q *nodeQueue) runSender() {
 	}
 }
 
-// share is the most calls that a sender takes. If one took them all, Redis would have
-// nothing to do while their callers wake.
+// share is the most calls that a sender takes. If one sender took every waiting call,
+// Redis would have nothing to do while the callers wake.
 func (q *nodeQueue) share() int {
 	unanswered := int(q.sending.Load()) + len(q.calls)
-	return min(max(unanswered/senders, minShare), maxRoundTripCalls)
+	roundedUp := (unanswered + senders - 1) / senders
+	return min(max(roundedUp, minShare), maxRoundTripCalls)
 }
 
 // nextCalls waits for a call, and adds those that wait behind it, up to the sender's
 // share. It returns nil once the store is closed.
 func (q *nodeQueue) nextCalls(calls []*call) []*call {
-	share := q.share()
-	for keys := 0; len(calls) < share && keys < maxRoundTripKeys; {
+	for keys := 0; len(calls) < q.share() && keys < maxRoundTripKeys; {
 		var c *call
 		select {
 		case c = <-q.calls:
@@ -146,6 +145,7 @@ func (q *nodeQueue) nextCalls(calls []*call) []*call {
 			}
 		}
 		if c.state.Load() == pending || c.mustRun() {
+			q.sending.Add(1)
 			calls = append(calls, c)
 			keys = keys + len(c.keys)
 		}
