@@ -33,8 +33,8 @@ type table[K tableKey, V tableValue] struct {
 	count int
 }
 
-// These are in percent. An emptier table has shorter searches, but is slower, because
-// less of it fits in the processor's cache.
+// These say what percentage of the slots is in use after a resize, and at the next one. An
+// emptier table has shorter searches, but less of it fits in the processor's cache.
 const (
 	loadAfterResize = 73
 	maxLoad         = 84

@@ -150,6 +150,7 @@ func (c *call) wholeKeys() (n int) {
 	return n
 }
 
+// rule and call write what lua/counters.lua, lua/run.lua and lua/fast_path.lua read.
 func (p *packer) rule(rule *store.Rule, now store.Millis) {
 	var periodStart, periodEnd store.Millis
 	switch rule.Algorithm {

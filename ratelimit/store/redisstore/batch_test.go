@@ -102,12 +102,13 @@ func TestAFullRedisFailsOnlyTheCallsOfABatchThatWouldCharge(t *testing.T) {
 		tap := newTap(client)
 		spent := counter("spent", algorithm, per(1))
 		fresh := counter("fresh", algorithm, per(1))
-		expect(t, open(t, client, redisstore.Options{}), taking(spent), store.Allowed)
+		inUse := counter("in use", algorithm, per(5))
+		expect(t, open(t, client, redisstore.Options{}), taking(spent, inUse), store.Allowed)
 		must(t, client.ConfigSet(t.Context(), "maxmemory", "1").Err())
 
 		var requests []*store.Request
 		for range 3 {
-			requests = append(requests, taking(fresh), taking(fresh, spent))
+			requests = append(requests, taking(fresh), taking(fresh, spent), taking(inUse), taking(inUse, spent))
 		}
 		errs := decideTogether(t, open(t, client, redisstore.Options{}), tap, requests...)
 		for i := 0; i < len(requests); i += 2 {

@@ -2,8 +2,9 @@
 -- else. It gives the reply that run.lua would, in less time, because it makes
 -- no functions and few tables.
 
+-- batch.go packs a rule and a call in these sizes, with the fields that are read here first.
 local RULE_SIZE, CALL_SIZE = 44, 35
--- A state's amount in use follows this many bytes. Redis reads a text faster than a number.
+-- The offset of used in STATE. It is also given as text, because Redis is slow to format a number.
 local USED_AT, USED_AT_TEXT = 9, '9'
 -- These are the two lengths that a counter's text can have, packed for the reply.
 local NO_STATE, ONE_STATE = '\0\0\0\0', '\28\0\0\0'
@@ -67,7 +68,7 @@ while callCount > 0 do
       elseif (part > 0 and used + 1 or used) > c.capacity - cost then
         status = math.max(status, go.LIMITED)
       elseif c.isWindow and live then
-        -- Only the amount changes. Writing it in place makes no string or table for Lua to collect.
+        -- Without a ttl, charged is only the new amount. Writing that in place leaves Lua less to collect.
         c.charged = encode('<d', used + cost)
         c.ttl = false
       elseif c.isWindow then
@@ -89,8 +90,8 @@ while callCount > 0 do
         if c.ttl then
           problem = tryCall('SET', key, c.charged, 'PX', string.format(c.ttl < 2 ^ 31 and '%d' or '%.0f', c.ttl)).err
         else
-          local size = tryCall('SETRANGE', key, USED_AT_TEXT, c.charged)
-          problem = size ~= STATE_SIZE and size.err
+          local sizeOrError = tryCall('SETRANGE', key, USED_AT_TEXT, c.charged)
+          problem = sizeOrError ~= STATE_SIZE and sizeOrError.err
         end
         -- A full Redis refuses only a script's first write. The calls that write nothing keep their answers.
         if problem then
