@@ -60,7 +60,7 @@ func (r *roundTrip) pack(b *batch, calls []*call, now time.Time) {
 	p.uint(1+wholeKeys, 2)
 	p.uint(len(rules), 2)
 	p.uint(len(calls), 2)
-	p.flag(r.repeatsKeys(calls))
+	p.flag(features.fitsFastPath() && r.repeatsKeys(calls)) // only the fast path reads this
 	for _, rule := range rules {
 		p.rule(rule, cmp.Or(injected, q.redisTime(now)))
 	}

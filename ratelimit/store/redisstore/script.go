@@ -45,6 +45,8 @@ func (s *scripts) with(features feature) *script {
 	return s[features].Load()
 }
 
+func (f feature) fitsFastPath() bool { return f&^(usesWindow|usesBucket|usesIndex) == 0 }
+
 func (f feature) files() []string {
 	files := []string{"common", "packing", "batch_start"}
 	add := func(needed feature, name string) {
@@ -57,7 +59,7 @@ func (f feature) files() []string {
 	if f&usesIndex != 0 {
 		end = []string{"index", "batch_end"}
 	}
-	if f&^(usesWindow|usesBucket|usesIndex) == 0 {
+	if f.fitsFastPath() {
 		return slices.Concat(files, []string{"fast_path"}, end)
 	}
 	files = append(files, "helpers", "writes")
