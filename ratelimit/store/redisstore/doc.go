@@ -12,8 +12,9 @@
 //
 // One script decides a call, with all its counters, penalties and its lease, in
 // one round trip and by Redis's clock. Calls that arrive while others are on
-// their way are sent in batches, three at a time; a single call is sent at once. Single
-// calls keep one connection of a pool of ten or more, for up to 100 ms at a time.
+// their way are batched, and up to three round trips go to a node at once. A single
+// call is sent without waiting. Single calls keep one connection of a pool of ten
+// or more, for up to 100 ms at a time.
 //
 // A denial that records nothing is repeated from memory for up to half a second.
 // This store's own charges, refunds, settlements, set cooldowns and resets show at
