@@ -12,6 +12,7 @@ import (
 
 	"github.com/breather/breather/bot/bottest"
 	"github.com/breather/breather/internal/testing/redistest"
+	"github.com/breather/breather/internal/testing/tcpproxy"
 )
 
 // online runs the program with a token, on a local Discord of its own.
@@ -122,19 +123,19 @@ func TestShutdownAnswersEveryone(t *testing.T) {
 
 func TestLimitsOutlastRedis(t *testing.T) {
 	t.Parallel()
-	redis := redistest.NewProxy(t, redistest.Single(t))
+	redis := tcpproxy.New(t, redistest.Single(t))
 	_, d := online(t, launch{
 		args:   []string{"-store", "redis://" + redis.Addr()},
 		policy: "commands: {ping: 1/30m, daily: {on_store_error: deny}}",
 	})
 	wantReply(t, d.As("1"), "/daily", "100 coins")
 
-	redis.Set(redistest.Down)
+	redis.Set(tcpproxy.Down)
 	wantReply(t, d.As("1"), "/ping", "Pong")
 	wantReply(t, d.As("1"), "/ping", cooldown)
 	wantReply(t, d.As("2"), "/daily", "try again shortly")
 
-	redis.Set(redistest.Healthy)
+	redis.Set(tcpproxy.Healthy)
 	eventually(t, "Redis to be used again", func() bool {
 		reply, err := d.As("1").Slash("/daily").Reply(withTimeLimit(t))
 		return err == nil && strings.Contains(reply.Text(), cooldown)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/exemptions"
-	"github.com/breather/breather/internal/testing/redistest"
+	"github.com/breather/breather/internal/testing/tcpproxy"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/fallback"
@@ -17,8 +17,8 @@ import (
 )
 
 // throughProxy returns the database as it is reached through a proxy, which sees the text of each statement.
-func (d database) throughProxy(t *testing.T) (database, *redistest.Proxy) {
-	proxy := redistest.NewProxy(t, d.Addr)
+func (d database) throughProxy(t *testing.T) (database, *tcpproxy.Proxy) {
+	proxy := tcpproxy.New(t, d.Addr)
 	d.Addr = proxy.Addr()
 	return d.with(map[sqlstore.Dialect]string{sqlstore.PostgreSQL: "&default_query_exec_mode=exec", sqlstore.MySQL: "&interpolateParams=true"}), proxy
 }
@@ -59,13 +59,13 @@ func TestADatabaseThatIsDownOrHungIsAnOutage(t *testing.T) {
 		near := d.start(t, sqlstore.Options{})
 		proxied, proxy := d.throughProxy(t)
 		far := proxied.start(t, sqlstore.Options{Timeout: shortBudget})
-		for i, fault := range []redistest.Fault{redistest.Down, redistest.Stall} {
+		for i, fault := range []tcpproxy.Fault{tcpproxy.Down, tcpproxy.Stall} {
 			far.expectRecovery()
 			proxy.Set(fault)
 			far.expectOutage()
 			granted := strconv.Itoa(i + 1)
 			must(t, near.Engine.Grant(t.Context(), grantFor(granted)))
-			proxy.Set(redistest.Healthy)
+			proxy.Set(tcpproxy.Healthy)
 			eventually(t, "the grant to arrive", func() bool { return verdict(far.peek(by(granted, "ping"))) == "exempt" })
 			near.expectRemaining(by(bob, "strict"), 5)
 		}
@@ -75,7 +75,7 @@ func TestADatabaseThatIsDownOrHungIsAnOutage(t *testing.T) {
 func TestAProcessThatStartsDuringAnOutageCreatesItsTablesLater(t *testing.T) {
 	onEachServer(t, func(t *testing.T, d database) {
 		proxied, proxy := d.throughProxy(t)
-		proxy.Set(redistest.Down)
+		proxy.Set(tcpproxy.Down)
 		p := proxied.start(t, sqlstore.Options{Timeout: shortBudget})
 		behindFallback := fallback.New(p.Limits, fallback.Options{Logger: silent()})
 		t.Cleanup(func() { _ = behindFallback.Close() })
@@ -83,7 +83,7 @@ func TestAProcessThatStartsDuringAnOutageCreatesItsTablesLater(t *testing.T) {
 
 		p.take(by(ann, "ping"), "allowed", "limit")
 		p.take(by(ann, "strict"), "unavailable")
-		proxy.Set(redistest.Healthy)
+		proxy.Set(tcpproxy.Healthy)
 		p.expectRecovery()
 	})
 }

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/breather/breather/internal/testing/redistest"
+	"github.com/breather/breather/internal/testing/tcpproxy"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/sqlstore"
 )
@@ -107,11 +107,11 @@ func TestAWatcherFollowsARestoreFromABackup(t *testing.T) {
 		watcher.await(t, 1, "kept", "lost")
 
 		// The new history has a second change too, and goes beyond it.
-		proxy.Set(redistest.Down)
+		proxy.Set(tcpproxy.Down)
 		d.exec(t, "DELETE FROM breather_records", "INSERT INTO breather_records SELECT * FROM backup", "DELETE FROM breather_changes WHERE number > 1")
 		must(t, writer.Put(t.Context(), named("new")))
 		must(t, writer.Put(t.Context(), named("newer")))
-		proxy.Set(redistest.Healthy)
+		proxy.Set(tcpproxy.Healthy)
 		watcher.await(t, 2, "kept", "new", "newer")
 	})
 }
@@ -139,10 +139,10 @@ func TestAWatcherThatWasCutOffForLongLoadsAgain(t *testing.T) {
 		put("c")
 		watcher.await(t, 1, "a", "b", "c")
 
-		proxy.Set(redistest.Down)
+		proxy.Set(tcpproxy.Down)
 		put("d", "e")
 		sweep()
-		proxy.Set(redistest.Healthy)
+		proxy.Set(tcpproxy.Healthy)
 		watcher.await(t, 2, "a", "b", "c", "d", "e")
 	})
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/breather/breather/internal/testing/redistest"
 	"github.com/breather/breather/internal/testing/redistest/redisproc"
+	"github.com/breather/breather/internal/testing/tcpproxy"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/storeurl"
 )
@@ -123,8 +124,8 @@ func TestCluster(t *testing.T) {
 
 func TestFallback(t *testing.T) {
 	t.Parallel()
-	proxy := redistest.NewProxy(t, redistest.Single(t))
-	proxy.Set(redistest.Down)
+	proxy := tcpproxy.New(t, redistest.Single(t))
+	proxy.Set(tcpproxy.Down)
 	opts := storeurl.Options{Timeout: 50 * time.Millisecond, Logger: slog.New(slog.DiscardHandler)}
 	if open(t, "redis://"+proxy.Addr(), opts).Decide(t.Context(), daily()) == nil {
 		t.Error("a call succeeded with no Redis and no fallback")

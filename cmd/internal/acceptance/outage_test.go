@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/internal/testing/redistest"
+	"github.com/breather/breather/internal/testing/tcpproxy"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/storeurl"
@@ -22,12 +23,12 @@ func openURL(t *testing.T, url string, opts storeurl.Options) closableStore {
 }
 
 // behindFallback returns a process with a clear way to Redis, and one whose way has the fault.
-func behindFallback(t *testing.T, fault redistest.Fault) (p pair) {
+func behindFallback(t *testing.T, fault tcpproxy.Fault) (p pair) {
 	addr := redistest.Single(t)
 	p.near = start(t, lenientAndStrict, ratelimit.Options{Store: openRedis(t, redistest.Client(t, addr))})
 	must(t, p.near.Grant(t.Context(), grantFor(bob)))
 	p.near.take(by(ann, "daily"), "allowed")
-	p.proxy = redistest.NewProxy(t, addr)
+	p.proxy = tcpproxy.New(t, addr)
 	p.proxy.Set(fault)
 	p.far = start(t, lenientAndStrict, ratelimit.Options{Store: openURL(t, "redis://"+p.proxy.Addr(), storeurl.Options{Fallback: true})})
 	return p
@@ -35,9 +36,9 @@ func behindFallback(t *testing.T, fault redistest.Fault) (p pair) {
 
 func TestLimitsAndGrantsOutlastAnOutage(t *testing.T) {
 	t.Parallel()
-	p, ctx := behindFallback(t, redistest.Healthy), t.Context()
+	p, ctx := behindFallback(t, tcpproxy.Healthy), t.Context()
 	p.far.await(by(bob, "ping"), "exempt")
-	p.proxy.Set(redistest.Down)
+	p.proxy.Set(tcpproxy.Down)
 
 	if d := p.far.take(by(ann, "ping"), "allowed", "limit", "limit"); d.Outage == nil || !p.far.Stats().Degraded {
 		t.Error("the outage does not show")
@@ -55,7 +56,7 @@ func TestLimitsAndGrantsOutlastAnOutage(t *testing.T) {
 	}
 	p.far.take(by(ann, "ping"), "limit")
 
-	p.proxy.Set(redistest.Healthy)
+	p.proxy.Set(tcpproxy.Healthy)
 	p.far.await(by(ann, "daily"), "limit")
 	p.far.take(by(bob, "ping"), "exempt")
 	p.near.take(by(bob, "daily"), "allowed")
@@ -63,7 +64,7 @@ func TestLimitsAndGrantsOutlastAnOutage(t *testing.T) {
 
 func TestAProcessThatStartsDuringAnOutageCatchesUp(t *testing.T) {
 	t.Parallel()
-	p := behindFallback(t, redistest.Down)
+	p := behindFallback(t, tcpproxy.Down)
 	p.far.take(by(ann, "ping"), "allowed", "limit")
 	p.far.take(by(ann, "daily"), "unavailable")
 	if _, err := p.far.Revoke(t.Context(), grantFor(bob)); err == nil {
@@ -72,7 +73,7 @@ func TestAProcessThatStartsDuringAnOutageCatchesUp(t *testing.T) {
 	if _, err := p.far.UnsetOverride(t.Context(), ratelimit.Override{Guild: home, Command: "ping"}); err == nil {
 		t.Error("an unset succeeded, though nothing is known of the overrides")
 	}
-	p.proxy.Set(redistest.Healthy)
+	p.proxy.Set(tcpproxy.Healthy)
 	p.far.await(by(bob, "ping"), "exempt")
 	p.far.await(by(ann, "daily"), "limit")
 }
@@ -96,9 +97,9 @@ func TestTheCeilingSpansNamedStores(t *testing.T) {
 
 func TestANamedStoreStillDeniesWhileTheCeilingsIsDown(t *testing.T) {
 	t.Parallel()
-	disk, proxy := openDisk(t), redistest.NewProxy(t, redistest.Single(t))
+	disk, proxy := openDisk(t), tcpproxy.New(t, redistest.Single(t))
 	start(t, dailyOnDisk, ratelimit.Options{Stores: disk}).take(by(ann, "daily"), "allowed")
-	proxy.Set(redistest.Down)
+	proxy.Set(tcpproxy.Down)
 	p := start(t, dailyOnDisk, ratelimit.Options{Store: openURL(t, "redis://"+proxy.Addr(), storeurl.Options{}), Stores: disk})
 	p.take(by(ann, "daily"), "limit")
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/breather/breather/internal/testing/redistest"
+	"github.com/breather/breather/internal/testing/tcpproxy"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store/replicated"
 )
@@ -23,12 +24,12 @@ func openReplicated(t *testing.T, client redis.UniversalClient) closableStore {
 // A pair is two processes on one Redis. The far one reaches it through the proxy.
 type pair struct {
 	near, far process
-	proxy     *redistest.Proxy
+	proxy     *tcpproxy.Proxy
 }
 
 func startPair(t *testing.T, open opener, policies string, opts ratelimit.Options) (p pair) {
 	addr := redistest.Single(t)
-	p.proxy = redistest.NewProxy(t, addr)
+	p.proxy = tcpproxy.New(t, addr)
 	opts.Store = open(t, redistest.Client(t, addr))
 	p.near = start(t, policies, opts)
 	opts.Store = open(t, redistest.Client(t, p.proxy.Addr()))
@@ -119,8 +120,8 @@ func TestTheSlotOfAProcessThatIsGoneLapses(t *testing.T) {
 	t.Parallel()
 	p := startPair(t, openRedis, oneAtATime, ratelimit.Options{LeaseTTL: 300 * time.Millisecond})
 	awaitEvent(t, "the first job to run", p.far.do(by(ann, "imagine")).running)
-	p.proxy.Set(redistest.Down)
-	defer p.proxy.Set(redistest.Healthy)
+	p.proxy.Set(tcpproxy.Down)
+	defer p.proxy.Set(tcpproxy.Healthy)
 	awaitEvent(t, "the second job to run", p.near.do(by(bob, "imagine")).running)
 }
 

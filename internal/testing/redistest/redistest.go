@@ -1,5 +1,4 @@
-// Package redistest gives a test a Redis of its own, and a proxy that breaks
-// the way to it.
+// Package redistest gives a test a Redis of its own.
 //
 // With no redis-server on the PATH, [Single] runs miniredis and the others skip
 // the test and say so. If BREATHER_REQUIRE_REDIS is set they all fail instead.
@@ -7,6 +6,7 @@ package redistest
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"io"
@@ -52,6 +52,29 @@ func Cluster(t testing.TB) *redisproc.Cluster {
 func Sentinel(t testing.TB) *redisproc.Sentinel {
 	t.Helper()
 	return run(t, redisproc.StartSentinel)
+}
+
+// Freeze stops the servers as a frozen host would: their connections stay open,
+// and nothing answers. They go on when the test calls thaw. Where a process
+// cannot be stopped, the test is skipped.
+func Freeze(t testing.TB, servers ...*redisproc.Server) (thaw func()) {
+	t.Helper()
+	for _, server := range servers {
+		err := server.Freeze()
+		if errors.Is(err, errors.ErrUnsupported) {
+			t.Skip("this system cannot stop a process")
+		}
+		if err != nil {
+			t.Fatalf("freezing Redis: %v", err)
+		}
+	}
+	return func() {
+		for _, server := range servers {
+			if err := server.Thaw(); err != nil {
+				t.Errorf("thawing Redis: %v", err)
+			}
+		}
+	}
 }
 
 // Client returns a client with default options, closed when the test ends.

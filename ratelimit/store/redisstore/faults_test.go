@@ -16,14 +16,15 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/breather/breather/internal/testing/redistest"
+	"github.com/breather/breather/internal/testing/tcpproxy"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/redisstore"
 )
 
 // proxied returns a store behind a proxy, and another with a clear way.
-func proxied(t *testing.T, timeout time.Duration) (s *redisstore.Store, proxy *redistest.Proxy, direct *redisstore.Store) {
+func proxied(t *testing.T, timeout time.Duration) (s *redisstore.Store, proxy *tcpproxy.Proxy, direct *redisstore.Store) {
 	addr := redistest.Single(t)
-	proxy = redistest.NewProxy(t, addr)
+	proxy = tcpproxy.New(t, addr)
 	return open(t, redistest.Client(t, proxy.Addr()), redisstore.Options{Timeout: timeout}), proxy,
 		open(t, redistest.Client(t, addr), redisstore.Options{})
 }
@@ -88,14 +89,14 @@ func TestACallThatWasNeverAnswered(t *testing.T) {
 			req.Strict, req.Lease = strict, lease("lost")
 			warm(t, s, req)
 
-			proxy.Set(redistest.DropReplies)
+			proxy.Set(tcpproxy.DropReplies)
 			if s.Decide(t.Context(), req) == nil {
 				t.Fatal("the call was answered")
 			}
 			*req = store.Request{} // the store must have let go of it
 			expect(t, direct, &store.Request{Lease: lease("next")}, store.Busy)
 
-			proxy.Set(redistest.Healthy)
+			proxy.Set(tcpproxy.Healthy)
 			redistest.Eventually(t, "the lease to be freed", func() bool {
 				next := store.Request{Lease: lease("next")}
 				return direct.Decide(t.Context(), &next) == nil && next.Charged()
@@ -127,7 +128,7 @@ func TestACanceledCallIsRefunded(t *testing.T) {
 func TestWhatReachesRedisTooLateDoesNothing(t *testing.T) {
 	t.Parallel()
 	server := redistest.Server(t)
-	client, proxy := redistest.Client(t, server.Addr()), redistest.NewProxy(t, server.Addr())
+	client, proxy := redistest.Client(t, server.Addr()), tcpproxy.New(t, server.Addr())
 	s, direct := open(t, redistest.Client(t, proxy.Addr()), redisstore.Options{Timeout: 2 * time.Second}), open(t, client, redisstore.Options{})
 	c := counter("ping", store.FixedWindow, per(5))
 	must(t, direct.Put(t.Context(), record("loads the script", "1")))
@@ -137,13 +138,13 @@ func TestWhatReachesRedisTooLateDoesNothing(t *testing.T) {
 	} {
 		warm(t, s, taking(c))
 		must(t, client.FlushAll(t.Context()).Err())
-		proxy.Set(redistest.Stall)
+		proxy.Set(tcpproxy.Stall)
 		must(t, client.ConfigResetStat(t.Context()).Err())
 		if call() == nil {
 			t.Fatalf("%s got through", name)
 		}
 		time.Sleep(5 * time.Millisecond) // Redis's clock counts whole milliseconds
-		proxy.Set(redistest.Healthy)
+		proxy.Set(tcpproxy.Healthy)
 		redistest.Eventually(t, name+" to arrive", func() bool { return strings.Contains(client.Info(t.Context(), "commandstats").Val(), "cmdstat_set:") })
 		if keys := allKeys(t, client); slices.ContainsFunc(keys, func(key string) bool { return !strings.Contains(key, "rl:reply:") }) {
 			t.Errorf("%s that came late wrote %q", name, keys)
@@ -161,7 +162,7 @@ func TestTheBudgetHoldsWithAnyClient(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			proxy := redistest.NewProxy(t, redistest.Single(t))
+			proxy := tcpproxy.New(t, redistest.Single(t))
 			opts.Addr = proxy.Addr()
 			var client redis.UniversalClient = redis.NewClient(&opts)
 			if name == "cluster" {
@@ -173,8 +174,8 @@ func TestTheBudgetHoldsWithAnyClient(t *testing.T) {
 			if name != "cluster" {
 				warm(t, s, taking(c))
 			}
-			proxy.Set(redistest.Stall) // for good, so only the budget can end these
-			defer proxy.Set(redistest.Down)
+			proxy.Set(tcpproxy.Stall) // for good, so only the budget can end these
+			defer proxy.Set(tcpproxy.Down)
 			_, listErr := s.List(t.Context(), table, home)
 			_, resetErr := s.Reset(t.Context(), store.Filter{Prefixes: []string{prefix}})
 			s.Watch(table, func(store.Update) { t.Error("a watcher was updated") })()

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/internal/testing/redistest"
+	"github.com/breather/breather/internal/testing/tcpproxy"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/redisstore"
 )
@@ -64,21 +65,21 @@ func (m *watchedRecords) await(t *testing.T, want ...string) {
 func TestAWatcherOutlastsWhatBefallsRedis(t *testing.T) {
 	t.Parallel()
 	server := redistest.Server(t)
-	client, proxy := redistest.Client(t, server.Addr()), redistest.NewProxy(t, server.Addr())
+	client, proxy := redistest.Client(t, server.Addr()), tcpproxy.New(t, server.Addr())
 	writer := open(t, client, redisstore.Options{})
 	put := func(name, value string) { must(t, writer.Put(t.Context(), record(name, value))) }
 
 	put("a", "1")
-	proxy.Set(redistest.Down)
+	proxy.Set(tcpproxy.Down)
 	m := watch(t, open(t, redistest.Client(t, proxy.Addr()), redisstore.Options{Timeout: time.Second}))
-	proxy.Set(redistest.Healthy)
+	proxy.Set(tcpproxy.Healthy)
 	m.await(t, "a=1")
 
-	for i, fault := range []redistest.Fault{redistest.Down, redistest.DropReplies, redistest.Stall} {
+	for i, fault := range []tcpproxy.Fault{tcpproxy.Down, tcpproxy.DropReplies, tcpproxy.Stall} {
 		proxy.Set(fault)
 		put("a", fmt.Sprint(i+2))
 		time.Sleep(250 * time.Millisecond) // for a poll to meet the fault
-		proxy.Set(redistest.Healthy)
+		proxy.Set(tcpproxy.Healthy)
 		m.await(t, fmt.Sprint("a=", i+2))
 	}
 	if _, loads := m.state(); loads != 1 {
@@ -89,10 +90,10 @@ func TestAWatcherOutlastsWhatBefallsRedis(t *testing.T) {
 	must(t, client.Save(t.Context()).Err())
 	put("lost", "1")
 	m.await(t, "a=4", "lost=1")
-	proxy.Set(redistest.Down)
+	proxy.Set(tcpproxy.Down)
 	must(t, server.Restart())
 	put("b", "1")
-	proxy.Set(redistest.Healthy)
+	proxy.Set(tcpproxy.Healthy)
 	m.await(t, "a=4", "b=1")
 
 	must(t, client.FlushAll(t.Context()).Err())
@@ -105,9 +106,9 @@ func TestAPutWaitsForAWatchersFirstUpdate(t *testing.T) {
 	t.Parallel()
 	s, proxy, direct := proxied(t, 2*time.Second)
 	must(t, direct.Put(t.Context(), record("a", "1")))
-	proxy.Set(redistest.Down)
+	proxy.Set(tcpproxy.Down)
 	m := watch(t, s)
-	proxy.Set(redistest.Healthy)
+	proxy.Set(tcpproxy.Healthy)
 	redistest.Eventually(t, "a write", func() bool { return s.Put(t.Context(), record("b", "2")) == nil })
 	if !m.holds("a=1", "b=2") {
 		t.Error("Put returned before its watcher knew")

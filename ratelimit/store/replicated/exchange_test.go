@@ -16,6 +16,7 @@ import (
 
 	"github.com/breather/breather/internal/testing/redistest"
 	"github.com/breather/breather/internal/testing/redistest/redisproc"
+	"github.com/breather/breather/internal/testing/tcpproxy"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -99,7 +100,7 @@ func TestLostRepliesChargeNobodyTwice(t *testing.T) {
 	t.Parallel()
 	addr := redistest.Single(t)
 	forAlgorithms(t, func(t *testing.T, algorithm store.Algorithm) {
-		proxy, c, opts := redistest.NewProxy(t, addr), counter(algorithm, 10*one, day), Options{Now: new(testClock).now}
+		proxy, c, opts := tcpproxy.New(t, addr), counter(algorithm, 10*one, day), Options{Now: new(testClock).now}
 		a, b := open(t, clientWithoutRetries(t, proxy.Addr()), opts), open(t, redistest.Client(t, addr), opts)
 		for range 3 {
 			a.replica.take(c)
@@ -132,10 +133,10 @@ func TestAnUpdateThatArrivesLateChangesNothing(t *testing.T) {
 func TestAnOutageIsReportedAndMadeUpFor(t *testing.T) {
 	t.Parallel()
 	addr, c := redistest.Single(t), counter(store.FixedWindow, 3*one, day)
-	for name, fault := range map[string]redistest.Fault{"down": redistest.Down, "stalled": redistest.Stall, "mute": redistest.DropReplies} {
+	for name, fault := range map[string]tcpproxy.Fault{"down": tcpproxy.Down, "stalled": tcpproxy.Stall, "mute": tcpproxy.DropReplies} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			proxy := redistest.NewProxy(t, addr)
+			proxy := tcpproxy.New(t, addr)
 			noTimeout := redis.NewClient(&redis.Options{Addr: proxy.Addr(), ReadTimeout: -1})
 			t.Cleanup(func() { noTimeout.Close() })
 			var log strings.Builder
@@ -156,7 +157,7 @@ func TestAnOutageIsReportedAndMadeUpFor(t *testing.T) {
 				t.Fatal("a reset that reached nobody succeeded")
 			}
 			b.replica.take(c)
-			proxy.Set(redistest.Healthy)
+			proxy.Set(tcpproxy.Healthy)
 			redistest.Eventually(t, "both to know both charges", func() bool {
 				return a.replica.peek(c).Remaining == one && b.replica.peek(c).Remaining == one && !a.Report().Degraded
 			})
@@ -170,10 +171,10 @@ func TestAnOutageIsReportedAndMadeUpFor(t *testing.T) {
 
 func TestCloseSaysWhenItCouldNotFlush(t *testing.T) {
 	t.Parallel()
-	proxy := redistest.NewProxy(t, redistest.Single(t))
+	proxy := tcpproxy.New(t, redistest.Single(t))
 	s := open(t, clientWithoutRetries(t, proxy.Addr()), Options{})
 	s.replica.take(counter(store.FixedWindow, one, day))
-	proxy.Set(redistest.Down)
+	proxy.Set(tcpproxy.Down)
 	if err := s.Close(); err == nil {
 		t.Fatal("Close lost a charge and said nothing")
 	}

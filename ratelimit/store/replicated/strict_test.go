@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/internal/testing/redistest"
+	"github.com/breather/breather/internal/testing/tcpproxy"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -90,7 +91,7 @@ func TestAStrictPartialTakeGetsWhatAnotherLeft(t *testing.T) {
 func TestAStrictCallThatRedisDoesNotConfirmFailsAndCostsNothing(t *testing.T) {
 	t.Parallel()
 	addr, daily := redistest.Single(t), counter(store.FixedWindow, one, day)
-	proxy := redistest.NewProxy(t, addr)
+	proxy := tcpproxy.New(t, addr)
 	s := open(t, clientWithoutRetries(t, proxy.Addr()), Options{})
 	proxy.LoseReplies(1, "evalsha")
 	for _, when := range []string{"as the outage began", "during the outage"} {
@@ -107,13 +108,13 @@ func TestAProcessThatStartsDuringAnOutageGivesNoSecondReward(t *testing.T) {
 	t.Parallel()
 	addr, daily := redistest.Single(t), counter(store.FixedWindow, one, day)
 	expectClaim(t, open(t, redistest.Client(t, addr), Options{}), daily, store.Allowed)
-	proxy := redistest.NewProxy(t, addr)
-	proxy.Set(redistest.Stall)
+	proxy := tcpproxy.New(t, addr)
+	proxy.Set(tcpproxy.Stall)
 	s := open(t, clientWithoutRetries(t, proxy.Addr()), Options{Interval: 5 * time.Millisecond, Timeout: time.Second})
 	if _, err := claim(t, s, daily); err == nil || !s.Report().Degraded {
 		t.Fatalf("before catching up the error is %v and the report %+v", err, s.Report())
 	}
-	proxy.Set(redistest.Healthy)
+	proxy.Set(tcpproxy.Healthy)
 	redistest.Eventually(t, "a denial", func() bool {
 		req, err := claim(t, s, daily)
 		if err == nil && req.Charged() {

@@ -1,10 +1,14 @@
-package redistest
+// Package tcpproxy stands between a test's clients and a server on loopback, and
+// delays or breaks their traffic. It knows no protocol, so it serves Redis, SQL
+// and TLS alike.
+package tcpproxy
 
 import (
 	"bytes"
 	"net"
 	"sync"
 	"testing"
+	"time"
 )
 
 // A Fault is the way in which a [Proxy] treats traffic.
@@ -33,11 +37,16 @@ type Proxy struct {
 	links   map[*link]struct{}
 	trigger []byte
 	toLose  int
+	// roundTrip is what the proxy adds to a request and its reply together.
+	roundTrip time.Duration
+	accepted  int
 }
 
 // A link is a client's connection together with the proxy's to the server.
 type link struct {
 	client, server net.Conn
+	// established is when a distant client would have finished connecting.
+	established time.Time
 	// cutAtReply means that the link is cut when the next reply arrives.
 	cutAtReply bool
 }
@@ -47,8 +56,8 @@ func (l *link) cut() {
 	_ = l.server.Close()
 }
 
-// NewProxy returns a healthy proxy, closed when the test ends.
-func NewProxy(t testing.TB, target string) *Proxy {
+// New returns a healthy proxy, closed when the test ends.
+func New(t testing.TB, target string) *Proxy {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -77,6 +86,35 @@ func (p *Proxy) Set(fault Fault) {
 		p.cutAll()
 	}
 	p.changed.Broadcast()
+}
+
+// SetRoundTrip makes the server seem so far away, for open connections and new
+// ones. Data takes half of the time in each direction, however much of it is on
+// the way. A new connection takes one round trip more, as TCP's handshake does.
+func (p *Proxy) SetRoundTrip(roundTrip time.Duration) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.roundTrip = roundTrip
+}
+
+func (p *Proxy) currentRoundTrip() time.Duration {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.roundTrip
+}
+
+// Accepted is the number of connections that clients have made.
+func (p *Proxy) Accepted() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.accepted
+}
+
+// Open is the number of connections that are open.
+func (p *Proxy) Open() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.links)
 }
 
 // Cut closes the open connections. New ones are not affected.
@@ -115,6 +153,8 @@ func (p *Proxy) accept() {
 		l := &link{client: client, server: server}
 		p.mu.Lock()
 		p.links[l] = struct{}{}
+		p.accepted++
+		l.established = time.Now().Add(p.roundTrip)
 		if p.fault == Down {
 			l.cut()
 		}
@@ -124,21 +164,46 @@ func (p *Proxy) accept() {
 	}
 }
 
+// A chunk is data on its way through the proxy.
+type chunk struct {
+	data []byte
+	due  time.Time
+}
+
+// forward carries one direction of a link, until either end closes.
 func (p *Proxy) forward(l *link, from, to net.Conn) {
-	buffer := make([]byte, 64<<10)
-	for {
-		n, err := from.Read(buffer)
-		if err == nil && p.passes(l, from, buffer[:n]) {
-			_, err = to.Write(buffer[:n])
+	chunks := make(chan chunk, 1024)
+	p.running.Go(func() { p.receive(l, from, chunks) })
+	for c := range chunks {
+		time.Sleep(time.Until(c.due))
+		if !p.passes(l, from, c.data) {
+			continue
 		}
-		if err != nil {
-			break
+		if _, err := to.Write(c.data); err != nil {
+			l.cut()
 		}
 	}
 	l.cut()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	delete(p.links, l)
+}
+
+// receive reads ahead of forward, so that delays overlap and do not add up.
+func (p *Proxy) receive(l *link, from net.Conn, chunks chan<- chunk) {
+	defer close(chunks)
+	buffer := make([]byte, 64<<10)
+	for {
+		n, err := from.Read(buffer)
+		if err != nil {
+			return
+		}
+		sent := time.Now()
+		if sent.Before(l.established) {
+			sent = l.established
+		}
+		chunks <- chunk{data: bytes.Clone(buffer[:n]), due: sent.Add(p.currentRoundTrip() / 2)}
+	}
 }
 
 // passes waits out a stall, and says whether the data goes on.
