@@ -2,6 +2,7 @@ package ratelimit
 
 import (
 	"context"
+	"errors"
 	"math"
 	"time"
 
@@ -96,7 +97,7 @@ func (ev *evaluation) decide(ctx context.Context, d *Decision) error {
 		if ev.req.Charged() {
 			d.chargeID = ev.serial
 		}
-	case ev.policy.denyOnError || transaction.Marked(ctx):
+	case ev.policy.denyOnError || transaction.Marked(ctx) || errors.Is(outage, store.ErrBusy):
 		d.Outcome = Denied
 		d.Reason = ReasonUnavailable
 		d.Outage = outage

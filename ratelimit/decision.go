@@ -36,7 +36,8 @@ const (
 	ReasonQueueFull Reason = "queue-full"
 	// ReasonQueueTimeout means that its turn did not, or could not, come in time.
 	ReasonQueueTimeout Reason = "queue-timeout"
-	// ReasonUnavailable means that the store failed, under [DenyOnError].
+	// ReasonUnavailable means that the store failed under [DenyOnError], or was too
+	// busy to decide; see [store.ErrBusy].
 	ReasonUnavailable Reason = "unavailable"
 )
 

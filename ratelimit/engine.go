@@ -119,6 +119,7 @@ type Engine struct {
 	loadsPausedUntil atomic.Int64
 
 	storeWarnings *sampledlog.Log
+	busyWarnings  *sampledlog.Log
 	// warnedOfNoKey holds the commands that were called without the custom key that they count by.
 	warnedOfNoKey boundedmap.Map[string, struct{}]
 	// warnedOfNoLimit holds the commands without a limit whose cooldown was set.
@@ -145,6 +146,7 @@ func New(opts Options) (*Engine, error) {
 	clock := clock.New(opts.Now)
 	e.now = func() time.Time { return clock.Wall().Time() }
 	e.storeWarnings = sampledlog.New(e.logger, e.now)
+	e.busyWarnings = sampledlog.New(e.logger, e.now)
 	e.evaluations.New = func() any { return e.newEvaluation() }
 	if e.store == nil {
 		e.ownStore = memstore.New(memstore.Options{Now: opts.Now})

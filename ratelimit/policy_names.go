@@ -87,7 +87,8 @@ var missingScopes = enum.Set[MissingScope]{Name: "missing_scope", Values: []Miss
 // UnmarshalText reads "user" or "skip" in any letter case.
 func (m *MissingScope) UnmarshalText(text []byte) error { return missingScopes.Unmarshal(m, text) }
 
-// OnStoreError says what becomes of a call when its store fails.
+// OnStoreError says what becomes of a call when its store fails. A store that is only
+// busy has not failed: such a call is always denied as [ReasonUnavailable].
 type OnStoreError string
 
 const (

@@ -2,8 +2,15 @@ package store
 
 import (
 	"context"
+	"errors"
 	"slices"
 )
+
+// ErrBusy is what a store wraps in its error when an operation ran out of time waiting
+// for a lock or a connection, while the back end was answering. That is no outage: the
+// engine denies the call as unavailable whatever its policy says of store errors, and
+// no fallback answers it.
+var ErrBusy = errors.New("the store is busy")
 
 // A Store keeps counters, penalties, leases and records. It is safe for
 // concurrent use. This interface never grows: further abilities are optional

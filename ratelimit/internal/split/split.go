@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/breather/breather/ratelimit/store"
@@ -52,7 +53,7 @@ func Decide(ctx context.Context, req *store.Request, parts []Part) error {
 	}
 	// The parts are read even after an error. An error may let the call run, which
 	// must not happen if another part denies it.
-	err = cmp.Or(err, r.peek(ctx, asked))
+	err = graver(err, r.peek(ctx, asked))
 	if err == nil && req.Verdict == store.Limited && req.Mode != store.Peek {
 		err = r.recordViolations(ctx)
 	}
@@ -60,6 +61,15 @@ func Decide(ctx context.Context, req *store.Request, parts []Part) error {
 		return nil // one part's denial stands, whatever became of the others
 	}
 	return err
+}
+
+// graver returns the first of two errors, unless the second says that a place is busy.
+// An outage may let the call run, and a busy place never does.
+func graver(first, second error) error {
+	if errors.Is(second, store.ErrBusy) {
+		return second
+	}
+	return cmp.Or(first, second)
 }
 
 // An attempt decides a request once, with a smaller request for each part.
@@ -92,7 +102,11 @@ func (r attempt) take(ctx context.Context) (int, error) {
 	for i := range r.parts {
 		err := r.ask(ctx, i, store.Take, store.Forever)
 		if err != nil {
-			return i + 1, errors.Join(err, r.rollBack(ctx, i))
+			if stuck := r.rollBack(ctx, i); stuck != nil {
+				// Only its text is kept, because the kind of the error decides whether the call runs.
+				err = fmt.Errorf("%w; giving back an earlier charge: %s", err, stuck.Error())
+			}
+			return i + 1, err
 		}
 		if r.req.Verdict != store.Allowed {
 			// The denial stands even if a charge stays: an error would let the call run.
@@ -117,11 +131,11 @@ func (r attempt) rollBack(ctx context.Context, n int) error {
 }
 
 // peek reads every part but the last of the first asked parts, whose answer is
-// already known. It returns the first error.
+// already known. It goes on after an error.
 func (r attempt) peek(ctx context.Context, asked int) (failed error) {
 	for i := range r.parts {
 		if i != asked-1 {
-			failed = cmp.Or(failed, r.ask(ctx, i, store.Peek, 0))
+			failed = graver(failed, r.ask(ctx, i, store.Peek, 0))
 		}
 	}
 	return failed

@@ -2,6 +2,7 @@ package fallback
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -111,7 +112,7 @@ func (b *breaker) probeUntilBack() {
 		if sample == nil {
 			return
 		}
-		if err := b.probe(b.ctx, sample); err == nil {
+		if err := b.probe(b.ctx, sample); err == nil || errors.Is(err, store.ErrBusy) {
 			b.succeeded()
 		} else if b.ctx.Err() == nil && b.degraded() {
 			b.warn(err)

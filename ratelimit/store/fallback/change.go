@@ -63,7 +63,7 @@ func (s *Store) SetCooldown(ctx context.Context, counters []store.Counter, wait 
 	switch {
 	case transaction.Marked(ctx): // memory cannot roll back with the caller's transaction
 		return err
-	case err != nil && (errors.Is(err, errors.ErrUnsupported) || contextEnded(ctx)):
+	case err != nil && (errors.Is(err, errors.ErrUnsupported) || errors.Is(err, store.ErrBusy) || contextEnded(ctx)):
 		return err
 	case err != nil || s.breaker.degraded():
 		return errors.Join(err, s.local.SetCooldown(ctx, counters, wait))

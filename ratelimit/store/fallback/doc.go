@@ -12,7 +12,8 @@
 // or read-only primary still answers reads. The write charges no user.
 // It logs the outage once in 30 seconds, and [Store.Report] says Degraded.
 //
-// A call whose own context has ended gets the error: that is not an outage.
+// A call whose own context has ended gets the error: that is not an outage. Nor is
+// [store.ErrBusy]: such a call is denied, and does not count towards the breaker.
 //
 // Nothing is copied between the two stores. The memory starts without the
 // primary's counts, penalties and leases, each process counts alone, and what it

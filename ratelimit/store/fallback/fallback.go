@@ -76,7 +76,7 @@ func (s *Store) Close() error {
 
 // Decide implements [store.Store]. An answer from memory has Outage set, and
 // Fallback on each counter. It fails only a strict request, one in the caller's
-// SQL transaction, or one whose context has ended.
+// SQL transaction, one that the primary is too busy for, or one whose context has ended.
 func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 	if transaction.Marked(ctx) {
 		// Memory cannot commit with the caller's transaction, and one failed transaction is no outage.
@@ -92,7 +92,7 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 			}
 			return nil
 		}
-		if contextEnded(ctx) {
+		if contextEnded(ctx) || errors.Is(outage, store.ErrBusy) {
 			return outage
 		}
 		s.breaker.failed(req, outage)
