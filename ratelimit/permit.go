@@ -27,7 +27,9 @@ type Permit struct {
 	// waiter is set while the call is queued.
 	waiter *waiter
 	// held is nil if the call holds nothing that must be freed.
-	held     *holdings
+	held *holdings
+	// leaseCtx is what a lease is renewed and released with; see [renewedLease.ctx].
+	leaseCtx *context.Context
 	finished atomic.Bool
 	// chargeClosed means that the charge has been refunded or settled.
 	chargeClosed atomic.Bool
@@ -103,7 +105,7 @@ func (p *Permit) reserve(call *Call, opts ReserveOptions) error {
 	}
 	if ev.tookLease(&p.decision) {
 		p.held = ev.newHoldings()
-		p.held.keepLease(p.ctx, ev)
+		p.keepLease(ev)
 	}
 	ev.report(&p.decision)
 	ev.end()
@@ -138,7 +140,7 @@ func (p *Permit) Wait(ctx context.Context) error {
 	}
 	p.decision = w.decision
 	if w.ev.tookLease(&p.decision) {
-		p.held.keepLease(p.ctx, w.ev)
+		p.keepLease(w.ev)
 	}
 	w.ev.reportAfterWait(&p.decision, time.Since(w.joined))
 	if !p.Allowed() {
@@ -182,7 +184,7 @@ func (p *Permit) Settle(ctx context.Context, cost float64) error {
 // Only the first Done or Fail has an effect, so it is safe to defer.
 func (p *Permit) Done() {
 	if !p.finished.Swap(true) {
-		p.held.release()
+		p.release()
 	}
 }
 
@@ -198,7 +200,13 @@ func (p *Permit) Fail() {
 			p.engine.logger.Warn("could not refund a failed job", "command", policy.path, "error", err)
 		}
 	}
+	p.release()
+}
+
+// release frees what the permit holds.
+func (p *Permit) release() {
 	p.held.release()
+	runtime.KeepAlive(p.leaseCtx)
 }
 
 // A Job is the work that a call stands for.
@@ -230,7 +238,7 @@ func (e *Engine) Do(ctx context.Context, call Call, job Job) (Decision, error) {
 	succeeded := false // a panic is a failure too
 	defer func() {
 		if succeeded {
-			p.held.release()
+			p.release()
 		} else {
 			p.Fail()
 		}

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+	"weak"
 
 	"github.com/breather/breather/queue"
 	"github.com/breather/breather/ratelimit/store"
@@ -37,8 +38,8 @@ func (ev *evaluation) tookLease(d *Decision) bool {
 	return ev.req.Lease != nil && d.Outcome == Allowed
 }
 
-// holdings are what a permit must free. They do not point to the permit, so that
-// they can still be freed after it has been dropped.
+// holdings are what a permit must free. Nothing in them may lead to the permit, or the
+// garbage collector would never find it, whether it was finished or dropped.
 type holdings struct {
 	engine  *Engine
 	command string
@@ -54,12 +55,14 @@ func (ev *evaluation) newHoldings() *holdings {
 }
 
 // keepLease renews the lease that the evaluation took, until the release.
-func (h *holdings) keepLease(ctx context.Context, ev *evaluation) {
+func (p *Permit) keepLease(ev *evaluation) {
+	p.leaseCtx = new(context.WithoutCancel(p.ctx))
+	h := p.held
 	h.lease = &renewedLease{
 		Lease:  *ev.req.Lease,
 		engine: h.engine,
 		store:  ev.config.stores[ev.policy.store],
-		ctx:    context.WithoutCancel(ctx),
+		ctx:    weak.Make(p.leaseCtx),
 		stop:   make(chan struct{}),
 	}
 	h.lease.renewing.Go(h.lease.renew)
@@ -92,10 +95,19 @@ type renewedLease struct {
 	store.Lease
 	engine *Engine
 	store  store.Store
-	ctx    context.Context
+	// ctx is weak, because a call's context may lead to its permit, as a handler's does.
+	ctx weak.Pointer[context.Context]
 
 	stop     chan struct{}
 	renewing sync.WaitGroup
+}
+
+// context has the values of the call's context, unless the permit was dropped.
+func (l *renewedLease) context() context.Context {
+	if ctx := l.ctx.Value(); ctx != nil {
+		return *ctx
+	}
+	return context.Background()
 }
 
 // renew runs three times in each TTL, so that one failed renewal does not lose the slot.
@@ -105,7 +117,7 @@ func (l *renewedLease) renew() {
 	for {
 		select {
 		case <-ticker.C:
-			l.engine.warnOfStore(l.store.Renew(l.ctx, l.Lease))
+			l.engine.warnOfStore(l.store.Renew(l.context(), l.Lease))
 		case <-l.stop:
 			return
 		}
@@ -115,6 +127,6 @@ func (l *renewedLease) renew() {
 func (l *renewedLease) release() {
 	close(l.stop)
 	l.renewing.Wait() // a late renewal would take the slot again
-	l.engine.warnOfStore(l.store.Release(l.ctx, l.Lease))
+	l.engine.warnOfStore(l.store.Release(l.context(), l.Lease))
 	l.engine.queue.WakeLane(queueKey(l.Key))
 }
