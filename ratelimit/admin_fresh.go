@@ -24,6 +24,8 @@ const maxServerFreshCounts = 1000
 // Other servers see no change. It holds in this process on return, and in all others
 // within a second. Under [Policy.By] it covers the counters that [Engine.PeekSplit] finds.
 //
+// The violations of a shared counter are not pardoned. They count again when its fresh count ends.
+//
 // It returns when the last fresh count ends, or zero if no such counter holds the
 // call. Use it after [Engine.Reset] with the same user and server, which clears the
 // private counters. An error that is the admin's own mistake matches [ErrInvalid].
@@ -82,15 +84,13 @@ func (e *Engine) sharedWaits(ctx context.Context, call Call) (map[store.Key]time
 		return nil, err
 	}
 	waits := map[store.Key]time.Duration{}
-	for _, d := range append(split, own) {
-		for _, c := range d.counters() {
-			wait := totalWait(&c, d.decidedAt)
-			if costUnknown {
-				wait = max(wait, c.Reset-d.decidedAt) // any use of the counter may hold the next call
-			}
-			if wait > 0 && d.policy.windowOf(&c).allowsFreshCount() && !isFreshCount(c.Key()) {
-				waits[c.Key()] = wait.Duration()
-			}
+	for _, c := range append(split, own.peekedCounters()...) {
+		wait := c.RetryAfter
+		if costUnknown {
+			wait = max(wait, c.untilUnused) // any use of the counter may hold the next call
+		}
+		if wait > 0 && c.Liftable && Scope(c.key.Scope) == ScopeUser && !isFreshCount(c.key) {
+			waits[c.key] = wait
 		}
 	}
 	return waits, nil

@@ -7,13 +7,18 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/breather/breather/internal/memo"
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// maxSplitCounters bounds how many counters of one split window are looked at.
-const maxSplitCounters = 100
+const (
+	// maxSplitCounters bounds how many counters of one split window are reported.
+	maxSplitCounters = 100
+	// peekBatch is how many counters one request reads, where an admin's action needs many.
+	peekBatch = 32
+)
 
 // SplitOptions lists the options by which the owner's policy for a command, or that
 // of any of its roles, splits its counters.
@@ -31,7 +36,7 @@ func (e *Engine) SplitOptions(command string) []string {
 }
 
 // PeekSplit describes the caller's counters that are in use under [Policy.By], whatever
-// their channel or option: at most 100 for each window and scope, the longest wait first.
+// their channel or option: the 100 longest waits of each window and scope, the longest first.
 // It writes nothing. It searches the store as a reset does, so keep it off the path of a call.
 func (e *Engine) PeekSplit(ctx context.Context, call Call) ([]Result, error) {
 	ev := e.startEvaluation(&call)
@@ -39,48 +44,85 @@ func (e *Engine) PeekSplit(ctx context.Context, call Call) ([]Result, error) {
 	if err := ev.prepare(ctx); err != nil {
 		return nil, err
 	}
-	decisions, err := ev.peekSplitCounters(ctx, func(*compiledWindow) bool { return true })
+	counters, err := ev.peekSplitCounters(ctx, func(*compiledWindow) bool { return true })
+	slices.SortStableFunc(counters, longestWaitFirst)
 	var results []Result
-	for _, d := range decisions {
-		if r := d.result(0); r.Remaining < r.Limit || r.Violations > 0 {
-			results = append(results, r)
-		}
+	for _, c := range counters {
+		results = append(results, c.Result)
 	}
-	slices.SortStableFunc(results, func(a, b Result) int { return cmp.Compare(b.RetryAfter, a.RetryAfter) })
 	return results, err
 }
 
-// peekSplitCounters returns a decision for each stored counter that the prepared call
-// would have in the wanted windows, with any channel or option. It uses up the request.
-func (ev *evaluation) peekSplitCounters(ctx context.Context, wanted func(*compiledWindow) bool) ([]Decision, error) {
-	var decisions []Decision
+// A peekedCounter is what a peek found of one counter.
+type peekedCounter struct {
+	Result
+	key store.Key
+	// untilUnused is the time from the peek to Reset.
+	untilUnused time.Duration
+}
+
+func (d *Decision) peekedCounters() []peekedCounter {
+	var peeked []peekedCounter
+	for i, c := range d.counters() {
+		peeked = append(peeked, peekedCounter{Result: d.result(i), key: c.Key(), untilUnused: (c.Reset - d.decidedAt).Duration()})
+	}
+	return peeked
+}
+
+func (c peekedCounter) isUnused() bool { return c.Remaining >= c.Limit && c.Violations == 0 }
+
+func longestWaitFirst(a, b peekedCounter) int {
+	return cmp.Or(cmp.Compare(b.RetryAfter, a.RetryAfter), cmp.Compare(b.untilUnused, a.untilUnused))
+}
+
+// peekSplitCounters returns the counters in use that the prepared call would have in
+// the wanted windows, with any channel or option. It uses up the request.
+func (ev *evaluation) peekSplitCounters(ctx context.Context, wanted func(*compiledWindow) bool) ([]peekedCounter, error) {
+	var all []peekedCounter
 	for _, counter := range slices.Clone(ev.req.Counters) {
-		window := ev.policy.windowOf(&counter)
-		if window.by == "" || !wanted(window) {
+		if window := ev.policy.windowOf(&counter); window.by == "" || !wanted(window) {
 			continue
 		}
-		var scope store.Subject // without any fresh count
-		ev.findSubject(&window.rule.Series, &scope)
-		ids, err := ev.findSplitIDs(ctx, window.rule.Series, scope)
+		longest, err := ev.peekLongestWaits(ctx, counter)
 		if err != nil {
 			return nil, err
 		}
-		for _, id := range ids {
+		all = append(all, longest...)
+	}
+	return all, nil
+}
+
+// peekLongestWaits reads every counter that differs from this one only in its channel or
+// option, because a key does not tell its wait. It keeps [maxSplitCounters] of them.
+func (ev *evaluation) peekLongestWaits(ctx context.Context, counter store.Counter) ([]peekedCounter, error) {
+	window := ev.policy.windowOf(&counter)
+	var scope store.Subject // without any fresh count
+	ev.findSubject(&window.rule.Series, &scope)
+	ids, err := ev.findSplitIDs(ctx, window.rule.Series, scope)
+	if err != nil {
+		return nil, err
+	}
+	var longest []peekedCounter
+	for batch := range slices.Chunk(ids, peekBatch) {
+		ev.req = store.Request{User: ev.call.User, Strict: ev.policy.denyOnError, Fresh: true}
+		for _, id := range batch {
 			counter.Subject = scope
 			counter.Subject.ID = id
 			ev.applyFreshCount(window, &counter)
-			ev.req = store.Request{Counters: append(ev.req.Counters[:0], counter), User: ev.call.User, Strict: ev.policy.denyOnError, Fresh: true}
-			d, err := ev.decideAs(ctx, store.Peek, 0)
-			if err != nil {
-				return nil, err
-			}
-			if d.storeFailed() {
-				return nil, fmt.Errorf("ratelimit: reading split counters: %w", d.Outage)
-			}
-			decisions = append(decisions, d)
+			ev.req.Counters = append(ev.req.Counters, counter)
 		}
+		d, err := ev.decideAs(ctx, store.Peek, 0)
+		if err != nil {
+			return nil, err
+		}
+		if d.storeFailed() {
+			return nil, fmt.Errorf("ratelimit: reading split counters: %w", d.Outage)
+		}
+		longest = append(longest, slices.DeleteFunc(d.peekedCounters(), peekedCounter.isUnused)...)
+		slices.SortStableFunc(longest, longestWaitFirst)
+		longest = longest[:min(len(longest), maxSplitCounters)]
 	}
-	return decisions, nil
+	return longest, nil
 }
 
 // A splitSearch finds the split counters that one user, server or channel has in all commands.
@@ -118,9 +160,7 @@ func (s splitSearch) run(ctx context.Context, in store.Store) (splitIDs, error) 
 		if found[key.Series] == nil {
 			found[key.Series] = map[string]bool{}
 		}
-		if ids := found[key.Series]; len(ids) < maxSplitCounters {
-			ids[key.ID] = true
-		}
+		found[key.Series][key.ID] = true
 		return false
 	}
 	if _, err := in.Reset(ctx, store.Filter{Prefixes: []string{s.prefix}, User: s.scope.User, Guild: s.scope.Guild, Match: note}); err != nil {
