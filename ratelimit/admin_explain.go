@@ -3,6 +3,7 @@ package ratelimit
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/ratelimit/store"
@@ -15,6 +16,10 @@ type Explanation struct {
 	Limited bool
 	// Locked means that a server's admins cannot lift or loosen the owner's policy.
 	Locked bool
+	// Liftable means that a server's exemption lifts some limit that is enforced on this call.
+	// LiftableForSomeRole says so of the owner's policy for any caller, whatever their roles.
+	Liftable            bool
+	LiftableForSomeRole bool
 	// Shadow means that the owner's policy is on trial, and not enforced. A server's override still is.
 	Shadow bool
 	// Role is the ID of the role whose policy was chosen, if any.
@@ -74,6 +79,10 @@ func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
 		Windows:          fullWindows(owners),
 		Exemption:        ev.findExemption(ctx),
 	}
+	x.Liftable = p.isLiftableFor(&call)
+	for anyRoles := range ev.config.command(call.Command).policies {
+		x.LiftableForSomeRole = x.LiftableForSomeRole || anyRoles.isLiftableFor(&call)
+	}
 	if p.costFunc == nil {
 		x.Cost = p.cost.Float()
 	}
@@ -95,6 +104,12 @@ func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
 		x.AllCommandsWindows = p.allCommands.overrideWindows()
 	}
 	return x
+}
+
+// isLiftableFor reports whether a server's exemption lifts anything that the policy enforces on the call.
+func (p *compiledPolicy) isLiftableFor(call *Call) bool {
+	liftable := func(w compiledWindow) bool { return w.liftable && (!w.spansCommands || !call.skips(&w.rule.Series)) }
+	return !p.shadow && (slices.ContainsFunc(p.windows, liftable) || p.concurrency != nil && p.concurrency.liftable)
 }
 
 // overrideWindows returns the windows of an override's own policy.

@@ -42,6 +42,8 @@ type Selector struct {
 	// SpareLocked leaves out the counters of locked policies. With Guild, it makes
 	// a reset safe to offer to that server's admins.
 	SpareLocked bool
+	// SpareSharedQuotas leaves out the counters of each [SharedQuota], such as a monthly budget.
+	SpareSharedQuotas bool
 	// By is the ID of the user who resets, for the log.
 	By string
 }
@@ -98,7 +100,7 @@ func (e *Engine) clear(ctx context.Context, filter store.Filter) (total Cleared,
 }
 
 func (s Selector) matcher(config *compiledConfig) (func(store.Key) bool, error) {
-	if (s == Selector{SpareLocked: s.SpareLocked, By: s.By}) {
+	if (s == Selector{SpareLocked: s.SpareLocked, SpareSharedQuotas: s.SpareSharedQuotas, By: s.By}) {
 		return nil, errors.New("ratelimit: the selector is empty; set All to reset everything")
 	}
 	if err := scopes.Check(s.Scope); err != nil {
@@ -110,7 +112,11 @@ func (s Selector) matcher(config *compiledConfig) (func(store.Key) bool, error) 
 	}
 	inCommand := config.bucketsOf(command)
 	named := s.nameMatcher()
+	quotas := config.sharedQuotas()
 	return func(key store.Key) bool {
+		if s.SpareSharedQuotas && quotas.find(key) != nil {
+			return false
+		}
 		key, part := cutSplit(key) // a split counter belongs to its scope
 		return (s.Channel == "" || s.Channel == overrideChannel(key.Origin) || s.Channel == key.ID && Scope(key.Scope) != ScopeCustom) &&
 			(s.Scope == "" || s.Scope == scopeOf(key)) &&
