@@ -55,6 +55,9 @@ type Options struct {
 	// IdentifyLimit answers identifies beyond it with op 9. Discord's is 1 in 5 seconds.
 	// The default is none, so that a test can open several sessions at once.
 	IdentifyLimit Rate
+	// MaxConcurrency is the max_concurrency of /gateway/bot. IdentifyLimit applies
+	// separately to each value of the shard's ID modulo this. The default is 1.
+	MaxConcurrency int
 	// Now is the clock behind IDs and interaction deadlines. The default is [time.Now].
 	// It must not call the Discord's methods.
 	Now func() time.Time
@@ -103,7 +106,7 @@ type Discord struct {
 
 	gatewayFaults    []*GatewayFault
 	identifies       []time.Time
-	recentIdentifies window
+	recentIdentifies map[uint64]window // by bucket
 	dailyIdentifies  window
 	tokenReset       bool
 }
@@ -113,6 +116,7 @@ func Start(opts Options) (*Discord, error) {
 	opts.SendLimit = cmp.Or(opts.SendLimit, Rate{Count: 5, Per: 5 * time.Second})
 	opts.GlobalLimit = cmp.Or(opts.GlobalLimit, Rate{Count: 50, Per: time.Second})
 	opts.IdentifyLimit = cmp.Or(opts.IdentifyLimit, Rate{Count: math.MaxInt, Per: time.Second})
+	opts.MaxConcurrency = cmp.Or(opts.MaxConcurrency, 1)
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
@@ -126,6 +130,8 @@ func Start(opts Options) (*Discord, error) {
 		creates:      map[string]window{},
 		interactions: map[string]*Interaction{},
 		messages:     map[string]*storedMessage{},
+
+		recentIdentifies: map[uint64]window{},
 	}
 	if err := d.populate(); err != nil {
 		return nil, err
@@ -147,6 +153,9 @@ func (d *Discord) populate() error {
 		if rate.Count <= 0 || rate.Per <= 0 {
 			return fmt.Errorf("bottest: a limit of %d per %v admits nothing", rate.Count, rate.Per)
 		}
+	}
+	if d.opts.MaxConcurrency < 0 {
+		return fmt.Errorf("bottest: Options.MaxConcurrency is %d, and cannot be negative", d.opts.MaxConcurrency)
 	}
 	for _, u := range d.opts.Users {
 		if err := d.SetUser(u); err != nil {

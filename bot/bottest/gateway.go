@@ -44,6 +44,9 @@ func (c *connection) send(frames ...[]byte) {
 
 func (d *Discord) gatewayURL() string { return "ws://" + d.addr + "/gateway" }
 
+// resumeURL differs from the general address, as Discord's does. Both take a resume.
+func (d *Discord) resumeURL() string { return d.gatewayURL() + "/resume" }
+
 func (d *Discord) serveGateway(w http.ResponseWriter, r *http.Request) {
 	d.mu.Lock()
 	select {
@@ -200,13 +203,13 @@ func (d *Discord) identify(c *connection, h handshake) *websocket.CloseError {
 	if d.applyGatewayFault(c, OnIdentify) {
 		return nil
 	}
-	if _, ok := d.recentIdentifies.take(d.opts.IdentifyLimit, d.limitClock()); !ok {
-		c.send([]byte(invalidSessionFrame))
-		return nil
-	}
 	s := &gatewaySession{id: d.newID(d.Now()), intents: h.Intents, shards: 1, conn: c}
 	if h.Shard != nil {
 		s.shard, s.shards = h.Shard[0], h.Shard[1]
+	}
+	if !d.admitsIdentify(s.shard) {
+		c.send([]byte(invalidSessionFrame))
+		return nil
 	}
 	if s.shard >= s.shards {
 		return &websocket.CloseError{Code: 4010, Text: "Invalid shard."}
@@ -223,7 +226,7 @@ func (d *Discord) identify(c *connection, h handshake) *websocket.CloseError {
 		unavailable[n] = object{"id": g.ID, "unavailable": true}
 	}
 	s.push("READY", encode(object{
-		"v": 9, "user": d.user(BotID).wire(), "session_id": s.id, "resume_gateway_url": d.gatewayURL(),
+		"v": 9, "user": d.user(BotID).wire(), "session_id": s.id, "resume_gateway_url": d.resumeURL(),
 		"application": object{"id": BotID, "flags": d.wireApplication()["flags"]},
 		"guilds":      unavailable, "shard": [2]uint64{s.shard, s.shards},
 	}))

@@ -2,7 +2,6 @@ package bottest
 
 import (
 	"slices"
-	"time"
 
 	"github.com/gorilla/websocket"
 )
@@ -98,25 +97,4 @@ func (d *Discord) detach(c *connection, code int) {
 	if slices.Contains([]int{1000, 1001, 4003, 4004, 4007, 4009, 4010, 4011, 4012, 4013, 4014}, code) {
 		d.sessions = without(d.sessions, s)
 	}
-}
-
-// Identifies lists when each identify arrived, refused ones included. The times
-// follow [Discord.Advance], but not Options.Now.
-func (d *Discord) Identifies() []time.Time {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return slices.Clone(d.identifies)
-}
-
-// countIdentify resets the token if the day's identifies are used up.
-func (d *Discord) countIdentify() {
-	now := d.limitClock()
-	d.identifies = append(d.identifies, now)
-	if _, ok := d.dailyIdentifies.take(Rate{Count: 1000, Per: 24 * time.Hour}, now); !ok {
-		d.tokenReset = true
-	}
-}
-
-func (d *Discord) acceptsToken(token string) bool {
-	return (token == Token || token == TokenWithID) && !d.tokenReset
 }

@@ -2,14 +2,6 @@ package bottest
 
 import "github.com/bwmarrin/discordgo"
 
-func (d *Discord) getGatewayBot(*request) (any, *failure) {
-	const guildsPerShard = 2500
-	return object{
-		"url": d.gatewayURL(), "shards": 1 + len(d.guilds)/guildsPerShard,
-		"session_start_limit": object{"total": 1000, "remaining": 1000 - d.dailyIdentifies.used, "reset_after": 0, "max_concurrency": 1},
-	}, nil
-}
-
 func (d *Discord) getApplication(*request) (any, *failure) { return d.wireApplication(), nil }
 
 func (d *Discord) getUser(r *request) (any, *failure) {

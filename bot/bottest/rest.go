@@ -65,8 +65,9 @@ func (d *Discord) routes() http.Handler {
 	}
 	bot := func(pattern string, h handler) { open(pattern, d.authorized(h)) }
 
-	mux.HandleFunc("GET /gateway", d.serveGateway)
-	mux.HandleFunc("GET /gateway/{$}", d.serveGateway)
+	for _, path := range []string{"/gateway", "/gateway/{$}", "/gateway/resume", "/gateway/resume/{$}"} {
+		mux.HandleFunc("GET "+path, d.serveGateway)
+	}
 	open("GET /gateway", func(*request) (any, *failure) { return object{"url": d.gatewayURL()}, nil })
 	bot("GET /gateway/bot", d.getGatewayBot)
 

@@ -90,7 +90,20 @@ func explain(err error, timeout time.Duration) error {
 
 // asksToRetry reports whether Discord itself asked for another attempt.
 func asksToRetry(err error) bool {
-	return errors.Is(err, errReconnect) || errors.Is(err, errInvalidSession) || rest.Status(err) == http.StatusTooManyRequests
+	return errors.Is(err, errReconnect) || errors.Is(err, errInvalidSession) || heldBack(err) || rest.Status(err) == http.StatusTooManyRequests
+}
+
+// heldBack reports whether an attempt was not made, to spare the day's identifies.
+func heldBack(err error) bool {
+	return errors.Is(err, errFewIdentifies) || errors.As(err, new(noIdentifiesError))
+}
+
+// retryAfter is the wait that Discord has asked for, if any.
+func retryAfter(err error) time.Duration {
+	if none, ok := errors.AsType[noIdentifiesError](err); ok {
+		return none.resetAfter
+	}
+	return rest.RetryAfter(err)
 }
 
 // endsSession reports whether the next connection must identify, and not resume.

@@ -8,6 +8,7 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -15,8 +16,6 @@ import (
 	"time"
 
 	"github.com/bwmarrin/discordgo"
-
-	"github.com/breather/breather/bot/internal/rest"
 )
 
 const (
@@ -41,7 +40,9 @@ type Options struct {
 type Connection struct {
 	session     *discordgo.Session
 	opts        Options
+	shard       shard
 	interceptor *interceptor
+	directory   *directory
 	// latest is the relay of the latest attempt.
 	latest     *relay
 	needsClose bool
@@ -58,7 +59,20 @@ func New(s *discordgo.Session, opts Options) (*Connection, error) {
 	s.Lock()
 	defer s.Unlock()
 	s.ShouldReconnectOnError = false
-	return &Connection{session: s, opts: opts, interceptor: intercept(s)}, nil
+	c := &Connection{session: s, opts: opts, shard: shardOf(s)}
+	// An attempt makes up to two requests, which must leave it the time to connect.
+	c.directory = &directory{client: s.Client, token: s.Token, userAgent: s.UserAgent, timeout: opts.Timeout / 4}
+	c.interceptor = intercept(s)
+	return c, nil
+}
+
+// shardOf reads the session's shard as discordgo does. The caller holds the session's lock.
+func shardOf(s *discordgo.Session) shard {
+	if s.ShardCount > 1 {
+		return shard{id: s.ShardID, count: s.ShardCount}
+	}
+	pair := cmp.Or(s.Identify.Shard, new([2]int))
+	return shard{id: pair[0], count: max(pair[1], 1)}
 }
 
 // Keep connects the session, and connects it again whenever the connection is lost.
@@ -67,10 +81,10 @@ func New(s *discordgo.Session, opts Options) (*Connection, error) {
 // It returns an error that says what to do if reconnecting cannot help. It also does
 // if the first connection fails, since the cause is then likely to be a setting.
 func (c *Connection) Keep(ctx context.Context) error {
-	retries := schedule{shards: c.session.ShardCount}
+	retries := schedule{shards: c.shard.count}
 	hasConnected := false
 	for ctx.Err() == nil {
-		o := c.connect(ctx, retries.resumable, hasConnected)
+		o := c.connect(ctx, retries.attempt(), hasConnected)
 		if ctx.Err() != nil {
 			break
 		}
@@ -81,7 +95,7 @@ func (c *Connection) Keep(ctx context.Context) error {
 		if !hasConnected && !asksToRetry(o.err) {
 			return explain(o.err, c.opts.Timeout)
 		}
-		wait := max(retries.next(o), rest.RetryAfter(o.err))
+		wait := max(retries.next(o), retryAfter(o.err))
 		// The random part keeps shards that failed together from trying together.
 		wait += rand.N(min(wait/4, identifyGap) + 1)
 		c.logRetry(ctx, o, wait)
@@ -91,8 +105,37 @@ func (c *Connection) Keep(ctx context.Context) error {
 		}
 		waitFor(ctx, time.After(shortestPause))
 		waitFor(ctx, timer.C)
+		if retries.attempt().inTurn {
+			c.awaitTurn(ctx)
+		}
 	}
 	return nil
+}
+
+func (c *Connection) awaitTurn(ctx context.Context) {
+	concurrency := c.directory.maxConcurrency(ctx)
+	wait := c.shard.untilTurn(time.Now(), turnLength/time.Duration(c.opts.Speedup), concurrency)
+	if wait == 0 || ctx.Err() != nil {
+		return
+	}
+	turn := time.After(wait)
+	c.opts.Logger.Info("waiting for this shard's turn to log in", "shard", c.shard.id, "in", wait.Round(time.Second))
+	waitFor(ctx, turn)
+}
+
+// destination returns the address for an attempt, or an error if it must not identify yet.
+func (c *Connection) destination(ctx context.Context, a attempt, asked string) (string, error) {
+	if a.address != "" {
+		return a.address, nil
+	}
+	address := c.directory.generalAddress(ctx, asked, a.askAgain)
+	if a.resume {
+		return address, nil
+	}
+	if left, known := c.directory.askAllowance(ctx); known {
+		return address, left.check(c.shard, a.inTurn)
+	}
+	return address, nil
 }
 
 func (c *Connection) logRetry(ctx context.Context, o outcome, wait time.Duration) {
@@ -105,7 +148,7 @@ func (c *Connection) logRetry(ctx context.Context, o outcome, wait time.Duration
 }
 
 // connect opens the session, and returns when that fails, the connection is lost, or ctx ends.
-func (c *Connection) connect(ctx context.Context, resume, isReconnect bool) outcome {
+func (c *Connection) connect(ctx context.Context, a attempt, isReconnect bool) outcome {
 	disconnected := make(chan time.Time, 1)
 	defer c.session.AddHandlerOnce(func(*discordgo.Session, *discordgo.Disconnect) {
 		select {
@@ -114,10 +157,11 @@ func (c *Connection) connect(ctx context.Context, resume, isReconnect bool) outc
 		}
 	})()
 
-	if isReconnect && !resume {
+	if isReconnect && !a.resume {
 		c.toRejoin = voiceChannelsOf(c.session)
 	}
-	r := newRelay(c.session, resume)
+	r := newRelay(c.session, a.resume)
+	r.destination = func(ctx context.Context, asked string) (string, error) { return c.destination(ctx, a, asked) }
 	c.latest = r
 	err := c.open(ctx, r)
 	o := outcome{sent: opcode(r.sent.Load()), answered: time.Now(), connected: err == nil, err: err}
@@ -128,11 +172,14 @@ func (c *Connection) connect(ctx context.Context, resume, isReconnect bool) outc
 		waitFor(ctx, disconnected)
 	case err == nil:
 		if isReconnect {
-			c.opts.Logger.Info("connected to Discord again", "resumed", resume)
+			c.opts.Logger.Info("connected to Discord again", "resumed", a.resume)
 		}
 		c.rejoinVoice(ctx, r)
 		waitFor(ctx, r.ctx.Done())
 		o.err = context.Cause(r.ctx)
+		if address := r.resumeAddress.Load(); address != nil {
+			o.resumeAddress = *address
+		}
 	}
 	o.ended = time.Now()
 	return o

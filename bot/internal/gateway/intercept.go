@@ -5,10 +5,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
 	"net"
 	"net/http"
 	"net/http/httptrace"
+	"strings"
 	"sync/atomic"
 
 	"github.com/bwmarrin/discordgo"
@@ -49,8 +49,7 @@ func (i *interceptor) RoundTrip(req *http.Request) (*http.Response, error) {
 		return resp, err
 	}
 	defer resp.Body.Close()
-	body, _ := io.ReadAll(resp.Body) // without it, the header gives the wait
-	return nil, &discordgo.RESTError{Request: req, Response: resp, ResponseBody: body}
+	return nil, refusal(req, resp)
 }
 
 // CloseIdleConnections lets [http.Client.CloseIdleConnections] reach the transport.
@@ -67,27 +66,36 @@ func (i *interceptor) pipeFor(scheme string) func(context.Context, string, strin
 	}
 }
 
-// serve accepts the session's websocket on a pipe, and connects it to where it asks.
+// serve accepts the session's websocket on a pipe, and connects it to the relay or to where it asks.
 func (i *interceptor) serve(pipe net.Conn, scheme string, r *relay) {
 	req, session, err := accept(pipe)
 	if err != nil {
 		pipe.Close()
 		return
 	}
-	dial := func(ctx context.Context) (*websocket.Conn, error) {
-		return i.dial(ctx, scheme+"://"+req.Host+req.RequestURI)
-	}
+	origin := scheme + "://" + req.Host
 	if r != nil && req.URL.Query().Has("encoding") { // a voice address has no query
-		r.end(r.run(session, dial))
+		r.end(r.run(session, func(ctx context.Context) (*websocket.Conn, error) {
+			address, err := r.destination(ctx, origin+req.URL.EscapedPath())
+			if err != nil {
+				return nil, err
+			}
+			return i.dial(ctx, withQuery(address, req.URL.RawQuery))
+		}))
 		return
 	}
 	defer session.Close()
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	if server, err := dial(ctx); err == nil {
+	if server, err := i.dial(ctx, origin+req.RequestURI); err == nil {
 		go copyMessages(server, session)
 		copyMessages(session, server)
 	}
+}
+
+// withQuery completes a gateway's address as discordgo does.
+func withQuery(address, query string) string {
+	return strings.TrimSuffix(address, "/") + "/?" + query
 }
 
 // dial connects with the session's own dialer. The socket is closed when ctx ends.

@@ -43,6 +43,10 @@ type relay struct {
 	end context.CancelCauseFunc
 	// identify is what to send after Hello, or nil to pass on the session's resume.
 	identify *discordgo.Identify
+	// destination returns the address to dial, given the one that the session asked for.
+	destination func(ctx context.Context, asked string) (string, error)
+	// resumeAddress is what READY named, if it has come.
+	resumeAddress atomic.Pointer[string]
 	// sent is the opcode of the identify or the resume, once it is on its way.
 	sent    atomic.Int32
 	discord atomic.Pointer[websocket.Conn]
@@ -95,6 +99,7 @@ func (r *relay) run(session *websocket.Conn, dial func(context.Context) (*websoc
 	}
 	go r.passRequests(session, discord)
 	for {
+		r.noteResumeAddress(f)
 		if err := session.WriteMessage(websocket.TextMessage, f.text); err != nil {
 			return errSessionClosed
 		}
@@ -104,6 +109,18 @@ func (r *relay) run(session *websocket.Conn, dial func(context.Context) (*websoc
 			waitUntilHandled(session)
 			return err
 		}
+	}
+}
+
+func (r *relay) noteResumeAddress(f frame) {
+	if f.Type != "READY" {
+		return
+	}
+	var ready struct {
+		Address string `json:"resume_gateway_url"`
+	}
+	if json.Unmarshal(f.RawData, &ready) == nil {
+		r.resumeAddress.Store(&ready.Address)
 	}
 }
 

@@ -42,7 +42,7 @@ func TestNoGatewayCausesTooManyIdentifies(t *testing.T) {
 				last = now
 				identifies++
 			}
-			now = o.ended.Add(s.next(o))
+			now = o.ended.Add(max(s.next(o), time.Second)) // discordgo takes a second to close
 		}
 		if all := identifies * s.shards; all > 550 {
 			t.Fatalf("%d identifies in a day", all)
@@ -59,5 +59,18 @@ func TestASessionThatCannotBeResumedIsGivenUp(t *testing.T) {
 	}
 	if want := []time.Duration{0, time.Second, 2 * time.Second, 4 * time.Second}; !slices.Equal(waits, want) {
 		t.Errorf("waited %v, want %v", waits, want)
+	}
+}
+
+func TestAResumeThatWorkedEarnsNoPause(t *testing.T) {
+	now := time.Now()
+	s := schedule{}
+	s.next(outcome{sent: opIdentify, answered: now, connected: true, ended: now, err: errReconnect})
+	for n := range 5 {
+		o := outcome{sent: opResume, answered: now, connected: true, ended: now.Add(time.Second), err: errReconnect}
+		if wait := s.next(o); wait != 0 {
+			t.Errorf("it waits %v after resume %d", wait, n+1)
+		}
+		now = o.ended
 	}
 }

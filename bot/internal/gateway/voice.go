@@ -11,6 +11,7 @@ import (
 // A resumed session keeps its voice connections, but they end with a session that is
 // replaced. So after a new login the bot asks to join its voice channels again. Discord
 // answers with a voice server, to which discordgo moves the connection that it has.
+// Voice itself works only with a discordgo that has Discord's end-to-end encryption.
 
 // rejoinGap keeps the requests within the gateway's limit of 120 a minute.
 const rejoinGap = time.Second
