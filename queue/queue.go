@@ -146,6 +146,12 @@ func (q *Queue[K, V]) Len() int {
 // Wake makes the waiters of a group try again now, or all waiters if group is empty.
 // Those of one wait queue try one after another, and so keep their order.
 func (q *Queue[K, V]) Wake(group string) {
+	q.WakeFunc(group, func(K, V) bool { return true })
+}
+
+// WakeFunc is [Queue.Wake] for the waiters whose key and value match. It calls match
+// under the queue's lock.
+func (q *Queue[K, V]) WakeFunc(group string, match func(K, V) bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if _, found := q.groups.Get(group); group != "" && !found {
@@ -154,7 +160,8 @@ func (q *Queue[K, V]) Wake(group string) {
 	for _, l := range q.byKey.All {
 		l.woken = nil
 		for t := range l.tickets {
-			t.woken = t.woken || group == "" || group == t.entry.Group
+			inGroup := group == "" || group == t.entry.Group
+			t.woken = t.woken || inGroup && match(t.entry.Key, t.entry.Value)
 			if t.woken {
 				l.woken = append(l.woken, t)
 			}

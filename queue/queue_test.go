@@ -196,3 +196,27 @@ func TestWaitEnds(t *testing.T) {
 		h.after(0, "b queue: closed 2s")
 	})
 }
+
+func TestATicketKnowsWhoIsAheadOfIt(t *testing.T) {
+	q := queue.New[string, string](queue.Options{})
+	var tickets []*ticket
+	for _, name := range []string{"a", "b", "c"} {
+		joined, err := q.Join(entry{Key: "k", Value: name})
+		if err != nil {
+			t.Fatal(err)
+		}
+		tickets = append(tickets, joined)
+	}
+	last := tickets[2]
+	stands := func(want string) {
+		t.Helper()
+		if got := fmt.Sprint(last.Position(), last.Ahead()); got != want {
+			t.Errorf("position and those ahead: got %s, want %s", got, want)
+		}
+	}
+	stands("3 [a b]")
+	tickets[0].Leave()
+	stands("2 [b]")
+	last.Leave()
+	stands("0 []")
+}

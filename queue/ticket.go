@@ -70,6 +70,32 @@ func (t *Ticket[K, V]) Wait(ctx context.Context, attempt Attempt) error {
 	}
 }
 
+// Position is 1 for the first that waits in its wait queue, and 0 for a caller that
+// runs or has left. It takes time in proportion to the result.
+func (t *Ticket[K, V]) Position() int {
+	t.queue.mu.Lock()
+	defer t.queue.mu.Unlock()
+	position := 0
+	for e := t.place; e != nil; e = e.Prev() {
+		position++
+	}
+	return position
+}
+
+// Ahead returns the values of those who wait before this caller, in order.
+func (t *Ticket[K, V]) Ahead() []V {
+	t.queue.mu.Lock()
+	defer t.queue.mu.Unlock()
+	var values []V
+	for other := range t.waitQueue.tickets {
+		if t.place == nil || other == t {
+			break
+		}
+		values = append(values, other.entry.Value)
+	}
+	return values
+}
+
 // Move takes the last place in another wait queue, for a waiter that turns out to be
 // held by something else. Having been admitted once, it is never refused.
 func (t *Ticket[K, V]) Move(key K) {

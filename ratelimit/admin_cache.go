@@ -70,13 +70,9 @@ func (e *Engine) applyRecords(update store.Update) {
 		cache = &recordCache{loaded: true} // a new one, so that no call sees it half full
 		e.keepOtherServers(e.records.Load(), cache)
 	}
-	guilds := map[string]bool{}
 	for _, record := range update.Records {
 		if e.wantsRecord(cache, record) {
 			e.cacheRecord(cache, record)
-		}
-		if !update.Complete {
-			guilds[record.Group] = true
 		}
 	}
 	cache.untilPrune--
@@ -88,13 +84,7 @@ func (e *Engine) applyRecords(update store.Update) {
 	if !slices.Equal(botWide, cache.overridesOf("").list()) {
 		e.applyBotWideOverrides()
 	}
-	if update.Complete || guilds[""] {
-		e.queue.Wake("")
-		return
-	}
-	for guild := range guilds {
-		e.queue.Wake(guild)
-	}
+	e.wakeForRecords(update)
 }
 
 func (e *Engine) cacheRecord(cache *recordCache, record store.Record) {

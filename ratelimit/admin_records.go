@@ -30,7 +30,7 @@ const (
 	grantName      = "grant"    // grant:KIND:ID:COMMAND
 	overrideName   = "override" // override:COMMAND:ROLE, or override:COMMAND:ROLE:CHANNEL
 	freshCountName = "fresh"    // fresh:USER:PREFIX:BUCKET:WINDOW:ALGORITHM:PERIOD, and :ID for a split counter
-	wakeName       = "wake"     // written to wake waiters after a reset
+	wakeName       = "wake"     // wake, with any further parts; it only wakes waiters
 )
 
 // recordValue has the fields of every kind of record.

@@ -82,19 +82,19 @@ func (e *Engine) Reset(ctx context.Context, s Selector) (Cleared, error) {
 
 func (e *Engine) clear(ctx context.Context, filter store.Filter) (total Cleared, err error) {
 	stores := e.config.Load().stores
+	reach := &resetReach{filter: filter}
 	for _, name := range slices.Sorted(maps.Keys(stores)) {
-		cleared, failed := stores[name].Reset(ctx, filter)
+		cleared, failed := stores[name].Reset(ctx, reach.watchedFilter())
 		total.Counters += cleared.Counters
 		total.Violations += cleared.Violations
 		err = errors.Join(err, failed)
 	}
-	e.queue.Wake(filter.Guild)
+	e.queue.WakeFunc(filter.Guild, reach.selects())
 	if err != nil {
 		return total, fmt.Errorf("ratelimit: reset: %w", err)
 	}
 	if total != (Cleared{}) {
-		// Any change to the rules table wakes the queued calls of other processes.
-		e.warnOfStore(e.putRecord(ctx, wakeRecord(filter.Guild, e.now())))
+		e.warnOfStore(e.putRecord(ctx, reach.record(e.now())))
 	}
 	return total, nil
 }

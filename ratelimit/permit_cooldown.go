@@ -79,8 +79,7 @@ func (ev *evaluation) setCooldown(ctx context.Context, counters []store.Counter,
 		e.warnOfStore(e.putRecord(ctx, deletion(freshCountRecord(c.Key(), time.Time{}))))
 	}
 	if ev.policy.hasQueue {
-		// The waiters of other processes would sleep until their old turn.
-		e.warnOfStore(e.putRecord(ctx, wakeRecord(commonGuild(counters), e.now())))
+		e.wakeQueuesElsewhere(ctx, counters)
 	}
 	return nil
 }
@@ -94,15 +93,6 @@ func (e *Engine) freshCountsEndingBefore(counters []store.Counter, instant time.
 		}
 	}
 	return ending
-}
-
-// commonGuild returns the server that all the counters are private to, or "" if there is none.
-func commonGuild(counters []store.Counter) string {
-	guild := counters[0].Subject.Guild
-	if slices.ContainsFunc(counters, func(c store.Counter) bool { return c.Subject.Guild != guild }) {
-		return ""
-	}
-	return guild
 }
 
 // cooldownCounters prepares the call, and returns its counters in its first window, at the policy's cost.

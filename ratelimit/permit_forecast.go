@@ -18,7 +18,10 @@ const (
 )
 
 // A pendingCharge is what a waiter will be charged. The calls behind it forecast their turns by it.
-type pendingCharge []store.Counter
+type pendingCharge struct {
+	user     string
+	counters []store.Counter
+}
 
 // A counterFilter chooses the counters that a forecast looks at.
 type counterFilter func(*store.Counter) bool
@@ -32,8 +35,13 @@ func (ev *evaluation) forecastWait(q waitQueue, chosen counterFilter) store.Mill
 	if ev.engine.queue.CountWaiting(q.key) > longQueue {
 		turn = ev.engine.forecasts.turnOf(ev, q)
 	} else {
-		turn = ev.newForecast(q, chosen).turnOf(ev.req.Counters)
+		turn = ev.newForecast(ev.engine.queue.Waiting(q.key), chosen).turnOf(ev.req.Counters)
 	}
+	return ev.waitUntil(turn, chosen)
+}
+
+// waitUntil returns the time to a turn, or the chosen counters' own wait if that is longer.
+func (ev *evaluation) waitUntil(turn store.Millis, chosen counterFilter) store.Millis {
 	wait := max(turn-ev.req.Now, 0)
 	for i := range ev.req.Counters {
 		if c := &ev.req.Counters[i]; chosen(c) {
@@ -50,8 +58,8 @@ type forecast struct {
 	waiters  int
 }
 
-// newForecast starts from the states that the store has just reported, and adds every waiter.
-func (ev *evaluation) newForecast(q waitQueue, chosen counterFilter) *forecast {
+// newForecast starts from the states that the store has just reported, and adds the calls ahead.
+func (ev *evaluation) newForecast(ahead []pendingCharge, chosen counterFilter) *forecast {
 	f := &forecast{states: map[store.Key]*store.State{}, lastTurn: ev.req.Now}
 	for i, state := range ev.req.States {
 		if c := &ev.req.Counters[i]; chosen(c) {
@@ -59,14 +67,14 @@ func (ev *evaluation) newForecast(q waitQueue, chosen counterFilter) *forecast {
 			f.states[c.Key()] = &state
 		}
 	}
-	for _, charge := range ev.engine.queue.Waiting(q.key) {
-		f.add(charge)
+	for _, charge := range ahead {
+		f.add(charge.counters)
 	}
 	return f
 }
 
 // turnOf returns the first instant after the last turn at which the charge fits.
-func (f *forecast) turnOf(charge pendingCharge) store.Millis {
+func (f *forecast) turnOf(charge []store.Counter) store.Millis {
 	turn := f.lastTurn
 	for _, c := range charge {
 		if state := f.states[c.Key()]; state != nil {
@@ -77,7 +85,7 @@ func (f *forecast) turnOf(charge pendingCharge) store.Millis {
 	return turn
 }
 
-func (f *forecast) add(charge pendingCharge) {
+func (f *forecast) add(charge []store.Counter) {
 	f.waiters++
 	f.lastTurn = f.turnOf(charge)
 	for _, c := range charge {
@@ -100,7 +108,7 @@ func (s *sharedForecasts) turnOf(ev *evaluation, q waitQueue) store.Millis {
 	f, found := s.byQueue.Get(q.key)
 	// Making it again once a sixteenth of its waiters have gone costs a constant time for each.
 	if !found || ev.engine.queue.CountWaiting(q.key) < f.waiters-f.waiters/16 {
-		f = ev.newForecast(q, q.has)
+		f = ev.newForecast(ev.engine.queue.Waiting(q.key), q.has)
 		s.byQueue.Set(q.key, f)
 		time.AfterFunc(sharedForecastTTL, func() { s.forget(q.key) })
 	}
@@ -108,7 +116,7 @@ func (s *sharedForecasts) turnOf(ev *evaluation, q waitQueue) store.Millis {
 }
 
 // add tells the queue's shared forecast, if it has one, of a new waiter.
-func (s *sharedForecasts) add(key store.Key, charge pendingCharge) {
+func (s *sharedForecasts) add(key store.Key, charge []store.Counter) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if f, found := s.byQueue.Get(key); found {

@@ -16,7 +16,7 @@ import (
 // stores take time, and a call that was just in time must not time out for that.
 const turnTolerance = 250 * time.Millisecond
 
-// Waiting describes a call that has just been queued.
+// Waiting says where a queued call stands.
 type Waiting struct {
 	// Position is 1 for the next to run.
 	Position int
@@ -88,6 +88,7 @@ func (ev *evaluation) join(ctx context.Context, q waitQueue, opts ReserveOptions
 	timeout = min(max(timeout, status.Wait+turnTolerance), callerLimit)
 	w := &waiter{ev: ev, held: ev.newHoldings(), queueKey: q.key, status: status, joined: now, decidedAt: now, deadline: now.Add(timeout)}
 	w.held.ticket = place.ticket
+	w.expectTurnIn(status.Wait)
 	ev.engine.subscribers.send(ev.event(EventQueued, d))
 	// A peek may have found room, but that room is for the calls ahead.
 	d.Outcome = Denied
@@ -112,7 +113,7 @@ func (ev *evaluation) takePlace(q waitQueue, timeout time.Duration) (queuePlace,
 	place := queuePlace{position: e.queue.CountWaiting(q.key) + 1, wait: ev.forecastWait(q, everyCounter).Duration()}
 	ticket, err := e.queue.Join(queue.Entry[store.Key, pendingCharge]{
 		Key:         q.key,
-		Value:       slices.Clone(ev.req.Counters),
+		Value:       pendingCharge{user: ev.call.User, counters: slices.Clone(ev.req.Counters)},
 		Group:       ev.call.Guild,
 		Size:        q.settings.size.value,
 		Concurrency: q.settings.concurrency.value,

@@ -3,14 +3,19 @@ package ratelimit
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/breather/breather/queue"
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// busyPoll is how often a waiter asks for a slot that another process may free.
-const busyPoll = 250 * time.Millisecond
+const (
+	// busyPoll is how often a waiter asks for a slot that another process may free.
+	busyPoll = 250 * time.Millisecond
+	// outagePause is the least that a waiter sleeps after a store error, unless its turn comes sooner.
+	outagePause = time.Second
+)
 
 var errTimedOut = errors.New("the queue's timeout has passed")
 
@@ -20,8 +25,14 @@ type waiter struct {
 	held     *holdings
 	queueKey store.Key
 	status   Waiting
-	// decision is that of the latest attempt.
+	// decision is that of the latest attempt that counted.
 	decision Decision
+
+	// These are by the engine's clock.
+	// turnAt is when the limit has room for the call, as far as the store has told. [Permit.Follow] reads it.
+	turnAt atomic.Pointer[time.Time]
+	// failingSince is zero unless the store failed at the latest attempt.
+	failingSince time.Time
 
 	// These are by the system's clock, which timers follow.
 	joined    time.Time
@@ -69,12 +80,21 @@ func (w *waiter) attempt(ctx context.Context, turn bool) (sleep time.Duration, d
 	if !turn && !freed {
 		return 0, false, nil
 	}
-	// The store call cannot be cancelled, because that might charge a call that never runs.
+	// Before its turn, only the store itself may let the call run, and no fallback or on_store_error.
+	early := !ev.policy.shadow && w.timeToTurn() > 0
+	ev.req.Strict = ev.req.Strict || early
 	ev.req.Fresh = true
-	w.decision, err = ev.decideAs(context.WithoutCancel(ctx), store.Take, store.Forever)
+	// The store call cannot be cancelled, because that might charge a call that never runs.
+	latest, err := ev.decideAs(context.WithoutCancel(ctx), store.Take, store.Forever)
 	if err != nil {
 		return 0, true, err
 	}
+	if early && latest.storeFailed() {
+		return w.pauseAfterStoreError(), false, nil
+	}
+	w.decision = latest
+	w.failingSince = time.Time{}
+	w.expectTurnIn(latest.RetryAfter)
 	w.decidedAt = time.Now()
 
 	d := &w.decision
@@ -101,6 +121,35 @@ func (w *waiter) attempt(ctx context.Context, turn bool) (sleep time.Duration, d
 		return busyPoll, false, nil
 	}
 	return d.RetryAfter, false, nil
+}
+
+func (w *waiter) expectTurnIn(wait time.Duration) {
+	w.turnAt.Store(new(w.ev.engine.now().Add(wait)))
+}
+
+// timeToTurn says how long the call must wait if the store does not answer. A slot that
+// was taken stays so until its lease has gone unrenewed for as long as a lease lasts.
+func (w *waiter) timeToTurn() time.Duration {
+	e := w.ev.engine
+	now := e.now()
+	left := w.turnAt.Load().Sub(now)
+	switch {
+	case w.decision.Reason != ReasonBusy:
+		return left
+	case w.failingSince.IsZero():
+		return max(left, e.opts.LeaseTTL)
+	default:
+		return max(left, e.opts.LeaseTTL-now.Sub(w.failingSince))
+	}
+}
+
+// pauseAfterStoreError doubles with each error, so that many waiters spare a store that is struggling.
+func (w *waiter) pauseAfterStoreError() time.Duration {
+	now := w.ev.engine.now()
+	if w.failingSince.IsZero() {
+		w.failingSince = now
+	}
+	return min(max(now.Sub(w.failingSince), outagePause), w.timeToTurn())
 }
 
 // moveIfHeldLongerBy moves the waiter to a queue that holds it longer than its own.
