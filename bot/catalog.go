@@ -1,6 +1,7 @@
 package bot
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
 	"slices"
@@ -154,7 +155,7 @@ func (c *catalog) checkFields(r *route) bool {
 	refuse(len(r.Options) > 0 && !typed, "only slash and text commands have options")
 	refuse(r.Handler == nil && (r.Precondition != nil || r.needsGuild() || len(r.Options) > 0 || r.Text),
 		"with no handler it is a group, which takes only a description and a limit")
-	problem := r.checkOffer()
+	problem := cmp.Or(r.checkOffer(), r.checkComponents())
 	refuse(problem != "", problem)
 	completes := false
 	for _, o := range r.Options {
@@ -186,8 +187,8 @@ func (c *catalog) index(r *route) {
 		}
 		c.byPath[r.path] = r
 	case KindButton, KindSelect, KindModal:
-		if slices.ContainsFunc(c.components, func(other *route) bool { return other.path == r.path }) {
-			c.report(r.path, twice)
+		if slices.ContainsFunc(c.components, func(other *route) bool { return other.Path() == r.Path() }) {
+			c.report(r.Path(), twice)
 		}
 		c.components = append(c.components, r)
 	}

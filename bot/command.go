@@ -60,6 +60,10 @@ type Command struct {
 	Text bool
 	// Aliases are other names for the text command, each in place of the whole path.
 	Aliases []string
+	// Components are buttons, selects and modals that run the handler too, under the command's
+	// policy and on its counters. Each is a kind and the start of a custom ID, as in "button:again:".
+	// They have none of the command's options.
+	Components []string
 
 	// Permissions are those that a member needs in the channel, all of them. They
 	// are checked at each use, in every form, and imply GuildOnly.
@@ -73,7 +77,7 @@ type Command struct {
 	Installs Installs
 	// AdminsOnly hides the command from all but a server's administrators, who can open it
 	// to others in the server's Integrations settings. Those settings do not reach the text
-	// form or a user's own install, so there it always needs Administrator. It is refused in DMs.
+	// form, Components or a user's own install, so there it always needs Administrator. It is refused in DMs.
 	AdminsOnly bool
 	// Precondition runs before the limit is looked at. An error from it refuses the
 	// call, at no cost to the user.
@@ -97,7 +101,10 @@ func (b *Bot) Add(commands ...Command) {
 		c.Aliases = slices.Clone(c.Aliases)
 		c.Names = maps.Clone(c.Names)
 		c.Descriptions = maps.Clone(c.Descriptions)
-		routes = append(routes, &route{Command: c, path: c.Path()})
+		c.Components = slices.Clone(c.Components)
+		r := &route{Command: c, path: c.Path()}
+		routes = append(routes, r)
+		routes = append(routes, r.componentRoutes()...)
 	}
 	if b.catalog.Load() != nil {
 		// Each takes effect at once, so a group's limit must come before its subcommands.

@@ -143,5 +143,5 @@ func (c *call) checkOffered() error {
 // meetsIntegrationSettings reports whether the server's settings for the bot's commands have let the call through.
 func (c *call) meetsIntegrationSettings() bool {
 	e, isInteraction := c.event.(*interactionEvent)
-	return isInteraction && !payload.UserInstalledOnly(e.rawJSON())
+	return isInteraction && c.route.Kind < KindButton && !payload.UserInstalledOnly(e.rawJSON())
 }
