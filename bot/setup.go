@@ -90,6 +90,9 @@ func (b *Bot) apply(c *catalog, update ratelimit.Update) error {
 	if len(c.problems) > 0 {
 		return slices.Concat(c.problems, b.policyProblems(update))
 	}
+	for _, r := range c.routes {
+		update.Serve = append(update.Serve, r.path)
+	}
 	if _, err := b.engine.Reload(b.running, update); err != nil {
 		return err
 	}

@@ -22,25 +22,22 @@ type Update struct {
 	// ClearChanged clears the counters and violations of each command whose policy
 	// changes, which suits development. Otherwise all counters are kept.
 	ClearChanged bool
+	// Serve lists commands that the program has, whether it gives them a policy or not; see [Engine.Serves].
+	Serve []string
 }
 
 // Reload applies an update whole or not at all, and says what it changed. Each
 // call sees the old policies or the new, never a mix. If the update has mistakes,
 // the error is [Problems] and the old policies stay.
 func (e *Engine) Reload(ctx context.Context, update Update) ([]Change, error) {
-	before, after, err := e.swap(update)
+	applied, waited, err := e.swapAndRetry(&update)
 	if err != nil {
 		e.subscribers.send(Event{Kind: EventReload, Err: err})
 		return nil, err
 	}
-	changes := diff(before, after)
-	if update.ClearChanged {
-		err = e.clearChanged(ctx, before, after)
-	}
-	e.queue.Wake("")
-	if len(changes) > 0 {
-		e.subscribers.send(Event{Kind: EventReload, Changes: changes})
-	}
+	changes, err := e.finish(ctx, applied)
+	_, clearErr := e.finish(ctx, waited)
+	e.warnOfStore(clearErr)
 	return changes, err
 }
 
@@ -70,32 +67,100 @@ func (e *Engine) Declaration(path string) (Policy, bool) {
 	return Policy{}, false
 }
 
-func (e *Engine) swap(update Update) (before, after *compiledConfig, err error) {
+// Serves reports whether the program has a command at exactly this path: one that it has
+// ever declared, or listed in [Update.Serve]. What only [Engine.Propose] declares does not count.
+func (e *Engine) Serves(path string) bool {
+	e.reloading.Lock()
+	defer e.reloading.Unlock()
+	return e.served[cmdpath.Normalize(path)]
+}
+
+// swapped says what one swap did. It is zero if there was none.
+type swapped struct {
+	before, after *compiledConfig
+	clearChanged  bool
+	// endsWait means that a proposed update has stopped waiting, which its source learns from an event.
+	endsWait bool
+}
+
+// swapAndRetry puts an update in force, and then the proposed ones that it makes valid.
+func (e *Engine) swapAndRetry(update *Update) (applied, waited swapped, err error) {
 	e.reloading.Lock()
 	defer e.reloading.Unlock()
 	if e.closed.Load() {
-		return nil, nil, ErrClosed
+		return applied, waited, ErrClosed
 	}
-	before, after, err = e.rebuild(update.applyTo)
-	if err == nil && before.keyPrefix != after.keyPrefix {
+	if applied, err = e.swap(update); err != nil {
+		return applied, waited, err
+	}
+	e.noteServed(update.Declare)
+	applied.endsWait = e.dropWaiting(update)
+	return applied, e.swapWaiting(nil), nil
+}
+
+func (e *Engine) noteServed(declared map[string]Policy) {
+	for path := range declared {
+		e.served[cmdpath.Normalize(path)] = true
+	}
+}
+
+// swap puts updates in force together. The caller holds e.reloading.
+func (e *Engine) swap(updates ...*Update) (s swapped, err error) {
+	s.before, s.after, err = e.rebuild(func(input *configInput) {
+		for _, update := range updates {
+			update.applyTo(input)
+		}
+	})
+	if err != nil {
+		return swapped{}, err
+	}
+	for _, update := range updates {
+		s.clearChanged = s.clearChanged || update.ClearChanged
+		for _, path := range update.Serve {
+			e.served[cmdpath.Normalize(path)] = true
+		}
+	}
+	if s.before.keyPrefix != s.after.keyPrefix {
 		// Grants and overrides live under the prefix too.
 		e.stopWatch()
 		e.records.Store(&recordCache{})
 		e.applyBotWideOverrides()
-		e.watchRecords(after.keyPrefix)
-		after = e.config.Load()
+		e.watchRecords(s.after.keyPrefix)
+		s.after = e.config.Load()
 	}
-	return before, after, err
+	return s, nil
+}
+
+// finish does what follows a swap, and needs no lock. An error is from clearing counters.
+func (e *Engine) finish(ctx context.Context, s swapped) (changes []Change, err error) {
+	if s.after == nil {
+		return nil, nil
+	}
+	changes = diff(s.before, s.after)
+	if s.clearChanged {
+		err = e.clearChanged(ctx, s.before, s.after)
+	}
+	e.queue.Wake("")
+	if len(changes) > 0 || s.endsWait {
+		e.subscribers.send(Event{Kind: EventReload, Changes: changes})
+	}
+	return changes, err
+}
+
+// paths returns the paths whose declarations the update sets.
+func (u Update) paths() map[string]bool {
+	paths := map[string]bool{}
+	for _, path := range slices.AppendSeq(slices.Clone(u.Withdraw), maps.Keys(u.Declare)) {
+		paths[cmdpath.Normalize(path)] = true
+	}
+	return paths
 }
 
 func (u Update) applyTo(input *configInput) {
 	if u.Config != nil {
 		input.config = *u.Config
 	}
-	replaced := map[string]bool{}
-	for _, path := range slices.AppendSeq(slices.Clone(u.Withdraw), maps.Keys(u.Declare)) {
-		replaced[cmdpath.Normalize(path)] = true
-	}
+	replaced := u.paths()
 	declared := map[string]Policy{}
 	for path, policy := range input.declared {
 		if !replaced[cmdpath.Normalize(path)] {

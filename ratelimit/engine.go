@@ -106,6 +106,9 @@ type Engine struct {
 	reloading sync.Mutex
 	swapping  sync.Mutex
 	stopWatch func()
+	// waiting, with the newest first, and served are guarded by reloading.
+	waiting []*waitingProposal
+	served  map[string]bool
 	// editing locks a server, so that checking and storing a grant or override is one step.
 	editing keylock.Set
 	// caching guards writes to the record cache.
@@ -164,6 +167,8 @@ func New(opts Options) (*Engine, error) {
 		return nil, err
 	}
 	e.config.Store(config)
+	e.served = map[string]bool{}
+	e.noteServed(opts.Declared)
 	e.logWarnings(nil, config.warnings)
 	e.records.Store(&recordCache{})
 	e.loaders, e.loadContext = background.New()

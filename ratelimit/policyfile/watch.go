@@ -28,7 +28,11 @@ type WatchOptions struct {
 //
 // A save applies whole or not at all. If the file is wrong, empty or missing, the
 // problems are logged, the engine's subscribers get a reload event with the error,
-// and the last good configuration stays.
+// and the last good configuration stays. A file that is refused because of what the
+// code declares is applied once that changes; see [ratelimit.Engine.Propose].
+//
+// In a container, mount the file's folder. A mount of the file alone does not follow
+// a save that renames another file over it, which is how many editors save.
 func Watch(ctx context.Context, engine *ratelimit.Engine, path string, opts WatchOptions) {
 	logger := cmp.Or(opts.Logger, slog.Default()).With("file", path)
 	// No file holds this, so the first content counts as a save, and like any
@@ -37,7 +41,10 @@ func Watch(ctx context.Context, engine *ratelimit.Engine, path string, opts Watc
 	first := true
 	filewatch.File(ctx, path, unlike, maxSize, func(data []byte, readErr error) {
 		config := nextConfig(engine, path, data, readErr)
-		changes, err := engine.Reload(ctx, ratelimit.Update{Config: &config, ClearChanged: opts.ClearChanged})
+		changes, err := engine.Propose(ctx, ratelimit.Proposal{
+			Source:  path,
+			Updates: []ratelimit.Update{{Config: &config, ClearChanged: opts.ClearChanged}},
+		})
 		_, wasRefused := errors.AsType[ratelimit.Problems](err)
 		switch {
 		case errors.Is(err, ratelimit.ErrClosed):
