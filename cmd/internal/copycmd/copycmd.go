@@ -19,7 +19,8 @@ Copies counters, penalties, grants, overrides and the admins' log from one store
 another. Stop the bot first. It never changes FROM. If it is interrupted, run it again.
 
 FROM and TO are store URLs: file:PATH, postgres://, redis://, rediss://,
-redis-sentinel:// or redis-cluster://.
+redis-sentinel:// or redis-cluster://. A copy to a new file recovers one that a
+power cut has torn.
 
   -prefix PREFIX  copy only this key prefix; may be repeated (default: all)
   -overwrite      copy even if TO holds other data under the same prefix: FROM
@@ -91,7 +92,7 @@ func parse(args []string) (parsed arguments, err error) {
 }
 
 func run(ctx context.Context, args arguments, out io.Writer) (copied storecopy.Counts, err error) {
-	var opened stores
+	opened := stores{out: out}
 	defer func() { err = errors.Join(err, opened.close()) }()
 	from, err := opened.open(ctx, args.from, asSource)
 	if err != nil {

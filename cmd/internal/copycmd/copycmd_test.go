@@ -183,3 +183,21 @@ func TestProgressIsPrintedOnceASecond(t *testing.T) {
 		t.Errorf("it printed\n%swant\n%s", &out, want)
 	}
 }
+
+func TestACopyRecoversAFileWithATornMetaPage(t *testing.T) {
+	for page := range 2 {
+		path := filepath.Join(t.TempDir(), "limits.db")
+		claim(t, "file:"+path, "", "ann")
+		claim(t, "file:"+path, "", "bob")
+		content, err := os.ReadFile(path)
+		must(t, err)
+		clear(content[page*os.Getpagesize():][:512])
+		must(t, os.WriteFile(path, content, 0o600))
+
+		recovered := "file:" + path + ".new"
+		expectRun(t, 0, "its last write may be missing", "file:"+path, recovered)
+		if claim(t, recovered, "", "ann") {
+			t.Errorf("with page %d torn, ann got a second reward", page)
+		}
+	}
+}

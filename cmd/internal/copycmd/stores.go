@@ -6,6 +6,7 @@ import (
 	"io"
 	"log/slog"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/breather/breather/cmd/internal/postgresurl"
@@ -26,11 +27,18 @@ const (
 )
 
 // stores opens stores, and remembers what must be closed.
-type stores struct{ parts []io.Closer }
+type stores struct {
+	// out gets the warnings of a file that is the source, which may have lost a write.
+	out   io.Writer
+	parts []io.Closer
+}
 
 func (s *stores) open(ctx context.Context, url string, use purpose) (store.Store, error) {
-	// Whatever matters to a copy comes back as its error.
+	// Whatever else matters to a copy comes back as its error.
 	logger := slog.New(slog.DiscardHandler)
+	if use == asSource && strings.HasPrefix(strings.ToLower(strings.TrimSpace(url)), "file:") {
+		logger = slog.New(slog.NewTextHandler(s.out, nil))
+	}
 	if postgresurl.Matches(url) {
 		return s.openPostgres(ctx, url, sqlstore.Options{ReadOnly: use == asSource, Timeout: timeout, Logger: logger})
 	}

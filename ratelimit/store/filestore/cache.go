@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/internal/shrinkmap"
 	"github.com/breather/breather/ratelimit/internal/persist"
 	"github.com/breather/breather/ratelimit/store"
@@ -23,7 +22,6 @@ const (
 // that even calls on the same counter can share one write.
 type cache struct {
 	commit func([]change) error
-	log    *sampledlog.Log
 	wake   chan struct{}
 	stop   chan struct{}
 	writer sync.WaitGroup
@@ -34,7 +32,6 @@ type cache struct {
 	// dirty has the key and [persist.EntryCopy.LogFrom] of each change that is not yet in the file.
 	dirty   map[string]store.Millis
 	waiters []*waiter
-	failing bool
 	closed  bool
 }
 
@@ -47,9 +44,9 @@ type waiter struct {
 	done     chan error
 }
 
-func newCache(entries entryMap, commit func([]change) error, log *sampledlog.Log) *cache {
+func newCache(entries entryMap, commit func([]change) error) *cache {
 	c := &cache{
-		commit: commit, log: log, wake: make(chan struct{}, 1), stop: make(chan struct{}),
+		commit: commit, wake: make(chan struct{}, 1), stop: make(chan struct{}),
 		entries: entries, dirty: map[string]store.Millis{},
 	}
 	for key := range entries.All {
@@ -188,12 +185,9 @@ func (c *cache) writeInBackground() {
 		case <-ticker.C:
 		case <-wake:
 		}
-		if err := c.flush(); err != nil {
-			c.log.Warn("the file store cannot write; short limits go on in memory", err)
+		wake = c.wake
+		if c.flush() != nil {
 			wake = nil // retry only on the ticker, because each attempt writes all the unwritten changes
-		} else if wake == nil {
-			c.log.Resolved("the file store is writing again")
-			wake = c.wake
 		}
 	}
 }
@@ -207,8 +201,7 @@ func (c *cache) flush() error {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.failing = err != nil
-	if c.failing {
+	if err != nil {
 		for i := range changes {
 			c.markDirty(changes[i].entry.Key, changes[i].logFrom)
 		}
@@ -235,10 +228,10 @@ func (c *cache) takePending() ([]change, []*waiter) {
 	return changes, waiters
 }
 
-func (c *cache) report() store.Report {
+func (c *cache) len() int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return store.Report{Counters: c.entries.Len(), Degraded: c.failing}
+	return c.entries.Len()
 }
 
 func (c *cache) close() error {

@@ -21,16 +21,21 @@ var errDisk = errors.New("no space left on device")
 type slowDisk struct {
 	fault  error
 	writes int
+	size   int64
 	stored map[string]store.Amount
 	log    strings.Builder
+	health health
 }
 
 func (d *slowDisk) commit(changes []change) error {
 	time.Sleep(10 * time.Millisecond)
 	d.writes++
 	if d.fault != nil {
+		d.health.record(d.fault, d.size)
 		return d.fault
 	}
+	d.size++
+	d.health.record(nil, d.size)
 	for _, c := range changes {
 		d.stored[c.entry.Key] = c.entry.State.Used
 	}
@@ -43,7 +48,7 @@ func (d *slowDisk) used(user string, rule *store.Rule) float64 {
 
 // onSlowDisk runs a test with synctest. The test must use the disk only through
 // the function that the test is given.
-func onSlowDisk(t *testing.T, test func(t *testing.T, s store.Store, c *cache, disk func(func(*slowDisk)))) {
+func onSlowDisk(t *testing.T, test func(t *testing.T, s store.Store, disk func(func(*slowDisk)))) {
 	synctest.Test(t, func(t *testing.T) {
 		d, turn := &slowDisk{stored: map[string]store.Amount{}}, make(chan struct{}, 1)
 		disk := func(use func(*slowDisk)) {
@@ -53,15 +58,16 @@ func onSlowDisk(t *testing.T, test func(t *testing.T, s store.Store, c *cache, d
 			use(d)
 		}
 		log := sampledlog.New(slog.New(slog.NewTextHandler(&d.log, nil)), nil)
+		d.health.log = log
 		c := newCache(entryMap{}, func(changes []change) error {
 			turn <- struct{}{}
 			defer func() { <-turn }()
 			return d.commit(changes)
-		}, log)
+		})
 		s := persist.New(persist.Config{Entries: c, Log: log, SweepEvery: time.Hour})
 		defer c.close()
 		defer s.Close()
-		test(t, s, c, disk)
+		test(t, s, disk)
 	})
 }
 
@@ -80,7 +86,7 @@ func callAtOnce(ctx context.Context, s store.Store, n int, rules ...*store.Rule)
 }
 
 func TestCallsOnOneCounterShareAWrite(t *testing.T) {
-	onSlowDisk(t, func(t *testing.T, s store.Store, _ *cache, disk func(func(*slowDisk))) {
+	onSlowDisk(t, func(t *testing.T, s store.Store, disk func(func(*slowDisk))) {
 		rule := storecalls.Rule(store.FixedWindow, 500, time.Hour)
 		callAtOnce(t.Context(), s, 200, rule)
 		disk(func(d *slowDisk) {
@@ -92,7 +98,7 @@ func TestCallsOnOneCounterShareAWrite(t *testing.T) {
 }
 
 func TestAFailedWriteTakesBackEveryCounterAndTheLease(t *testing.T) {
-	onSlowDisk(t, func(t *testing.T, s store.Store, c *cache, disk func(func(*slowDisk))) {
+	onSlowDisk(t, func(t *testing.T, s store.Store, disk func(func(*slowDisk))) {
 		rules := []*store.Rule{
 			storecalls.Rule(store.FixedWindow, 50, time.Hour), storecalls.Rule(store.SlidingWindow, 50, time.Minute),
 			storecalls.Rule(store.TokenBucket, 50, 10*365*24*time.Hour),
@@ -100,8 +106,8 @@ func TestAFailedWriteTakesBackEveryCounterAndTheLease(t *testing.T) {
 		req := storecalls.Call("1", rules...)
 		storecalls.Decide(t, s, req)
 		disk(func(d *slowDisk) { d.fault = errDisk })
-		if failed := callAtOnce(t.Context(), s, 20, rules...); failed != 20 || !c.report().Degraded {
-			t.Errorf("%d of 20 calls failed, and the report is %+v", failed, c.report())
+		if failed := callAtOnce(t.Context(), s, 20, rules...); failed != 20 {
+			t.Errorf("%d of 20 calls failed", failed)
 		}
 		req.Lease = &store.Lease{Slots: 1, Holder: "failed", TTL: 60_000}
 		if err := s.Decide(t.Context(), &req); !errors.Is(err, errDisk) {
@@ -116,15 +122,15 @@ func TestAFailedWriteTakesBackEveryCounterAndTheLease(t *testing.T) {
 		req.Lease.Holder = "next"
 		storecalls.Decide(t, s, req)
 		disk(func(d *slowDisk) {
-			if d.used("1", rules[0]) != 2 || c.report().Degraded {
-				t.Errorf("%v is stored, want 2, and the report is %+v", d.used("1", rules[0]), c.report())
+			if d.used("1", rules[0]) != 2 || d.health.degraded() {
+				t.Errorf("%v is stored, want 2, and degraded is %t", d.used("1", rules[0]), d.health.degraded())
 			}
 		})
 	})
 }
 
 func TestWhileWritesFailLimitsHoldAndTheFileCatchesUp(t *testing.T) {
-	onSlowDisk(t, func(t *testing.T, s store.Store, _ *cache, disk func(func(*slowDisk))) {
+	onSlowDisk(t, func(t *testing.T, s store.Store, disk func(func(*slowDisk))) {
 		quota, strict := storecalls.Rule(store.FixedWindow, 5, time.Hour), storecalls.Escalating(time.Hour)
 		receipt := storecalls.Decide(t, s, storecalls.Call("1", quota))
 		storecalls.Decide(t, s, storecalls.Call("2", quota))
@@ -158,7 +164,7 @@ func TestWhileWritesFailLimitsHoldAndTheFileCatchesUp(t *testing.T) {
 }
 
 func TestACallerThatGivesUpOnTheDiskIsNotCharged(t *testing.T) {
-	onSlowDisk(t, func(t *testing.T, s store.Store, _ *cache, disk func(func(*slowDisk))) {
+	onSlowDisk(t, func(t *testing.T, s store.Store, disk func(func(*slowDisk))) {
 		rule := storecalls.Rule(store.FixedWindow, 5, time.Hour)
 		storecalls.Decide(t, s, storecalls.Call("1", rule))
 		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)

@@ -48,6 +48,10 @@ func openReadOnly(path string, opts Options) (*Store, error) {
 	default:
 		err = checkFile(path)
 	}
+	if errors.Is(err, errTornMeta) {
+		opts.Logger.Warn("the file has a torn meta page, so its last write may be missing", "path", path)
+		err = nil
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -55,8 +59,8 @@ func openReadOnly(path string, opts Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{file: &file{path: path, db: db}, cache: &cache{}}
 	log := sampledlog.New(opts.Logger, opts.Now)
+	s := &Store{file: &file{path: path, db: db, health: health{log: log}}, cache: &cache{}}
 	core := persist.New(persist.Config{Entries: fileEntries{s.cache, s.file}, Rows: s.file, Now: opts.Now, Log: log, ReadOnly: true})
 	s.methods = core
 	s.close = sync.OnceValue(func() error {
@@ -75,7 +79,7 @@ type fileEntries struct {
 func (f fileEntries) Export(_ context.Context, visit func(persist.Entry) error) error {
 	for from := []byte(persist.EntryPrefix); from != nil; {
 		var page []persist.Entry
-		err := f.file.transact(f.file.db.View, func(r rows) (err error) {
+		err := f.file.transact(f.file.view, func(r rows) (err error) {
 			page, from, err = r.entryPage(from)
 			return err
 		})

@@ -34,11 +34,17 @@
 // cooldown or a reset returns the error too, but takes effect in memory. A penalty also
 // takes effect in memory, and its call is denied with no error. Short limits keep working
 // in memory. The store logs the failure every 30 seconds, reports itself as degraded, and
-// writes its changes when the disk works again.
+// writes its changes when the disk works again. The same holds if there is no memory to map
+// the growing file: the store then opens the file again by itself.
 //
 // [Open] checks the whole file. It refuses one that is locked ([ErrLocked]),
 // damaged or not a store ([ErrDamaged]), or from a later release ([ErrNewerFormat]),
-// and does not change it. To start with an empty store, move the file away.
+// and does not change it. To start with an empty store, move the file away. A file of
+// 0 bytes becomes an empty store, with a warning.
+//
+// A power cut can tear the page that completes a write. Open refuses that file too, and its
+// error names breather-copy, which copies the last good state to a new file. A program can do
+// the same with [Options.ReadOnly] and package storecopy.
 //
 // # Size
 //

@@ -1,6 +1,7 @@
 package filestore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,7 +23,8 @@ type Options struct {
 	// Logger is told about errors that no call can return. The default is [slog.Default].
 	Logger *slog.Logger
 	// ReadOnly is for the source of a copy. The file must exist, is never changed, and is
-	// not loaded into memory. Decisions and writes fail.
+	// not loaded into memory. Decisions and writes fail. It also opens a file with one torn
+	// meta page, with a warning, so that a copy can recover it.
 	ReadOnly bool
 }
 
@@ -61,6 +63,7 @@ func Open(path string, opts Options) (*Store, error) {
 	if path == "" {
 		return nil, errors.New("filestore: the path is empty")
 	}
+	opts.Logger = cmp.Or(opts.Logger, slog.Default())
 	if opts.ReadOnly {
 		s, err := openReadOnly(path, opts)
 		if err != nil {
@@ -68,7 +71,7 @@ func Open(path string, opts Options) (*Store, error) {
 		}
 		return s, nil
 	}
-	file, err := openFile(path)
+	file, err := openFile(path, opts.Logger)
 	if err != nil {
 		return nil, fmt.Errorf("filestore: opening %s: %w", path, err)
 	}
@@ -78,7 +81,8 @@ func Open(path string, opts Options) (*Store, error) {
 		return nil, fmt.Errorf("filestore: opening %s: %w", path, err)
 	}
 	log := sampledlog.New(opts.Logger, opts.Now)
-	s := &Store{file: file, cache: newCache(entries, file.commit, log)}
+	file.health.log = log
+	s := &Store{file: file, cache: newCache(entries, file.commit)}
 	core := persist.New(persist.Config{Entries: s.cache, Rows: file, Now: opts.Now, Log: log, SweepEvery: sweepEvery})
 	s.methods = core
 	s.close = sync.OnceValue(func() error {
@@ -96,9 +100,8 @@ func Open(path string, opts Options) (*Store, error) {
 func (s *Store) Close() error { return s.close() }
 
 // Report implements [store.Reporter]. Bytes is the part of the file that has
-// been used, and Degraded means that the last write failed.
+// been used, and Degraded means that writes are failing. That ends with a write
+// that makes the file grow, or with any that works 5 minutes after the last failure.
 func (s *Store) Report() store.Report {
-	report := s.cache.report()
-	report.Bytes = s.file.size.Load()
-	return report
+	return store.Report{Counters: s.cache.len(), Bytes: s.file.size.Load(), Degraded: s.file.health.degraded()}
 }

@@ -115,7 +115,7 @@ func (s *reloading) Reset(ctx context.Context, filter store.Filter) (store.Clear
 }
 
 func (s *reloading) reload(ctx context.Context) error {
-	return errors.Join(flush(ctx, s.Store), s.file.transact(s.file.db.View, func(r rows) (err error) {
+	return errors.Join(flush(ctx, s.Store), s.file.transact(s.file.view, func(r rows) (err error) {
 		s.cache.mu.Lock()
 		defer s.cache.mu.Unlock()
 		s.cache.entries, err = r.load()

@@ -23,7 +23,7 @@ func (c *countedEntries) Edit(ctx context.Context, edit persist.Edit) error {
 }
 
 func (c *countedEntries) Scan(ctx context.Context, visit func(string, store.Millis)) error {
-	c.read += c.report().Counters
+	c.read += c.len()
 	return c.cache.Scan(ctx, visit)
 }
 

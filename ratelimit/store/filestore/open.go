@@ -1,12 +1,14 @@
 package filestore
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
-	"syscall"
+	"strings"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -15,9 +17,13 @@ import (
 
 const lockWait = time.Second
 
-var errNotAFile = errors.New("it is a folder or a device, not a file")
+var (
+	errNotAFile = errors.New("it is a folder or a device, not a file")
+	errTornMeta = damage("one of its two meta pages is torn, as after a power cut. " +
+		"To recover all but perhaps the last write, run breather-copy file:THIS_FILE file:NEW_FILE")
+)
 
-func openFile(path string) (*file, error) {
+func openFile(path string, logger *slog.Logger) (*file, error) {
 	info, err := os.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -26,6 +32,7 @@ func openFile(path string) (*file, error) {
 	case !info.Mode().IsRegular():
 		err = errNotAFile
 	case info.Size() == 0:
+		logger.Warn("the file store's file is empty, so it starts with no cooldowns or grants; if it should have some, restore a backup", "path", path)
 		err = create(path)
 	default:
 		err = checkFile(path)
@@ -33,7 +40,7 @@ func openFile(path string) (*file, error) {
 	if err != nil {
 		return nil, err
 	}
-	db, err := openDB(path, bbolt.Options{FreelistType: bbolt.FreelistMapType})
+	db, err := openForWriting(path, lockWait)
 	if err != nil {
 		return nil, err
 	}
@@ -45,26 +52,44 @@ func openFile(path string) (*file, error) {
 }
 
 func (f *file) load() (entries entryMap, err error) {
-	err = f.transact(f.db.View, func(r rows) (err error) {
+	err = f.transact(f.view, func(r rows) (err error) {
 		entries, err = r.load()
 		return err
 	})
 	return entries, err
 }
 
+// openForWriting opens a file that exists, and waits that long for its lock.
+func openForWriting(path string, wait time.Duration) (*bbolt.DB, error) {
+	if _, err := os.Stat(path); err != nil {
+		return nil, err // bbolt would create it
+	}
+	return openDB(path, bbolt.Options{FreelistType: bbolt.FreelistMapType, Timeout: wait})
+}
+
 func openDB(path string, opts bbolt.Options) (db *bbolt.DB, err error) {
-	opts.Timeout = lockWait
+	opts.Timeout = cmp.Or(opts.Timeout, lockWait)
 	err = recoverCrash(func() (err error) {
 		db, err = bbolt.Open(path, 0o600, &opts)
 		return err
 	})
+	if err != nil {
+		return nil, openError(err)
+	}
+	return db, nil
+}
+
+// openError calls only those errors damage that are known to be about the file's content.
+// bbolt passes on some of the system's errors as plain text, such as a full disk on Windows.
+func openError(err error) error {
 	switch {
 	case errors.Is(err, bolterrors.ErrTimeout):
-		return nil, ErrLocked
-	case err == nil, errors.Is(err, ErrDamaged), errors.As(err, new(*fs.PathError)), errors.As(err, new(syscall.Errno)):
-		return db, err
-	default: // the error is not from the operating system, so it is about the file's content
-		return nil, fmt.Errorf("%w: %w", ErrDamaged, err)
+		return ErrLocked
+	case errors.Is(err, bolterrors.ErrInvalid), errors.Is(err, bolterrors.ErrVersionMismatch), errors.Is(err, bolterrors.ErrChecksum),
+		strings.HasPrefix(err.Error(), "file size too small"):
+		return fmt.Errorf("%w: %w", ErrDamaged, err)
+	default:
+		return err
 	}
 }
 
@@ -88,6 +113,9 @@ func create(path string) error {
 
 // checkFile looks for damage. It opens the file read-only, because bbolt trusts the free
 // list of a file that is opened for writing, and may change the file.
+//
+// It returns errTornMeta only if nothing else is wrong. bbolt would accept such a file,
+// but it would silently lose the last commit, and overwrite the torn page.
 func checkFile(path string) error {
 	db, err := openDB(path, bbolt.Options{ReadOnly: true})
 	if err != nil {
@@ -96,16 +124,24 @@ func checkFile(path string) error {
 	defer db.Close()
 	return recoverCrash(func() error {
 		return db.View(func(tx *bbolt.Tx) error {
-			if err := checkPages(tx); err != nil || isBlank(tx) {
-				return err
+			torn, err := checkPages(tx)
+			if err == nil && !isBlank(tx) {
+				err = checkRows(tx)
 			}
-			r, err := rowsOf(tx)
-			if err != nil {
-				return err
+			if err == nil && torn {
+				return errTornMeta
 			}
-			return r.verify()
+			return err
 		})
 	})
+}
+
+func checkRows(tx *bbolt.Tx) error {
+	r, err := rowsOf(tx)
+	if err != nil {
+		return err
+	}
+	return r.verify()
 }
 
 func initializeIfBlank(db *bbolt.DB) error {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"maps"
 	"math/rand/v2"
 	"os"
@@ -182,6 +183,65 @@ func TestAnEmptyOrUnfinishedFileBecomesAStore(t *testing.T) {
 	for _, path := range []string{write(t, nil), unfinished} {
 		if rows := rowCount(t, open(t, path, nil)); rows != 1 {
 			t.Errorf("there are %d rows, want the version", rows)
+		}
+	}
+}
+
+func TestAnEmptiedFileIsWarnedOf(t *testing.T) {
+	for path, warnings := range map[string]int{write(t, nil): 1, newPath(t): 0, filled(t): 0} {
+		var log strings.Builder
+		s, err := Open(path, Options{Logger: slog.New(slog.NewTextHandler(&log, nil))})
+		must(t, err)
+		must(t, s.Close())
+		if strings.Count(log.String(), "WARN") != warnings || strings.Count(log.String(), path) != warnings {
+			t.Errorf("logged %q, want %d warnings with the path", &log, warnings)
+		}
+	}
+}
+
+func TestATornMetaPageLosesAtMostTheLastWrite(t *testing.T) {
+	path := newPath(t)
+	s := open(t, path, frozen)
+	for _, name := range []string{"first", "last"} {
+		must(t, s.Put(t.Context(), store.Record{Name: name, Value: []byte("x")}))
+	}
+	must(t, s.Close())
+	recovered := map[int]bool{}
+	for number := range metaPages {
+		content := read(t, path)
+		clear(content[number*os.Getpagesize()+metaFreeListAt:][:32])
+		torn := write(t, content)
+		expectRefused(t, torn, ErrDamaged)
+		if _, err := Open(torn, Options{}); err == nil || !strings.Contains(err.Error(), "breather-copy") {
+			t.Errorf("the error %q does not say how to recover", err)
+		}
+
+		var log strings.Builder
+		source, err := Open(torn, Options{ReadOnly: true, Logger: slog.New(slog.NewTextHandler(&log, nil))})
+		must(t, err)
+		records, err := source.List(t.Context(), "", "")
+		must(t, errors.Join(err, source.Close()))
+		recovered[len(records)] = true
+		if !strings.Contains(log.String(), "last write") || !bytes.Equal(read(t, torn), content) {
+			t.Errorf("it logged %q, or changed the file", &log)
+		}
+
+		// Other damage is not passed over with it.
+		content = bytes.ReplaceAll(content, []byte("first"), []byte("frost"))
+		if _, err := Open(write(t, content), Options{ReadOnly: true}); !errors.Is(err, ErrDamaged) || strings.Contains(err.Error(), "breather-copy") {
+			t.Errorf("with a changed row too, it gave %v", err)
+		}
+	}
+	if !recovered[1] || !recovered[2] {
+		t.Errorf("recovered %v records, want 1 with the newer page torn and 2 with the older", recovered)
+	}
+}
+
+func TestTheSystemsErrorsAreNotCalledDamage(t *testing.T) {
+	// bbolt gives these as plain text. The first is from Windows, which extends a file to map it.
+	for _, text := range []string{"truncate: truncate limits.db: There is not enough space on the disk.", "file resize error: file too large", "mmap too large"} {
+		if err := openError(errors.New(text)); errors.Is(err, ErrDamaged) || err.Error() != text {
+			t.Errorf("%q became %q", text, err)
 		}
 	}
 }

@@ -55,29 +55,29 @@ func damage(format string, args ...any) error {
 
 // checkPages makes sure that no page is in two places, free or in use, and that
 // every element lies within its page. It must run inside [recoverCrash].
-func checkPages(tx *bbolt.Tx) error {
+func checkPages(tx *bbolt.Tx) (tornMeta bool, err error) {
 	file, err := os.Open(tx.DB().Path())
 	if err != nil {
-		return err
+		return false, err
 	}
 	defer file.Close()
 	info, err := file.Stat()
 	if err != nil {
-		return err
+		return false, err
 	}
 	if info.Size() < tx.Size() {
-		return damage("it is cut off after %d of %d bytes", info.Size(), tx.Size())
+		return false, damage("it is cut off after %d of %d bytes", info.Size(), tx.Size())
 	}
 	pageSize := uint64(tx.DB().Info().PageSize)
 	c := pageChecker{file, pageSize, make([]bool, uint64(tx.Size())/pageSize)}
-	meta, err := c.meta()
+	meta, tornMeta, err := c.meta()
 	if err != nil {
-		return err
+		return false, err
 	}
 	if _, err := c.tree(meta.uint64(metaRootAt)); err != nil {
-		return err
+		return false, err
 	}
-	return c.freeList(meta.uint64(metaFreeListAt))
+	return tornMeta, c.freeList(meta.uint64(metaFreeListAt))
 }
 
 func (c *pageChecker) read(first, count uint64) (page, error) {
@@ -86,24 +86,27 @@ func (c *pageChecker) read(first, count uint64) (page, error) {
 	return p, err
 }
 
-// meta returns the newer of the two meta pages. Both must be intact. bbolt would accept
-// one, but it would then silently lose the last commit, and overwrite the damaged page.
-func (c *pageChecker) meta() (newer page, err error) {
+// meta returns the meta page that bbolt uses: the newer one, or the intact one if the other is torn.
+func (c *pageChecker) meta() (newer page, torn bool, err error) {
 	for number := range uint64(metaPages) {
 		p, err := c.read(number, 1)
 		if err != nil {
-			return nil, err
+			return nil, false, err
 		}
 		sum := fnv.New64a()
 		sum.Write(p[headerSize:metaSumAt])
 		if sum.Sum64() != p.uint64(metaSumAt) {
-			return nil, damage("page %d has a wrong checksum", number)
+			torn = true
+			continue
 		}
 		if newer == nil || p.uint64(metaIDAt) > newer.uint64(metaIDAt) {
 			newer = p
 		}
 	}
-	return newer, nil
+	if newer == nil {
+		return nil, false, damage("both meta pages have a wrong checksum")
+	}
+	return newer, torn, nil
 }
 
 // claim records that a page has a use, and fails if it already had one.
