@@ -48,7 +48,7 @@ func (d *Discord) postTyping(_ *request, c *channel) (any, *failure) {
 }
 
 func (d *Discord) postMessage(r *request, c *channel) (any, *failure) {
-	if fail := d.limitSend(r, c); fail != nil {
+	if fail := d.limitRoute(r, "channel-messages", &c.sends, d.opts.SendLimit); fail != nil {
 		return nil, fail
 	}
 	if !c.takesMessages() {

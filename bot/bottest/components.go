@@ -8,7 +8,7 @@ import (
 	"github.com/bwmarrin/discordgo"
 )
 
-// component is a row, button, select or text input.
+// component is a row, button, select or text input, or a part of a Components V2 layout.
 type component struct {
 	Type        discordgo.ComponentType      `json:"type"`
 	CustomID    string                       `json:"custom_id"`
@@ -27,6 +27,11 @@ type component struct {
 	MinLength   int                          `json:"min_length"`
 	MaxLength   int                          `json:"max_length"`
 	Components  []component                  `json:"components"`
+	Accessory   *component                   `json:"accessory"`
+	Content     string                       `json:"content"`
+	Media       media                        `json:"media"`
+	File        media                        `json:"file"`
+	Items       []galleryItem                `json:"items"`
 }
 
 // parseRows checks the layout of action rows, and with check each thing in
@@ -42,17 +47,20 @@ func parseRows(rows []json.RawMessage, check func(component) *failure) (controls
 			return nil, fail.under("components.%d", n)
 		}
 		for k, c := range row.Components {
-			fail := check(c)
-			if c.CustomID != "" && slices.ContainsFunc(controls, func(other component) bool { return other.CustomID == c.CustomID }) {
-				fail = invalid("custom_id", "Component custom id cannot be duplicated")
-			}
-			if fail != nil {
+			if fail := cmp.Or(c.checkUnique(controls), check(c)); fail != nil {
 				return nil, fail.under("components.%d.components.%d", n, k)
 			}
 			controls = append(controls, c)
 		}
 	}
 	return controls, checkCount("components", len(rows), 0, 5)
+}
+
+func (c component) checkUnique(earlier []component) *failure {
+	if c.CustomID != "" && slices.ContainsFunc(earlier, func(other component) bool { return other.CustomID == c.CustomID }) {
+		return invalid("custom_id", "Component custom id cannot be duplicated")
+	}
+	return nil
 }
 
 func (c component) checkRow() *failure {

@@ -52,6 +52,9 @@ type Options struct {
 	SendLimit Rate
 	// GlobalLimit limits all requests but interaction responses. The default is 50 a second.
 	GlobalLimit Rate
+	// WebhookLimit limits the edits, follow-ups and other requests with each interaction's token.
+	// Discord's is about 5 in 2 seconds. The default is none, because a bot waits it out in real time.
+	WebhookLimit Rate
 	// IdentifyLimit answers identifies beyond it with op 9. Discord's is 1 in 5 seconds.
 	// The default is none, so that a test can open several sessions at once.
 	IdentifyLimit Rate
@@ -115,6 +118,7 @@ type Discord struct {
 func Start(opts Options) (*Discord, error) {
 	opts.SendLimit = cmp.Or(opts.SendLimit, Rate{Count: 5, Per: 5 * time.Second})
 	opts.GlobalLimit = cmp.Or(opts.GlobalLimit, Rate{Count: 50, Per: time.Second})
+	opts.WebhookLimit = cmp.Or(opts.WebhookLimit, Rate{Count: math.MaxInt, Per: time.Second})
 	opts.IdentifyLimit = cmp.Or(opts.IdentifyLimit, Rate{Count: math.MaxInt, Per: time.Second})
 	opts.MaxConcurrency = cmp.Or(opts.MaxConcurrency, 1)
 	if opts.Now == nil {
@@ -149,7 +153,7 @@ func Start(opts Options) (*Discord, error) {
 }
 
 func (d *Discord) populate() error {
-	for _, rate := range []Rate{d.opts.SendLimit, d.opts.GlobalLimit, d.opts.IdentifyLimit} {
+	for _, rate := range []Rate{d.opts.SendLimit, d.opts.GlobalLimit, d.opts.WebhookLimit, d.opts.IdentifyLimit} {
 		if rate.Count <= 0 || rate.Per <= 0 {
 			return fmt.Errorf("bottest: a limit of %d per %v admits nothing", rate.Count, rate.Per)
 		}

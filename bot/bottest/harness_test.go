@@ -195,3 +195,10 @@ func refused(t *testing.T, err error, status, code int) {
 
 // second keeps the error of a two-valued call.
 func second[T any](_ T, err error) error { return err }
+
+// A rawComponent is sent as it is written, whatever fields discordgo has.
+type rawComponent string
+
+func (rawComponent) Type() discordgo.ComponentType { return 0 }
+
+func (c rawComponent) MarshalJSON() ([]byte, error) { return []byte(c), nil }

@@ -47,6 +47,7 @@ type Interaction struct {
 	followups []*storedMessage
 	modal     *Modal
 	choices   []*choice
+	requests  window // made with the token
 }
 
 // State is the state of an interaction at one moment.

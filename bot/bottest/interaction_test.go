@@ -16,7 +16,7 @@ import (
 )
 
 var form = &responseData{CustomID: "form", Title: "Form", Components: row(
-	discordgo.TextInput{CustomID: "name", Label: "Name", Style: discordgo.TextInputShort, Required: true, MaxLength: 5},
+	rawComponent(`{"type":4,"custom_id":"name","label":"Name","style":1,"max_length":5}`), // required by default
 )}
 
 func TestOneCallbackWithinThreeSeconds(t *testing.T) {
@@ -260,4 +260,23 @@ func BenchmarkInteraction(b *testing.B) {
 			i.Forget()
 		}
 	})
+}
+
+func TestEachTokenHasItsOwnLimit(t *testing.T) {
+	opts := world()
+	opts.WebhookLimit = bottest.Rate{Count: 2, Per: time.Hour}
+	r := newRig(t, opts)
+	// A new limiter for each request keeps discordgo from waiting as the headers say.
+	send := func(method, url string) error {
+		r.s.Ratelimiter = discordgo.NewRatelimiter()
+		return second(r.s.Request(method, url, &responseData{Content: "a"}, discordgo.WithRetryOnRatelimit(false)))
+	}
+	for range 2 {
+		_, got := r.ping()
+		ok(t, r.respond(got, callbackDefer, nil))
+		original := discordgo.EndpointInteractionResponseActions(got.AppID, got.Token)
+		ok(t, send("PATCH", original))
+		ok(t, send("POST", discordgo.EndpointFollowupMessage(got.AppID, got.Token)))
+		mentions(t, send("PATCH", original), "Rate limit exceeded")
+	}
 }

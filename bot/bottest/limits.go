@@ -34,11 +34,10 @@ func (w *window) take(rate Rate, now time.Time) (untilReset time.Duration, ok bo
 // and under a frozen clock it would retry for ever.
 func (d *Discord) limitClock() time.Time { return time.Now().Add(time.Duration(d.advanced.Load())) }
 
-// limitSend charges a message to its channel's limit.
-func (d *Discord) limitSend(r *request, c *channel) *failure {
-	rate := d.opts.SendLimit
-	wait, ok := c.sends.take(rate, d.limitClock())
-	describeBucket(r.header, "channel-messages", rate.Count, rate.Count-c.sends.used, wait)
+// limitRoute charges a request to a bucket, and describes that in the headers.
+func (d *Discord) limitRoute(r *request, bucket string, w *window, rate Rate) *failure {
+	wait, ok := w.take(rate, d.limitClock())
+	describeBucket(r.header, bucket, rate.Count, rate.Count-w.used, wait)
 	if !ok {
 		return tooMany(r.header, wait, scopeUser)
 	}

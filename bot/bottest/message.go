@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/componentsv2"
 )
 
 // historyDepth is how many messages a channel is sure to remember.
@@ -24,7 +26,7 @@ type Message struct {
 
 	Content    string
 	Embeds     []*discordgo.MessageEmbed
-	Components []discordgo.MessageComponent // rows, as *discordgo.ActionsRow
+	Components []discordgo.MessageComponent // rows, as *discordgo.ActionsRow, and any others that discordgo can read
 	Files      []string                     // names of attachments
 	Reactions  []string                     // the bot's
 	// SKUs are what the premium buttons sell, in order. discordgo's Button has no field for that.
@@ -40,14 +42,17 @@ type Message struct {
 	ReplyTo string
 	// InteractionID is the interaction that this message answers, if any.
 	InteractionID string
+
+	// displayed holds the texts of a Components V2 message.
+	displayed []string
 }
 
 // Ephemeral reports whether only one user can see the message.
 func (m Message) Ephemeral() bool { return m.VisibleTo != "" }
 
-// Text is the content and all the text of the embeds, a line for each part.
+// Text is the content and all the text of the embeds and text displays, a line for each part.
 func (m Message) Text() string {
-	parts := []string{m.Content}
+	parts := append([]string{m.Content}, m.displayed...)
 	for _, e := range m.Embeds {
 		for _, part := range embedParts(e) {
 			parts = append(parts, part.text)
@@ -65,6 +70,8 @@ type storedMessage struct {
 	webhookID     string
 	rawComponents []json.RawMessage
 	controls      []component
+	v2            bool // it uses Components V2
+	poll          json.RawMessage
 	deleted       bool
 }
 
@@ -82,6 +89,9 @@ func (m *storedMessage) flags() (flags discordgo.MessageFlags) {
 	}
 	if m.Loading {
 		flags |= discordgo.MessageFlagsLoading
+	}
+	if m.v2 {
+		flags |= componentsv2.Flag
 	}
 	return flags
 }
@@ -126,6 +136,9 @@ func (d *Discord) publish(m *storedMessage) {
 }
 
 func (d *Discord) edit(m *storedMessage, body *messageBody) *failure {
+	if fail := m.checkEdit(body); fail != nil {
+		return fail
+	}
 	if fail := m.apply(body); fail != nil {
 		return fail
 	}

@@ -11,6 +11,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/componentsv2"
 )
 
 const (
@@ -20,19 +22,31 @@ const (
 
 // messageBody is a checked request to send or edit a message. An edit leaves nil fields alone.
 type messageBody struct {
-	Content         *string                           `json:"content"`
+	Content         nullableText                      `json:"content"`
 	Embeds          []*discordgo.MessageEmbed         `json:"embeds"`
 	Components      []json.RawMessage                 `json:"components"`
 	Attachments     []discordgo.MessageAttachment     `json:"attachments"`
 	AllowedMentions *discordgo.MessageAllowedMentions `json:"allowed_mentions"`
 	Flags           discordgo.MessageFlags            `json:"flags"`
+	Poll            json.RawMessage                   `json:"poll"`
 	Reference       *struct {
 		MessageID       string `json:"message_id"`
 		FailIfNotExists *bool  `json:"fail_if_not_exists"`
 	} `json:"message_reference"`
 
-	files    []string
-	controls []component
+	files []string
+}
+
+// A nullableText tells a null from an empty text, and both from a field that was left out.
+type nullableText struct {
+	text        string
+	given, null bool
+}
+
+func (t *nullableText) UnmarshalJSON(data []byte) error {
+	t.given = true
+	t.null = isNull(data)
+	return json.Unmarshal(data, &t.text)
 }
 
 func parseBody(data json.RawMessage, files []string) (*messageBody, *failure) {
@@ -42,14 +56,7 @@ func parseBody(data json.RawMessage, files []string) (*messageBody, *failure) {
 			return nil, fail
 		}
 	}
-	if b.Content != nil {
-		if fail := checkLength("content", *b.Content, 0, maxContent); fail != nil {
-			return nil, fail
-		}
-	}
-	var fail *failure
-	b.controls, fail = parseRows(b.Components, component.checkInMessage)
-	return b, cmp.Or(fail, checkEmbeds(b.Embeds), checkCount("files", len(files), 0, maxFiles),
+	return b, cmp.Or(checkLength("content", b.Content.text, 0, maxContent), checkEmbeds(b.Embeds), checkCount("files", len(files), 0, maxFiles),
 		checkMentions(b.AllowedMentions).under("allowed_mentions"))
 }
 
@@ -68,23 +75,26 @@ func (b *messageBody) permissions() (needed int64) {
 // Uploads are added to the files that the body keeps: all, unless it lists attachments.
 func (m *storedMessage) apply(b *messageBody) *failure {
 	next := *m
-	if b.Content != nil {
-		next.Content = strings.TrimSpace(*b.Content)
-		next.Pings = pings(next.Content, cmp.Or(b.AllowedMentions, m.defaultMentions()))
+	next.v2 = m.v2 || b.Flags&componentsv2.Flag != 0
+	if b.Content.given {
+		next.Content = strings.TrimSpace(b.Content.text)
 	}
 	if b.Embeds != nil {
 		next.Embeds = b.Embeds
 	}
+	if !isNull(b.Poll) {
+		next.poll = b.Poll
+	}
 	if b.Components != nil {
-		next.rawComponents = b.Components
-		next.controls = b.controls
-		next.SKUs = skusOf(b.controls)
-		next.Components = nil
-		for _, raw := range b.Components {
-			if row, err := discordgo.MessageComponentFromJSON(raw); err == nil {
-				next.Components = append(next.Components, row)
-			}
+		if fail := next.setComponents(b.Components); fail != nil {
+			return fail
 		}
+	}
+	if fail := next.checkOnlyComponents(); fail != nil {
+		return fail
+	}
+	if b.Content.given || next.v2 && b.Components != nil {
+		next.Pings = pings(next.Content+strings.Join(next.displayed, "\n"), cmp.Or(b.AllowedMentions, m.defaultMentions()))
 	}
 	if b.Attachments != nil {
 		next.Files = nil
@@ -98,10 +108,54 @@ func (m *storedMessage) apply(b *messageBody) *failure {
 	if len(next.Files) > maxFiles {
 		return refuse(http.StatusBadRequest, 30015, "Maximum number of attachments in a message reached (10)")
 	}
-	if next.Content == "" && len(next.Embeds)+len(next.rawComponents)+len(next.Files) == 0 {
+	if next.Content == "" && len(next.Embeds)+len(next.rawComponents)+len(next.Files)+len(next.poll) == 0 {
 		return refuse(http.StatusBadRequest, discordgo.ErrCodeCannotSendEmptyMessage, "Cannot send an empty message")
 	}
 	*m = next
+	return nil
+}
+
+func (m *storedMessage) setComponents(components []json.RawMessage) *failure {
+	parsed, fail := parseLayout(components, m.v2)
+	if fail != nil {
+		return fail
+	}
+	m.rawComponents = components
+	m.controls = parsed.controls
+	m.displayed = parsed.texts
+	m.SKUs = skusOf(parsed.controls)
+	m.Components = nil
+	for _, raw := range components {
+		if c, err := discordgo.MessageComponentFromJSON(raw); err == nil {
+			m.Components = append(m.Components, c)
+		}
+	}
+	return nil
+}
+
+// checkOnlyComponents refuses what a Components V2 message cannot have.
+func (m *storedMessage) checkOnlyComponents() *failure {
+	const reason = "Cannot be used with the IS_COMPONENTS_V2 flag."
+	switch {
+	case !m.v2:
+	case m.Content != "":
+		return invalid("content", reason)
+	case len(m.Embeds) > 0:
+		return invalid("embeds", reason)
+	case m.poll != nil:
+		return invalid("poll", reason)
+	}
+	return nil
+}
+
+// checkEdit refuses what a new message could have, but an edit cannot.
+func (m *storedMessage) checkEdit(b *messageBody) *failure {
+	switch {
+	case b.Flags&componentsv2.Flag != 0 && m.Content != "" && !b.Content.null:
+		return invalid("content", "Must be null in an edit that sets the IS_COMPONENTS_V2 flag.")
+	case !isNull(b.Poll) && !m.Loading:
+		return invalid("poll", "An edit can add a poll only to a deferred response.")
+	}
 	return nil
 }
 

@@ -169,6 +169,9 @@ func (d *Discord) wireMessage(m *storedMessage) object {
 	if !m.Edited.IsZero() {
 		w["edited_timestamp"] = m.Edited
 	}
+	if m.poll != nil {
+		w["poll"] = m.poll
+	}
 	if m.webhookID != "" {
 		w["webhook_id"] = m.webhookID
 	}
@@ -215,4 +218,5 @@ func hideContent(message object) {
 	message["embeds"] = none
 	message["components"] = none
 	message["attachments"] = none
+	delete(message, "poll")
 }

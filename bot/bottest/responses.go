@@ -141,13 +141,15 @@ func (i *Interaction) openModal(data json.RawMessage) *failure {
 	if fail != nil {
 		return fail
 	}
-	i.modal = &Modal{CustomID: body.CustomID, Title: body.Title, shownTo: i.userID, source: i.source}
-	for _, c := range inputs {
-		i.modal.Inputs = append(i.modal.Inputs, discordgo.TextInput{
-			CustomID: c.CustomID, Label: c.Label, Style: discordgo.TextInputStyle(c.Style), Placeholder: c.Placeholder,
-			Value: c.Value, Required: c.Required == nil || *c.Required, MinLength: c.MinLength, MaxLength: c.MaxLength,
-		})
+	modal := &Modal{CustomID: body.CustomID, Title: body.Title, shownTo: i.userID, source: i.source}
+	for _, raw := range body.Components {
+		input, fail := textInputIn(raw)
+		if fail != nil {
+			return fail
+		}
+		modal.Inputs = append(modal.Inputs, input)
 	}
+	i.modal = modal
 	return nil
 }
 
@@ -160,6 +162,9 @@ func (d *Discord) withToken(h func(*request, *Interaction) (any, *failure)) hand
 			return nil, unknown(discordgo.ErrCodeUnknownWebhook, "Webhook")
 		case i == nil || i.expired():
 			return nil, refuse(http.StatusUnauthorized, discordgo.ErrCodeInvalidWebhookTokenProvided, "Invalid Webhook Token")
+		}
+		if fail := d.limitRoute(r, "webhook", &i.requests, d.opts.WebhookLimit); fail != nil {
+			return nil, fail
 		}
 		defer i.changed.notify()
 		return h(r, i)

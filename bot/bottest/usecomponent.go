@@ -2,6 +2,7 @@ package bottest
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -125,7 +126,7 @@ func (a Actor) Submit(m Modal, values map[string]string) *Interaction {
 			}
 			least := max(in.MinLength, 1)
 			most := cmp.Or(in.MaxLength, 4000)
-			if !a.Unchecked && (in.Required || text != "") && checkLength("value", text, least, most) != nil {
+			if !a.Unchecked && (isRequired(in) || text != "") && checkLength("value", text, least, most) != nil {
 				return nil, fmt.Errorf("input %q takes %d to %d characters", in.CustomID, least, most)
 			}
 			field := object{"type": discordgo.TextInputComponent, "custom_id": in.CustomID, "value": text}
@@ -134,4 +135,27 @@ func (a Actor) Submit(m Modal, values map[string]string) *Interaction {
 		i.source = m.source
 		return object{"custom_id": m.CustomID, "components": rows}, nil
 	})
+}
+
+// textInputIn returns the one input of a modal's row that has been checked. It and isRequired
+// go through JSON, because the type of TextInput.Required depends on discordgo's version.
+func textInputIn(row json.RawMessage) (input discordgo.TextInput, fail *failure) {
+	var parsed struct {
+		Components [1]map[string]json.RawMessage `json:"components"`
+	}
+	if fail := decode(row, &parsed); fail != nil {
+		return input, fail
+	}
+	fields := parsed.Components[0]
+	if isNull(fields["required"]) {
+		fields["required"] = encode(true)
+	}
+	fail = decode(encode(fields), &input)
+	return input, fail
+}
+
+func isRequired(input discordgo.TextInput) bool {
+	var c component
+	_ = json.Unmarshal(encode(input), &c) // discordgo has written it
+	return c.Required == nil || *c.Required
 }
