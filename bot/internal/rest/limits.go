@@ -118,7 +118,9 @@ func (l *limits) record(refusal error) {
 		l.invalid = 0
 		l.invalidSince = now
 	}
-	l.invalid++
+	if !isShared(refusal) {
+		l.invalid++
+	}
 	if scope == scopeAddress && next.until.After(l.ban.until) {
 		l.ban = next
 	}
@@ -157,6 +159,12 @@ func parseRateLimit(err error) (time.Duration, limitScope) {
 	default:
 		return toPause(*body.RetryAfter), scopeRoute
 	}
+}
+
+// isShared reports whether a 429 is for a limit that others used up too. Discord does not count those against the bot.
+func isShared(err error) bool {
+	refusal, ok := errors.AsType[*discordgo.RESTError](err)
+	return ok && refusal.Response.StatusCode == http.StatusTooManyRequests && refusal.Response.Header.Get("X-RateLimit-Scope") == "shared"
 }
 
 func toPause(seconds float64) time.Duration {

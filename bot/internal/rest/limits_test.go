@@ -2,6 +2,7 @@ package rest
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -132,6 +133,54 @@ func TestInvalidRequestsStayUnderTheBan(t *testing.T) {
 		}
 		if last := (*sent)[len(*sent)-1]; last < 10*time.Minute {
 			t.Errorf("nothing was sent after %v", last)
+		}
+	})
+}
+
+func edit(token string) Request {
+	return Request{Method: http.MethodPatch, URL: discordgo.EndpointWebhookMessage("1", token, "@original")}
+}
+
+func TestATokenWaitsAsItsHeadersSay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, sent := newClient(t, func(n int, w http.ResponseWriter) {
+			w.Header().Set("X-RateLimit-Remaining", strconv.Itoa(max(2-n, 0)))
+			w.Header().Set("X-RateLimit-Reset-After", "1.5")
+		})
+		followUp := Request{Method: http.MethodPost, URL: discordgo.EndpointFollowupMessage("1", "a")}
+		for _, r := range []Request{edit("a"), edit("a"), edit("b"), callback(), followUp, edit("a")} {
+			if err := c.Do(t.Context(), r); err != nil {
+				t.Fatal(err)
+			}
+		}
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		if err := c.Do(ctx, edit("a")); !errors.Is(err, errNoTime) {
+			t.Errorf("with no time to wait: got %v", err)
+		}
+		if got := fmt.Sprint(*sent); got != "[0s 0s 0s 0s 1.5s 3s]" {
+			t.Errorf("sent at %s", got)
+		}
+	})
+}
+
+func TestShared429sAreWaitedOutAndNotCounted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, sent := newClient(t, func(n int, w http.ResponseWriter) {
+			if n%2 == 1 {
+				w.Header().Set("X-RateLimit-Scope", "shared")
+				w.WriteHeader(http.StatusTooManyRequests)
+				fmt.Fprint(w, `{"retry_after":0.1}`)
+			}
+		})
+		const calls = maxInvalidForInteractions + 1
+		for n := range calls {
+			if err := c.Do(t.Context(), edit("a")); err != nil {
+				t.Fatalf("request %d: %v", n, err)
+			}
+		}
+		if last := (*sent)[len(*sent)-1]; last != calls*100*time.Millisecond {
+			t.Errorf("the last request was sent at %v", last)
 		}
 	})
 }

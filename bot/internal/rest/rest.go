@@ -2,8 +2,8 @@
 //
 // discordgo's own methods keep a bucket for every interaction for ever, make all
 // edits wait for one lock, sleep through a context's end, and put tokens into
-// errors. This package does none of that. It also keeps within the global limit, shares
-// the pause after a 429, and does not repeat a request that was forbidden.
+// errors. This package does none of that. It also keeps within the global limit and each
+// interaction's own, shares the pause after a 429, and does not repeat a request that was forbidden.
 package rest
 
 import (
@@ -43,7 +43,9 @@ type Client struct {
 	now       func() time.Time
 	limits    limits
 	forbidden *expiring.Map[forbiddenKey, forbidden]
-	skew      atomic.Int64
+	// spentTokens holds when each token that has no requests left gets more.
+	spentTokens *expiring.Map[string, time.Time]
+	skew        atomic.Int64
 	// kept, if set, is used in place of the session's client.
 	kept atomic.Pointer[http.Client]
 	// replies is nil unless interactions come over HTTP.
@@ -56,10 +58,11 @@ type Client struct {
 // a tenth is left for the program's own requests. now times how long a 403 is remembered.
 func New(session *discordgo.Session, perSecond int, now func() time.Time) *Client {
 	return &Client{
-		session:   session,
-		now:       now,
-		limits:    limits{slots: make(chan struct{}, perSecond-perSecond/10)},
-		forbidden: expiring.New[forbiddenKey, forbidden](now),
+		session:     session,
+		now:         now,
+		limits:      limits{slots: make(chan struct{}, perSecond-perSecond/10)},
+		forbidden:   expiring.New[forbiddenKey, forbidden](now),
+		spentTokens: expiring.New[string, time.Time](time.Now),
 	}
 }
 
@@ -83,7 +86,10 @@ func (c *Client) httpClient() *http.Client {
 }
 
 // Close frees what the client remembers.
-func (c *Client) Close() { c.forbidden.Close() }
+func (c *Client) Close() {
+	c.forbidden.Close()
+	c.spentTokens.Close()
+}
 
 // A Request is one call of the API.
 type Request struct {
@@ -183,6 +189,9 @@ func (c *Client) attempt(ctx context.Context, r *Request, contentType string, bo
 	if err := c.recentRefusal(r); err != nil {
 		return err
 	}
+	if err := c.awaitToken(ctx, r); err != nil {
+		return err
+	}
 	leave, err := c.limits.enter(ctx, r.isForInteraction())
 	if err != nil {
 		return err
@@ -197,6 +206,7 @@ func (c *Client) attempt(ctx context.Context, r *Request, contentType string, bo
 		header.Set("X-RateLimit-Remaining", "0")
 		header.Set("X-RateLimit-Reset-After", strconv.FormatFloat(wait.Seconds(), 'f', 3, 64))
 	}
+	c.rememberToken(r, header)
 	return err
 }
 
