@@ -100,13 +100,15 @@ func (c *Context) Send(data *discordgo.InteractionResponseData) error {
 }
 
 // Edit replaces the latest reply and its files, as to show progress, or sends the
-// first. It cannot change who sees a reply.
+// first. It cannot change who sees a reply, or turn one with Components V2 back.
+// Discord takes about 5 edits in 2 seconds. Beyond that Edit waits, so to stream an
+// answer, gather what arrives meanwhile and send it in the next edit.
 func (c *Context) Edit(data *discordgo.InteractionResponseData) error {
 	return c.call.noteReply(c.call.replier.Edit(data))
 }
 
 // Update changes the message that the button or select is on. It keeps the embeds,
-// components and files unless the data has some.
+// components and files unless the data has some. Components V2 remove the embeds.
 func (c *Context) Update(data *discordgo.InteractionResponseData) error {
 	return c.call.respond(&discordgo.InteractionResponse{Type: discordgo.InteractionResponseUpdateMessage, Data: data})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"strings"
 	"sync"
 	"time"
 
@@ -46,6 +47,8 @@ type Interaction struct {
 	last string
 	// tokenErr is Discord's refusal of the token. Asking again would count against the bot.
 	tokenErr error
+	// deadTokenErr is such a refusal that came too late for a first response to change it.
+	deadTokenErr error
 }
 
 // NewInteraction returns the replier for an event, given a way to tell its age.
@@ -101,7 +104,7 @@ func (r *Interaction) acknowledge(resp *discordgo.InteractionResponse) error {
 		request.Files = data.Files
 	case discordgo.InteractionResponseUpdateMessage:
 		data := updating(resp.Data)
-		request.Body = updateResponse{resp.Type, editOf(data)}
+		request.Body = updateResponse{resp.Type, edit{data}}
 		request.Files = data.Files
 	default:
 		writes = false
@@ -120,7 +123,11 @@ func (r *Interaction) acknowledge(resp *discordgo.InteractionResponse) error {
 
 func (r *Interaction) send(data *Data) error {
 	s := r.placeholder
-	if s != nil && s.takes(visibilityOf(data)) {
+	switch {
+	case s == nil || !s.takes(visibilityOf(data)):
+	case !s.spinner && hasPoll(data):
+		data = As(data, s.visibility) // it follows the notice, as an edit can add a poll only to a spinner
+	default:
 		err := r.patch(s.id, replacing(data))
 		if err == nil {
 			r.placeholder = nil
@@ -165,7 +172,7 @@ func (r *Interaction) update(data *Data) (err error) {
 	default:
 		err = r.do(TokenLife, rest.Request{
 			Method: http.MethodPatch, URL: discordgo.EndpointChannelMessage(source.ChannelID, source.ID),
-			Bucket: discordgo.EndpointChannelMessage(source.ChannelID, ""), Body: editOf(data), Files: data.Files,
+			Bucket: discordgo.EndpointChannelMessage(source.ChannelID, ""), Body: edit{data}, Files: data.Files,
 		})
 	}
 	if err == nil {
@@ -276,7 +283,7 @@ func (r *Interaction) fetch(id string) (m sent, err error) {
 }
 
 func (r *Interaction) patch(id string, data *Data) error {
-	return r.do(TokenLife, rest.Request{Method: http.MethodPatch, URL: r.messageURL(id), Body: editOf(data), Files: data.Files})
+	return r.do(TokenLife, rest.Request{Method: http.MethodPatch, URL: r.messageURL(id), Body: edit{data}, Files: data.Files})
 }
 
 func (r *Interaction) messageURL(id string) string {
@@ -289,8 +296,18 @@ func (r *Interaction) do(until time.Duration, request rest.Request) error {
 	if left <= 0 {
 		return errExpired
 	}
+	usesToken := strings.HasPrefix(request.URL, discordgo.EndpointWebhooks)
+	if usesToken && r.deadTokenErr != nil {
+		return r.deadTokenErr
+	}
 	ctx, cancel := context.WithTimeout(r.ctx, left+returnTrip)
 	defer cancel()
 	request.Answer = true
-	return r.client.Do(ctx, request)
+	err := r.client.Do(ctx, request)
+	code := rest.Code(err)
+	tokenRefused := code == discordgo.ErrCodeUnknownWebhook || code == discordgo.ErrCodeInvalidWebhookTokenProvided
+	if tokenRefused && r.age() > discordgo.InteractionDeadline {
+		r.deadTokenErr = err
+	}
+	return err
 }

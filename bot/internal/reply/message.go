@@ -67,35 +67,36 @@ func (r *Message) send(data *Data) error {
 }
 
 func (r *Message) create(channel string, data *Data, optional bool) (m sent, err error) {
-	body := struct {
-		*Data
-		Reference *discordgo.MessageReference `json:"message_reference,omitempty"`
-	}{Data: As(data, Public)}
+	body := channelMessage{data: As(data, Public)}
 	if channel == r.event.ChannelID {
-		body.Reference = r.event.SoftReference()
+		body.replyTo = r.event.SoftReference()
 	}
 	url := discordgo.EndpointChannelMessages(channel)
-	request := rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: &body, Files: body.Files, Into: &m, Optional: optional}
-	request.Needs = permissionsFor(body.Data, body.Reference)
+	request := rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: &body, Files: body.data.Files, Into: &m, Optional: optional}
+	request.Needs = body.permissions()
 	err = r.client.Do(r.ctx, request)
 	if rest.Code(err) == discordgo.ErrCodeCannotReplyWithoutPermissionToReadMessageHistory {
-		body.Reference = nil
-		request.Needs = permissionsFor(body.Data, nil)
+		body.replyTo = nil
+		request.Needs = body.permissions()
 		err = r.client.Do(r.ctx, request)
 	}
 	return m, err
 }
 
-// permissionsFor returns the permissions that sending a message needs.
-func permissionsFor(data *Data, replyTo *discordgo.MessageReference) int64 {
+// permissions are those that sending the message needs.
+func (m channelMessage) permissions() int64 {
+	const permissionSendPolls = 1 << 49
 	needs := int64(discordgo.PermissionSendMessages)
-	if len(data.Embeds) > 0 {
+	if len(m.data.Embeds) > 0 {
 		needs |= discordgo.PermissionEmbedLinks
 	}
-	if len(data.Files) > 0 {
+	if len(m.data.Files) > 0 {
 		needs |= discordgo.PermissionAttachFiles
 	}
-	if replyTo != nil {
+	if hasPoll(m.data) {
+		needs |= permissionSendPolls
+	}
+	if m.replyTo != nil {
 		needs |= discordgo.PermissionReadMessageHistory
 	}
 	return needs
@@ -142,7 +143,7 @@ func (r *Message) Edit(data *Data) error {
 	}
 	request := r.last.request(http.MethodPatch)
 	whole := replacing(data)
-	request.Body = whole
+	request.Body = edit{whole}
 	request.Files = whole.Files
 	return r.client.Do(r.ctx, request)
 }

@@ -2,7 +2,11 @@
 // been said, so that a handler replies the same way whatever came before.
 package reply
 
-import "github.com/bwmarrin/discordgo"
+import (
+	"github.com/bwmarrin/discordgo"
+
+	"github.com/breather/breather/bot/internal/componentsv2"
+)
 
 // Data is the content of a reply.
 type Data = discordgo.InteractionResponseData
@@ -85,26 +89,14 @@ func replacing(data *Data) *Data {
 // Discord adds an edit's files to those that it lists as attachments, or else to all.
 func updating(data *Data) *Data {
 	out := As(data, Public)
+	if out.Embeds == nil && out.Flags&componentsv2.Flag != 0 {
+		out.Embeds = []*discordgo.MessageEmbed{} // the message cannot keep any
+	}
 	if out.Attachments == nil && len(out.Files) > 0 {
 		out.Attachments = &[]*discordgo.MessageAttachment{}
 	}
 	return out
 }
-
-// An updateResponse is the first response that edits a component's message.
-type updateResponse struct {
-	Type discordgo.InteractionResponseType `json:"type"`
-	Data edit                              `json:"data"`
-}
-
-// An edit leaves out the lists that are nil, as Discord may take a null for "clear".
-type edit struct {
-	*Data
-	Embeds     []*discordgo.MessageEmbed    `json:"embeds,omitzero"`
-	Components []discordgo.MessageComponent `json:"components,omitzero"`
-}
-
-func editOf(data *Data) edit { return edit{data, data.Embeds, data.Components} }
 
 // sent is what is needed of a message. discordgo's type refuses newer components.
 type sent struct {
