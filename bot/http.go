@@ -27,6 +27,10 @@ var errNoHandler = errorOf(texts.Unknown)
 // (409). The first response goes into the HTTP reply. One that has files, or that Discord
 // is likely to refuse, goes by the callback route, and the reply is then 202.
 //
+// Bodies that have not been verified hold at most 32 MiB together, and 16 KiB for each
+// connection. Beyond that the oldest are dropped (503), but never one under 16 KiB.
+// Headers and connections are the server's to limit: set its ReadTimeout and MaxHeaderBytes.
+//
 // It serves the commands given to [Bot.Add] and the admin commands. The session's own
 // handlers, guarded or not, get no HTTP interaction. So the user of any other command is
 // told privately that the bot does not know it, and that is logged.
@@ -34,7 +38,7 @@ var errNoHandler = errorOf(texts.Unknown)
 // A command goes on after its HTTP reply. To stop, call [Bot.Close] and then shut the
 // server down, so that those who call meanwhile are told to try again.
 func (b *Bot) HTTPHandler(publicKey string) (http.Handler, error) {
-	key, err := endpoint.ParseKey(publicKey)
+	verifier, err := endpoint.NewVerifier(publicKey)
 	if err != nil {
 		return nil, fmt.Errorf("bot: %w", err)
 	}
@@ -42,7 +46,7 @@ func (b *Bot) HTTPHandler(publicKey string) (http.Handler, error) {
 		return nil, err
 	}
 	h := &httpHandler{
-		bot: b, key: key, transport: endpoint.Install(b.session),
+		bot: b, verifier: verifier, transport: endpoint.Install(b.session),
 		refused: sampledlog.New(b.logger, nil), unknown: sampledlog.New(b.logger, nil),
 	}
 	b.rest.KeepClient() // Run may follow, and wraps the client again
@@ -53,14 +57,14 @@ func (b *Bot) HTTPHandler(publicKey string) (http.Handler, error) {
 
 type httpHandler struct {
 	bot              *Bot
-	key              endpoint.Key
+	verifier         *endpoint.Verifier
 	transport        *endpoint.Transport
 	refused, unknown *sampledlog.Log
 }
 
 func (h *httpHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	b := h.bot
-	body, refusal := h.key.Verify(w, r, b.now())
+	body, refusal := h.verifier.Verify(w, r, b.now())
 	if refusal != nil {
 		h.refuse(w, refusal)
 		return

@@ -3,9 +3,11 @@ package endpoint
 import (
 	"bytes"
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -13,12 +15,11 @@ import (
 	"github.com/bwmarrin/discordgo"
 )
 
-const (
-	// firstPause lets Discord read a reply before the next request. It doubles after each 404.
-	firstPause = 50 * time.Millisecond
-	// takenWithin is how long after it was written a reply may still be unread.
-	takenWithin = discordgo.InteractionDeadline
-)
+// takenWithin is how long after it was written a reply may still be unread.
+const takenWithin = discordgo.InteractionDeadline
+
+// triesAt are the times after a reply at which the next request is sent, until Discord has read it.
+var triesAt = [...]time.Duration{50 * time.Millisecond, 250 * time.Millisecond, time.Second, takenWithin}
 
 // A Transport stands between a session and Discord. For an interaction that came over
 // HTTP, it turns the request to the callback route into the HTTP reply. So the code
@@ -133,35 +134,49 @@ func response(request *http.Request, status int, body string) *http.Response {
 	}
 }
 
-// afterReply sends an edit or a follow-up. Discord answers those with 404 until it has read
-// the reply, and does not say when it has. A 404 changed nothing, so the request is repeated.
+// afterReply sends an edit or a follow-up. Discord does not know the token until it has read
+// the reply, and does not say when it has. That refusal changed nothing, so the request is repeated.
 func (t *Transport) afterReply(r *reply, request *http.Request) (*http.Response, error) {
 	written := r.written()
 	if written.IsZero() || r.taken.Load() {
 		return t.next.RoundTrip(request)
 	}
 	repeatable := request.GetBody != nil || request.Body == nil
-	wait := firstPause - time.Since(written)
-	for pause := firstPause; ; pause *= 2 {
+	for at := triesAt[0]; ; {
 		select {
-		case <-time.After(wait):
+		case <-time.After(at - time.Since(written)):
 		case <-request.Context().Done(): // the next transport reports it
 		}
-		left := takenWithin - time.Since(written)
+		sentAt := time.Since(written)
 		resp, err := t.next.RoundTrip(request)
-		if err == nil && resp.StatusCode < http.StatusMultipleChoices {
+		if err != nil {
+			return nil, err
+		}
+		if resp.StatusCode < http.StatusMultipleChoices {
 			r.taken.Store(true)
 		}
-		if err != nil || resp.StatusCode != http.StatusNotFound || left <= 0 || !repeatable {
-			return resp, err
+		next := slices.IndexFunc(triesAt[:], func(later time.Duration) bool { return later > max(at, sentAt) })
+		if next < 0 || !repeatable || !isUnknownToken(resp) {
+			return resp, nil
 		}
-		_, _ = io.Copy(io.Discard, resp.Body) // so that the connection is used again
 		resp.Body.Close()
 		if request, err = rewound(request); err != nil {
 			return nil, err
 		}
-		wait = min(pause, left)
+		at = triesAt[next]
 	}
+}
+
+// isUnknownToken reports whether Discord refused a request for its token. The body can still be read.
+func isUnknownToken(resp *http.Response) bool {
+	if resp.StatusCode != http.StatusNotFound {
+		return false
+	}
+	body, _ := io.ReadAll(resp.Body) // one that is cut short has no code
+	resp.Body.Close()
+	resp.Body = io.NopCloser(bytes.NewReader(body))
+	var refusal discordgo.APIErrorMessage
+	return json.Unmarshal(body, &refusal) == nil && refusal.Code == discordgo.ErrCodeUnknownWebhook
 }
 
 // rewound returns a copy of a request that was sent, with its body unread.

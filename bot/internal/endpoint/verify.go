@@ -7,9 +7,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -22,16 +20,19 @@ const (
 	MaxClockError = 5 * time.Minute
 )
 
-// A Key is an application's public key.
-type Key ed25519.PublicKey
+// A Verifier checks requests against an application's public key. It is safe for concurrent use.
+type Verifier struct {
+	key        ed25519.PublicKey
+	unverified unverified
+}
 
-// ParseKey reads a key in hex. Its error leaves out the text, which may be a token given by mistake.
-func ParseKey(text string) (Key, error) {
+// NewVerifier takes a key in hex. Its error leaves out the text, which may be a token given by mistake.
+func NewVerifier(text string) (*Verifier, error) {
 	key, err := hex.DecodeString(strings.TrimSpace(text))
 	if err != nil || len(key) != ed25519.PublicKeySize {
 		return nil, errors.New("the public key must be 64 hex digits: copy Public Key from General Information in the Developer Portal")
 	}
-	return key, nil
+	return &Verifier{key: key}, nil
 }
 
 // A Refusal is the reply to a request that is not served.
@@ -43,26 +44,28 @@ type Refusal struct {
 }
 
 // Verify returns the body of a request that Discord has signed lately. It parses none of it.
-func (k Key) Verify(w http.ResponseWriter, r *http.Request, now time.Time) ([]byte, *Refusal) {
+func (v *Verifier) Verify(w http.ResponseWriter, r *http.Request, now time.Time) ([]byte, *Refusal) {
 	if r.Method != http.MethodPost {
 		w.Header().Set("Allow", http.MethodPost)
 		return nil, &Refusal{Status: http.StatusMethodNotAllowed, Reason: "this is a Discord interactions endpoint, which takes only POST"}
 	}
-	unsigned := &Refusal{Status: http.StatusUnauthorized, Reason: "invalid request signature"}
+	unsigned := &Refusal{Status: http.StatusUnauthorized, Reason: errUnsigned.Error()}
 	signature, err := hex.DecodeString(r.Header.Get("X-Signature-Ed25519"))
 	if err != nil || len(signature) != ed25519.SignatureSize {
 		return nil, unsigned
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, MaxBody))
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, &Refusal{Status: http.StatusRequestEntityTooLarge, Reason: "the body is over 1 MiB"}
-	}
-	if err != nil {
-		return nil, &Refusal{Status: http.StatusBadRequest, Reason: "the body could not be read"}
-	}
 	timestamp := r.Header.Get("X-Signature-Timestamp")
-	if !ed25519.Verify(ed25519.PublicKey(k), slices.Concat([]byte(timestamp), body), signature) {
+	isSigned := func(message []byte) bool { return ed25519.Verify(v.key, message, signature) }
+	body, err := v.unverified.read(timestamp, http.MaxBytesReader(w, r.Body, MaxBody), isSigned)
+	switch _, tooLarge := errors.AsType[*http.MaxBytesError](err); {
+	case tooLarge:
+		return nil, &Refusal{Status: http.StatusRequestEntityTooLarge, Reason: "the body is over 1 MiB"}
+	case errors.Is(err, errUnsigned):
 		return nil, unsigned
+	case errors.Is(err, errDropped):
+		return nil, &Refusal{Status: http.StatusServiceUnavailable, Reason: err.Error()}
+	case err != nil:
+		return nil, &Refusal{Status: http.StatusBadRequest, Reason: "the body could not be read"}
 	}
 	seconds, err := strconv.ParseInt(timestamp, 10, 64)
 	if err != nil || seconds < now.Add(-MaxClockError).Unix() || seconds > now.Add(MaxClockError).Unix() {
