@@ -16,7 +16,7 @@ import (
 // ApplicationCommands returns the slash commands and menus as Discord must know
 // them. The bot registers them by itself. You need them only if you overwrite all
 // of the application's commands with a list of your own, which would delete these.
-// discordgo has no fields for [Command.Contexts] and [Command.Installs], so they are left out.
+// [Command.Contexts] and [Command.Installs] are included if your discordgo has fields for them, as v0.29.0 does.
 func (b *Bot) ApplicationCommands() []*discordgo.ApplicationCommand {
 	b.setup.Lock()
 	defer b.setup.Unlock()

@@ -99,7 +99,9 @@ func (c *catalog) offer(definition *discordgo.ApplicationCommand, r *route) {
 	if r.AdminsOnly || r.Contexts == InServers {
 		definition.DMPermission = new(false)
 	}
-	c.offers[definition] = register.Offer{Contexts: bitNumbers(r.Contexts), Installs: bitNumbers(r.Installs)}
+	offer := register.Offer{Contexts: bitNumbers(r.Contexts), Installs: bitNumbers(r.Installs)}
+	offer.CopyTo(definition)
+	c.offers[definition] = offer
 }
 
 // topRoute returns the slash command, group or menu at the top of a path, or nil. The catalog may be nil.

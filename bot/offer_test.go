@@ -1,6 +1,7 @@
 package bot_test
 
 import (
+	"log/slog"
 	"strings"
 	"testing"
 
@@ -99,4 +100,32 @@ func TestAnImpossibleOfferIsAMistake(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
+}
+
+func offeredCommands() []bot.Command {
+	return []bot.Command{
+		{Name: "note", Description: "Note", Handler: say("noted"),
+			Contexts: bot.InBotDMs | bot.InPrivateChannels, Installs: bot.ServerInstall | bot.UserInstall},
+		{Name: "ban", Description: "Ban", GuildOnly: true, Handler: say("banned")},
+	}
+}
+
+func TestAStartWritesOnlyTheCommandsThatChanged(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, setup{})
+	r.Add(offeredCommands()...)
+	r.open()
+	r.must(r.Close())
+	before := r.discord.CommandWrites()
+
+	session := r.discord.Session()
+	restarted, err := bot.New(session, bot.Options{Now: r.discord.Now, Logger: slog.New(slog.DiscardHandler)})
+	r.must(err)
+	defer restarted.Close()
+	restarted.Add(offeredCommands()...)
+	restarted.Slash("last", "Written after the others were compared", "", say("last"))
+	r.must(restarted.Start())
+	r.must(session.Open())
+	r.registered("last", "")
+	equal(t, "writes", r.discord.CommandWrites()-before, 1)
 }

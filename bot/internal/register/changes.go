@@ -3,6 +3,7 @@ package register
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"slices"
 
 	"github.com/bwmarrin/discordgo"
@@ -15,14 +16,26 @@ type translations = map[discordgo.Locale]string
 
 // registered is a command as Discord has it. It is zero if Discord has none.
 type registered struct {
-	command
-	Offer
+	command command
+	offer   Offer
+}
+
+// UnmarshalJSON reads the two parts separately. Newer versions of discordgo have the offer's
+// fields too, and encoding/json fills neither of two embedded fields with one tag.
+func (r *registered) UnmarshalJSON(data []byte) error {
+	return errors.Join(json.Unmarshal(data, &r.command), json.Unmarshal(data, &r.offer))
 }
 
 // An Offer says where Discord offers a global command. Its lists are sorted, and nil if not declared.
 type Offer struct {
 	Contexts []int `json:"contexts"`
 	Installs []int `json:"integration_types"`
+}
+
+// CopyTo writes the offer into a command, if this version of discordgo has fields for it.
+func (o Offer) CopyTo(c *command) {
+	data, _ := json.Marshal(o)  // lists of integers always marshal
+	_ = json.Unmarshal(data, c) // and fit the fields with those tags
 }
 
 // fields are the body of a request to create or edit a command. A zero field is not sent.
@@ -41,7 +54,8 @@ type fields struct {
 }
 
 // changes returns the fields that c declares, and that Discord has differently.
-func (s Scope) changes(c *command, offer Offer, old registered) fields {
+func (s Scope) changes(c *command, offer Offer, existing registered) fields {
+	old := existing.command
 	f := fields{
 		NameTranslations:        changed(c.NameLocalizations, old.NameLocalizations),
 		DescriptionTranslations: changed(c.DescriptionLocalizations, old.DescriptionLocalizations),
@@ -61,14 +75,14 @@ func (s Scope) changes(c *command, offer Offer, old registered) fields {
 	if s.Guild != "" {
 		return f
 	}
-	f.Contexts = changedList(offer.Contexts, old.Contexts)
-	f.Installs = changedList(offer.Installs, old.Installs)
+	f.Contexts = changedList(offer.Contexts, existing.offer.Contexts)
+	f.Installs = changedList(offer.Installs, existing.offer.Installs)
 	// Only "not in DMs" is a declaration, since a command that says nothing is allowed there.
 	if offer.Contexts == nil && c.DMPermission != nil && !*c.DMPermission {
 		switch {
-		case old.Contexts == nil:
+		case existing.offer.Contexts == nil:
 			f.InDMs = changed(c.DMPermission, old.DMPermission)
-		case !slices.Equal(old.Contexts, []int{contextGuild}):
+		case !slices.Equal(existing.offer.Contexts, []int{contextGuild}):
 			f.Contexts = []int{contextGuild} // once a command has contexts, they decide
 		}
 	}

@@ -45,13 +45,13 @@ func Sync(ctx context.Context, client *rest.Client, scope Scope, wanted []*comma
 	for _, c := range wanted {
 		request := rest.Request{Method: http.MethodPost, URL: url, Bucket: url}
 		var old registered
-		if i := slices.IndexFunc(existing, func(e registered) bool { return e.Type == c.Type && e.Name == c.Name }); i >= 0 {
+		if i := slices.IndexFunc(existing, func(e registered) bool { return e.command.Type == c.Type && e.command.Name == c.Name }); i >= 0 {
 			old = existing[i]
 			// An edit keeps the fields that it does not send, which a POST would reset.
 			request.Method = http.MethodPatch
-			request.URL = url + "/" + old.ID
+			request.URL = url + "/" + old.command.ID
 		}
-		if old.DefaultMemberPermissions != nil && c.DefaultMemberPermissions == nil {
+		if old.command.DefaultMemberPermissions != nil && c.DefaultMemberPermissions == nil {
 			result.Restricted = append(result.Restricted, c.Name)
 		}
 		body := scope.changes(c, offers[c], old)
