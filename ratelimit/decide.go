@@ -95,7 +95,7 @@ func (ev *evaluation) decide(ctx context.Context, d *Decision) error {
 		}
 		d.readAnswer(&ev.req)
 		if ev.req.Charged() {
-			d.chargeID = ev.serial
+			d.charge = ev.engine.charges.open(ev.serial)
 		}
 	case ev.policy.denyOnError || transaction.Marked(ctx) || errors.Is(outage, store.ErrBusy):
 		d.Outcome = Denied

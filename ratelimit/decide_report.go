@@ -82,21 +82,6 @@ func (ev *evaluation) announceViolation(event Event) {
 	ev.engine.subscribers.send(event)
 }
 
-// announceLowCounters warns of each counter that this charge took below a fifth of its capacity.
-func (ev *evaluation) announceLowCounters(event Event) {
-	if event.Decision.chargeID == 0 {
-		return
-	}
-	event.Kind = EventWarning
-	for i, c := range event.Decision.counters() {
-		before := c.Remaining + c.Cost
-		if c.Remaining*5 < c.Rule.Capacity && before*5 >= c.Rule.Capacity {
-			event.counter = i
-			ev.engine.subscribers.send(event)
-		}
-	}
-}
-
 func (ev *evaluation) reportOutage(d *Decision) {
 	event := ev.event(EventStoreError, d)
 	event.Err = d.Outage

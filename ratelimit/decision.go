@@ -64,8 +64,7 @@ type Decision struct {
 	decidedAt store.Millis
 	// clockAhead is how far the store's time is ahead of the system clock.
 	clockAhead store.Millis
-	// chargeID identifies the charge for a refund, and is zero if none was made.
-	chargeID uint64
+	charge     charge
 	// otherStep is set if the call was decided in two steps; see countInShadow.
 	otherStep *Decision
 	decided   decidedCounters

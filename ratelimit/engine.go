@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"log/slog"
 	"maps"
 	"slices"
@@ -97,9 +98,10 @@ type Engine struct {
 	joining   sync.Mutex
 	forecasts sharedForecasts
 
-	subscribers   subscribers
-	stats         engineStats
-	closedCharges closedCharges
+	subscribers subscribers
+	stats       engineStats
+	charges     chargeBook
+	warned      warnedCounters
 
 	// reloading orders reloads and the store watches that they start. swapping guards
 	// compiling a new configuration from the last one, which the store's watcher does too.
@@ -150,6 +152,8 @@ func New(opts Options) (*Engine, error) {
 	e.now = func() time.Time { return clock.Wall().Time() }
 	e.storeWarnings = sampledlog.New(e.logger, e.now)
 	e.busyWarnings = sampledlog.New(e.logger, e.now)
+	e.charges.start()
+	e.warned.seed = maphash.MakeSeed()
 	e.evaluations.New = func() any { return e.newEvaluation() }
 	if e.store == nil {
 		e.ownStore = memstore.New(memstore.Options{Now: opts.Now})

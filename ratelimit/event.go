@@ -23,7 +23,13 @@ const (
 	// EventViolation is a call that a counter denied while no penalty held.
 	// Under escalation, [Event.Result] has the count and any penalty's end.
 	EventViolation EventKind = "violation"
-	// EventWarning is a charge that took a counter below a fifth of its capacity.
+	// EventWarning is a charge or a settlement that took a counter below a fifth of its
+	// capacity. An engine sends one for a counter until the [Result.Reset] that it reports,
+	// or until the counter is reset. Engines that share a store may each send one.
+	//
+	// To find it, a settlement that raises a cost reads the counters, which is one more
+	// request to the store. After [Engine.Settle], the event's Call has only the command,
+	// and the user and server as far as the counters name them.
 	EventWarning EventKind = "warning"
 	EventReset   EventKind = "reset"
 	// EventReload is a reload that changed something, or that was refused.
@@ -94,12 +100,14 @@ type subscriber struct {
 	logger  *slog.Logger
 }
 
+func (s *subscriber) wants(kind EventKind) bool { return s.kind == "" || s.kind == kind }
+
 func (s *subscriber) wantsCalls() bool {
 	return s.kind != EventReload && s.kind != EventReset && s.kind != EventStoreError
 }
 
 func (s *subscriber) send(event *Event) {
-	if s.kind != "" && s.kind != event.Kind {
+	if !s.wants(event.Kind) {
 		return
 	}
 	defer func() {
@@ -115,7 +123,8 @@ type subscribers struct {
 	editing sync.Mutex
 	list    atomic.Pointer[[]*subscriber]
 	// wantCalls is false if an ordinary call need not build its events.
-	wantCalls atomic.Bool
+	wantCalls    atomic.Bool
+	wantWarnings atomic.Bool
 }
 
 func (s *subscribers) all() []*subscriber {
@@ -131,6 +140,7 @@ func (s *subscribers) edit(change func([]*subscriber) []*subscriber) {
 	list := change(slices.Clone(s.all()))
 	s.list.Store(&list)
 	s.wantCalls.Store(slices.ContainsFunc(list, (*subscriber).wantsCalls))
+	s.wantWarnings.Store(slices.ContainsFunc(list, func(s *subscriber) bool { return s.wants(EventWarning) }))
 }
 
 func (s *subscribers) send(event Event) {

@@ -31,8 +31,6 @@ type Permit struct {
 	// leaseCtx is what a lease is renewed and released with; see [renewedLease.ctx].
 	leaseCtx *context.Context
 	finished atomic.Bool
-	// chargeClosed means that the charge has been refunded or settled.
-	chargeClosed atomic.Bool
 }
 
 // ReserveOptions say how long the caller of [Engine.Reserve] is able to wait.
@@ -157,7 +155,7 @@ func (p *Permit) Decision() Decision { return p.decision }
 
 // Refund gives back what the call was charged; see [Engine.Refund].
 func (p *Permit) Refund(ctx context.Context) error {
-	if !p.Allowed() || p.chargeClosed.Swap(true) {
+	if !p.Allowed() {
 		return nil
 	}
 	return p.engine.Refund(ctx, p.decision)
@@ -169,15 +167,10 @@ func (p *Permit) Settle(ctx context.Context, cost float64) error {
 	if err := checkSettlement(ctx, cost); err != nil {
 		return err
 	}
-	if !p.Allowed() || p.chargeClosed.Load() {
+	if !p.Allowed() {
 		return nil
 	}
-	d := p.decision
-	err := p.engine.settleBothSteps(ctx, &d, cost)
-	if !errors.Is(err, errors.ErrUnsupported) {
-		p.chargeClosed.Store(true)
-	}
-	return err
+	return p.engine.settleBothSteps(ctx, &p.call, &p.decision, cost)
 }
 
 // Done finishes the permit: it frees the call's slot and its place in the wait queue.

@@ -100,3 +100,48 @@ func TestLeaseKeepsTheValuesOfItsCallsContext(t *testing.T) {
 		equal(r.t, "store calls", []string{<-spy.callers, <-spy.callers}, "[renew 101 release 101]")
 	})
 }
+
+func liveHeap() int64 {
+	runtime.GC()
+	runtime.GC() // the first leaves what pools held
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return int64(stats.HeapAlloc)
+}
+
+func TestClosedChargesLeaveNothingBehind(t *testing.T) {
+	engine, ctx := quietEngine(t, "plain", "1000000/30d"), t.Context()
+	first, err := engine.Take(ctx, by(bob, costing(5)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := &rig{Engine: engine, t: t, ctx: ctx}
+	r.take(by(bob), "allowed")
+	r.must(r.Refund(ctx, first))
+
+	const rounds = 20_000
+	before := liveHeap()
+	for range rounds {
+		r.must(r.Settle(ctx, r.take(by(ann), "allowed"), 2))
+		r.must(r.Refund(ctx, r.take(by(ann), "allowed")))
+	}
+	if grown := liveHeap() - before; grown > 2*rounds*8 {
+		t.Errorf("%d closed charges left %d bytes behind", 2*rounds, grown)
+	}
+	r.must(r.Refund(ctx, first))
+	r.must(r.Settle(ctx, first, 100))
+	equal(t, "after closing an old charge again", r.balances(by(bob)), "[999999]")
+}
+
+func TestAnOldDecisionIsSettledOnce(t *testing.T) {
+	timeline(t, ping(line("100/m")), func(r *rig) {
+		d := r.take(by(ann), "allowed")
+		r.must(r.Settle(r.ctx, d, 40))
+		r.at(day)
+		for range 200 {
+			r.must(r.Refund(r.ctx, r.take(by(bob), "allowed")))
+		}
+		r.must(r.Settle(r.ctx, d, 40))
+		equal(t, "a day later", r.balances(by(ann)), "[100]")
+	})
+}

@@ -3,10 +3,7 @@ package ratelimit
 import (
 	"context"
 	"errors"
-	"sync"
-	"time"
 
-	"github.com/breather/breather/internal/shrinkmap"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -49,42 +46,5 @@ func (e *Engine) wakeWaiters(changed []store.Counter) {
 // closeCharge reports whether the decision has a charge that was neither refunded nor
 // settled before. From then on it has none.
 func (e *Engine) closeCharge(d *Decision) bool {
-	if d.chargeID == 0 || d.counterCount() == 0 {
-		return false
-	}
-	// A store refuses a refund once the charge has expired, but would accept a higher cost.
-	// The margin is as long as Discord lets a handler take.
-	const margin = 15 * time.Minute
-	return e.closedCharges.add(d.chargeID, d.Reset.Sub(d.systemTime(d.decidedAt))+margin, e.now())
-}
-
-// closedCharges remembers the charges that have been refunded or settled. A decision
-// cannot remember that, as it may have been copied.
-type closedCharges struct {
-	mu sync.Mutex
-	// forgetAt is by the charge's ID.
-	forgetAt shrinkmap.Map[uint64, time.Time]
-	// pruneAtSize is the size at which old entries are next removed.
-	pruneAtSize int
-}
-
-// add remembers a charge for the given time, and reports whether it is new.
-func (c *closedCharges) add(chargeID uint64, keepFor time.Duration, now time.Time) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if _, closed := c.forgetAt.Get(chargeID); closed {
-		return false
-	}
-	if c.forgetAt.Len() >= c.pruneAtSize {
-		c.forgetAt.DeleteFunc(func(_ uint64, at time.Time) bool { return at.Before(now) })
-		c.pruneAtSize = 2*c.forgetAt.Len() + 64
-	}
-	c.forgetAt.Set(chargeID, now.Add(keepFor))
-	return true
-}
-
-func (c *closedCharges) remove(chargeID uint64) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.forgetAt.Delete(chargeID)
+	return d.charged() && d.counterCount() > 0 && e.charges.close(d.charge)
 }

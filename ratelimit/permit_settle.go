@@ -15,8 +15,7 @@ import (
 // ceiling's. A lower cost is a partial [Engine.Refund]. For a higher one the difference
 // is charged now, even past the capacity.
 //
-// A charge is settled or refunded once, and whatever comes second does nothing. The engine
-// remembers that until 15 minutes after the decision's Reset; a [Permit] never forgets it.
+// A charge is settled or refunded once, and whatever comes second does nothing.
 // A decision that charged nothing is not settled.
 //
 // A cost that is not between 0 and 4 billion is an error that matches [ErrInvalid]. With
@@ -27,7 +26,7 @@ func (e *Engine) Settle(ctx context.Context, d Decision, cost float64) error {
 	if err := checkSettlement(ctx, cost); err != nil {
 		return err
 	}
-	return e.settleBothSteps(ctx, &d, cost)
+	return e.settleBothSteps(ctx, nil, &d, cost)
 }
 
 // checkSettlement returns the errors that need no store to find.
@@ -38,18 +37,19 @@ func checkSettlement(ctx context.Context, cost float64) error {
 	return ctx.Err()
 }
 
-func (e *Engine) settleBothSteps(ctx context.Context, d *Decision, cost float64) error {
+// settleBothSteps takes a nil call if only the decision is known.
+func (e *Engine) settleBothSteps(ctx context.Context, call *Call, d *Decision, cost float64) error {
 	var amount store.Amount
 	if cost > 0 {
 		amount = store.AmountOf(cost)
 	}
 	if d.otherStep != nil {
-		return errors.Join(e.settle(ctx, d, amount), e.settle(ctx, d.otherStep, amount))
+		return errors.Join(e.settle(ctx, call, d, amount), e.settle(ctx, call, d.otherStep, amount))
 	}
-	return e.settle(ctx, d, amount)
+	return e.settle(ctx, call, d, amount)
 }
 
-func (e *Engine) settle(ctx context.Context, d *Decision, cost store.Amount) error {
+func (e *Engine) settle(ctx context.Context, call *Call, d *Decision, cost store.Amount) error {
 	if !e.closeCharge(d) {
 		return nil
 	}
@@ -59,11 +59,12 @@ func (e *Engine) settle(ctx context.Context, d *Decision, cost store.Amount) err
 	}
 	err := adjust.Settle(ctx, e.config.Load().stores[d.policy.store], charged, cost)
 	if errors.Is(err, errors.ErrUnsupported) {
-		e.closedCharges.remove(d.chargeID)
+		d.charge.reopen()
 	}
 	e.wakeWaiters(charged)
 	if err != nil {
 		return fmt.Errorf("ratelimit: settle %q: %w", d.policy.path, err)
 	}
+	e.warnOfSettlement(ctx, call, d, charged, cost)
 	return nil
 }

@@ -26,7 +26,7 @@ func TestAPermitDoesNotSettleAgainAfterAStoreError(t *testing.T) {
 		wantInvalid(t, p.Settle(r.ctx, -1), "between 0 and")
 		wantError(t, p.Settle(r.ctx, 40), errDown.Error())
 		r.at(day)
-		for range 200 { // these make the engine forget old charges
+		for range 200 { // other charges come and go
 			r.must(r.Refund(r.ctx, r.take(by(bob), "allowed")))
 		}
 		r.must(p.Settle(r.ctx, 40))

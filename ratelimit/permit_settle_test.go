@@ -60,7 +60,7 @@ func TestAPermitNeverForgetsThatItWasSettled(t *testing.T) {
 		p.Fail()
 		equal(t, "after the failure", r.balances(by(ann)), "[60]")
 		r.at(day)
-		for range 200 { // these make the engine forget old charges
+		for range 200 { // other charges come and go
 			r.must(r.Refund(r.ctx, r.take(by(bob), "allowed")))
 		}
 		r.must(p.Settle(r.ctx, 40))
