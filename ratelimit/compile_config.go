@@ -31,7 +31,10 @@ type compiledConfig struct {
 	// derived holds the commands that have no entry of their own. Each is compiled
 	// at its first call.
 	derived boundedmap.Map[string, *compiledCommand]
-	buckets map[string]bucketInfo
+	// combined caches the results of combinePolicies for all servers. There is one for each
+	// server and command, so only those in use are kept.
+	combined boundedmap.Recent[policyParts, *compiledPolicy]
+	buckets  map[string]bucketInfo
 	// ceilingPolicy is nil without a ceiling, and rules without bypass lists or schedules.
 	ceilingPolicy *compiledPolicy
 	rules         *exemptions.Rules

@@ -31,8 +31,6 @@ type compiledOverrides struct {
 	// use, so that a reload need not compile every server.
 	active   func() overridesByChannel
 	commands boundedmap.Map[overrideTarget, *overriddenCommand]
-	// combined caches the results of combinePolicies.
-	combined boundedmap.Map[policyParts, *compiledPolicy]
 }
 
 // An overrideTarget is a command in one channel, thread or category. An empty channel
@@ -63,10 +61,10 @@ func (s *serverOverrides) policyFor(config *compiledConfig, owners *compiledPoli
 	if parts.servers == nil && parts.allCommands == nil {
 		return owners
 	}
-	combined, known := compiled.combined.Load(parts)
+	combined, known := config.combined.Load(combinedCacheBytes, parts)
 	if !known {
 		combined = combinePolicies(parts)
-		compiled.combined.StoreWithin(combinedCacheBytes, parts, combined, combined.bytes())
+		config.combined.StoreWithin(combinedCacheBytes, parts, combined, combined.bytes())
 	}
 	return combined
 }

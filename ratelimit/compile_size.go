@@ -13,7 +13,7 @@ const (
 const (
 	derivedCacheBytes  = 64 << 20 // a configuration's commands that have no entry
 	serverCacheBytes   = 16 << 20 // one server's overridden commands
-	combinedCacheBytes = 32 << 20 // one server's combined policies
+	combinedCacheBytes = 64 << 20 // all servers' combined policies
 )
 
 // checkSize reports whether the commands are within the limits. It only counts,

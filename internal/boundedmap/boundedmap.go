@@ -29,13 +29,17 @@ func (m *Map[K, V]) Store(key K, value V) { m.StoreWithin(0, key, value, 0) }
 // StoreWithin is [Map.Store] for a value that takes some bytes of memory. It is also
 // forgotten if the values so far have reached the budget, so the last may exceed that.
 func (m *Map[K, V]) StoreWithin(budget int, key K, value V, bytes int) {
-	if m.size.Load() >= capacity || bytes > 0 && m.bytes.Load() >= int64(budget) {
+	if m.isFull(budget, bytes) {
 		return
 	}
 	if _, known := m.entries.LoadOrStore(key, value); !known {
 		m.size.Add(1)
 		m.bytes.Add(int64(bytes))
 	}
+}
+
+func (m *Map[K, V]) isFull(budget, bytes int) bool {
+	return m.size.Load() >= capacity || bytes > 0 && m.bytes.Load() >= int64(budget)
 }
 
 // All yields each key and value.
