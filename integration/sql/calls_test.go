@@ -126,7 +126,7 @@ func TestRacesAreExactAtAnyDefaultIsolation(t *testing.T) {
 		}
 		raceForPairs(t, d.with(map[sqlstore.Dialect]string{
 			sqlstore.PostgreSQL: "&default_transaction_isolation=serializable",
-			sqlstore.MySQL:      "&tx_isolation=%27SERIALIZABLE%27&clientFoundRows=true",
+			sqlstore.MySQL:      mysqlIsolation("SERIALIZABLE") + "&clientFoundRows=true",
 		}))
 	})
 }

@@ -28,12 +28,30 @@ type sharedServer struct {
 
 var (
 	postgres = &sharedServer{start: startPostgres}
-	mariadb  = &sharedServer{start: dbserver.MariaDB}
+	mariadb  = &sharedServer{start: startMySQL}
 	names    atomic.Int64
 )
 
 func startPostgres() (*dbserver.Server, error) {
 	return dbserver.Postgres("fsync=off", "max_connections=300")
+}
+
+// startMySQL starts MariaDB, unless the tests are pointed at MySQL itself. Both keep a binary log.
+func startMySQL() (*dbserver.Server, error) {
+	if onMySQLItself() {
+		return dbserver.MySQL(os.Getenv("BREATHER_MYSQLD"))
+	}
+	return dbserver.MariaDB("--log-bin=binlog")
+}
+
+func onMySQLItself() bool { return os.Getenv("BREATHER_MYSQLD") != "" }
+
+// mysqlIsolation is the driver's setting for a session's isolation level.
+func mysqlIsolation(level string) string {
+	if onMySQLItself() {
+		return "&transaction_isolation=%27" + level + "%27"
+	}
+	return "&tx_isolation=%27" + level + "%27"
 }
 
 func (s *sharedServer) get(t *testing.T) *dbserver.Server {

@@ -150,10 +150,18 @@ func (s *Server) awaitReady(log io.Reader) error {
 	return fmt.Errorf("the server exited:\n%s", strings.Join(said, "\n"))
 }
 
+// Freeze stops the running server as a hung machine would: its connections stay open, and
+// nothing answers. Outside Linux the error is [errors.ErrUnsupported].
+func (s *Server) Freeze() error { return setFrozen(s.process, true) }
+
+// Thaw lets a frozen server go on.
+func (s *Server) Thaw() error { return setFrozen(s.process, false) }
+
 // Kill ends the server as a crash would, and waits until it is gone.
 func (s *Server) Kill() {
 	if s.process != nil {
 		_ = s.process.Signal(s.crash)
+		_ = s.Thaw() // a frozen server would not act on the signal
 		<-s.exited
 		s.process = nil
 	}

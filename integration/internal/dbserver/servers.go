@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 )
 
@@ -31,8 +32,8 @@ func Postgres(settings ...string) (*Server, error) {
 	return s.initializeAndStart(initdb, "-D", data, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
 }
 
-// MariaDB starts MariaDB. The user root needs no password.
-func MariaDB() (*Server, error) {
+// MariaDB starts MariaDB. The user root needs no password. Each option is a --NAME=VALUE.
+func MariaDB(options ...string) (*Server, error) {
 	install, installErr := find("mariadb-install-db")
 	mariadbd, serverErr := find("mariadbd")
 	if err := errors.Join(installErr, serverErr); err != nil {
@@ -44,12 +45,26 @@ func MariaDB() (*Server, error) {
 	}
 	common := []string{"--no-defaults", "--datadir=" + filepath.Join(s.dir, "data"), "--tmpdir=" + s.dir, "--innodb-log-file-size=16M", "--skip-name-resolve"}
 	s.command = func(port string) []string {
-		args := append([]string{mariadbd}, common...)
+		args := slices.Concat([]string{mariadbd}, common, options)
 		return append(args, "--bind-address="+host, "--port="+port, "--socket="+filepath.Join(s.dir, "socket"),
 			"--innodb-flush-log-at-trx-commit=2", "--max-connections=400")
 	}
 	initialize := append([]string{install}, common...)
 	return s.initializeAndStart(append(initialize, "--auth-root-authentication-method=normal", "--skip-test-db")...)
+}
+
+// MySQL starts the program mysqld of MySQL 8.4, which is at the path. The user root needs no password.
+func MySQL(mysqld string) (*Server, error) {
+	s, err := newServer("mysql", "ready for connections", syscall.SIGKILL)
+	if err != nil {
+		return nil, err
+	}
+	common := []string{mysqld, "--no-defaults", "--datadir=" + filepath.Join(s.dir, "data"), "--tmpdir=" + s.dir, "--innodb-redo-log-capacity=16M"}
+	s.command = func(port string) []string {
+		return append(slices.Clone(common), "--bind-address="+host, "--port="+port, "--socket="+filepath.Join(s.dir, "socket"),
+			"--mysqlx=off", "--innodb-flush-log-at-trx-commit=2", "--sync-binlog=0", "--max-connections=400")
+	}
+	return s.initializeAndStart(append(slices.Clone(common), "--initialize-insecure")...)
 }
 
 // PgBouncer starts a pooler in front of a PostgreSQL. Each transaction gets the next of a few sessions.

@@ -59,19 +59,31 @@ func (l *link) cut() {
 // New returns a healthy proxy, closed when the test ends.
 func New(t testing.TB, target string) *Proxy {
 	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	p, err := Start(target)
 	if err != nil {
 		t.Fatalf("starting a proxy: %v", err)
+	}
+	t.Cleanup(p.Close)
+	return p
+}
+
+// Start is [New] for a program, which must close the proxy.
+func Start(target string) (*Proxy, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
 	}
 	p := &Proxy{listener: listener, target: target, links: map[*link]struct{}{}}
 	p.changed.L = &p.mu
 	p.running.Go(p.accept)
-	t.Cleanup(func() {
-		_ = listener.Close()
-		p.Set(Down)
-		p.running.Wait()
-	})
-	return p
+	return p, nil
+}
+
+// Close cuts every connection, and accepts no more.
+func (p *Proxy) Close() {
+	_ = p.listener.Close()
+	p.Set(Down)
+	p.running.Wait()
 }
 
 // Addr is the address for clients.
