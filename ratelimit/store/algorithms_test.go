@@ -188,17 +188,46 @@ func TestOnlyAnAllowedTakeChangesAnything(t *testing.T) {
 type receipt struct {
 	counter *store.Counter
 	charge  *owed
+	// aheadRefunded is what a bucket has given back for earlier charges since this one.
+	aheadRefunded *big.Rat
 }
 
 // traffic makes some calls, and adds the allowed ones to the receipts.
 func (s *subject) traffic(receipts []receipt) []receipt {
 	for range rapid.IntRange(1, 4).Draw(s.t, "calls") {
 		if req, charge := s.call(); charge != nil {
-			receipts = append(receipts, receipt{&req.Counters[0], charge})
+			receipts = append(receipts, receipt{&req.Counters[0], charge, new(big.Rat)})
 		}
 		s.wait()
 	}
 	return receipts
+}
+
+// level is what a bucket has in use, exactly.
+func (s *subject) level() *big.Rat {
+	state := s.held[0].State
+	if !state.Live(s.oracle.now) {
+		return new(big.Rat)
+	}
+	level := new(big.Rat).Mul(exact(state.Expires-s.oracle.now-1), exact(state.Rate))
+	level.Add(level, exact(state.Used))
+	return level.Quo(level, exact(s.rule.Interval))
+}
+
+// refundToBucket holds a refund to the documented bound. It is exact unless an earlier charge was refunded.
+func (s *subject) refundToBucket(r receipt, later []receipt) {
+	given := s.level()
+	store.Refund(&s.held[0].State, r.counter, s.oracle.now)
+	given.Sub(given, s.level())
+	excess := new(big.Rat).Sub(given, r.charge.amount)
+	if excess.Sign() < 0 || excess.Cmp(r.aheadRefunded) > 0 || given.Cmp(exact(r.counter.Cost)) > 0 {
+		s.t.Fatalf("a refund gave %v, with %v left of a cost of %d, and %v refunded ahead of it", given, r.charge.amount, r.counter.Cost, r.aheadRefunded)
+	}
+	s.oracle.refund(r.charge)
+	s.oracle.forgive(excess)
+	for _, behind := range later {
+		behind.aheadRefunded.Add(behind.aheadRefunded, given)
+	}
 }
 
 func TestARefundGivesBackWhatIsLeftOfItsCharge(t *testing.T) {
@@ -210,18 +239,44 @@ func TestARefundGivesBackWhatIsLeftOfItsCharge(t *testing.T) {
 				continue
 			}
 			i := len(receipts) - 1 - rapid.IntRange(0, len(receipts)-1).Draw(t, "age")
-			store.Refund(&s.held[0].State, receipts[i].counter, s.oracle.now)
-			s.oracle.refund(receipts[i].charge)
+			if s.oracle.isBucket() {
+				s.refundToBucket(receipts[i], receipts[i+1:])
+			} else {
+				store.Refund(&s.held[0].State, receipts[i].counter, s.oracle.now)
+				s.oracle.refund(receipts[i].charge)
+			}
 			if got, want := s.remaining(), s.oracle.remaining(); got != want {
 				t.Fatalf("after the refund %d remains, want %d", got, want)
 			}
 			receipts = slices.Delete(receipts, i, i+1)
-			if s.oracle.isBucket() {
-				// Later charges now refill sooner than their receipts say. The next test bounds those.
-				receipts = receipts[:i]
-			}
 		}
 	})
+}
+
+// This is why a refund to a bucket has a bound, and cannot always be exact.
+func TestABucketCannotTellThatAnEarlierChargeWasRefunded(t *testing.T) {
+	const minute = 60_000
+	rule := store.NewRule(store.Series{Algorithm: store.TokenBucket}, store.Limit{Rate: 10 * store.One, Capacity: 10 * store.One, Interval: 10 * minute})
+	take := func(held []store.Held, cost store.Amount, now store.Millis) *store.Counter {
+		req := &store.Request{Counters: []store.Counter{{Rule: rule, Cost: cost * store.One}}}
+		store.Decide(req, store.Situation{Now: now, Held: held, Epoch: 1})
+		return &req.Counters[0]
+	}
+	// After four minutes, 1 is left of the second charge in one bucket, and all 5 in the other.
+	refunded := make([]store.Held, 1)
+	first := take(refunded, 5, newYear)
+	second := take(refunded, 5, newYear)
+	kept := slices.Clone(refunded)
+	store.Refund(&refunded[0].State, first, newYear)
+	take(refunded, 9, newYear+4*minute)
+	take(kept, 4, newYear+4*minute)
+	if !reflect.DeepEqual(refunded, kept) {
+		t.Fatalf("the states differ, so the refund could be exact: %+v and %+v", refunded, kept)
+	}
+	store.Refund(&kept[0].State, second, newYear+4*minute)
+	if room, _ := kept[0].State.Measure(rule, store.One, newYear+4*minute); room != 5*store.One {
+		t.Errorf("the refund left room for %v, want 5", room.Float())
+	}
 }
 
 func TestNoRefundGivesMoreThanItsCostOrLiftsACounterAboveFull(t *testing.T) {

@@ -63,6 +63,11 @@ func (s *State) chargeBucket(rule *Rule, cost Amount, now Millis) {
 
 // refundBucket gives back only the part of the charge that has not refilled by
 // itself. Charges refill in the order in which they were made.
+//
+// A charge refills sooner than its reading says if an earlier one has been refunded,
+// and the state has no trace of that. Its own refund can then be too large, by at
+// most what those refunds gave back. Refunding less to be safe would leave users
+// charged whenever several calls fail in a row.
 func (s *State) refundBucket(charged *Counter, now Millis) bool {
 	rule := charged.Rule
 	afterCharge := State{Expires: charged.Reset, Used: charged.Tail, Rate: rule.Rate}

@@ -104,3 +104,13 @@ func (o *oracle) charge(cost store.Amount) *owed {
 func (o *oracle) refund(charge *owed) {
 	o.charges = slices.DeleteFunc(o.charges, func(c *owed) bool { return c == charge })
 }
+
+// forgive takes an amount off the oldest charges.
+func (o *oracle) forgive(amount *big.Rat) {
+	left := new(big.Rat).Set(amount)
+	for _, charge := range o.charges {
+		part := new(big.Rat).Set(slices.MinFunc([]*big.Rat{left, charge.amount}, (*big.Rat).Cmp))
+		charge.amount.Sub(charge.amount, part)
+		left.Sub(left, part)
+	}
+}

@@ -17,6 +17,7 @@ func refundChecks() []check {
 			{name: "refunds/a window that is still in use keeps its end", run: refundKeepsWindow},
 			{name: "refunds/a log loses that very charge", run: refundFromLog},
 			{name: "refunds/a bucket gets back only what has not refilled", run: refundToBucket},
+			{name: "refunds/a bucket errs by no more than it refunded for earlier charges", run: refundBehindARefund},
 			{name: "refunds/a void counter does not spoil the others", run: refundPartlyVoid},
 			{name: "refunds/clear no violation", run: refundKeepsPenalty},
 		},
@@ -120,6 +121,18 @@ func refundToBucket(r *tester) {
 	r.at(2_500)
 	r.refund(middle)
 	r.expect(r.peek(c), store.Allowed, reading{remaining: 3 * one, reset: 9_500})
+}
+
+func refundBehindARefund(r *tester) {
+	c := counter("ping", store.TokenBucket, per(10*one, 10*second))
+	first := r.charge(costing(c, 2*one))
+	behind := r.charge(costing(c, 5*one))
+	r.refund(first)
+	r.at(4_000)
+	r.charge(costing(c, 9*one))
+	r.refund(behind)
+	// One token was left of the charge, and two had been refunded ahead of it.
+	r.expect(r.peek(c), store.Allowed, reading{remaining: 3 * one, reset: 11_000})
 }
 
 func refundPartlyVoid(r *tester) {
