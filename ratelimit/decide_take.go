@@ -99,6 +99,9 @@ func partialOf(d Decision, cost float64) Partial {
 // limiter, but the default, roles, exemptions and the ceiling do not apply, and
 // whatever its Scope and By say, it counts for the key. It is resolved at every call,
 // so declare a command where speed matters.
+//
+// Give each use its own [Policy.Bucket]. Without one, all policies have the bucket
+// "check", so a key's calls under 100/min also count against its 1/min.
 func (e *Engine) Check(ctx context.Context, key string, policy Policy) (Decision, error) {
 	if key == "" {
 		return Decision{}, invalid(errors.New("ratelimit: Check needs a key"))
