@@ -14,7 +14,7 @@ func TestHintsOfferAServerOnlyWhatItMaySet(t *testing.T) {
 		"3/10s lockd":        {"unknown word", "locked"},
 		"3/10s cost":         {"only the bot's owner", "number"},
 		"3/monht":            {"not a period", "month"},
-		"3/2 years":          {"unknown unit", "mo"},
+		"3/2 decades":        {"unknown unit", "mo"},
 		"3/99999":            {`"99999s"`, "99999m"},
 		"30d":                {"at most 7 days", "1/30d"},
 		"2,500/day":          {"at most 1000", "2500"},

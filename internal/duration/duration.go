@@ -1,6 +1,7 @@
 // Package duration reads and writes lengths of time as people type them: 10s, 1h30m, 1.5h, 2 days.
 //
-// A day is 24 hours, a week 7 days and a month 30 days. Errors are worded for a server's admins.
+// A day is 24 hours, a week 7 days, a month 30 days and a year 365 days. Errors are worded
+// for a server's admins.
 package duration
 
 import (
@@ -22,6 +23,7 @@ const (
 	day   = 24 * time.Hour
 	week  = 7 * day
 	month = 30 * day
+	year  = 365 * day
 
 	// Longest is the longest duration that [Parse] accepts: ten years, leap days included.
 	Longest = 3653 * day
@@ -43,10 +45,14 @@ var units = []unit{
 	{day, []string{"d", "day", "days"}},
 	{week, []string{"w", "wk", "wks", "week", "weeks"}},
 	{month, []string{"mo", "mos", "month", "months"}},
+	{year, []string{"y", "yr", "yrs", "year", "years"}},
 }
 
 var (
-	article = regexp.MustCompile(`(?i)^an?\s+`)
+	leadingFor = regexp.MustCompile(`(?i)^for\s+`)
+	halfOfOne  = regexp.MustCompile(`(?i)^half\s+an?\s+`)
+	article    = regexp.MustCompile(`(?i)^an?\s+`)
+	capitalM   = regexp.MustCompile(`(?:^|[\d\s/])(M)(?:\PL|$)`)
 	// joiner matches what may stand between two terms, and the first character of the second.
 	joiner = regexp.MustCompile(`(?i)^(?:,|,?\s*and)\s*([\d.])`)
 )
@@ -63,7 +69,7 @@ func Unit(word string) (time.Duration, bool) {
 }
 
 // Parse adds up one or more numbers, each followed by its unit, as in "1h30m" or
-// "1 hour and 30 minutes". Case and spacing are free. The result is a whole number
+// "for two hours and 30 minutes". Case and spacing are free. The result is a whole number
 // of milliseconds, above zero and at most [Longest].
 func Parse(text string) (time.Duration, error) { return Parser{Longest}.Parse(text) }
 
@@ -85,6 +91,18 @@ func (p Parser) Parse(text string) (time.Duration, error) {
 // IsForever reports whether text says that something has no end.
 func IsForever(text string) bool {
 	return slices.Contains([]string{"forever", "for ever", "permanent", "permanently"}, strings.ToLower(everyday.Plain(text)))
+}
+
+// CheckCapitalM returns an error if text has the unit "M". [Parse] reads that as minutes, but
+// many bots read it as months. The error names both readings, each in a spelling that passes.
+func CheckCapitalM(text string) error {
+	text = everyday.Plain(text)
+	at := capitalM.FindStringSubmatchIndex(text)
+	if at == nil {
+		return nil
+	}
+	with := func(unit string) string { return suggest.Quote(text[:at[2]] + unit + text[at[3]:]) }
+	return fmt.Errorf("%s can mean minutes or months: write %s or %s", suggest.Quote(text), with("min"), with("mo"))
 }
 
 // Format writes d in days, hours, minutes, seconds and milliseconds, leaving out those that are
@@ -120,7 +138,9 @@ func (p Parser) parse(text string) (time.Duration, error) {
 		return 0, errors.New("must be more than zero")
 	}
 	milliseconds := new(big.Rat)
-	text = article.ReplaceAllString(text, "1 ")
+	text = leadingFor.ReplaceAllString(text, "")
+	text = halfOfOne.ReplaceAllString(text, "0.5 ")
+	text = everyday.WithDigits(article.ReplaceAllString(text, "1 "))
 	var previous time.Duration // the last unit
 	for rest := text; rest != ""; {
 		if meant, after := everyday.CutCommaNumber(rest); meant != "" {

@@ -15,27 +15,36 @@ import (
 const day = 24 * time.Hour
 
 var valid = map[string]time.Duration{
-	"1ms":                    time.Millisecond,
-	"10s":                    10 * time.Second,
-	"010s":                   10 * time.Second,
-	"1M":                     time.Minute,
-	"1MO":                    30 * day,
-	"1h30m":                  90 * time.Minute,
-	"1.5h":                   90 * time.Minute,
-	".5 min":                 30 * time.Second,
-	"1.001s":                 1001 * time.Millisecond, // 1.001 * 1000 is not 1001 in floating point
-	"0.1mo":                  3 * day,
-	"0h5m":                   5 * time.Minute,
-	"2 days":                 2 * day,
-	"2\u00a0Weeks":           14 * day,
-	" 1 hr\t2 mins 3 secs ":  time.Hour + 2*time.Minute + 3*time.Second,
-	"1 hour and 30 minutes":  90 * time.Minute,
-	"1 day, 2 hours, and 3s": day + 2*time.Hour + 3*time.Second,
-	"an hour":                time.Hour,
-	"２ｈ":                     2 * time.Hour,
-	"2 days.":                2 * day,
-	"1 000 s":                1000 * time.Second,
-	"3653d":                  duration.Longest,
+	"1ms":                             time.Millisecond,
+	"10s":                             10 * time.Second,
+	"010s":                            10 * time.Second,
+	"1M":                              time.Minute,
+	"1MO":                             30 * day,
+	"1h30m":                           90 * time.Minute,
+	"1.5h":                            90 * time.Minute,
+	".5 min":                          30 * time.Second,
+	"1.001s":                          1001 * time.Millisecond, // 1.001 * 1000 is not 1001 in floating point
+	"0.1mo":                           3 * day,
+	"0h5m":                            5 * time.Minute,
+	"2 days":                          2 * day,
+	"2\u00a0Weeks":                    14 * day,
+	" 1 hr\t2 mins 3 secs ":           time.Hour + 2*time.Minute + 3*time.Second,
+	"1 hour and 30 minutes":           90 * time.Minute,
+	"1 day, 2 hours, and 3s":          day + 2*time.Hour + 3*time.Second,
+	"an hour":                         time.Hour,
+	"２ｈ":                              2 * time.Hour,
+	"2 days.":                         2 * day,
+	"1 000 s":                         1000 * time.Second,
+	"1 year":                          365 * day,
+	"10y":                             3650 * day,
+	"two hours":                       2 * time.Hour,
+	"for 2 hours":                     2 * time.Hour,
+	"For a day":                       day,
+	"half an hour":                    30 * time.Minute,
+	"one hour and Forty-five minutes": 105 * time.Minute,
+	"sixteen days":                    16 * day,
+	"ninety s":                        90 * time.Second,
+	"3653d":                           duration.Longest,
 }
 
 var invalid = map[string]string{
@@ -50,7 +59,12 @@ var invalid = map[string]string{
 	"day":                     `needs a number before "day", as in "1 day"`,
 	"5 minuts":                `unknown unit "minuts" (did you mean "minute"?)`,
 	"2 huors":                 `(did you mean "hours"?)`,
-	"1y":                      `unknown unit "y" (use ms, s, m, h, d, w or mo)`,
+	"1q":                      `unknown unit "q" (use ms, s, m, h, d, w, mo or y)`,
+	"11 years":                "longer than 10 years",
+	"for":                     "not understood",
+	"two":                     `write "2s" or "2m"`,
+	"one two hours":           "not understood",
+	"two hundred days":        `unknown unit "hundred"`,
 	"1e3s":                    `unknown unit "e"`,
 	"0s":                      "more than zero",
 	"-5s":                     "more than zero",
@@ -78,6 +92,18 @@ func TestParse(t *testing.T) {
 	for text, want := range invalid {
 		if _, err := duration.Parse(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("Parse(%q): %v; want an error with %s", text, err, want)
+		}
+	}
+}
+
+func TestCheckCapitalM(t *testing.T) {
+	for text, want := range map[string]string{
+		"3M": `"3M" can mean minutes or months: write "3min" or "3mo"`, "1h 3 M": `"1h 3 mo"`, "３Ｍ": `"3mo"`, "5/M per member": `"5/min per member"`,
+		"3m": "", "3MO": "", "3 MIN": "", "3MS": "", "1/min PER MEMBER": "", "1/min by option:M": "",
+	} {
+		err := duration.CheckCapitalM(text)
+		if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("CheckCapitalM(%q): %v; want %q", text, err, want)
 		}
 	}
 }

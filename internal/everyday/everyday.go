@@ -5,6 +5,8 @@ package everyday
 import (
 	"fmt"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 )
@@ -14,6 +16,15 @@ var (
 	commaGroups   = regexp.MustCompile(`^([1-9]\d{0,2}(?:,\d{3})+)(?:\D|$)`)
 	decimalComma  = regexp.MustCompile(`^\d+,\d+`)
 	dotGroup      = regexp.MustCompile(`(?:^|[^\w.])([1-9]\d{0,2})\.(\d{3})(?:[^\d.]|$)`)
+)
+
+var (
+	belowTwenty = strings.Fields("one two three four five six seven eight nine ten " +
+		"eleven twelve thirteen fourteen fifteen sixteen seventeen eighteen nineteen")
+	tens = strings.Fields("twenty thirty forty fifty sixty seventy eighty ninety")
+
+	numberInWords = regexp.MustCompile(fmt.Sprintf(`(?i)\b(?:(?:%s)(?:[ -](?:%s))?|%s)\b`,
+		strings.Join(tens, "|"), strings.Join(belowTwenty[:9], "|"), strings.Join(belowTwenty, "|")))
 )
 
 // Plain returns text with ASCII in place of full-width characters, and without a
@@ -32,6 +43,21 @@ func Plain(text string) string {
 		}
 	}, text)
 	return strings.TrimSpace(strings.TrimSuffix(strings.TrimSpace(text), "."))
+}
+
+// WithDigits returns text with digits in place of the English numbers from one to ninety-nine.
+func WithDigits(text string) string {
+	return numberInWords.ReplaceAllStringFunc(text, func(words string) string {
+		number := 0
+		for _, word := range strings.Fields(strings.ReplaceAll(strings.ToLower(words), "-", " ")) {
+			if i := slices.Index(tens, word); i >= 0 {
+				number += 20 + 10*i
+			} else {
+				number += 1 + slices.Index(belowTwenty, word)
+			}
+		}
+		return strconv.Itoa(number)
+	})
 }
 
 // CutDigits splits text after the digits and dots that it starts with.
