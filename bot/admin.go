@@ -14,7 +14,7 @@ func (b *Bot) newAdmin() *admin.Commands {
 	return &admin.Commands{
 		Name: cmp.Or(b.opts.AdminName, "ratelimit"), CooldownsName: cmp.Or(b.opts.CooldownsName, "cooldowns"),
 		Owners: slices.Clone(b.opts.Owners), Engine: b.engine, Now: b.now, Logger: b.logger, Known: b.knownCommands,
-		MayHaveRole: b.mayHaveRole, Timestamp: b.timestamp,
+		Functions: b.knownFunctions, MayHaveRole: b.mayHaveRole, Timestamp: b.timestamp,
 	}
 }
 
@@ -38,13 +38,15 @@ func (b *Bot) knownCommands() (known []admin.Command) {
 	}
 	slices.Sort(paths)
 	for _, path := range paths {
-		command := admin.Command{Path: path, MayHaveSubcommands: b.mayHaveSubcommands(c, path)}
+		command := admin.Command{Path: path, Label: b.labelOf(path, ""), Hidden: b.isHidden(path), Functions: b.names.functionsOf(path)}
 		forms := map[Kind]bool{}
+		onlyForPermits := true
 		for _, r := range c.routes {
 			if r.path != path {
 				continue
 			}
 			forms[r.Kind] = true
+			onlyForPermits = onlyForPermits && r.forPermits
 			command.Aliases = append(command.Aliases, r.names()[1:]...)
 			command.HasHandler = command.HasHandler || r.Handler != nil || r.forPermits || r.guard && r.Kind == KindText
 			if r.Handler != nil || r.guard {
@@ -54,6 +56,11 @@ func (b *Bot) knownCommands() (known []admin.Command) {
 		if forms[KindText] && !forms[KindSlash] {
 			command.Prefix = b.shownPrefix(b.opts.Prefix)
 		}
+		if onlyForPermits {
+			_, command.SkipsCeiling = b.names.askedDirectly.load(path)
+			command.NoCommand = command.SkipsCeiling || command.Label != "" || command.Hidden
+		}
+		command.MayHaveSubcommands = !command.NoCommand && b.mayHaveSubcommands(c, path)
 		known = append(known, command)
 	}
 	return known

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -34,6 +35,7 @@ func addSampleCommands(r *rig) []sampleCommand {
 	silent := func(*bot.Context) error { return nil }
 	r.Add(
 		bot.Command{Name: "shop buy", Description: "buy", Options: options, Handler: say("ran")},
+		bot.Command{Name: "imagine", Description: "imagine", Options: options, Handler: callsRender(r)},
 		bot.Command{Name: "ban", Description: "ban", Options: options, Permissions: discordgo.PermissionManageServer, Handler: say("ran")},
 		bot.Command{Name: "local", Description: "local", Options: options, GuildOnly: true, Handler: say("ran")},
 		bot.Command{Kind: bot.KindText, Name: "tag", Options: options, Handler: silent},
@@ -54,6 +56,7 @@ func addSampleCommands(r *rig) []sampleCommand {
 	r.session.AddHandler(r.GuardMessage("calc", "", func(*discordgo.Session, *discordgo.MessageCreate) {}))
 	r.session.AddHandler(r.GuardMessage("calc more", "", func(*discordgo.Session, *discordgo.MessageCreate) {}))
 	r.open()
+	r.uses(r.as(bob), "/imagine", "y") // the bot learns from a call which functions it uses
 
 	// A denied message may get no reply, so the engine says what became of it.
 	decided := make(chan bool, 1)
@@ -86,7 +89,7 @@ func addSampleCommands(r *rig) []sampleCommand {
 		raw("roll", "/roll", discordgo.InteractionApplicationCommand, `{"name":"roll","type":1}`),
 		raw("select:color", "the color menu", discordgo.InteractionMessageComponent, `{"custom_id":"color","component_type":3,"values":["red"]}`),
 		raw("modal:report", "the report form", discordgo.InteractionModalSubmit, `{"custom_id":"report","components":[]}`),
-		slash("shop buy"), slash("ban"), slash("local"), text("tag"), text("tag add"), text("calc"),
+		slash("imagine"), slash("shop buy"), slash("ban"), slash("local"), text("tag"), text("tag add"), text("calc"),
 		{"user:Hug", "Hug", func(a bottest.Actor, _ int) bool { return ran(a.UserCommand("Hug", a.UserID)) }},
 		{"button:vote", "the vote button", func(a bottest.Actor, _ int) bool { return ran(a.Click(bottest.Message{}, "vote")) }},
 	}
@@ -181,7 +184,16 @@ func TestCooldownsAndStatusAgreeWithTheNextCall(t *testing.T) {
 	commands := addSampleCommands(r)
 	seeded.Check(t, func(t *rapid.T) {
 		c := pick(t, "command", commands...)
+		if pick(t, "calls a function", false, false, false, true) {
+			c = commands[slices.IndexFunc(commands, func(c sampleCommand) bool { return c.path == "imagine" })]
+		}
 		config := ratelimit.Config{Commands: map[string]ratelimit.Policy{c.path: drawPolicy(t)}}
+		if c.path == "imagine" {
+			config.Commands[render] = drawPolicy(t)
+			if pick(t, "only the function is limited", false, true) {
+				delete(config.Commands, c.path)
+			}
+		}
 		config.Ceiling = pick(t, "ceiling", nil, new(ratelimit.MustParse("3/10m")))
 		for _, o := range r.Engine().Overrides(home) {
 			_, err := r.Engine().UnsetOverride(ctx, o)
@@ -195,10 +207,12 @@ func TestCooldownsAndStatusAgreeWithTheNextCall(t *testing.T) {
 			a := pick(t, "caller", r.unchecked(alice), r.unchecked(alice), r.unchecked(alice).In(thread), r.unchecked(alice).In(awayChannel),
 				r.unchecked(alice).InDM(), r.unchecked(carol).In(lounge), r.unchecked(admin))
 			change := pick(t, "change", "", "", "", "", "reset user:1", "set limit:2/2m", "exempt user:1 duration:1m")
-			if change != "" {
+			drawChannelLimit(t, r, c)
+			if strings.HasPrefix(change, "exempt") {
+				checkExemption(t, r, c, change)
+			} else if change != "" {
 				r.manage(fmt.Sprintf("%s command:%q", change, c.path), "NOT "+unchanged)
 			}
-			drawChannelLimit(t, r, c)
 			r.discord.Advance(pick(t, "pause", 0, 0, 20*time.Second))
 			forecasts := drawForecasts(t, r, c, a)
 			typed := pick(t, "typed", 1, 2, 5)
@@ -217,6 +231,38 @@ func TestCooldownsAndStatusAgreeWithTheNextCall(t *testing.T) {
 			}
 		}
 	})
+}
+
+// checkExemption exempts alice. If the answer says that this has no effect, the list must say
+// so too, and her calls must meet the same counters as without it. If not, someone's must not.
+func checkExemption(t *rapid.T, r *rig, c sampleCommand, line string) {
+	counters := func() (keys []string) {
+		for _, place := range [][3]string{{"", general, category}, {thread, general, category}, {"", lounge, ""}, {"", "another", category}, {"", "another", ""}} {
+			for _, roles := range [][]string{nil, {vips}} {
+				d, err := r.Engine().Peek(r.ctx, ratelimit.Call{
+					Command: c.path, User: alice, Guild: home, Thread: place[0], Channel: place[1], Category: place[2], Roles: roles, Key: "1", Cost: 1,
+				})
+				r.must(err)
+				for _, result := range d.Results() {
+					if !d.Shadow {
+						keys = append(keys, result.Key)
+					}
+				}
+			}
+		}
+		return keys
+	}
+	r.manage("revoke user:1 all:true")
+	before := counters()
+	answer := r.manage(fmt.Sprintf("%s command:%q", line, c.path), "NOT "+unchanged).Text()
+	saysNone := strings.Contains(answer, noEffect)
+	if liftsNone := slices.Equal(before, counters()); saysNone != liftsNone {
+		t.Fatalf("the exemption lifts nothing: %t, after the answer:\n%s", liftsNone, answer)
+	}
+	// The exemption comes after the limits, so it may be on a later page.
+	if list := r.manage("list").Text(); strings.Contains(list, "<@1> from") && strings.Contains(list, "Exemption with no effect") != saysNone {
+		t.Fatalf("the list:\n%s\ndisagrees with the answer:\n%s", list, answer)
+	}
 }
 
 // drawChannelLimit sometimes sets a limit for a channel, or on all commands together.

@@ -113,7 +113,7 @@ commands:
 `})
 	r.uses(r.as(alice), "/daily", "y")
 	for _, c := range []struct{ line, want string }{
-		{"status user:1 command:daily", "locked by its owner: once a day, from midnight UTC, for each person"},
+		{"status user:1 command:daily", "once a day, from midnight UTC, for each person. Only its owner can unlock it"},
 		{"status user:1 command:free", "10 points a minute, coming back gradually, up to 20 at once, for each person; each use costs 2 points"},
 		{"status user:1 command:art", "5 times a minute for each member, and twice a minute for all servers together"},
 		{"status user:1", "/daily: 0 of 1 left"},

@@ -79,7 +79,7 @@ func TestAnExemptionSaysWhatItReachesAndEnds(t *testing.T) {
 	t.Parallel()
 	r := adminRig(t, setup{policy: "ceiling: 50/min"})
 	r.manage(`exempt user:1 duration:"2 hours" reason:streaming`, "<@1>", "all commands in this server", stamp(2*time.Hour), "streaming",
-		"This does not lift /daily, which the bot's owner has locked", "all servers share on /art", "overall limit")
+		"This does not lift /daily, because", "all servers share on /art", "overall limit")
 	r.uses(r.as(alice), "/ping", "yyy")
 	r.uses(r.as(alice), "/daily", "yn")
 	r.uses(r.as(alice), "/art", "yyn")
@@ -92,7 +92,7 @@ func TestAnExemptionSaysWhatItReachesAndEnds(t *testing.T) {
 
 	r.manage("exempt role:151 command:shop", "<@&151>", "until it is revoked", "NOT /daily")
 	r.uses(r.as(carol), "/shop buy", "yy")
-	r.manage("revoke role:151", unchanged, "still exempt from /shop")
+	r.manage("revoke role:151", unchanged, "still have an exemption from /shop")
 	r.manage("revoke role:151 command:/Shop", "Ended")
 	r.uses(r.as(carol), "/shop buy", "yn")
 	r.manage("exempt role:100 command:!ping", "this whole server")
@@ -178,7 +178,7 @@ func TestAServersLimitStaysInThatServer(t *testing.T) {
 	r := adminRig(t, setup{})
 	r.manage("set command:ping limit:3/min", "/ping in this server to **3 times a minute for each member**")
 	r.manage("set command:ping limit:off role:151", "for <@&151>")
-	r.manage("set command:daily limit:9/min", "has locked", "still holds as well: once a day for each person")
+	r.manage("set command:daily limit:9/min", "locked by default", "still holds as well: once a day for each person")
 	r.manage("set command:free limit:1/min")
 	r.uses(r.as(alice), "/ping", "yyyn")
 	r.uses(r.as(carol), "/ping", "yyyyy")
@@ -206,7 +206,7 @@ func TestAResetClearsOnlyWhatIsTheServers(t *testing.T) {
 	r.discord.Advance(10 * time.Second)
 	r.manage("reset user:1", "Cleared 1 cooldown and 1 penalty record",
 		"/ping counts in other servers too", "fresh count here until", stamp(time.Minute),
-		"/daily is still held by a limit that the bot's owner has locked", "/shop sell is still held by this server's limit")
+		"/daily is still held by a limit that only the bot's owner can unlock", "/shop sell is still held by this server's limit")
 	r.uses(here, "/ping", "yn")
 	r.uses(here, "/shop buy", "y")
 	r.uses(here, "/daily", "n")
@@ -221,19 +221,15 @@ func TestAResetClearsOnlyWhatIsTheServers(t *testing.T) {
 func TestOwnersActEverywhereAndAdminsSeeNoneOfIt(t *testing.T) {
 	t.Parallel()
 	r := adminRig(t, setup{})
-	own := func(line string, texts ...string) {
-		t.Helper()
-		r.private(r.as(owner).InDM().Slash("/ratelimit "+line+" everywhere:true"), texts...)
-	}
 	r.uses(r.as(bob), "/daily", "yn")
-	own("reset user:2", "Cleared 1 cooldown", "everywhere")
+	r.own("reset user:2", "Cleared 1 cooldown", "everywhere")
 	r.uses(r.as(bob), "/daily", "yn")
-	own("set command:ping limit:2/min", "everywhere")
+	r.own("set command:ping limit:2/min", "everywhere")
 	r.uses(r.as(bob).In(awayChannel), "/ping", "yyn")
-	own("exempt user:1 reason:secret", "NOT does not lift")
+	r.own("exempt user:1 reason:secret", "NOT does not lift")
 	r.uses(r.as(alice), "/daily", "yyy")
-	own("status user:1 command:daily", "Bot-wide", "secret")
-	own("list", "1 limit and 1 exemption everywhere")
+	r.own("status user:1 command:daily", "Bot-wide", "secret")
+	r.own("list", "1 limit and 1 exemption everywhere")
 	for _, line := range []string{"status user:1", "status user:1 command:daily"} {
 		r.manage(line, "By the bot's owner", "NOT secret", "NOT <@30>")
 	}

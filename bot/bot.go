@@ -111,6 +111,7 @@ type Bot struct {
 	notices   *notices
 	deletions deletions
 	admin     *admin.Commands // nil unless they are turned on
+	names     limitNames
 
 	// catalog is nil until the bot has started.
 	catalog atomic.Pointer[catalog]

@@ -67,6 +67,9 @@ func (c *call) denialEmbed(d ratelimit.Decision) *discordgo.MessageEmbed {
 		"whose": texts.Write(c, wording.WhoseKey(tightest), nil),
 		"limit": strconv.FormatFloat(tightest.Limit, 'f', -1, 64),
 	})
+	if label := c.Label(c.deniedFunction()); label != "" {
+		values["command"] = markup.Escape(label)
+	}
 	values["what"] = values["command"]
 	if tightest.By.Option() != "" || tightest.By == ratelimit.ByChannel && tightest.Channel == "" {
 		values["what"] = c.text(c.splitText(tightest), texts.Values{"option": markup.Escape(tightest.By.Option())})

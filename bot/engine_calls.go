@@ -42,6 +42,9 @@ func (b *Bot) completeCall(call ratelimit.Call, member *discordgo.Member) rateli
 	call.Command = cmdpath.Normalize(call.Command)
 	call.SkipCeiling = true
 	b.checkName(call.Command) // it also starts the bot, so that the engine has the limits
+	if _, known := b.guards.paths.Load(call.Command); known {
+		b.names.askedDirectly.store(call.Command, struct{}{})
+	}
 	if member != nil {
 		call.Roles = member.Roles
 	}

@@ -50,7 +50,7 @@ func (d *deadlines) stop() {
 func (b *Bot) newCall(r *route, ctx *Context) *call {
 	c := &call{bot: b, route: r, ctx: ctx, deferrable: true}
 	c.holders.Store(1)
-	ctx.Context = context.WithValue(b.running, contextKey{}, ctx)
+	ctx.Context = context.WithValue(b.observeFunctions(b.running, r.path), contextKey{}, ctx)
 	ctx.Call.Command = r.path
 	ctx.Call.User = ctx.User.ID
 	ctx.bot = b

@@ -73,6 +73,9 @@ func (c *call) withNames(values texts.Values) texts.Values {
 
 // shownName names the command as its user sees it.
 func (c *call) shownName() string {
+	if label := c.Label(c.route.path); label != "" {
+		return label
+	}
 	if c.ctx.Interaction == nil {
 		return c.label
 	}
@@ -89,6 +92,9 @@ func (c *call) shownName() string {
 		return c.LocalName(u.Path)
 	}
 }
+
+// Label returns the label of a path in the caller's language, or "" if it has none.
+func (c *call) Label(path string) string { return c.bot.labelOf(path, c.locale) }
 
 // LocalName returns a slash command's path, or a menu's label, in the caller's language.
 func (c *call) LocalName(path string) string {
@@ -121,8 +127,12 @@ func (c *catalog) localName(path string, locale discordgo.Locale, usual string) 
 	if c == nil || c.byPath[path] == nil {
 		return usual
 	}
+	return cmp.Or(inLocale(c.byPath[path].Names, locale), usual)
+}
+
+// inLocale picks one of the translations of a name, or returns "".
+func inLocale(names map[discordgo.Locale]string, locale discordgo.Locale) string {
 	// These are the only locales for which Discord's clients try another.
 	fallback := map[discordgo.Locale]discordgo.Locale{"en-US": "en-GB", "en-GB": "en-US", "es-419": "es-ES"}
-	names := c.byPath[path].Names
-	return cmp.Or(names[locale], names[fallback[locale]], usual)
+	return cmp.Or(names[locale], names[fallback[locale]])
 }

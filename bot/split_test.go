@@ -119,7 +119,7 @@ func TestResetSaysThatALockedLimitStillHoldsForATarget(t *testing.T) {
 	r.open()
 	r.manage("reset user:"+alice, "NOT still held")
 	r.answer(r.as(alice).Slash("/rob target:"+carol), "ran")
-	r.manage("reset user:"+alice, "/rob is still held for at least one `target` by a limit that the bot's owner has locked", "NOT "+carol)
+	r.manage("reset user:"+alice, "/rob is still held for at least one `target` by a limit that only the bot's owner can unlock", "NOT "+carol)
 }
 
 func TestStatusSaysThatABalanceIsForOneChannel(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 // reportUnusedEntries warns of each entry of the configuration that limits nothing.
 func (b *Bot) reportUnusedEntries() {
 	c := b.catalog.Load()
+	b.reportUnusedDisplays(c)
 	config := b.engine.Config()
 	known := append(b.paths(c), b.engine.Declared()...)
 	used := b.usedEntries(c, known)

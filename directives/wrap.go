@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/funcuse"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -65,10 +66,13 @@ func Do(ctx context.Context, engine *ratelimit.Engine, name string, fn func(cont
 	call, _ := ratelimit.CallerFrom(ctx)
 	call.Command = name
 	call.SkipCeiling = true
+	observer := funcuse.From(ctx)
+	observer.Called(name)
 	decision, err := engine.Do(ctx, call, ratelimit.Job{
 		Run: func(ctx context.Context, _ ratelimit.Decision) error { return fn(ctx) },
 	})
 	if err == nil && !decision.Allowed() {
+		observer.Denied(name)
 		return &ratelimit.DeniedError{Decision: decision}
 	}
 	return err

@@ -120,6 +120,8 @@ var catalogue = []Group{
 			{CooldownsButton, "the {name} button"},
 			{CooldownsMenu, "the {name} menu"},
 			{CooldownsForm, "the {name} form"},
+			{CooldownsPart, "a part of it"},
+			{CooldownsSomeCommands, "A part of some commands"},
 			{CooldownsLeft, "{left} of {limit} left"},
 			{CooldownsLimited, "limited"},
 			{CooldownsExempt, "exempt"},

@@ -126,6 +126,8 @@ const (
 	CooldownsCost                Key = "cooldowns_cost"
 	CooldownsRunning             Key = "cooldowns_running"
 	CooldownsWaiting             Key = "cooldowns_waiting"
+	CooldownsPart                Key = "cooldowns_part"
+	CooldownsSomeCommands        Key = "cooldowns_some_commands"
 	CooldownsTooCostly           Key = "cooldowns_too_costly"
 	CooldownsDependsOnInput      Key = "cooldowns_depends_on_input"
 	CooldownsDependsOnSubcommand Key = "cooldowns_depends_on_subcommand"

@@ -31,6 +31,8 @@ type Commands struct {
 	Engine        *ratelimit.Engine
 	// Known lists the bot's commands and groups, ordered by path.
 	Known func() []Command
+	// Functions lists the limited functions, given the commands.
+	Functions func([]Command) []Command
 	// MayHaveRole is false if a server is known not to have a role.
 	MayHaveRole func(guild, role string) bool
 	Now         func() time.Time
@@ -62,8 +64,11 @@ type task struct {
 	// guild is the server to act on, or empty to act bot-wide.
 	guild string
 	// botWide marks an owner's request. /cooldowns in a DM has no guild either.
-	botWide bool
-	known   []Command
+	botWide   bool
+	known     []Command
+	functions []Command
+	// noEffect remembers [task.whyNoEffect] for each command.
+	noEffect map[string]string
 	// reader is nil for /ratelimit, which is in English.
 	reader Reader
 	// searchCounted is set once the task has asked to search, and searchError is the answer.
@@ -96,7 +101,8 @@ func (c *Commands) Answer(r *Request) *reply.Data {
 }
 
 func (c *Commands) taskInServer(r *Request) *task {
-	return &task{Commands: c, Request: r, guild: r.Caller.Guild, known: c.Known()}
+	known := c.Known()
+	return &task{Commands: c, Request: r, guild: r.Caller.Guild, known: known, functions: c.Functions(known), noEffect: map[string]string{}}
 }
 
 func (t *task) subcommand() string { return strings.TrimPrefix(t.Caller.Command, t.Name+" ") }
@@ -107,7 +113,10 @@ func (c *Commands) authorize(r *Request, everywhere bool) (*task, error) {
 	owner := slices.Contains(c.Owners, r.Caller.User)
 	switch {
 	case everywhere && owner:
-		return &task{Commands: c, Request: r, botWide: true, known: c.Known()}, nil
+		t := c.taskInServer(r)
+		t.guild = ""
+		t.botWide = true
+		return t, nil
 	case everywhere:
 		return nil, refuse("Only the bot's owners can act everywhere.")
 	case r.Caller.Guild == "" && owner:

@@ -15,6 +15,10 @@ type subcommand struct {
 	options           []*option
 }
 
+func flag(name, description string) *option {
+	return &option{Type: discordgo.ApplicationCommandOptionBoolean, Name: name, Description: description}
+}
+
 func subcommands() []subcommand {
 	text := func(name, description string) *option {
 		return &option{Type: discordgo.ApplicationCommandOptionString, Name: name, Description: description}
@@ -46,6 +50,7 @@ func subcommands() []subcommand {
 		{"revoke", "End an exemption", (*task).revoke, []*option{
 			user("The member who is exempt"), role("The role that is exempt"), channel("The channel or category that is exempt"),
 			command("The command that the exemption is for, if it is for one"),
+			flag("all", "End all their exemptions, those for single commands too"),
 		}},
 		{"list", "Show the exemptions and limits that admins have set, and remove any", (*task).list, nil},
 		{"reset", "Clear cooldowns and penalties", (*task).reset, []*option{
@@ -76,9 +81,10 @@ func (c *Commands) Definitions() []*discordgo.ApplicationCommand {
 	}
 	for _, s := range subcommands() {
 		if len(c.Owners) > 0 {
-			s.options = append(s.options, &option{
-				Type: discordgo.ApplicationCommandOptionBoolean, Name: "everywhere", Description: "For the bot's owners: act on the whole bot",
-			})
+			s.options = append(s.options, flag("everywhere", "For the bot's owners: act on the whole bot"))
+		}
+		if len(c.Owners) > 0 && s.name == "reset" {
+			s.options = append(s.options, flag(keepQuotasOption, "Keep what has been used of quotas that people share, such as a monthly budget"))
 		}
 		root.Options = append(root.Options, &option{
 			Type: discordgo.ApplicationCommandOptionSubCommand, Name: s.name, Description: s.description, Options: s.options,

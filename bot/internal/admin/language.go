@@ -15,6 +15,8 @@ type Reader interface {
 	texts.Language
 	// LocalName returns a slash command's path, or a menu's label, as the user sees it.
 	LocalName(path string) string
+	// Label returns the owner's label for a path, or "" if there is none.
+	Label(path string) string
 }
 
 // say writes a text of /cooldowns. /ratelimit status shares those, in English. The pairs

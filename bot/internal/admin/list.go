@@ -53,9 +53,13 @@ func (t *task) overrideEntry(o ratelimit.Override) entry {
 }
 
 func (t *task) grantEntry(g exemptions.Grant) entry {
+	line := "**Exempt:** " + t.describeGrant(g)
+	if why := t.whyNoEffect(g); why != "" {
+		line = "**Exemption with no effect**, because " + why + ": " + t.describeGrant(g)
+	}
 	return entry{
 		key:   keyOf(string(g.Kind), g.ID, g.Command),
-		line:  "**Exempt:** " + t.describeGrant(g),
+		line:  line,
 		label: fmt.Sprintf("Exemption of a %s from %s", strings.Replace(string(g.Kind), "guild", "server", 1), t.plainLabel(g.Command)),
 		remove: func() (bool, error) {
 			g.By = t.Caller.User
@@ -94,6 +98,9 @@ func (t *task) listPage(n int) *reply.Data {
 		ifEmpty: "Admins have set no limits and given no exemptions.",
 		length:  all.length(),
 		line:    func(i int) string { return fmt.Sprintf("`%d` %s", i+1, all.entry(i).line) },
+	}
+	if t.botWide {
+		l.ifEmpty = "There are no bot-wide limits or exemptions. Each server's own are in its own list."
 	}
 	data := t.page(l, n)
 	n, from, to := l.span(n)

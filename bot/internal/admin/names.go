@@ -15,7 +15,7 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// A Command is one of the bot's commands, or a group of them.
+// A Command is one of the bot's commands, a group of them, or a limited function.
 type Command struct {
 	Path string
 	// Prefix is set for a command that exists only as text.
@@ -28,6 +28,16 @@ type Command struct {
 	MayHaveSubcommands bool
 	// Forms has an entry for each way to use it, such as slash and text.
 	Forms []Form
+	// Functions are the limited functions that it has been seen to call since the start.
+	Functions []string
+
+	// NoCommand marks a limit that nobody types, such as a function's.
+	NoCommand bool
+	// SkipsCeiling means that its calls do not count on any limit on all commands together.
+	SkipsCeiling bool
+	// Label and Hidden are the owner's choices of how members see it.
+	Label  string
+	Hidden bool
 }
 
 // A Form says who may use a command in one of its ways.
@@ -39,10 +49,18 @@ type Form struct {
 
 // typed is the command as a user would type it.
 func (c Command) typed() string {
-	if strings.ContainsAny(c.Path, ":.") {
+	if c.NoCommand || strings.ContainsAny(c.Path, ":.") {
 		return c.Path
 	}
 	return cmp.Or(c.Prefix, "/") + c.Path
+}
+
+// shown is the command as an admin sees it.
+func (c Command) shown() string {
+	if c.Label == "" {
+		return c.typed()
+	}
+	return c.Label + " (" + c.typed() + ")"
 }
 
 // permits reports whether the caller may use any form of the command.
@@ -55,18 +73,23 @@ func (c Command) permits(call ratelimit.Call) bool {
 }
 
 func (t *task) findCommand(path string) Command {
-	if i := slices.IndexFunc(t.known, func(c Command) bool { return c.Path == path }); i >= 0 {
-		return t.known[i]
+	for _, list := range [][]Command{t.known, t.functions} {
+		if i := slices.IndexFunc(list, func(c Command) bool { return c.Path == path }); i >= 0 {
+			return list[i]
+		}
 	}
 	return Command{Path: path}
 }
+
+// isHidden is false for an admin, who sees every limit.
+func (t *task) isHidden(path string) bool { return t.reader != nil && t.findCommand(path).Hidden }
 
 // plainLabel names a command; the empty path is all of them.
 func (t *task) plainLabel(path string) string {
 	if path == "" {
 		return "all commands"
 	}
-	return t.findCommand(path).typed()
+	return t.findCommand(path).shown()
 }
 
 // label is plainLabel in markdown.
@@ -74,8 +97,18 @@ func (t *task) label(path string) string {
 	return markup.Cut(markup.Escape(t.plainLabel(path)), markup.MaxChoice)
 }
 
+func (t *task) labels(paths []string) (labels []string) {
+	for _, path := range paths {
+		labels = append(labels, t.label(path))
+	}
+	return labels
+}
+
 // readableLabel is label for a reader who need not type it: "the vote button" for "button:vote:".
 func (t *task) readableLabel(path string) string {
+	if t.reader != nil && t.reader.Label(path) != "" {
+		return markup.Cut(markup.Escape(t.reader.Label(path)), markup.MaxChoice)
+	}
 	kind, name, _ := strings.Cut(path, ":")
 	switch kind {
 	case "user", "message":

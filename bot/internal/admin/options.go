@@ -10,6 +10,8 @@ import (
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/duration"
+	"github.com/breather/breather/internal/everyday"
 	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit"
 )
@@ -17,7 +19,7 @@ import (
 // commandChoices lists what the command option may name. That includes a removed
 // command that still has a grant or an override, so that an admin can take it back.
 func (t *task) commandChoices() []Command {
-	commands := slices.Clone(t.known)
+	commands := slices.Concat(t.known, t.functions)
 	add := func(path string) {
 		if path != "" && !slices.ContainsFunc(commands, func(c Command) bool { return c.Path == path }) {
 			commands = append(commands, Command{Path: path})
@@ -60,7 +62,8 @@ func (t *task) commandOption() (string, error) {
 	for _, c := range commands {
 		_, name, _ := strings.Cut(c.Path, ":")
 		sameName := strings.EqualFold(c.Path, withoutPrefix) || strings.EqualFold(c.typed(), wanted) || strings.EqualFold(name, withoutPrefix)
-		if withoutPrefix != "" && (sameName || slices.Contains(c.Aliases, withoutPrefix)) {
+		sameLabel := strings.EqualFold(c.Label, wanted) || strings.EqualFold(c.shown(), wanted)
+		if withoutPrefix != "" && (sameName || sameLabel || slices.Contains(c.Aliases, withoutPrefix)) {
 			return c.Path, nil
 		}
 	}
@@ -72,6 +75,11 @@ func (t *task) commandOption() (string, error) {
 		hint = "Did you mean " + t.label(nearest) + "?"
 	}
 	return "", refuse("The bot has no command %s. %s", markup.Escape(suggest.Quote(given)), hint)
+}
+
+// checkOneReading refuses a number or a unit that people read in two ways.
+func checkOneReading(text string) error {
+	return cmp.Or(everyday.CheckThousands(text), duration.CheckCapitalM(text))
 }
 
 // Complete suggests commands, to those who may use the subcommand.
@@ -87,12 +95,12 @@ func (c *Commands) Complete(r *Request) []*discordgo.ApplicationCommandOptionCho
 	typed := strings.ToLower(cmdpath.Normalize(r.Options["command"]))
 	var first, others []*discordgo.ApplicationCommandOptionChoice
 	for _, command := range t.commandChoices() {
-		choice := &discordgo.ApplicationCommandOptionChoice{Name: markup.Cut(command.typed(), markup.MaxChoice), Value: command.Path}
+		choice := &discordgo.ApplicationCommandOptionChoice{Name: markup.Cut(command.shown(), markup.MaxChoice), Value: command.Path}
 		switch {
 		case markup.Length(command.Path) > markup.MaxChoice:
 		case strings.HasPrefix(strings.ToLower(command.Path), typed):
 			first = append(first, choice)
-		case strings.Contains(strings.ToLower(command.typed()), typed):
+		case strings.Contains(strings.ToLower(command.shown()), typed):
 			others = append(others, choice)
 		}
 	}

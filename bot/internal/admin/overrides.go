@@ -9,7 +9,6 @@ import (
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
-	"github.com/breather/breather/internal/everyday"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -67,7 +66,7 @@ func (t *task) whereIn(channel string) string {
 
 // explain resolves a command for a member whom an override covers.
 func (t *task) explain(o ratelimit.Override) ratelimit.Explanation {
-	call := ratelimit.Call{Command: o.Command, Guild: t.guild, Channel: o.Channel}
+	call := ratelimit.Call{Command: o.Command, Guild: t.guild, Channel: o.Channel, SkipCeiling: t.findCommand(o.Command).SkipsCeiling}
 	if o.Role != "" {
 		call.Roles = []string{o.Role}
 	}
@@ -100,7 +99,7 @@ func (t *task) set() (*reply.Data, error) {
 
 // limitOption reads the limit option, in which "usual" is another word for "default".
 func (t *task) limitOption(o ratelimit.Override) (string, error) {
-	if err := everyday.CheckThousands(o.Limit); err != nil {
+	if err := checkOneReading(o.Limit); err != nil {
 		return "", refuse("%s", sentence(err))
 	}
 	word := strings.ToLower(strings.TrimSpace(o.Limit))
@@ -125,7 +124,8 @@ func (t *task) describeSetOnAllCommands(o ratelimit.Override) []string {
 	}
 	var unlimited []string
 	for _, path := range t.commandsUnder("") {
-		if t.explain(ratelimit.Override{Command: path, Role: o.Role, Channel: o.Channel}).AllCommandsWindows == nil {
+		x := t.explain(ratelimit.Override{Command: path, Role: o.Role, Channel: o.Channel})
+		if x.AllCommandsWindows == nil && !t.findCommand(path).SkipsCeiling {
 			unlimited = append(unlimited, t.readableLabel(path))
 		}
 	}
@@ -165,7 +165,8 @@ func (t *task) describeSetOnCommand(o ratelimit.Override) []string {
 	if o.Limit == defaultLimit && !t.botWide {
 		return lines
 	}
-	lines = append(lines, t.unaffectedLimits(o.Command, "This does not loosen")...)
+	lines = append(lines, t.unaffectedLimits(t.commandsUnder(o.Command), "This does not loosen")...)
+	lines = append(lines, t.unaffectedFunctions(o.Command, "This does not change")...)
 	if x.Kept != "" && !x.Shadow && !group {
 		lines = append(lines, "The bot's own limit still holds as well: "+t.describe(ownersLimit(x))+".")
 	}

@@ -76,6 +76,9 @@ func (t *task) logPage(n int) (*reply.Data, error) {
 		return fmt.Sprintf("%s: %s %s", markup.Absolute(e.At), markup.User(e.By), t.describeChange(e))
 	}
 	l := listing{name: "log", title: "Changes " + t.where(), ifEmpty: "Nothing has been changed.", length: len(entries), line: line}
+	if t.botWide {
+		l.ifEmpty = "Nothing has been changed bot-wide. Each server's changes are in its own log."
+	}
 	return t.page(l, n), err
 }
 

@@ -31,46 +31,106 @@ func (t *task) reset() (*reply.Data, error) {
 	} else if err := t.limitWideReset(); err != nil {
 		return nil, err
 	}
-	cleared, err := t.Engine.Reset(t.Detached, ratelimit.Selector{User: user, Guild: t.guild, Command: path, SpareLocked: t.guild != "", By: t.Caller.User})
+	commands := t.limitsUnder(path)
+	functions := t.functionsUsedBy(commands)
+	selectors := t.resetSelectors(user, append([]string{path}, functions...))
+	quotas, err := t.describeQuotas(selectors)
 	if err != nil {
 		return nil, err
 	}
-	lines := []string{fmt.Sprintf("Cleared %s for %s on %s %s.", describeCleared(cleared), whom, t.label(path), t.where())}
+	cleared, err := t.clear(selectors)
+	if err != nil {
+		return nil, err
+	}
+	what := fmt.Sprintf("%s on %s %s", whom, t.label(path), t.where())
+	if functions != nil {
+		what += ", and on what it uses: " + joinNames(t.labels(functions))
+	}
+	first := fmt.Sprintf("Cleared %s for %s.", describeCleared(cleared), what)
 	if cleared == (ratelimit.Cleared{}) {
-		lines[0] = fmt.Sprintf("Cleared no cooldowns for %s on %s %s.", whom, t.label(path), t.where())
+		first = fmt.Sprintf("Cleared no cooldowns for %s.", what)
 	}
+	reached := slices.Concat(commands, functions)
 	if user == "" {
-		if t.guild != "" {
-			lines = append(lines, "If a member is still held back, their cooldown also counts in other servers. Reset them by `user` to give them a fresh count here.")
-		}
-		return embed(green, "Reset", append(lines, t.unaffectedLimits(path, "This does not reset")...)...), nil
+		return embed(green, "Reset", slices.Concat([]string{first}, quotas, t.afterWideReset(reached))...), nil
 	}
+	fresh, held, err := t.finishMemberReset(member, reached)
+	if err != nil {
+		return nil, err
+	}
+	if cleared == (ratelimit.Cleared{}) && fresh != nil {
+		first = fmt.Sprintf("Reset %s.", what)
+	}
+	others, err := t.otherFunctionsHolding(member, reached)
+	for _, s := range others {
+		held = append(held, fmt.Sprintf("This did not reset %s, which is held by %s. If %s needs it, reset %s too.",
+			t.label(s.path), s.obstacle(), t.label(path), markup.Code("command:"+s.path)))
+	}
+	return embed(green, "Reset", slices.Concat([]string{first}, fresh, held)...), err
+}
+
+func (t *task) resetSelectors(user string, paths []string) (selectors []ratelimit.Selector) {
+	for _, path := range paths {
+		selectors = append(selectors, ratelimit.Selector{
+			User: user, Guild: t.guild, Command: path, By: t.Caller.User,
+			SpareLocked: t.guild != "", SpareSharedQuotas: t.Options[keepQuotasOption] == "true",
+		})
+	}
+	return selectors
+}
+
+func (t *task) clear(selectors []ratelimit.Selector) (total ratelimit.Cleared, err error) {
+	for _, s := range selectors {
+		cleared, err := t.Engine.Reset(t.Detached, s)
+		if err != nil {
+			return total, err
+		}
+		total.Counters += cleared.Counters
+		total.Violations += cleared.Violations
+	}
+	return total, nil
+}
+
+// afterWideReset says what a server's reset for everyone has left.
+func (t *task) afterWideReset(paths []string) []string {
+	if t.guild == "" {
+		return nil
+	}
+	lines := []string{"If a member is still held back, their cooldown also counts in other servers. Reset them by `user` to give them a fresh count here."}
+	if t.Options[keepQuotasOption] == "true" {
+		lines = append(lines, "It kept any quota of the bot's that members share.")
+	}
+	return append(lines, t.unaffectedLimits(paths, "This does not reset")...)
+}
+
+// finishMemberReset gives the fresh counts that a member needs once their counters are
+// cleared. It returns the lines that say so, and those that say what is left.
+func (t *task) finishMemberReset(member ratelimit.Call, paths []string) (fresh, left []string, err error) {
 	// The commands share each search for split counters. Nothing below adds or clears a counter of the member's.
 	t.Own = memo.With(t.Own)
 	t.Detached = memo.With(t.Detached)
-	var fresh []string
-	var held []string
-	for _, path := range t.commandsUnder(path) {
+	for _, path := range paths {
 		member.Command = path
-		line, err := t.giveFreshCount(member)
+		given, err := t.giveFreshCount(member)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
-		fresh = append(fresh, line...)
-		s, err := t.stateOf(member, path)
+		s, err := t.stateOfAny(member, path)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
-		line, err = t.stillHeld(s)
+		held, err := t.stillHeld(s)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
-		held = append(held, line...)
+		violations, err := t.keptViolations(s)
+		if err != nil {
+			return nil, nil, err
+		}
+		fresh = append(fresh, given...)
+		left = slices.Concat(left, held, violations)
 	}
-	if cleared == (ratelimit.Cleared{}) && fresh != nil {
-		lines = []string{fmt.Sprintf("Reset %s on %s %s.", whom, t.label(path), t.where())}
-	}
-	return embed(green, "Reset", slices.Concat(lines, fresh, held)...), nil
+	return fresh, left, nil
 }
 
 // stillHeld returns a line that says what holds a member after a reset, or none if nothing does.
@@ -82,14 +142,10 @@ func (t *task) stillHeld(s commandState) ([]string, error) {
 	if s.Shadow || len(s.call.Options) == 0 {
 		return nil, nil
 	}
-	err := t.limitSearch(s.call)
+	results, err := t.searchSplit(s.call)
 	if why, refused := errors.AsType[refusal](err); refused {
 		return []string{fmt.Sprintf("%s may still be held. %s", command, why)}, nil
 	}
-	if err != nil {
-		return nil, err
-	}
-	results, err := t.Engine.PeekSplit(t.contextFor(s.call), s.call)
 	for _, r := range results {
 		if isByOption(r) && r.RetryAfter > 0 {
 			return []string{fmt.Sprintf("%s is still held for at least one %s by %s.", command, markup.Code(r.By.Option()), s.limitOf(r))}, nil

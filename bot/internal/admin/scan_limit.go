@@ -51,6 +51,14 @@ func (t *task) limitSearch(call ratelimit.Call) error {
 	return t.countSearch()
 }
 
+// searchSplit returns the call's split counters that are in use, unless the server has searched too often.
+func (t *task) searchSplit(call ratelimit.Call) ([]ratelimit.Result, error) {
+	if err := t.limitSearch(call); err != nil {
+		return nil, err
+	}
+	return t.Engine.PeekSplit(t.contextFor(call), call)
+}
+
 // limitFreshCountSearch is limitSearch for a fresh count, which searches only for the
 // counters that it can replace: a user's own, under a policy that is enforced and not locked.
 func (t *task) limitFreshCountSearch(call ratelimit.Call) error {

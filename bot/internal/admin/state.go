@@ -24,6 +24,8 @@ type commandState struct {
 	// call is the one that was previewed.
 	call ratelimit.Call
 	why  ratelimit.Explanation
+	// defaultLock is the result of [task.defaultLock].
+	defaultLock string
 	// balances are the caller's counters, as far as they can be known without a real call.
 	balances []ratelimit.Result
 	// dependsOnInput means that a real call may be denied, or wait longer, for its cost, key or options.
@@ -46,16 +48,21 @@ func (t *task) stateOf(call ratelimit.Call, path string) (commandState, error) {
 	if t.findCommand(path).Prefix != "" {
 		call.SKUs = nil // a message carries no entitlements
 	}
+	call.SkipCeiling = call.SkipCeiling || t.findCommand(path).SkipsCeiling
 	s := commandState{path: path, why: t.Engine.Explain(ctx, call)}
+	s.defaultLock = t.defaultLock(path, s.why)
 	costVaries := s.why.Cost == 0
 	if costVaries {
 		call.Cost = smallestCost
 	}
 	call.Key = unusedKey
 	call.Options = map[string]string{}
-	for _, name := range t.Engine.SplitOptions(path) {
-		call.Options[name] = unusedKey
+	if !t.isFunction(path) { // a function is given no options
+		for _, name := range t.Engine.SplitOptions(path) {
+			call.Options[name] = unusedKey
+		}
 	}
+	needsOption := func(r ratelimit.Result) bool { return isByOption(r) && len(call.Options) > 0 }
 	s.call = call
 	var err error
 	s.Decision, err = t.Engine.Preview(ctx, call)
@@ -67,8 +74,8 @@ func (t *task) stateOf(call ratelimit.Call, path string) (commandState, error) {
 		return s, s.Outage
 	}
 	hasKey := slices.ContainsFunc(results, isCustom)
-	s.dependsOnInput = !s.Shadow && (hasKey || slices.ContainsFunc(results, isByOption) || costVaries && slices.ContainsFunc(results, isCommandsOwn))
-	s.balances = slices.DeleteFunc(results, func(r ratelimit.Result) bool { return isCustom(r) || isByOption(r) })
+	s.dependsOnInput = !s.Shadow && (hasKey || slices.ContainsFunc(results, needsOption) || costVaries && slices.ContainsFunc(results, isCommandsOwn))
+	s.balances = slices.DeleteFunc(results, func(r ratelimit.Result) bool { return isCustom(r) || needsOption(r) })
 	// A counter in use shows that calls count under this very path, and a bucket that they all share it.
 	inUse := slices.ContainsFunc(s.balances, func(r ratelimit.Result) bool { return isCommandsOwn(r) && r.Remaining < r.Limit })
 	s.dependsOnSubcommand = t.findCommand(path).MayHaveSubcommands && s.why.Bucket == path && !inUse &&
@@ -123,6 +130,8 @@ func (s commandState) limitOf(r ratelimit.Result) string {
 		return "the limit set for " + markup.Channel(r.Channel)
 	case r.Scope == ratelimit.ScopeGlobal:
 		return "a limit that all servers share"
+	case s.defaultLock != "" && !r.Override:
+		return "a limit that only the bot's owner can unlock (" + s.defaultLock + ")"
 	case s.why.Locked && !r.Override:
 		return "a limit that the bot's owner has locked"
 	default:

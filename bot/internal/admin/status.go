@@ -25,7 +25,7 @@ func (t *task) status() (*reply.Data, error) {
 		}
 		return data, err
 	}
-	lines, exempt, err := t.summarize(member, paths)
+	lines, exempt, err := t.summarizeWithFunctions(member, paths)
 	if lines == nil {
 		lines = []string{"Nothing is limited for them."}
 	}
@@ -33,6 +33,9 @@ func (t *task) status() (*reply.Data, error) {
 	var reasons []string
 	for _, e := range exempt {
 		reasons = append(reasons, t.whyExempt(e))
+		if why := t.whyNoEffect(e.Grant); why != "" {
+			reasons = append(reasons, "It has no effect, because "+why+".")
+		}
 	}
 	addField(data, "Exempt", slices.Compact(reasons))
 	t.notePaidTiers(data, member, paths)

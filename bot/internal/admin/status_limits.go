@@ -11,7 +11,8 @@ import (
 )
 
 // limits has a line for each limit that applies to a call.
-func (t *task) limits(x ratelimit.Explanation) (lines []string) {
+func (t *task) limits(s commandState) (lines []string) {
+	x := s.why
 	if x.Server != "" {
 		lines = append(lines, "Set "+t.whereIn(x.ServerChannel)+": "+t.describe(serversLimit(x)))
 	}
@@ -22,6 +23,8 @@ func (t *task) limits(x ratelimit.Explanation) (lines []string) {
 	case x.Windows == nil:
 	case x.Shadow:
 		lines = append(lines, "The bot's own, on trial and not enforced: "+owners)
+	case s.defaultLock != "":
+		lines = append(lines, "The bot's own: "+owners+". Only its owner can unlock it, because "+s.defaultLock+".")
 	case x.Locked:
 		lines = append(lines, "The bot's own, locked by its owner: "+owners)
 	default:

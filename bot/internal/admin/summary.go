@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strconv"
@@ -22,7 +23,7 @@ const (
 
 func (t *task) cooldowns() *reply.Data {
 	t.reader = t.Reader
-	lines, _, err := t.summarize(t.Caller, t.commandsUnder(""))
+	lines, _, err := t.summarizeWithFunctions(t.Caller, t.commandsUnder(""))
 	if err != nil {
 		t.Logger.Error("an admin command failed", "error", err)
 		return t.cooldownsEmbed(red, texts.CooldownsFailedTitle, t.say(texts.CooldownsFailed))
@@ -39,6 +40,16 @@ func (t *task) cooldownsEmbed(color int, title texts.Key, lines ...string) *repl
 	return data
 }
 
+// summarizeWithFunctions is summarize after the lines of the functions that the commands may use.
+func (t *task) summarizeWithFunctions(call ratelimit.Call, paths []string) ([]string, []exemptions.Exemption, error) {
+	functions, err := t.otherFunctionLines(call, paths)
+	if err != nil {
+		return nil, nil, err
+	}
+	lines, exempt, err := t.summarize(call, paths)
+	return append(functions, lines...), exempt, err
+}
+
 // summarize returns a line for each of the commands that is limited and that the
 // caller may use, the waits first.
 func (t *task) summarize(call ratelimit.Call, paths []string) (lines []string, exempt []exemptions.Exemption, err error) {
@@ -46,7 +57,7 @@ func (t *task) summarize(call ratelimit.Call, paths []string) (lines []string, e
 	var ceiling string
 	var allCommands string
 	for _, path := range paths {
-		if !t.botWide && !t.findCommand(path).permits(call) {
+		if t.isHidden(path) || !t.botWide && !t.findCommand(path).permits(call) {
 			continue
 		}
 		s, err := t.stateOf(call, path)
@@ -56,8 +67,15 @@ func (t *task) summarize(call ratelimit.Call, paths []string) (lines []string, e
 		if e := s.why.Exemption; s.why.Limited && e.Reach != exemptions.None && !slices.Contains(exempt, e) {
 			exempt = append(exempt, e)
 		}
+		used, err := t.functionStates(call, t.functionsUsedBy([]string{path}))
+		if err != nil {
+			return nil, nil, err
+		}
 		if s.Shadow || !s.why.Limited && s.Allowed() {
-			continue
+			if len(used) == 0 {
+				continue
+			}
+			s = commandState{path: path, Decision: ratelimit.Decision{Outcome: ratelimit.Allowed}} // only its functions limit it
 		}
 		// The ceiling is the same for every command, so it gets one line of its own.
 		if r, counted := tightest(s.balances, isCeiling); counted {
@@ -67,10 +85,10 @@ func (t *task) summarize(call ratelimit.Call, paths []string) (lines []string, e
 		if r, counted := tightest(s.balances, isAllCommands); counted {
 			allCommands = t.line(readyIcon(r.RetryAfter == 0), t.allCommandsLabel(r), t.balance(r))
 		}
-		if s.Allowed() {
-			ready = append(ready, t.summaryLine(s))
+		if s.Allowed() && !slices.ContainsFunc(used, isHeld) {
+			ready = append(ready, t.summaryLine(s, used))
 		} else {
-			lines = append(lines, t.summaryLine(s))
+			lines = append(lines, t.summaryLine(s, used))
 		}
 	}
 	for _, line := range []string{allCommands, ceiling} {
@@ -92,8 +110,23 @@ func (t *task) line(icon, command string, details []string) string {
 	return icon + t.say(texts.CooldownsLine, "{command}", command, "{details}", strings.Join(details, t.say(texts.CooldownsSeparator)))
 }
 
-// summaryLine says in one line whether a command can be used, and what is left of it.
-func (t *task) summaryLine(s commandState) string {
+// summaryLine says in one line whether a command can be used, and what is left of it
+// and of the functions that it uses.
+func (t *task) summaryLine(s commandState, used []commandState) string {
+	whole := s.withWaitsOf(used)
+	icon := summaryIcon(whole)
+	s.RetryAfter = whole.RetryAfter
+	details := t.summaryDetails(s)
+	for _, f := range used {
+		details = append(details, t.line("", cmp.Or(t.functionLabel(f.path), t.say(texts.CooldownsPart)), t.summaryDetails(f)))
+		if isHeld(f) {
+			icon = iconWaiting
+		}
+	}
+	return t.line(icon, t.readableLabel(s.path), details)
+}
+
+func (t *task) summaryDetails(s commandState) []string {
 	details := t.standing(s)
 	switch {
 	case s.Allowed() || s.RetryAfter > 0:
@@ -110,11 +143,14 @@ func (t *task) summaryLine(s commandState) string {
 	if s.dependsOnSubcommand {
 		details = append(details, t.say(texts.CooldownsDependsOnSubcommand))
 	}
-	icon := readyIcon(s.Allowed())
+	return details
+}
+
+func summaryIcon(s commandState) string {
 	if s.Allowed() && (s.dependsOnInput || s.dependsOnSubcommand) {
-		icon = iconUnsure
+		return iconUnsure
 	}
-	return t.line(icon, t.readableLabel(s.path), details)
+	return readyIcon(s.Allowed())
 }
 
 // standing says what is left of a command, or why nothing is counted, and when it is ready.
