@@ -33,9 +33,11 @@ type AdmitOptions struct {
 	Silent bool
 	// Defer lets an interaction wait in a queue for as long as the policy says, and not
 	// only for 2 seconds. The bot defers it when it is queued or slow, and shows the user
-	// their place. Answer through [Bot.InteractionRespond], or defer the interaction
-	// yourself first and then edit that response. With Silent, you must defer it yourself.
+	// their place. Answer through [Bot.InteractionRespond]. With Silent, you must defer it yourself.
 	Defer bool
+	// Deferred is Defer for an interaction that you have deferred already, so that the bot
+	// does not try to. The user's place shows in that response, which you can then edit.
+	Deferred bool
 	// CancelButton adds a Cancel button to the queue notice. [Bot.Owns] knows its clicks.
 	CancelButton bool
 	// Queued is called once if the call has to wait, so that you can show a notice of your own.
@@ -52,7 +54,8 @@ func (b *Bot) mergeOptions(list []AdmitOptions) *AdmitOptions {
 		all.Key = cmp.Or(o.Key, all.Key)
 		all.CountBots = all.CountBots || o.CountBots
 		all.Silent = all.Silent || o.Silent
-		all.Defer = all.Defer || o.Defer
+		all.Defer = all.Defer || o.Defer || o.Deferred
+		all.Deferred = all.Deferred || o.Deferred
 		all.CancelButton = all.CancelButton || o.CancelButton
 		all.Session = cmp.Or(o.Session, all.Session)
 		if o.Values != nil {
@@ -110,6 +113,9 @@ func (b *Bot) admitInteraction(i *discordgo.Interaction, raw []byte, given event
 	event.call.deferrable = opts.Defer
 	if outer, nested := b.guards.running.load(given); nested {
 		event.continueFrom(outer)
+	}
+	if opts.Deferred {
+		event.replier.MarkDeferred()
 	}
 	return b.admitCall(event.call, given, opts)
 }

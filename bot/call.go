@@ -80,8 +80,13 @@ type call struct {
 	permit    *ratelimit.Permit
 	// replyErr is the error of the handler's latest reply.
 	replyErr atomic.Pointer[error]
-	// address is the call's key in [runningCalls].
-	address eventAddress
+	// address and listedAs find the call in [runningCalls].
+	address  eventAddress
+	listedAs eventID
+	// delivered is the event that a guard was given, which other handlers may have too.
+	delivered eventAddress
+	// waited means that the call has been in a wait queue.
+	waited bool
 	// holders counts the handler and the permits that have yet to release the call.
 	holders atomic.Int32
 	// failed is set by [Permit.Fail], and silent when the program answers the user itself.

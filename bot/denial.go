@@ -3,6 +3,7 @@ package bot
 import (
 	"cmp"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
@@ -39,9 +40,18 @@ func denialKeys(reason ratelimit.Reason) (title, text texts.Key) {
 	}
 }
 
+// shownReason leaves the queue out of a denial if the limit alone is what kept the call from joining it.
+func (c *call) shownReason(d ratelimit.Decision) ratelimit.Reason {
+	explainsWait := func(r ratelimit.Result) bool { return r.RetryAfter > 0 && r.RetryAfter >= d.RetryAfter }
+	if d.Reason == ratelimit.ReasonQueueTimeout && !c.waited && slices.ContainsFunc(d.Results(), explainsWait) {
+		return ratelimit.ReasonLimit
+	}
+	return d.Reason
+}
+
 // denialTemplates returns the most specific title and text that the owner has given, or else the English.
 func (c *call) denialTemplates(d ratelimit.Decision) (title, text string) {
-	titleKey, textKey := denialKeys(d.Reason)
+	titleKey, textKey := denialKeys(c.shownReason(d))
 	isCooldown := titleKey == texts.Title && textKey != texts.Busy
 	text = c.Translation(textKey)
 	// The cooldown texts speak of its end. With no time for that, {retry} is a word that may not be translated.

@@ -22,6 +22,8 @@ type event interface {
 	readOptions() error
 	// showQueued tells the user that they wait. An error means that no result could reach them.
 	showQueued(notice *reply.Data, deferred bool) error
+	// mayEditNotice reports whether the queue notice may be edited now, and counts the edit.
+	mayEditNotice() bool
 	noteAllowed(ratelimit.Decision)
 	// deferReply shows that the handler is working.
 	deferReply(reply.Visibility) error

@@ -180,6 +180,9 @@ func (e *interactionEvent) showQueued(notice *reply.Data, deferred bool) error {
 	return e.replier.ShowNotice(notice)
 }
 
+// mayEditNotice is always true, because each interaction has a rate limit of its own.
+func (e *interactionEvent) mayEditNotice() bool { return true }
+
 func (e *interactionEvent) noteAllowed(ratelimit.Decision) {}
 
 func (e *interactionEvent) deny(d ratelimit.Decision) error {

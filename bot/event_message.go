@@ -87,10 +87,14 @@ func (e *messageEvent) readOptions() error {
 
 func (e *messageEvent) showQueued(notice *reply.Data, _ bool) error {
 	channel := e.message.ChannelID
-	if !e.call.bot.opts.SilentMessages && e.notices.allow(channel, nil, 0) {
+	if !e.call.bot.opts.SilentMessages && e.notices.allowQueued(channel, queueNotice) {
 		e.call.logUndelivered(e.replier.ShowNotice(notice))
 	}
 	return nil
+}
+
+func (e *messageEvent) mayEditNotice() bool {
+	return e.notices.allowQueued(e.message.ChannelID, queueNoticeEdit)
 }
 
 func (e *messageEvent) noteAllowed(d ratelimit.Decision) {
@@ -132,7 +136,7 @@ func (e *messageEvent) explain(text *reply.Data, ran bool) error {
 // mayTell limits the answers to messages that cost their author nothing. A user who
 // was told that they are queued is always told how that ended.
 func (e *messageEvent) mayTell(topic string, silence time.Duration) bool {
-	return e.replier.HasNotice() || e.notices.allow(e.message.ChannelID, &noticeKey{e.message.Author.ID, topic}, silence)
+	return e.replier.HasNotice() || e.notices.allowRefusal(e.message.ChannelID, noticeKey{e.message.Author.ID, topic}, silence)
 }
 
 // mayEmbed is false only if the bot is known to lack Embed Links in the channel.

@@ -61,14 +61,15 @@ func (b *Bot) GuardMessage(name, limit string, handler func(*discordgo.Session, 
 }
 
 // InteractionRespond is the session's method of that name, for a handler that may
-// have been deferred: it then delivers the response as an edit or a follow-up.
+// have been deferred: it then delivers the response as an edit or a follow-up. The interaction
+// may be a copy. After [Bot.AdmitJSON], it needs only its ID, AppID and Token.
 // Mentions in it ping nobody, unless it has AllowedMentions.
 func (b *Bot) InteractionRespond(i *discordgo.Interaction, resp *discordgo.InteractionResponse) error {
 	if i == nil || resp == nil {
 		return errors.New("bot: InteractionRespond needs an interaction and a response")
 	}
-	c, found := b.guards.running.load(eventAddress{interaction: i})
-	if !found {
+	c := b.guards.running.answering(eventAddress{interaction: i})
+	if c == nil {
 		return reply.NewInteraction(context.Background(), b.rest, i, b.ageOf(i)).Respond(resp)
 	}
 	err := c.replier.Respond(resp)

@@ -66,6 +66,7 @@ func newVerdict(c *call, given eventAddress) *verdict {
 // serve runs a guarded handler if its call is allowed. The handler is given the call's own
 // copy of the event, by which InteractionRespond and any inner guards find the call.
 func (s *guardState) serve(c *call, given eventAddress, handle func(eventAddress)) {
+	c.delivered = given
 	key := verdictKey{eventID: c.eventID, path: c.route.path}
 	v := newVerdict(c, given)
 	if !s.verdicts.Add(key, v, longMemory) {

@@ -94,7 +94,8 @@ func (p *Permit) finish(failed bool) {
 // that the handler can refund or settle its call. The guard finishes it: Done does nothing,
 // and Fail takes effect when the handler returns. To keep the slot for longer than that, use
 // [Bot.Admit] with the guard's name. The permit is allowed and empty for any other interaction,
-// and for a handler whose event was charged by a guard on another handler.
+// and for a handler whose event was charged by a guard on another handler. A copy of the
+// interaction finds the permit too, unless the event has other calls that are unfinished.
 func (b *Bot) PermitOf(i *discordgo.Interaction) *Permit {
 	return b.permitOfHandler(eventAddress{interaction: i})
 }
@@ -105,7 +106,10 @@ func (b *Bot) PermitOfMessage(m *discordgo.Message) *Permit {
 }
 
 func (b *Bot) permitOfHandler(given eventAddress) *Permit {
-	c, _ := b.guards.running.load(given)
+	c, found := b.guards.running.load(given)
+	if !found {
+		c = b.guardedCallOfCopy(given)
+	}
 	for c != nil && c.route.forPermits {
 		c = c.outer
 	}
@@ -113,6 +117,16 @@ func (b *Bot) permitOfHandler(given eventAddress) *Permit {
 		return &Permit{allowed: true}
 	}
 	return &Permit{allowed: true, decision: c.ctx.decision, call: c}
+}
+
+// guardedCallOfCopy finds the call of a guarded handler that has copied its event. It returns
+// nil if the event has several calls, because a guess could refund the wrong one.
+func (b *Bot) guardedCallOfCopy(copied eventAddress) *call {
+	calls := b.guards.running.ofAnyCopy(copied)
+	if len(calls) != 1 || !calls[0].route.guard || calls[0].delivered == copied {
+		return nil
+	}
+	return calls[0]
 }
 
 // answersForPermit reports whether the bot tells the user of a failed permit. A caller

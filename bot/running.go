@@ -11,8 +11,22 @@ import (
 // runningCalls holds the allowed calls that are not finished, by the event that their
 // handler or their permit's holder has. One event can have several permits.
 type runningCalls struct {
-	mu      sync.Mutex
-	byEvent shrinkmap.Map[eventAddress, []*call]
+	mu   sync.Mutex
+	byID shrinkmap.Map[eventID, []*call]
+}
+
+// An eventID is the same for every copy and every delivery of an event.
+type eventID struct{ interaction, message string }
+
+func (a eventAddress) id() eventID {
+	switch {
+	case a.interaction != nil:
+		return eventID{interaction: a.interaction.ID}
+	case a.message != nil:
+		return eventID{message: a.message.ID}
+	default:
+		return eventID{interaction: a.jsonID}
+	}
 }
 
 func (s *runningCalls) add(event eventAddress, c *call) {
@@ -22,31 +36,57 @@ func (s *runningCalls) add(event eventAddress, c *call) {
 		return // a handler that shared the call has failed already
 	}
 	c.address = event
-	calls, _ := s.byEvent.Get(event)
-	s.byEvent.Set(event, append(calls, c))
+	c.listedAs = event.id()
+	calls, _ := s.byID.Get(c.listedAs)
+	s.byID.Set(c.listedAs, append(calls, c))
 }
 
 // remove does nothing for a call that was never added.
 func (s *runningCalls) remove(c *call) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	calls, _ := s.byEvent.Get(c.address)
+	calls, _ := s.byID.Get(c.listedAs)
 	if rest := slices.DeleteFunc(calls, func(other *call) bool { return other == c }); len(rest) > 0 {
-		s.byEvent.Set(c.address, rest)
+		s.byID.Set(c.listedAs, rest)
 	} else {
-		s.byEvent.Delete(c.address)
+		s.byID.Delete(c.listedAs)
 	}
 }
 
-// load returns the event's latest call.
+// load returns the latest call whose handler or holder has this very event.
 func (s *runningCalls) load(event eventAddress) (c *call, found bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	calls, _ := s.byEvent.Get(event)
-	if len(calls) == 0 {
-		return nil, false
+	calls, _ := s.byID.Get(event.id())
+	for _, c := range slices.Backward(calls) {
+		if c.address == event {
+			return c, true
+		}
 	}
-	return calls[len(calls)-1], true
+	return nil, false
+}
+
+// ofAnyCopy returns the calls of every copy of the event, with the latest last.
+func (s *runningCalls) ofAnyCopy(event eventAddress) []*call {
+	if event.id() == (eventID{}) {
+		return nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	calls, _ := s.byID.Get(event.id())
+	return slices.Clone(calls)
+}
+
+// answering returns the call that an answer to the event belongs to, or nil. The
+// event may be a copy, because an interaction has one first response for all its copies.
+func (s *runningCalls) answering(event eventAddress) *call {
+	if c, found := s.load(event); found {
+		return c
+	}
+	if calls := s.ofAnyCopy(event); len(calls) > 0 {
+		return calls[len(calls)-1]
+	}
+	return nil
 }
 
 // nestIn makes the call a part of an outer one, so that the two count once on the

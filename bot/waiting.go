@@ -2,14 +2,17 @@ package bot
 
 import (
 	"context"
+	"iter"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/bot/internal/rest"
 	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
@@ -20,8 +23,14 @@ const (
 	cancelPrefix = ownPrefix + "cancel:"
 )
 
-// noticeTime is how long a call whose turn has come may wait for its own queue notice.
-const noticeTime = time.Second
+const (
+	// noticeTime is how long a call whose turn has come may wait for its own queue notice.
+	noticeTime = time.Second
+	// mostNoticeEdits is enough to follow a call from the back of a server's longest queue.
+	mostNoticeEdits = 15
+	// noticeEditRetry is how often an edit that its channel has no room for is offered again.
+	noticeEditRetry = time.Second
+)
 
 // A waiter is a queued call, as its Cancel button finds it.
 type waiter struct {
@@ -41,6 +50,7 @@ func (c *call) reserveOptions() ratelimit.ReserveOptions {
 // or denied. The Cancel button and a shutdown each end the wait with an error.
 func (c *call) waitInQueue(ctx context.Context, w ratelimit.Waiting) error {
 	b := c.bot
+	c.waited = true
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	b.waiting.store(c.eventID, &waiter{c.ctx.User.ID, cancel})
@@ -57,7 +67,7 @@ func (c *call) waitInQueue(ctx context.Context, w ratelimit.Waiting) error {
 			cancel(err)
 		}
 	}()
-	if err := c.permit.Wait(ctx); err != nil || !c.permit.Allowed() {
+	if err := c.waitAndFollow(ctx, shown); err != nil || !c.permit.Allowed() {
 		<-shown
 		return err
 	}
@@ -78,6 +88,45 @@ func (c *call) waitInQueue(ctx context.Context, w ratelimit.Waiting) error {
 	}
 	c.permit = permit
 	return permit.Wait(ctx)
+}
+
+// waitAndFollow waits for the permit, and keeps the notice true once it has been shown. An
+// edit that is under way ends first, or it could replace an answer sent through the session.
+func (c *call) waitAndFollow(ctx context.Context, shown <-chan struct{}) error {
+	following, stopFollowing := context.WithCancel(ctx)
+	places := c.permit.Follow(following)
+	var editor sync.WaitGroup
+	defer editor.Wait()
+	defer stopFollowing()
+	editor.Go(func() {
+		defer c.bot.logPanic()
+		select {
+		case <-shown:
+			c.editNotice(following, places)
+		case <-following.Done():
+		}
+	})
+	return c.permit.Wait(ctx)
+}
+
+func (c *call) editNotice(ctx context.Context, places iter.Seq[ratelimit.Waiting]) {
+	if c.silent.Load() || !c.replier.HasNotice() {
+		return
+	}
+	edits := 0
+	for w := range places {
+		notice := c.queueNotice(w)
+		for !c.event.mayEditNotice() {
+			if await(ctx.Done(), noticeEditRetry) {
+				return
+			}
+		}
+		err := c.replier.EditNotice(notice) // the result can be delivered without it
+		edits++
+		if rest.Lasting(err) || edits == mostNoticeEdits {
+			return
+		}
+	}
 }
 
 func (c *call) showQueued(w ratelimit.Waiting) error {

@@ -56,7 +56,7 @@ func routes(b *bot.Bot, daily, imagine handler.CommandHandler) *handler.Mux {
 	b.Limit("imagine", "1/10s queue")
 	router.Group(func(r handler.Router) {
 		r.Use(middleware.Defer(discord.InteractionTypeApplicationCommand, false, false))
-		r.Use(limit(b, "imagine", bot.AdmitOptions{Defer: true, CancelButton: true}))
+		r.Use(limit(b, "imagine", bot.AdmitOptions{Deferred: true, CancelButton: true}))
 		r.Command("/imagine", imagine) // it answers with e.UpdateInteractionResponse
 	})
 	return router

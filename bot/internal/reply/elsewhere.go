@@ -2,6 +2,7 @@ package reply
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/bwmarrin/discordgo"
 
@@ -11,8 +12,18 @@ import (
 // A handler, or a router before it, may answer through the session. This file
 // finds out what it did.
 
+var errDeferredElsewhere = errors.New("other code has deferred the interaction")
+
+// MarkDeferred says that other code has deferred the interaction, so that no first
+// response is sent. Discord is asked how it was deferred only when that matters.
+func (r *Interaction) MarkDeferred() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.deferredElsewhere = true
+}
+
 func acknowledgedElsewhere(err error) bool {
-	return rest.Code(err) == discordgo.ErrCodeInteractionHasAlreadyBeenAcknowledged
+	return errors.Is(err, errDeferredElsewhere) || rest.Code(err) == discordgo.ErrCodeInteractionHasAlreadyBeenAcknowledged
 }
 
 // mayBeAcknowledged reports whether a first response may have failed only because
@@ -76,6 +87,7 @@ func (r *Interaction) wasReplaced(s *placeholder) bool {
 	case s.spinner:
 		return !m.isSpinner()
 	default:
-		return m.Content != s.text || len(m.Embeds)+len(m.Attachments) > 0
+		isNotice := m.Content == s.text || slices.Contains(s.unconfirmed, m.Content)
+		return !isNotice || len(m.Embeds)+len(m.Attachments) > 0
 	}
 }

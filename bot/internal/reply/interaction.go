@@ -43,6 +43,8 @@ type Interaction struct {
 	// callback is the type of the first response, and zero before it.
 	callback    discordgo.InteractionResponseType
 	placeholder *placeholder
+	// deferredElsewhere is set by [Interaction.MarkDeferred].
+	deferredElsewhere bool
 	// last is the ID of the last reply.
 	last string
 	// tokenErr is Discord's refusal of the token. Asking again would count against the bot.
@@ -94,6 +96,9 @@ func (r *Interaction) respond(resp *discordgo.InteractionResponse) error {
 }
 
 func (r *Interaction) acknowledge(resp *discordgo.InteractionResponse) error {
+	if r.deferredElsewhere {
+		return errDeferredElsewhere
+	}
 	v := visibilityOf(resp.Data)
 	request := rest.Request{Method: http.MethodPost, URL: discordgo.EndpointInteractionResponse(r.event.ID, r.event.Token), Body: resp, Callback: true}
 	writes := true

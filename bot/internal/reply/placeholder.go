@@ -15,6 +15,8 @@ type placeholder struct {
 	spinner    bool
 	// text is what a notice says.
 	text string
+	// unconfirmed holds the texts of edits that failed, and may have arrived all the same.
+	unconfirmed []string
 	// guessed means that nobody chose the visibility, so a reply need not keep to it.
 	guessed bool
 }

@@ -31,6 +31,10 @@ type Replier interface {
 	Acknowledged() bool
 	// Owed reports whether the user is still waiting for an answer.
 	Owed() bool
+	// HasNotice reports whether a notice is showing.
+	HasNotice() bool
+	// EditNotice changes the notice that is showing, and does nothing if there is none.
+	EditNotice(*Data) error
 	// Finish ends the user's wait, if the handler has not.
 	Finish() error
 	// FinishWith is Finish with another text than "Done.", where a text is needed.

@@ -143,52 +143,92 @@ func TestOneBigSwitchAnswersEverythingOnce(t *testing.T) {
 	e.wasRefused(1)
 }
 
-// A framework has separate steps before and after a command.
+// A framework runs its steps in order, and then the command unless a step has refused.
 type framework struct {
-	Before func(*request) bool
-	After  func(*request, error)
+	Before   []func(*request) bool
+	Commands map[string]func(*request) error
 }
 
 type request struct {
 	event   *discordgo.InteractionCreate
 	command string
-	permit  *bot.Permit
 }
 
-func TestMiddlewareHoldsTheSlotBetweenItsStepsAndRefundsAnError(t *testing.T) {
+func (f *framework) serve(s *discordgo.Session, i *discordgo.InteractionCreate) {
+	defer func() {
+		if recover() != nil {
+			respond(s, i, "the framework's apology")
+		}
+	}()
+	r := &request{event: i, command: i.ApplicationCommandData().Name}
+	for _, step := range f.Before {
+		if !step(r) {
+			respond(s, i, "the framework's refusal")
+			return
+		}
+	}
+	if f.Commands[r.command](r) != nil {
+		respond(s, i, "the framework's apology")
+	}
+}
+
+func TestMiddlewareFreesItsSlotHoweverTheCallEnds(t *testing.T) {
 	t.Parallel()
+	endings := make(chan func() error)
+	var refuses atomic.Bool
+	var served atomic.Int32
 	started := make(chan struct{})
-	results := make(chan error)
 	e := startExisting(t, bot.Options{}, func(b *bot.Bot, session *discordgo.Session) {
-		var router framework
-		b.Limit("render", "5/h concurrent 1 refund")
-		router.Before = func(r *request) bool {
-			r.permit = b.Admit(r.event.Interaction, r.command)
-			return r.permit.Allowed()
-		}
-		router.After = func(r *request, err error) {
-			if err != nil {
-				r.permit.Fail()
-			}
-			r.permit.Done()
-		}
-		session.AddHandler(func(s *discordgo.Session, i *discordgo.InteractionCreate) {
-			r := &request{event: i, command: i.ApplicationCommandData().Name}
-			if !router.Before(r) {
-				return
-			}
+		router := framework{Commands: map[string]func(*request) error{}}
+		router.Before = append(router.Before, func(*request) bool { return !refuses.Swap(false) })
+		render := func(r *request) error {
 			started <- struct{}{}
-			router.After(r, <-results)
-			respond(s, i, "the framework's answer")
+			err := (<-endings)()
+			if err == nil {
+				respond(session, r.event, "rendered")
+			}
+			return err
+		}
+		b.Limit("render", "5/h concurrent 1 refund")
+		limited := func(next func(*request) error) func(*request) error {
+			return func(r *request) error {
+				p := b.Admit(r.event.Interaction, r.command)
+				if !p.Allowed() {
+					return nil // the user has been answered
+				}
+				defer p.Fail() // unless Done comes first
+				err := next(r)
+				if err == nil {
+					p.Done()
+				}
+				return err
+			}
+		}
+		router.Commands["render"] = limited(render)
+		session.AddHandler(func(s *discordgo.Session, i *discordgo.InteractionCreate) {
+			defer served.Add(1)
+			router.serve(s, i)
 		})
 	})
-	for _, result := range []error{nil, errors.New("out of memory")} {
-		first := e.as(alice).Slash("/render")
+	for _, ending := range []struct {
+		result func() error
+		answer string
+		left   float64
+	}{
+		{func() error { return errors.New("out of memory") }, "apology", 5},
+		{func() error { panic("out of range") }, "apology", 5},
+		{func() error { return nil }, "rendered", 4},
+	} {
+		served.Store(0)
+		refuses.Store(true)
+		expect(t, e.as(alice).Slash("/render"), "refusal")
+		running := e.as(alice).Slash("/render")
 		<-started
 		expect(t, e.as(alice).Slash("/render"), "already running")
-		results <- result
-		expect(t, first, "the framework's answer")
-		e.has(alice, "render", 4)
+		endings <- ending.result
+		expect(t, running, ending.answer)
+		e.until("the three calls have ended", func() bool { return served.Load() == 3 })
+		e.has(alice, "render", ending.left)
 	}
 	e.wasRefused(0)
 }
