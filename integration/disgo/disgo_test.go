@@ -71,6 +71,7 @@ func TestQueues(t *testing.T) {
 	if state := served.State(); state.Original.Content != "a picture" || len(state.Followups) > 0 {
 		t.Errorf("want the picture alone, got %+v and %+v", state.Original, state.Followups)
 	}
+	r.nothingRejected()
 }
 
 func TestAdminCommands(t *testing.T) {
