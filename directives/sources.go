@@ -12,54 +12,124 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
-// sources follows the packages under a directory.
+// sources follows the packages under a directory. Its maps are by directory.
 type sources struct {
 	root string
-	// texts are as last read, and packages as last read without a mistake.
-	texts    map[string]annotation.Source
-	packages map[string]*annotation.Package
+	// texts are as last read, and parsed as last read without a mistake.
+	texts  map[string]annotation.Source
+	parsed packages
+	// taken are the last parsed packages that clashed with no other. Their annotations count.
+	taken packages
 }
 
-// refresh parses the packages whose text has changed, and returns their mistakes.
-func (s *sources) refresh() (changed bool, problems annotation.Problems, err error) {
+type packages map[string]*annotation.Package
+
+// news is what one look at the sources found.
+type news struct {
+	// changed means that the annotations may be different.
+	changed bool
+	// saved are the files that were written, with other content or not.
+	saved              []string
+	problems, warnings annotation.Problems
+}
+
+// refresh parses the packages whose text has changed.
+func (s *sources) refresh() (n news, err error) {
 	dirs, err := annotation.Dirs(s.root)
 	if err != nil {
-		return false, nil, err
+		return n, err
 	}
-	texts, packages := map[string]annotation.Source{}, map[string]*annotation.Package{}
+	texts, parsed := map[string]annotation.Source{}, packages{}
 	for _, dir := range dirs {
-		texts[dir] = s.texts[dir]
-		packages[dir] = s.packages[dir]
+		old := s.texts[dir]
+		texts[dir] = old
+		if pkg := s.parsed[dir]; pkg != nil {
+			parsed[dir] = pkg
+		}
 		text, loadErr := annotation.Load(dir)
-		err = errors.Join(err, loadErr)
-		if loadErr != nil || maps.EqualFunc(text.Files, texts[dir].Files, bytes.Equal) {
+		if loadErr != nil {
+			err = errors.Join(err, loadErr)
 			continue
 		}
 		texts[dir] = text
-		pkg, found := annotation.Parse(text, ratelimit.Parse, exemptions.ParsePermission)
-		problems = append(problems, found...)
-		if len(found) == 0 {
-			packages[dir] = pkg
-			changed = true
+		n.saved = append(n.saved, savedFiles(old, text)...)
+		if text.ImportPath == old.ImportPath && maps.EqualFunc(text.Files, old.Files, bytes.Equal) {
+			continue
+		}
+		pkg, problems := annotation.Parse(text, ratelimit.Parse, exemptions.ParsePermission)
+		n.problems = append(n.problems, problems...)
+		if len(problems) == 0 {
+			n.warnings = append(n.warnings, newWarnings(parsed[dir], pkg)...)
+			parsed[dir] = pkg
 		}
 	}
-	maps.DeleteFunc(packages, func(_ string, pkg *annotation.Package) bool { return pkg == nil })
-	changed = changed || len(packages) != len(s.packages)
-	s.texts, s.packages = texts, packages
-	return changed, problems, err
+	n.changed = !maps.Equal(parsed, s.parsed) || len(texts) != len(s.texts)
+	s.texts = texts
+	s.parsed = parsed
+	if n.changed {
+		n.problems = append(n.problems, s.take()...)
+	}
+	return n, err
+}
+
+func savedFiles(before, after annotation.Source) (files []string) {
+	for name, text := range after.Files {
+		if !after.Saved[name].Equal(before.Saved[name]) || !bytes.Equal(text, before.Files[name]) {
+			files = append(files, filepath.Join(after.Dir, name))
+		}
+	}
+	return files
+}
+
+func newWarnings(before, after *annotation.Package) annotation.Problems {
+	if before == nil {
+		return after.Warnings
+	}
+	return slices.DeleteFunc(slices.Clone(after.Warnings), func(warning annotation.Problem) bool {
+		return slices.ContainsFunc(before.Warnings, func(old annotation.Problem) bool { return old.Message == warning.Message })
+	})
+}
+
+// take makes the parsed packages count, and returns their clashes. A package whose
+// change brings a clash stays as it was.
+func (s *sources) take() annotation.Problems {
+	next := maps.Clone(s.parsed)
+	clashes := annotation.Clashes(next.funcs())
+	fewest := len(clashes)
+	for _, dir := range slices.Backward(slices.Sorted(maps.Keys(next))) {
+		if fewest == 0 || next[dir] == s.taken[dir] {
+			continue
+		}
+		heldBack := maps.Clone(next)
+		heldBack[dir] = s.taken[dir]
+		if count := len(annotation.Clashes(heldBack.funcs())); count < fewest {
+			next = heldBack
+			fewest = count
+		}
+	}
+	if fewest > 0 {
+		for dir := range next {
+			next[dir] = s.taken[dir]
+		}
+	}
+	maps.DeleteFunc(next, func(_ string, pkg *annotation.Package) bool { return pkg == nil })
+	s.taken = next
+	return clashes
 }
 
 // funcs lists the annotated functions of all packages.
-func (s *sources) funcs() (funcs []annotation.Func) {
-	for _, dir := range slices.Sorted(maps.Keys(s.packages)) {
-		funcs = append(funcs, s.packages[dir].Funcs...)
+func (p packages) funcs() (funcs []annotation.Func) {
+	for _, dir := range slices.Sorted(maps.Keys(p)) {
+		if p[dir] != nil {
+			funcs = append(funcs, p[dir].Funcs...)
+		}
 	}
 	return funcs
 }
 
 // hasFunc reports whether a qualified name is still in the source, annotated or not.
 func (s *sources) hasFunc(name string) bool {
-	for _, pkg := range s.packages {
+	for _, pkg := range s.taken {
 		if pkg.HasFunc(name) {
 			return true
 		}
@@ -67,16 +137,12 @@ func (s *sources) hasFunc(name string) bool {
 	return false
 }
 
-// generateCommand returns the shell command that updates all generated files.
-func (s *sources) generateCommand() string {
-	return annotation.GenerateCommand(filepath.Join(s.root, "..."), slices.Collect(maps.Values(s.texts))...)
+// isUnread reports whether a package has had a mistake since the start, so that its annotations are not known.
+func (s *sources) isUnread(dir string) bool {
+	return len(s.texts[dir].Files) > 0 && s.taken[dir] == nil
 }
 
-// generated returns what the generated files declare: each path, with its limit or "".
-func (s *sources) generated() map[string]string {
-	all := map[string]string{}
-	for _, text := range s.texts {
-		maps.Copy(all, text.Generated())
-	}
-	return all
+// generateCommand returns the shell command that updates the generated files of dir's module.
+func (s *sources) generateCommand(dir string) string {
+	return annotation.GenerateCommand(annotation.TreeOf(s.root, dir), slices.Collect(maps.Values(s.texts))...)
 }

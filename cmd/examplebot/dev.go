@@ -31,9 +31,10 @@ func exists(path string) bool {
 	return err == nil
 }
 
-// watchSource applies each annotation that is edited, until ctx ends.
+// watchSource applies each annotation that is edited, until ctx ends. Saving a file
+// also clears the counters of its commands.
 func watchSource(ctx context.Context, engine *ratelimit.Engine, dir string) {
-	if err := directives.Watch(ctx, engine, dir, directives.WatchOptions{}); err != nil {
+	if err := directives.Watch(ctx, engine, dir, directives.WatchOptions{ClearOnSave: true}); err != nil {
 		slog.Error("dev mode has stopped", "error", err)
 	}
 }

@@ -25,7 +25,9 @@ type Package struct {
 	Name string
 	// Funcs are the annotated functions, in the order of their files and lines.
 	Funcs []Func
-	Fset  *token.FileSet
+	// Warnings are about what can be generated, but may not do what was meant.
+	Warnings Problems
+	Fset     *token.FileSet
 
 	// qualifier starts the qualified name of each function. It is empty outside a module.
 	qualifier string
@@ -48,20 +50,25 @@ func (p *Package) HasFunc(qualified string) bool {
 	return inPackage && declared
 }
 
-// A Func is an annotated function or method.
+// A Func is an annotated function or method. One that has several "for" lines is a Func for each.
 type Func struct {
 	// Path is its name in the engine: its command's path, or else its qualified name.
 	Path string
 	// Limit is a valid one-line policy, or empty.
 	Limit string
-	// Command is nil for a function that has only a limit, and so gets a generated wrapper.
+	// Command is set for a handler that Breather routes to.
 	Command *Command
+	// For means that the function only carries the limit of a command that other code serves.
+	For bool
 
 	// At is the annotation that gives the path, and LimitAt the one that gives the limit.
 	At, LimitAt token.Position
 	Decl        *ast.FuncDecl
 	Imports     Imports
 }
+
+// IsWrapped reports whether the function has only a limit, and so gets a generated wrapper.
+func (f Func) IsWrapped() bool { return f.Command == nil && !f.For }
 
 // Receiver is the name of a method's type, or empty for a function.
 func (f Func) Receiver() string { return receiverName(f.Decl) }
@@ -97,8 +104,27 @@ type Problem struct {
 
 func (p Problem) String() string { return Where(p.At) + ": " + p.Message }
 
+// AsWarning gives a problem that stops nothing, as a compiler would.
+func (p Problem) AsWarning() string { return Where(p.At) + ": warning: " + p.Message }
+
 // Where gives a position as "file:line".
 func Where(at token.Position) string { return fmt.Sprintf("%s:%d", at.Filename, at.Line) }
+
+// Locate returns where the limit is written that an engine's problem is about, or "". The
+// problem's field starts with a path, as in "shop buy.use".
+func Locate(funcs []Func, field string) string {
+	var found Func
+	for _, f := range funcs {
+		rest, starts := strings.CutPrefix(field, f.Path)
+		if starts && (rest == "" || rest[0] == '.') && f.Limit != "" && len(f.Path) > len(found.Path) {
+			found = f
+		}
+	}
+	if found.Path == "" {
+		return ""
+	}
+	return Where(found.LimitAt)
+}
 
 // Problems is the error for source with mistakes. It lists them all.
 type Problems []Problem

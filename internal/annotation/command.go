@@ -1,13 +1,9 @@
 package annotation
 
 import (
-	"cmp"
 	"fmt"
-	"go/ast"
-	"go/doc"
 	"regexp"
 	"strings"
-	"unicode"
 	"unicode/utf8"
 
 	"github.com/breather/breather/internal/cmdpath"
@@ -49,6 +45,8 @@ type Command struct {
 	// Text means that a slash command also answers as a text command.
 	Text    bool
 	Aliases []string
+	// Components are the paths of the buttons, selects and modals that run the same handler.
+	Components []string
 
 	GuildOnly bool
 	// Permissions are the bits that a member needs. PermissionNames is the list as written.
@@ -63,6 +61,8 @@ func (c Command) Path() string {
 	}
 	return strings.TrimSuffix(string(c.Kind), "-menu") + ":" + c.Name
 }
+
+func (k Kind) isComponent() bool { return k == Button || k == Select || k == Modal }
 
 func (c Command) answersText() bool { return c.Text || c.Kind == Text }
 
@@ -109,31 +109,4 @@ func checkLength(of, text string, most int) error {
 		return fmt.Errorf("%s has %d characters, and Discord takes %d", of, length, most)
 	}
 	return nil
-}
-
-// describe makes a description from a doc comment: "buy sells an item. It may…"
-// gives "Sells an item".
-func describe(decl *ast.FuncDecl, fallback string) string {
-	text := strings.TrimSuffix(new(doc.Package).Synopsis(decl.Doc.Text()), ".")
-	if rest, ok := strings.CutPrefix(text, decl.Name.Name+" "); ok && !isCommonWord(decl.Name.Name, rest) {
-		first, size := utf8.DecodeRuneInString(rest)
-		text = string(unicode.ToUpper(first)) + rest[size:]
-	}
-	if runes := []rune(text); len(runes) > longestDescription {
-		text = string(runes[:longestDescription])
-		if space := strings.LastIndexByte(text, ' '); space > 0 {
-			text = strings.TrimRight(text[:space], ",;:")
-		} else {
-			text = string(runes[:longestDescription-1])
-		}
-		text += "…"
-	}
-	return cmp.Or(text, fallback)
-}
-
-// isCommonWord reports whether a function's name starts its comment as an ordinary
-// word, as in "Buy an item". As a name it is followed by a verb in -s: "Buy sells an item".
-func isCommonWord(name, rest string) bool {
-	next, _ := cutWord(rest)
-	return ast.IsExported(name) && !strings.HasSuffix(next, "s")
 }

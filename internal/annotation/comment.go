@@ -18,6 +18,7 @@ type verb string
 
 const (
 	verbLimit       verb = "limit"
+	verbFor         verb = "for"
 	verbDescription verb = "description"
 	verbOption      verb = "option"
 	verbAlias       verb = "alias"
@@ -27,7 +28,7 @@ const (
 )
 
 var verbs = []string{
-	string(Slash), string(verbLimit), string(verbDescription), string(verbOption), string(Text), string(verbAlias),
+	string(Slash), string(verbLimit), string(verbFor), string(verbDescription), string(verbOption), string(Text), string(verbAlias),
 	string(UserMenu), string(MessageMenu), string(Button), string(Select), string(Modal), string(verbGuildOnly), string(verbPermissions),
 	string(verbTranslate),
 }
@@ -96,6 +97,24 @@ func cutWord(text string) (word, rest string) {
 	return text, ""
 }
 
+// trailingComment does not match the "//" of a URL.
+var trailingComment = regexp.MustCompile(`(^|\s)(//|/\*)|//\s`)
+
+// withoutComment reports a comment that follows an annotation, and cuts it off. In text for
+// people the slashes may be meant, so there it only warns.
+func (r *reader) withoutComment(l line) line {
+	at := trailingComment.FindStringIndex(l.args)
+	switch {
+	case at == nil:
+	case l.verb == verbDescription || l.verb == verbOption || l.verb == verbTranslate:
+		r.pkg.Warnings.Add(l.at, "%s: users will see %s: if it is a comment, put it on a line of its own", l, suggest.Quote(strings.TrimSpace(l.args[at[0]:])))
+	default:
+		r.problems.Add(l.at, "%s: a comment cannot follow an annotation: put it on a line of its own", l)
+		l.args = strings.TrimSpace(l.args[:at[0]])
+	}
+	return l
+}
+
 // A second "//" does not match, so an annotation can be commented out or shown as an example.
 var nearMissShape = regexp.MustCompile(`^([\s\pZ]*[/*@+]?[\s\pZ]*)(\pL+)(\s*[:;]+\s*|[\s._-])([\pL-]+)(.*)`)
 
@@ -109,7 +128,7 @@ func (r *reader) nearMiss(text string) (word, args string, ok bool) {
 	separator := parts[3]
 	word = parts[4]
 	args = strings.TrimSpace(parts[5])
-	isLimit := strings.EqualFold(word, string(verbLimit)) && r.checkLimit(args) == nil
+	isLimit := strings.EqualFold(word, string(verbLimit)) && r.isLimit(args)
 	isVerb := slices.Contains(verbs, strings.ToLower(word))
 	switch {
 	case !strings.EqualFold(name, "breather"):

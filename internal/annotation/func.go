@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/suggest"
 )
 
@@ -18,19 +17,23 @@ func (r *reader) function(decl *ast.FuncDecl, imports Imports, lines []line) {
 	// An unknown annotation may have been meant to name the command.
 	hasUnknown := slices.ContainsFunc(lines, func(l line) bool { return l.verb == "" })
 	lines = r.distinct(lines)
-	for _, l := range lines {
-		if l.namesCommand() {
-			r.check(l, f.setCommand(l))
+	if slices.ContainsFunc(lines, func(l line) bool { return l.verb == verbFor }) {
+		r.limitFor(f, lines, hasUnknown)
+		return
+	}
+	// Components come second, because beside a command they are forms of it.
+	for _, components := range []bool{false, true} {
+		for _, l := range lines {
+			if l.namesCommand() && Kind(l.verb).isComponent() == components {
+				r.check(l, f.setCommand(l))
+			}
 		}
 	}
 	for _, l := range lines {
 		switch {
 		case l.namesCommand():
 		case l.verb == verbLimit:
-			f.Limit, f.LimitAt = l.args, l.at
-			if err := r.checkLimit(l.args); err != nil {
-				r.problems.Add(l.at, "%v", err)
-			}
+			r.setLimit(&f, l)
 		case f.Command != nil && l.verb == verbPermissions:
 			r.check(l, r.setPermissions(f.Command, l.args))
 		case f.Command != nil:
@@ -49,10 +52,15 @@ func (r *reader) function(decl *ast.FuncDecl, imports Imports, lines []line) {
 		if c.Kind == Slash && c.Description == "" {
 			c.Description = describe(decl, c.Name)
 		}
+		r.checkSplit(f)
 		err = f.checkHandler()
 	case f.LimitAt.IsValid():
 		f.Path, f.At = r.pkg.qualifier+"."+f.Name(), f.LimitAt
 		err = r.checkWrappable(f)
+		if err == nil && f.takesEvent() {
+			r.pkg.Warnings.Add(f.At, "%s looks like a handler, but only calls through its generated wrapper are limited: "+
+				"add %s%s NAME to make it a command, or %[2]s%[4]s NAME if your own code routes to it", f.Name(), prefix, Slash, verbFor)
+		}
 	default:
 		return
 	}
@@ -61,6 +69,14 @@ func (r *reader) function(decl *ast.FuncDecl, imports Imports, lines []line) {
 		return
 	}
 	r.pkg.Funcs = append(r.pkg.Funcs, f)
+}
+
+func (r *reader) setLimit(f *Func, l line) {
+	f.Limit = l.args
+	f.LimitAt = l.at
+	if _, err := r.parseLimit(l.args); err != nil {
+		r.problems.Add(l.at, "%v", err)
+	}
 }
 
 func (r *reader) check(l line, err error) {
@@ -78,14 +94,18 @@ func (r *reader) distinct(lines []line) (kept []line) {
 		case l.verb == "":
 		case repeated && l.verb == verbLimit:
 			r.problems.Add(l.at, "%s is given twice (first on line %d): put several windows on one line, with commas", l, earlier.at.Line)
-		case repeated && l.verb != verbOption && l.verb != verbAlias && l.verb != verbTranslate:
+		case repeated && !l.verb.mayRepeat():
 			r.problems.Add(l.at, "%s is given twice (first on line %d)", l, earlier.at.Line)
 		default:
 			first[l.verb] = l
-			kept = append(kept, l)
+			kept = append(kept, r.withoutComment(l))
 		}
 	}
 	return kept
+}
+
+func (v verb) mayRepeat() bool {
+	return v == verbFor || v == verbOption || v == verbAlias || v == verbTranslate || Kind(v).isComponent()
 }
 
 func (l line) namesCommand() bool {
@@ -102,6 +122,10 @@ func (f *Func) setCommand(l line) error {
 	kind := Kind(l.verb)
 	switch {
 	case f.Command == nil:
+	case kind.isComponent() && !f.Command.Kind.isComponent():
+		return f.Command.addComponent(kind, l.args)
+	case kind.isComponent():
+		return fmt.Errorf("line %d names a component already, and several can share a handler only beside a %s%s", f.At.Line, prefix, Slash)
 	case kind == Text && f.Command.Kind == Slash, kind == Slash && f.Command.Kind == Text:
 		return fmt.Errorf("beside %s%s, %[1]s%[3]s takes no name: give other names with %[1]s%[4]s", prefix, Slash, Text, verbAlias)
 	default:
@@ -113,6 +137,21 @@ func (f *Func) setCommand(l line) error {
 		return errors.New("it needs a name")
 	}
 	return err
+}
+
+func (c *Command) addComponent(kind Kind, written string) error {
+	name, err := kind.cleanName(written)
+	path := Command{Kind: kind, Name: name}.Path()
+	switch {
+	case err != nil:
+		return err
+	case name == "":
+		return errors.New("it needs a name")
+	case slices.Contains(c.Components, path):
+		return fmt.Errorf("%s is given twice", suggest.Quote(name))
+	}
+	c.Components = append(c.Components, path)
+	return nil
 }
 
 // add applies one of the function's annotations, which may come in any order.
@@ -182,13 +221,35 @@ func (f Func) checkHandler() error {
 			return f.checkCallable()
 		}
 	}
-	return fmt.Errorf("is a %s, but a handler is a func(*bot.Context) error", types.ExprString(signature))
+	return fmt.Errorf("is a %s, but a handler is a func(*bot.Context) error: to limit a command that your own code routes to, write %s%s %s",
+		types.ExprString(signature), prefix, verbFor, f.Path)
+}
+
+// takesEvent reports whether a parameter is what Breather, discordgo or disgo gives a handler.
+func (f Func) takesEvent() bool {
+	const discordgo = "github.com/bwmarrin/discordgo"
+	const disgo = "github.com/disgoorg/disgo/"
+	events := map[string][]string{
+		BotPath:           {"Context"},
+		discordgo:         {"InteractionCreate", "MessageCreate"},
+		disgo + "handler": {"CommandEvent", "ComponentEvent", "ModalEvent", "InteractionEvent"},
+		disgo + "events":  {"ApplicationCommandInteractionCreate", "ComponentInteractionCreate", "ModalSubmitInteractionCreate", "MessageCreate"},
+	}
+	for _, param := range f.Decl.Type.Params.List {
+		pointer, isPointer := ast.Unparen(param.Type).(*ast.StarExpr)
+		for importPath, names := range events {
+			if isPointer && slices.ContainsFunc(names, func(name string) bool { return f.Imports.Is(pointer.X, importPath, name) }) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func (r *reader) checkWrappable(f Func) error {
 	switch {
 	case !f.returnsError():
-		return errors.New("must have an error as its last result, so that a denial can be returned")
+		return fmt.Errorf("must have an error as its last result, so that a denial can be returned: if it handles a command, add %s%s NAME", prefix, verbFor)
 	case r.pkg.qualifier == "":
 		return errors.New("is in no module, so it has no qualified name: run go mod init")
 	}
@@ -209,34 +270,4 @@ func (f Func) checkCallable() error {
 		return errors.New("cannot be called")
 	}
 	return nil
-}
-
-// Clashes reports the functions that claim a path or a text name that an earlier one has.
-func Clashes(funcs []Func) (problems Problems) {
-	paths, typed := map[string]Func{}, map[string]Func{}
-	claim := func(taken map[string]Func, name string, f Func) bool {
-		earlier, clash := taken[name]
-		if clash {
-			problems.Add(f.At, "%s is declared already, at %s", suggest.Quote(name), Where(earlier.At))
-		} else {
-			taken[name] = f
-		}
-		return !clash
-	}
-	for _, f := range funcs {
-		if claim(paths, f.Path, f) && f.Command != nil && f.Command.answersText() {
-			for _, name := range append([]string{f.Path}, f.Command.Aliases...) {
-				claim(typed, name, f)
-			}
-		}
-	}
-	isSlash := func(f Func) bool { return f.Command != nil && f.Command.Kind == Slash }
-	for _, f := range funcs {
-		for parent := cmdpath.Parent(f.Path); parent != "" && isSlash(f); parent = cmdpath.Parent(parent) {
-			if outer := paths[parent]; isSlash(outer) {
-				problems.Add(f.At, "%q cannot be a subcommand of %q, which has a handler of its own, at %s", f.Path, parent, Where(outer.At))
-			}
-		}
-	}
-	return problems
 }

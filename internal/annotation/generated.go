@@ -5,6 +5,9 @@ import (
 	"go/ast"
 	"go/parser"
 	"go/token"
+	"iter"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -39,12 +42,7 @@ func (k Kind) Constant() string {
 // been edited since.
 func (s Source) Generated() map[string]string {
 	limits := map[string]string{}
-	if !IsGenerated(s.Files[GeneratedFile]) {
-		return limits
-	}
-	// If the file is damaged, the part that parses is used.
-	syntax, _ := parser.ParseFile(token.NewFileSet(), "", s.Files[GeneratedFile], parser.SkipObjectResolution)
-	for node := range ast.Preorder(syntax) {
+	for node := range s.generatedNodes() {
 		literal, ok := node.(*ast.CompositeLit)
 		if !ok {
 			continue
@@ -63,7 +61,31 @@ func (s Source) Generated() map[string]string {
 			limits[Command{Kind: kindOf(fields["Kind"]), Name: fields["Name"]}.Path()] = fields["Limit"]
 		}
 	}
+	maps.Copy(limits, s.GeneratedFor())
 	return limits
+}
+
+// GeneratedFor returns the part of [Source.Generated] that comes from "for" annotations.
+func (s Source) GeneratedFor() map[string]string {
+	limits := map[string]string{}
+	for node := range s.generatedNodes() {
+		// A wrapper calls a function of any name, but not with a constant.
+		if call, ok := node.(*ast.CallExpr); ok && lastWord(call.Fun) == "Limit" && len(call.Args) == 2 {
+			if _, isConstant := call.Args[0].(*ast.BasicLit); isConstant {
+				limits[lastWord(call.Args[0])] = lastWord(call.Args[1])
+			}
+		}
+	}
+	return limits
+}
+
+func (s Source) generatedNodes() iter.Seq[ast.Node] {
+	if !IsGenerated(s.Files[GeneratedFile]) {
+		return slices.Values([]ast.Node{})
+	}
+	// If the file is damaged, the part that parses is used.
+	syntax, _ := parser.ParseFile(token.NewFileSet(), "", s.Files[GeneratedFile], parser.SkipObjectResolution)
+	return ast.Preorder(syntax)
 }
 
 func isByLocale(literal *ast.CompositeLit) bool {

@@ -3,6 +3,7 @@ package annotation
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"go/ast"
 	"go/build"
 	"go/build/constraint"
@@ -21,13 +22,10 @@ import (
 //
 // Callers pass ratelimit.Parse and exemptions.ParsePermission, because a package
 // in internal/ may not import them.
-func Parse[Policy any, Bits ~int64](src Source, parseLimit func(string) (Policy, error), parsePermission func(string) (Bits, error)) (*Package, Problems) {
+func Parse[Policy fmt.Stringer, Bits ~int64](src Source, parseLimit func(string) (Policy, error), parsePermission func(string) (Bits, error)) (*Package, Problems) {
 	r := &reader{
-		pkg: &Package{Dir: src.Dir, Fset: token.NewFileSet(), qualifier: src.ImportPath, declared: map[string]token.Position{}},
-		checkLimit: func(text string) error {
-			_, err := parseLimit(text)
-			return err
-		},
+		pkg:        &Package{Dir: src.Dir, Fset: token.NewFileSet(), qualifier: src.ImportPath, declared: map[string]token.Position{}},
+		parseLimit: func(text string) (fmt.Stringer, error) { return parseLimit(text) },
 		parsePermission: func(name string) (int64, error) {
 			bits, err := parsePermission(name)
 			return int64(bits), err
@@ -63,8 +61,13 @@ type reader struct {
 	pkg      *Package
 	problems Problems
 
-	checkLimit      func(text string) error
+	parseLimit      func(text string) (fmt.Stringer, error)
 	parsePermission func(name string) (int64, error)
+}
+
+func (r *reader) isLimit(text string) bool {
+	_, err := r.parseLimit(text)
+	return err == nil
 }
 
 type file struct {

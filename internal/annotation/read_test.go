@@ -19,6 +19,8 @@ const (
 	command = "//breather:command buy\n"
 )
 
+func limitFor(path string) string { return "//breather:for " + path + "\n//breather:limit 1/1h\n" }
+
 func parseFile(name, text string) (*Package, Problems) {
 	src := Source{ImportPath: "example.com/app", Files: map[string][]byte{name: []byte(text)}}
 	return Parse(src, ratelimit.Parse, exemptions.ParsePermission)
@@ -97,7 +99,43 @@ var mistakes = []struct {
 	{"//breather:text" + handler, 3, "needs a name"},
 	{"//breather:user-menu " + strings.Repeat("é", 33) + handler, 3, "has 33 characters"},
 	{"//breather:button " + strings.Repeat("a", 101) + handler, 3, "has 101 characters"},
-	{command + "//breather:button buy" + handler, 4, "handles one command"},
+	{command + "//breather:user-menu Buy" + handler, 4, "handles one command"},
+	{"//breather:button buy\n//breather:modal buy" + handler, 4, "only beside a //breather:command"},
+	{command + "//breather:button buy\n//breather:button buy" + handler, 5, "given twice"},
+	{command + "//breather:button" + handler, 4, "it needs a name"},
+	{command + "//breather:button b" + handler + "//breather:button b" + other, 6, `"button:b" is declared already`},
+	{"//breather:button vote: // old" + handler, 3, "a comment cannot follow"},
+	{"//breather:button vote:// old" + handler, 3, "a comment cannot follow"},
+	{"//breather:user-menu Report /* old */" + handler, 3, "a comment cannot follow"},
+	{"//breather:text buy //old" + handler, 3, "a comment cannot follow"},
+	{"//breather:text buy\n//breather:alias b // old" + handler, 4, "a comment cannot follow"},
+	{"//breather:limit 3/10s // old" + handler, 3, "a comment cannot follow"},
+	{command + "//breather:option target user\n//breather:limit 1/1h by option:tagret" + handler, 5, `buy has no option "tagret" (did you mean "target"?)`},
+	{"//breather:user-menu Rob\n//breather:limit 5/1m, 1/1h by option:Tagret" + handler, 4, `did you mean "target"?`},
+
+	{"//breather:for daily" + handler, 3, "needs a limit"},
+	{"//breather:for daily\n//breather:limt 1/1h" + handler, 4, "unknown annotation"},
+	{"//breather:fro daily\n//breather:limit 1/1h\nfunc f() {}", 3, `did you mean "for"?`},
+	{"// breather:for daily\n//breather:limit 1/1h\nfunc f() {}", 3, "write //breather:for,"},
+	{"//breather:for daily\n//breather:limit 1/1y per usr" + handler, 4, ""},
+	{limitFor("daily") + command + handler[1:], 5, "//breather:command does not go with //breather:for"},
+	{limitFor("daily") + "//breather:guild-only" + handler, 5, "does not go with //breather:for"},
+	{limitFor("") + handler[1:], 3, "it needs a command's path"},
+	{limitFor("daily // old") + handler[1:], 3, "a comment cannot follow"},
+	{limitFor("daily, weekly") + handler[1:], 3, "repeat the line"},
+	{limitFor("!daily") + handler[1:], 3, "no prefix, quotes or limit"},
+	{limitFor(`"daily"`) + handler[1:], 3, "no prefix, quotes or limit"},
+	{limitFor("daily 3/10s") + handler[1:], 3, "no prefix, quotes or limit"},
+	{limitFor("buton:vote:") + handler[1:], 3, `write "button:vote:"`},
+	{limitFor("Button: vote:") + handler[1:], 3, `write "button:vote:"`},
+	{limitFor("user-menu:Report") + handler[1:], 3, `write "user:Report"`},
+	{limitFor("button:vote:*") + handler[1:], 3, `no wildcards: write "button:vote:"`},
+	{"//breather:for daily\n" + limitFor("/Daily") + handler[1:], 4, `"daily" has two limits`},
+	{limitFor("buy") + handler[1:] + command + "//breather:limit 2/1h" + other, 3, `"buy" has two limits, "1/1h" here and "2/1h" at app.go:7`},
+	{limitFor("button:b") + handler[1:] + command + "//breather:button b" + other, 3, `"button:b" counts as "buy", at app.go:6`},
+	{"//breather:limit 1/1h\nfunc f(s *Session, i *Event) {}", 4, "add //breather:for NAME"},
+	{command + "func f(s *Session, i *Event) {}", 4, "write //breather:for buy"},
+
 	{command + "//breather:text b" + handler, 4, "give other names with //breather:alias"},
 	{command + "//breather:alias b" + handler, 4, "add //breather:text"},
 	{"//breather:text buy\n//breather:alias b," + handler, 4, "a name is missing"},
@@ -218,12 +256,69 @@ func TestPaths(t *testing.T) {
 	}
 }
 
+func TestForGoesOnAnyFunction(t *testing.T) {
+	for _, declaration := range []string{
+		"func daily(s *discordgo.Session, i *discordgo.InteractionCreate) {}",
+		"func (b *bank[T]) daily(e *handler.CommandEvent) error",
+		"func daily[T any](db T) func(*discordgo.Session, *discordgo.MessageCreate)",
+		"func daily(*bot.Context) error",
+	} {
+		pkg, problems := parseFile("app.go", header+"//breather:for /Shop  Buy\n//breather:for user:Report, Now\n"+limitFor("button:Vote:")+declaration)
+		var got []string
+		for _, f := range pkg.Funcs {
+			got = append(got, fmt.Sprint(f.Path, "=", f.Limit, " ", f.For))
+		}
+		want := []string{"shop buy=1/1h true", "user:Report, Now=1/1h true", "button:Vote:=1/1h true"}
+		if len(problems)+len(pkg.Warnings) > 0 || !reflect.DeepEqual(got, want) {
+			t.Errorf("%s: gave %q, %v, %v", declaration, got, problems, pkg.Warnings)
+		}
+	}
+}
+
+func TestForMayLimitAHandlerThatHasNoLimit(t *testing.T) {
+	if pkg, problems := parseFile("app.go", header+command+handler[1:]+limitFor("buy")+other[1:]); len(problems) > 0 || len(pkg.Funcs) != 2 {
+		t.Errorf("gave %d functions, and %v", len(pkg.Funcs), problems)
+	}
+}
+
+func TestComponentsBesideACommandAreItsForms(t *testing.T) {
+	f := onlyFunc(t, header+"//breather:button again:\n"+command+"//breather:button https://x\n//breather:modal buy"+handler)
+	if want := []string{"button:again:", "button:https://x", "modal:buy"}; f.Path != "buy" || !reflect.DeepEqual(f.Command.Components, want) {
+		t.Errorf("gave %q and %q", f.Path, f.Command.Components)
+	}
+}
+
+func TestWarnings(t *testing.T) {
+	const imports = "package app\nimport (\"" + BotPath + `"; "github.com/disgoorg/disgo/handler"; dg "github.com/bwmarrin/discordgo")` + "\n"
+	for source, want := range map[string]string{
+		"//breather:limit 1/1h" + handler:                                         "app.go:3: buy looks like a handler, but only calls through its generated wrapper are limited: add //breather:command NAME to make it a command, or //breather:for NAME",
+		"//breather:limit 1/1h\nfunc f(*handler.CommandEvent) error":              "f looks like a handler",
+		"//breather:limit 1/1h\nfunc f(*dg.InteractionCreate) error":              "f looks like a handler",
+		"//breather:limit 1/1h\nfunc f(*dg.Session) error":                        "",
+		command + "//breather:description Buy // old" + handler:                   `app.go:4: //breather:description: users will see "// old"`,
+		command + "//breather:description See https://a.b" + handler:              "",
+		command + "//breather:limit 1/1h by option:item" + handler:                `app.go:4: buy has no option "item"`,
+		"//breather:select a\n//breather:limit 1/1h by option:selected" + handler: "",
+		"//breather:modal a\n//breather:limit 1/1h by option:any" + handler:       "",
+		limitFor("buy") + "//breather:for sell" + handler:                         "",
+	} {
+		pkg, problems := parseFile("app.go", imports+source)
+		if got := pkg.Warnings.Error(); len(problems) > 0 || len(pkg.Funcs) == 0 || (got == "") != (want == "") || !strings.Contains(got, want) {
+			t.Errorf("%q gave the warnings %q and the problems %q, want %q", source, got, problems, want)
+		}
+	}
+}
+
 func TestDescriptionsFromDocComments(t *testing.T) {
 	for _, c := range []struct{ name, doc, want string }{
 		{"buy", "", "shop"},
 		{"buy", "// buy sells an\n// item. It may fail.\n", "Sells an item"},
 		{"Buy", "// Buy sells an item.\n", "Sells an item"},
 		{"Buy", "// Buy an item.\n", "Buy an item"},
+		{"Convert", "// Convert turns units, e.g. miles into km.\n", "Turns units, e.g. miles into km"},
+		{"duel", "// duel starts a fight, i.e.\n// You vs. Them. It may fail.\n", "Starts a fight, i.e. You vs. Them"},
+		{"buy", "// buy sells hats etc. for max. 5 coins. More.\n", "Sells hats etc. for max. 5 coins"},
+		{"buy", "// buy sells hats, etc. It may fail.\n", "Sells hats, etc"},
 		{"buy", "// Get something nice!\n//\n// More.\n//nolint:all // reason\n", "Get something nice!"},
 		{"buy", "// " + strings.Repeat("größe, ", 30) + "\n", strings.Repeat("größe, ", 13) + "größe…"},
 		{"buy", "// " + strings.Repeat("語", 150) + "\n", strings.Repeat("語", 99) + "…"},

@@ -40,6 +40,16 @@ func GenerateCommand(pattern string, packages ...Source) string {
 	return command + " " + pattern
 }
 
+// TreeOf returns the pattern for the packages under root that are in dir's module. The go
+// command's "root/..." leaves out the other modules of a workspace.
+func TreeOf(root, dir string) string {
+	root = filepath.Clean(root)
+	for dir != root && filepath.Dir(dir) != dir && !holds(dir, "go.mod") {
+		dir = filepath.Dir(dir)
+	}
+	return filepath.Join(dir, "...")
+}
+
 func (s Source) contains(line *regexp.Regexp) bool {
 	for _, text := range s.Files {
 		if line.Match(text) {

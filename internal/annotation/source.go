@@ -1,14 +1,13 @@
 package annotation
 
 import (
-	"errors"
-	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 )
 
 // A Source is the text of a package.
@@ -17,6 +16,8 @@ type Source struct {
 	ImportPath string
 	// Files holds each file's text by its name within Dir.
 	Files map[string][]byte
+	// Saved holds each file's modification time, by the same names.
+	Saved map[string]time.Time
 
 	// hasTool means that go.mod lists the generator as a tool.
 	hasTool bool
@@ -28,15 +29,15 @@ func Load(dir string) (Source, error) {
 	if err != nil {
 		return Source{}, err
 	}
-	src := Source{Dir: dir, Files: map[string][]byte{}}
+	src := Source{Dir: dir, Files: map[string][]byte{}, Saved: map[string]time.Time{}}
 	goMod, inside := findModule(dir)
 	src.hasTool = slices.Contains(strings.Fields(goMod), generatorPath)
 	if found := moduleLine.FindStringSubmatch(goMod); found != nil {
 		src.ImportPath = path.Join(found[1], inside)
 	}
 	for _, entry := range entries {
-		if name := entry.Name(); IsSource(name) && !entry.IsDir() {
-			if src.Files[name], err = os.ReadFile(filepath.Join(dir, name)); err != nil {
+		if name := entry.Name(); isSource(name) && !entry.IsDir() {
+			if err := src.read(name); err != nil {
 				return Source{}, err
 			}
 		}
@@ -44,48 +45,23 @@ func Load(dir string) (Source, error) {
 	return src, nil
 }
 
-// IsSource reports whether the go command would look at a file.
-func IsSource(file string) bool {
+func (s Source) read(name string) error {
+	file := filepath.Join(s.Dir, name)
+	info, err := os.Stat(file)
+	if err != nil {
+		return err
+	}
+	s.Saved[name] = info.ModTime()
+	s.Files[name], err = os.ReadFile(file)
+	return err
+}
+
+// isSource reports whether the go command would look at a file.
+func isSource(file string) bool {
 	return strings.HasSuffix(file, ".go") && !hidden(filepath.Base(file))
 }
 
 func hidden(name string) bool { return strings.HasPrefix(name, ".") || strings.HasPrefix(name, "_") }
-
-// Dirs lists root and the directories under it, as "root/..." does for the go command.
-func Dirs(root string) (dirs []string, err error) {
-	// The separator makes the walk enter a root that is a link.
-	start := filepath.Clean(root) + string(filepath.Separator)
-	err = filepath.WalkDir(start, func(dir string, entry fs.DirEntry, err error) error {
-		if err != nil || !entry.IsDir() {
-			return err
-		}
-		if dir != start {
-			name := entry.Name()
-			_, err := os.Stat(filepath.Join(dir, "go.mod"))
-			if err == nil || hidden(name) || name == "testdata" || name == "vendor" || name == "node_modules" {
-				return filepath.SkipDir
-			}
-		}
-		dirs = append(dirs, filepath.Clean(dir))
-		return nil
-	})
-	return dirs, err
-}
-
-// Expand lists the directories that patterns such as "bot" and "./..." name, each once.
-func Expand(patterns []string) (dirs []string, err error) {
-	for _, pattern := range patterns {
-		found := []string{filepath.Clean(pattern)}
-		if root, isTree := strings.CutSuffix(pattern, "..."); isTree {
-			var walkErr error
-			found, walkErr = Dirs(root)
-			err = errors.Join(err, walkErr)
-		}
-		dirs = append(dirs, found...)
-	}
-	slices.Sort(dirs)
-	return slices.Compact(dirs), err
-}
 
 var moduleLine = regexp.MustCompile(`(?m)^\s*module[\s(]+"?([^\s"]+)`)
 

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"path/filepath"
 )
 
 // File calls changed with the new content each time the file at path is saved with other content,
@@ -15,12 +14,8 @@ import (
 // A file that is missing, unreadable or larger than limit bytes is reported once, as an error.
 // When it can be read again it is reported, even if its content is as before.
 func File(ctx context.Context, path string, seen []byte, limit int64, changed func(data []byte, err error)) {
-	pollingAndEvents.file(ctx, path, seen, limit, changed)
-}
-
-func (d detection) file(ctx context.Context, path string, seen []byte, limit int64, changed func([]byte, error)) {
 	f := &file{path: path, limit: limit}
-	d.run(ctx, f, snapshot{path: fingerprintOf(bytes.NewReader(seen))}, func() { changed(f.data, f.err) })
+	poll(ctx, f.scan, snapshot{path: fingerprintOf(bytes.NewReader(seen))}, func() { changed(f.data, f.err) })
 }
 
 // file is read whole at every scan, because sizes and times can be wrong, above all on network mounts.
@@ -32,11 +27,7 @@ type file struct {
 	err  error
 }
 
-func (f *file) concerns(path string) bool { return path == filepath.Clean(f.path) }
-
-func (f *file) scan(n *notifier) snapshot {
-	// The directory is watched, because a watch on the file is lost when the file is renamed.
-	n.follow(filepath.Dir(f.path))
+func (f *file) scan() snapshot {
 	f.data, f.err = f.read()
 	if f.err != nil {
 		return snapshot{f.path: {fault: f.err.Error()}}

@@ -15,9 +15,9 @@ import (
 const testLimit = 16
 
 // watchFile watches a path whose content was "old" when it was loaded.
-func watchFile(t *testing.T, s detection, path string) reports {
+func watchFile(t *testing.T, path string) reports {
 	return start(t, func(ctx context.Context, r reports) {
-		s.file(ctx, path, []byte("old"), testLimit, func(data []byte, err error) {
+		File(ctx, path, []byte("old"), testLimit, func(data []byte, err error) {
 			switch {
 			case errors.Is(err, fs.ErrNotExist):
 				r <- "missing"
@@ -35,7 +35,7 @@ func polled(t *testing.T, test func(t *testing.T, path string, r reports)) {
 	synctest.Test(t, func(t *testing.T) {
 		path := filepath.Join(t.TempDir(), "conf", "limits.yaml")
 		write(t, path, "old")
-		r := watchFile(t, pollingOnly, path)
+		r := watchFile(t, path)
 		r.after(t, time.Second)
 		test(t, path, r)
 	})
@@ -52,22 +52,6 @@ func TestFileByPolling(t *testing.T) {
 					r.after(t, 2*longestWriterWait)
 				}
 			})
-		})
-	}
-}
-
-func TestFileByEvents(t *testing.T) {
-	for name, save := range saves {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			path := filepath.Join(t.TempDir(), "limits.yaml")
-			write(t, path, "one")
-			r := watchFile(t, eventsOnly, path)
-			r.await(t, "one") // saved between the load and the watch
-			for _, content := range []string{"two", "six"} {
-				save(t, path, content)
-				r.await(t, content)
-			}
 		})
 	}
 }

@@ -15,12 +15,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// Without events a watcher runs on synctest's clock, over real files, so its timing is exact.
-var (
-	pollingOnly = detection{pollEvery: pollEvery}
-	eventsOnly  = detection{pollEvery: time.Hour, events: true}
-)
-
+// A watcher runs on synctest's clock, over real files, so its timing is exact.
 type reports chan string
 
 // start runs a watcher until the test ends.

@@ -16,6 +16,8 @@ type fingerprint struct {
 	size  int64
 	sum   [sha256.Size]byte
 	fault string
+	// saved is the modification time in Unix nanoseconds, where a save of the same content counts.
+	saved int64
 }
 
 func fingerprintOf(content io.Reader) fingerprint {

@@ -53,7 +53,7 @@ func TestTreeSeesThroughSizeAndTime(t *testing.T) {
 		write(t, path, "old")
 		before, err := os.Stat(path)
 		must(t, err)
-		r := watchTree(t, pollingOnly, root)
+		r := watchTree(t, root)
 		r.once(t, "changed")
 		// Seconds have passed for the watcher, but the kernel's clock may not have ticked yet.
 		for now := before; now.Sys().(*syscall.Stat_t).Ctim == before.Sys().(*syscall.Stat_t).Ctim; {

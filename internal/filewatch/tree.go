@@ -12,14 +12,15 @@ import (
 // timeResolution is the coarsest step of any file system's times. A second save within it may leave them as they were.
 const timeResolution = 2 * time.Second
 
-// Tree calls changed each time files under root that match are added, removed or saved with other
-// content, and blocks until ctx ends. It also calls changed once at the start, so that a save made
+// Tree calls changed each time files under root that match are added, removed or saved, even with the
+// same content, and blocks until ctx ends. It also calls changed once at the start, so that a save made
 // since the caller read the files is not missed. Calls come one at a time, on the caller's goroutine.
 //
-// match is given paths that begin with root, and must be safe for concurrent use. Tree enters no
+// match is given paths that begin with root. Tree enters no
 // hidden, vendor or node_modules directory, and follows no link to a directory other than root.
 func Tree(ctx context.Context, root string, match func(path string) bool, changed func()) {
-	pollingAndEvents.run(ctx, &tree{root: root, match: match}, nil, changed)
+	t := &tree{root: root, match: match}
+	poll(ctx, t.scan, nil, changed)
 }
 
 // tree may hold thousands of files, so it reads only those that may have changed.
@@ -36,12 +37,7 @@ type treeFile struct {
 	trusted bool      // content was read after info had stayed the same for timeResolution
 }
 
-func (t *tree) concerns(path string) bool { return t.match(path) }
-
-func (t *tree) scan(n *notifier) snapshot {
-	for path := range n.takeTouched() {
-		delete(t.known, path)
-	}
+func (t *tree) scan() snapshot {
 	state, known := snapshot{}, map[string]treeFile{}
 	// The separator makes the walk enter a root that is a link. Unreadable directories count as empty.
 	start := filepath.Clean(t.root) + string(filepath.Separator)
@@ -50,9 +46,7 @@ func (t *tree) scan(n *notifier) snapshot {
 		case err != nil:
 		case entry.IsDir() && path != start && ignored(entry.Name()):
 			return filepath.SkipDir
-		case entry.IsDir():
-			n.follow(path)
-		case t.match(path):
+		case !entry.IsDir() && t.match(path):
 			// A link to nothing, such as an editor's lock, is no file.
 			if info, err := os.Stat(path); err == nil {
 				known[path] = t.known[path].refreshed(path, info)
@@ -84,6 +78,8 @@ func (f treeFile) refreshed(path string, info fs.FileInfo) treeFile {
 	defer opened.Close()
 	age := time.Since(f.since)
 	f.content = fingerprintOf(opened)
+	// The caller reads the files itself, and may meet content that is gone again at the next scan.
+	f.content.saved = info.ModTime().UnixNano()
 	f.trusted = age > timeResolution && f.content.fault == ""
 	return f
 }

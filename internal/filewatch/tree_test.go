@@ -11,17 +11,15 @@ import (
 
 func isGo(path string) bool { return filepath.Ext(path) == ".go" }
 
-func watchTree(t *testing.T, s detection, root string) reports {
-	return start(t, func(ctx context.Context, r reports) {
-		s.run(ctx, &tree{root: root, match: isGo}, nil, func() { r <- "changed" })
-	})
+func watchTree(t *testing.T, root string) reports {
+	return start(t, func(ctx context.Context, r reports) { Tree(ctx, root, isGo, func() { r <- "changed" }) })
 }
 
 func TestTreeByPolling(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		root := filepath.Join(t.TempDir(), ".link")
 		link(t, t.TempDir(), root)
-		r := watchTree(t, pollingOnly, root)
+		r := watchTree(t, root)
 		r.once(t, "changed") // the start
 
 		ping := filepath.Join(root, "new", "deep", "ping.go")
@@ -31,10 +29,8 @@ func TestTreeByPolling(t *testing.T) {
 		write(t, ping, "the second")
 		r.once(t, "changed")
 
-		for _, save := range saves {
-			save(t, ping, "the second")
-			r.after(t, time.Second)
-		}
+		must(t, os.Chtimes(ping, time.Time{}, time.Now())) // as a save of the same content does
+		r.once(t, "changed")
 		for _, other := range []string{"notes.txt", ".git/a.go", "vendor/a.go", "new/node_modules/a.go"} {
 			write(t, filepath.Join(root, other), "other")
 		}
@@ -50,25 +46,37 @@ func TestTreeByPolling(t *testing.T) {
 	})
 }
 
-func TestTreeByEvents(t *testing.T) {
+func TestTreeFindsEveryKindOfSave(t *testing.T) {
 	for name, save := range saves {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			root := t.TempDir()
-			path := filepath.Join(root, "commands", "ping.go")
-			write(t, path, "old")
-			r := watchTree(t, eventsOnly, root)
-			r.await(t, "changed")
-			save(t, path, "new")
-			r.await(t, "changed")
+			synctest.Test(t, func(t *testing.T) {
+				root := t.TempDir()
+				path := filepath.Join(root, "commands", "ping.go")
+				write(t, path, "old")
+				r := watchTree(t, root)
+				r.after(t, time.Second, "changed")
+				save(t, path, "new")
+				r.once(t, "changed")
+			})
 		})
 	}
 }
 
-func TestTreeFindsNewDirectories(t *testing.T) {
-	root := t.TempDir()
-	r := start(t, func(ctx context.Context, r reports) { Tree(ctx, root, isGo, func() { r <- "changed" }) })
-	r.await(t, "changed")
-	write(t, filepath.Join(root, "a", "b", "ping.go"), "new")
-	r.await(t, "changed")
+func TestWatchingKeepsNoFileOpen(t *testing.T) {
+	descriptors := func() int {
+		open, err := os.ReadDir("/proc/self/fd")
+		if err != nil {
+			t.Skip("this system does not list a process's descriptors")
+		}
+		return len(open)
+	}
+	synctest.Test(t, func(t *testing.T) {
+		root := t.TempDir()
+		write(t, filepath.Join(root, "a", "ping.go"), "old")
+		before := descriptors()
+		watchTree(t, root).once(t, "changed")
+		if after := descriptors(); after > before {
+			t.Errorf("%d descriptors are open, and %d were before", after, before)
+		}
+	})
 }

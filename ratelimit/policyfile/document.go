@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"regexp"
 
 	"go.yaml.in/yaml/v3"
 
@@ -69,9 +70,16 @@ func readText(data []byte) ([]byte, *fault) {
 	return text, nil
 }
 
+// version12 matches a "%YAML 1.2" before the document, and its last digit.
+var version12 = regexp.MustCompile(`\A(?:[ \t]*(?:#.*)?\n|%TAG.*\n)*%YAML[ \t]+1\.(2)\s`)
+
 func parseYAML(text []byte) (*yaml.Node, *fault) {
 	if f := findJSONComment(text); f != nil {
 		return nil, f
+	}
+	// The parser knows only version 1.1 by name, though it reads values as 1.2 does.
+	if at := version12.FindSubmatchIndex(text); at != nil {
+		text[at[2]] = '1'
 	}
 	reader := &lineReader{text: text}
 	switch documents, err := readDocuments(reader); {

@@ -36,6 +36,11 @@ var mistakes = []struct{ text, want string }{
 	{entry("max: 1", "message: {retry} at the earliest"), `f:4: text that starts with "{" needs quotes`},
 	{entry("message: {retry}"), `f:3: commands.a.message: text that starts with "{" needs quotes`},
 	{entry("{message: Try {retry}}"), "f:3: inside braces, text with a {placeholder} needs quotes"},
+	{entry("{message: Why so fast?}"), `f:3: inside braces or brackets, text with a "?" needs quotes`},
+	{entry("{max: 1,", " message: Why? Wait}"), `f:4: inside braces or brackets, text with a "?" needs quotes`},
+	{"%YAML 1.2\ncommands: {}", `f:1: a "%YAML" line must`},
+	{"%YAML 2.0\n---\ncommands: {}", `f:1: a "%YAML" line must`},
+	{"%YAML 1.2\n---\ndefault: off", "f:3: default: cannot be off"},
 	{entry("{message: Slow down, friend}"), `f:3: commands.a: unknown key "friend" (inside braces, a value with a comma`},
 	{entry("message: Wait: soon"), `f:3: text that holds ": "`},
 	{entry("message: **Wait** a bit"), `f:3: text that starts with "*" or "&" needs quotes`},
@@ -132,6 +137,15 @@ func TestEachMistakeIsNamedOnce(t *testing.T) {
 	for _, m := range mistakes {
 		if got := problemsOf(m.text); len(got) != 1 || !strings.HasPrefix(got.Error(), m.want) {
 			t.Errorf("%q\ngot  %v\nwant %s", m.text, got, m.want)
+		}
+	}
+}
+
+func TestAFileMayNameItsVersionOfYAML(t *testing.T) {
+	for _, head := range []string{"%YAML 1.1", "%YAML 1.2", "# Limits.\r\n\r\n%YAML  1.2 # the newest\r"} {
+		config, err := Parse("f", []byte(head+"\n---\ncommands:\n  a:\n    message: Why so fast?\n"))
+		if err != nil || config.Commands["a"].Message != "Why so fast?" {
+			t.Errorf("%q gave %v and %v", head, config.Commands, err)
 		}
 	}
 }

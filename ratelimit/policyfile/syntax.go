@@ -15,9 +15,10 @@ const (
 	noBreakSpace = "\u00a0"
 	smartQuotes  = "“”„‘’‚«»"
 
-	// Two of the parser's own errors.
+	// The parser's own errors, or how they start.
 	unclosedQuote = "found unexpected end of stream"
 	missingColon  = "could not find expected ':'"
+	missingComma  = "did not find expected ','"
 
 	hasNoBreakSpace = "a no-break space stands where YAML needs a plain one, as happens in text copied from a web page (type it again)"
 	hasSmartQuotes  = `curly quotes are not quotes to YAML (use straight ones: "...")`
@@ -27,9 +28,10 @@ const (
 )
 
 var (
-	parserError   = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)$`)
-	unknownAnchor = regexp.MustCompile(`^unknown anchor '(.*)' referenced$`)
-	tabIndent     = regexp.MustCompile(`^ *(- *)?\t`)
+	parserError    = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)$`)
+	unknownAnchor  = regexp.MustCompile(`^unknown anchor '(.*)' referenced$`)
+	tabIndent      = regexp.MustCompile(`^ *(- *)?\t`)
+	questionInText = regexp.MustCompile(`[^\s\[{,] *\?`)
 	// quotedText finds whole strings and comments, in which anything may stand.
 	quotedText = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|(?:^|[\s\[{,])'[^']*'|(?:^|\s)#.*`)
 )
@@ -46,6 +48,7 @@ var commonMistakes = []commonMistake{
 	{regexp.MustCompile(`(:\s|[\[{,]|^\s*-\s|^)\s*@`), `a value that starts with "@" needs quotes, as in "@daily"`},
 	{regexp.MustCompile(`:\s+\{\w+\}`), startsWithBrace},
 	{regexp.MustCompile(`[\[{].*:\s[^\[\]{},:]*[^\s\[\]{},:]\s*\{\w+\}`), `inside braces, text with a {placeholder} needs quotes`},
+	{regexp.MustCompile(`^%YAML\s`), `a "%YAML" line must give version 1.1 or 1.2, and be followed by a line "---" (or delete it)`},
 	{regexp.MustCompile("(:\\s|^)\\s*[`%]"), "text that starts with \"`\" or \"%\" needs quotes"},
 	{regexp.MustCompile(`^\s*![^!]`), withoutPrefix},
 	{regexp.MustCompile(`(^|[:\[{,-])\s*[` + smartQuotes + `]`), hasSmartQuotes},
@@ -95,6 +98,10 @@ func explainSyntax(text []byte, err error) *fault {
 	// Inside braces tabs are fine, so they are blamed only where the parser refuses a character.
 	if strings.Contains(problem, "character") && tabIndent.Match(text[len(dropLastLine(text)):]) {
 		return &fault{lastLine(text), "the line is indented with a tab, and YAML allows only spaces"}
+	}
+	// The parser ends plain text at a "?" inside brackets, which may have opened on an earlier line.
+	if strings.HasPrefix(problem, missingComma) && questionInText.Match(withoutQuoted(text[len(dropLastLine(text)):])) {
+		return &fault{lastLine(text), `inside braces or brackets, text with a "?" needs quotes`}
 	}
 	// A line that YAML misreads may cause an error only on the next that is not a comment.
 	for _, upTo := range [][]byte{text, dropTrailingComments(dropLastLine(text))} {
@@ -161,11 +168,15 @@ func commonMistakeIn(line []byte) string {
 	if len(line) > longest {
 		return ""
 	}
-	bare := quotedText.ReplaceAll(bytes.TrimRight(line, "\n"), []byte(` "" `))
+	bare := withoutQuoted(line)
 	for _, mistake := range commonMistakes {
 		if mistake.pattern.Match(bare) {
 			return mistake.message
 		}
 	}
 	return ""
+}
+
+func withoutQuoted(line []byte) []byte {
+	return quotedText.ReplaceAll(bytes.TrimRight(line, "\n"), []byte(` "" `))
 }

@@ -9,11 +9,14 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/breather/breather/cmd/internal/simulate"
 	"github.com/breather/breather/internal/annotation"
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit"
+	"github.com/breather/breather/ratelimit/store/memstore"
 )
 
 type check struct{ dirs []string }
@@ -34,7 +37,7 @@ func (c *check) run(_ context.Context, files []string, std Streams) error {
 	if len(files) == 0 {
 		return usageError("FILE is missing")
 	}
-	funcs, err := readAnnotations(c.dirs)
+	funcs, err := readAnnotations(c.dirs, std.Err)
 	if err != nil {
 		return err
 	}
@@ -45,12 +48,13 @@ func (c *check) run(_ context.Context, files []string, std Streams) error {
 			mistakes = append(mistakes, err)
 			continue
 		}
-		for _, warning := range p.Config.Warnings(p.Declared) {
+		for _, warning := range located(p.Config.Warnings(p.Declared), funcs) {
 			warning.Position = cmp.Or(warning.Position, file) + ": warning"
 			fmt.Fprintln(std.Err, simulate.Printable(warning.String()))
 		}
 		if len(c.dirs) > 0 {
 			warnOfUnmatched(std.Err, p.Config, funcs)
+			mistakes = append(mistakes, warnOfUnknownOptions(std.Err, p, funcs))
 		}
 		fmt.Fprintf(std.Out, "%s: ok\n", file)
 	}
@@ -68,9 +72,37 @@ func warnOfUnmatched(w io.Writer, config ratelimit.Config, funcs []annotation.Fu
 	}
 	paths := slices.Sorted(maps.Keys(known))
 	for _, entry := range slices.Sorted(maps.Keys(config.Commands)) {
-		if !known[cmdpath.Normalize(entry)] {
+		path := cmdpath.Normalize(entry)
+		// A "for" may name a group, whose subcommands no annotation lists.
+		underFor := slices.ContainsFunc(funcs, func(f annotation.Func) bool { return f.For && cmdpath.Covers(f.Path, path) })
+		if !known[path] && !underFor {
 			field := "commands." + entry
 			fmt.Fprintf(w, "%s: warning: %s matches no annotated command%s\n", config.Source.Locate(field), simulate.Printable(field), didYouMean(entry, paths))
 		}
 	}
+}
+
+// warnOfUnknownOptions lists the options that the file splits a limit by, and that the annotated command lacks.
+func warnOfUnknownOptions(w io.Writer, p simulate.Policies, funcs []annotation.Func) error {
+	memory := memstore.New(memstore.Options{})
+	defer memory.Close()
+	engine, err := ratelimit.New(p.Options(memory))
+	if err != nil {
+		return err
+	}
+	defer engine.Close()
+	for _, f := range funcs {
+		if f.Command == nil {
+			continue
+		}
+		names, known := f.Command.OptionNames()
+		for _, name := range engine.SplitOptions(f.Path) {
+			inAnnotation := strings.Contains(strings.ToLower(f.Limit), "option:"+name) // that has its own warning
+			if known && !inAnnotation && !slices.Contains(names, name) {
+				fmt.Fprintf(w, "%s: warning: %s, at %s, has no option %s%s, so all its calls count as one value\n",
+					p.Config.Source.Locate("commands."+f.Path+".by"), f.Path, annotation.Where(f.At), suggest.Quote(name), suggest.Hint(name, names))
+			}
+		}
+	}
+	return nil
 }

@@ -45,6 +45,32 @@ bypass: {roles: [666]}`,
 	"trace.jsonl":  call + call,
 	"paid.jsonl":   `{"at": 0, "command": "shop", "user": "1", "guild": "2", "roles": ["sku:77"]}`,
 	"broken.json":  call + "{}",
+	"daily.yaml":   "limiters: {heavy: 1/1h}\ncommands:\n  daily: {max: 2}\n  daily claim: 1/1h\n  rob:\n    by: option:tagret",
+	"_own/daily.go": `package main
+
+import "github.com/breather/breather/bot"
+
+//breather:for daily
+//breather:limit use heavy per member
+func daily() {}
+
+//breather:command rob
+//breather:option target user
+//breather:limit 1.000/1h
+func rob(c *bot.Context) error { return nil }
+
+//breather:limit 1/1h
+func forgot(c *bot.Context) error { return nil }
+`,
+	"_typo/rob.go": `package main
+
+import "github.com/breather/breather/bot"
+
+//breather:command rob
+//breather:option target user
+//breather:limit 1/1h by option:tagret
+func rob(c *bot.Context) error { return nil }
+`,
 	"bot/ask.go": `package main
 
 import "github.com/breather/breather/bot"
@@ -84,6 +110,14 @@ func TestCommandLines(t *testing.T) {
 		{"check over.yaml", 1, "", "^over.yaml:2: commands.ask.burst"},
 		{"check over.yaml -src ./... -src bot", 0, "ok", `^over.yaml:3: warning: commands.aks matches no annotated command \(did you mean "ask"\?\)\n$`},
 		{"check over.yaml -src nowhere", 1, "", "nowhere"},
+		{"check queued.yaml -src .", 0, "ok", `^warning: -src \. has no annotations`},
+		{"check queued.yaml -src _own", 1, "", `\n_own.daily.go:6: daily.use: unknown limiter "heavy"`},
+		{"check daily.yaml -src _own", 0, "ok", `^_own.daily.go:14: warning: forgot looks like a handler.*\n_own.daily.go:11: warning: rob.limit: "1.000" can mean.*\n` +
+			`daily.yaml:6: warning: rob, at _own.daily.go:9, has no option "tagret" \(did you mean "target"\?\).*\n$`},
+		{"check daily.yaml -src _typo", 1, "", `^_typo.rob.go:7: rob has no option "tagret" \(did you mean "target"\?\)\n$`},
+		{"gen _typo", 1, "", `^_typo.rob.go:7: rob has no option "tagret" \(did you mean "target"\?\)\n$`},
+		{"gen _own", 0, "^wrote", `^_own.daily.go:14: warning: forgot looks like a handler.*//breather:command NAME.*//breather:for NAME.*\n$`},
+		{"explain -policy daily.yaml -src _own daily", 0, `(?s)max +2 +file.*scope +member +code`, "forgot"},
 
 		{"explain shop", 2, "", "-policy FILE is missing"},
 		{"explain -policy limits.yaml", 2, "", "COMMAND is missing"},

@@ -47,7 +47,7 @@ func (e *explain) run(ctx context.Context, words []string, std Streams) error {
 			return usageError(fmt.Sprintf("-role takes one role's ID, or tier:NAME or sku:ID, not %q", role))
 		}
 	}
-	policies, err := e.load()
+	policies, err := e.load(std.Err)
 	if err != nil {
 		return err
 	}

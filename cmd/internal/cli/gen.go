@@ -14,7 +14,8 @@ func (*generation) usage() string {
 	return `usage: breather gen [-check] [DIR...]
 
 Writes ` + annotation.GeneratedFile + ` from the //breather: annotations in each DIR, which
-defaults to the current one. DIR/... includes the packages under DIR.
+defaults to the current one. DIR/... includes the packages under DIR, and
+the modules there that a go.work uses.
 
   -check   write nothing, and fail if a generated file is not up to date
 `
@@ -25,6 +26,11 @@ func (g *generation) define(flags *flag.FlagSet) { flags.BoolVar(&g.check, "chec
 func (g *generation) run(_ context.Context, patterns []string, std Streams) error {
 	if len(patterns) == 0 {
 		patterns = []string{"."}
+	}
+	// The generator reads the packages again, and reports their mistakes.
+	dirs, _ := annotation.Expand(patterns)
+	for _, dir := range dirs {
+		_, _ = readPackage(dir, std.Err)
 	}
 	if g.check {
 		return gen.Check(patterns)

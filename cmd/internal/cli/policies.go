@@ -3,6 +3,9 @@ package cli
 import (
 	"errors"
 	"flag"
+	"fmt"
+	"io"
+	"strings"
 
 	"github.com/breather/breather/cmd/internal/simulate"
 	"github.com/breather/breather/exemptions"
@@ -26,11 +29,11 @@ func (p *policyFlags) define(flags *flag.FlagSet) {
 	repeated(flags, "src", &p.dirs)
 }
 
-func (p *policyFlags) load() (simulate.Policies, error) {
+func (p *policyFlags) load(warnings io.Writer) (simulate.Policies, error) {
 	if p.file == "" {
 		return simulate.Policies{}, usageError("-policy FILE is missing")
 	}
-	funcs, err := readAnnotations(p.dirs)
+	funcs, err := readAnnotations(p.dirs, warnings)
 	if err != nil {
 		return simulate.Policies{}, err
 	}
@@ -53,25 +56,46 @@ func loadPolicies(file string, funcs []annotation.Func) (p simulate.Policies, er
 	if p.Config.Source.Locate == nil {
 		return p, err
 	}
-	return p, p.Config.Check(p.Declared)
+	err = p.Config.Check(p.Declared)
+	if problems, ok := errors.AsType[ratelimit.Problems](err); ok {
+		return p, located(problems, funcs)
+	}
+	return p, err
 }
 
-func readAnnotations(patterns []string) (funcs []annotation.Func, err error) {
+// located gives each problem in a declared policy the position of its annotation.
+func located(problems ratelimit.Problems, funcs []annotation.Func) ratelimit.Problems {
+	for i, problem := range problems {
+		if problem.Position == "" {
+			problems[i].Position = annotation.Locate(funcs, problem.Field)
+		}
+	}
+	return problems
+}
+
+// readAnnotations returns the annotated functions of one program, and prints any warnings.
+func readAnnotations(patterns []string, warnings io.Writer) (funcs []annotation.Func, err error) {
 	dirs, err := annotation.Expand(patterns)
 	for _, dir := range dirs {
-		found, mistakes := readPackage(dir)
+		found, mistakes := readPackage(dir, warnings)
 		funcs = append(funcs, found...)
 		err = errors.Join(err, mistakes)
+	}
+	if err == nil && len(patterns) > 0 && len(funcs) == 0 {
+		fmt.Fprintf(warnings, "warning: -src %s has no annotations (DIR/... includes the packages under DIR)\n", strings.Join(patterns, " "))
 	}
 	return funcs, errors.Join(err, annotation.Clashes(funcs).Err())
 }
 
-func readPackage(dir string) ([]annotation.Func, error) {
+func readPackage(dir string, warnings io.Writer) ([]annotation.Func, error) {
 	source, err := annotation.Load(dir)
 	if err != nil {
 		return nil, err
 	}
 	pkg, problems := annotation.Parse(source, ratelimit.Parse, exemptions.ParsePermission)
+	for _, warning := range pkg.Warnings {
+		fmt.Fprintln(warnings, warning.AsWarning())
+	}
 	if len(problems) > 0 {
 		return nil, problems.Err()
 	}

@@ -58,7 +58,7 @@ func (s *simulation) run(ctx context.Context, args []string, std Streams) error 
 	if len(args) > 1 {
 		return usageError(fmt.Sprintf("it takes one TRACE, not %d", len(args)))
 	}
-	policies, err := s.load()
+	policies, err := s.load(std.Err)
 	if err != nil {
 		return err
 	}

@@ -26,6 +26,21 @@ func (f *file) commands(handlers []annotation.Func) {
 	}
 }
 
+// declareLimits writes the function that declares the limits of the "for" annotations.
+func (f *file) declareLimits(funcs []annotation.Func) {
+	if len(funcs) == 0 {
+		return
+	}
+	f.declare("DeclareLimits", funcs[0])
+	f.printf("// DeclareLimits declares the limits of the commands that the package's annotations name\n")
+	f.printf("// with \"for\". Call it before b.Start, which reports any mistake in them.\n")
+	f.printf("func DeclareLimits(b *%s.Bot) {\n", f.use(annotation.BotPath))
+	for _, fn := range funcs {
+		f.printf("b.Limit(%q, %q) // %s\n", fn.Path, fn.Limit, fn.Name())
+	}
+	f.printf("}\n\n")
+}
+
 func (f *file) commandList(handlers []annotation.Func) {
 	// A pointer receiver is preferred, because a pointer has the value's methods too.
 	model := handlers[max(slices.IndexFunc(handlers, hasPointerReceiver), 0)]
@@ -73,13 +88,8 @@ func (f *file) command(fn annotation.Func, handler string) {
 	if c.Text {
 		f.printf("Text: true,\n")
 	}
-	if len(c.Aliases) > 0 {
-		quoted := make([]string, len(c.Aliases))
-		for i, alias := range c.Aliases {
-			quoted[i] = strconv.Quote(alias)
-		}
-		f.printf("Aliases: []string{%s},\n", strings.Join(quoted, ", "))
-	}
+	f.stringList("Aliases", c.Aliases)
+	f.stringList("Components", c.Components)
 	if c.GuildOnly {
 		f.printf("GuildOnly: true,\n")
 	}
@@ -95,6 +105,17 @@ func (f *file) command(fn annotation.Func, handler string) {
 		f.printf("},\n")
 	}
 	f.printf("},\n")
+}
+
+func (f *file) stringList(field string, items []string) {
+	if len(items) == 0 {
+		return
+	}
+	quoted := make([]string, len(items))
+	for i, item := range items {
+		quoted[i] = strconv.Quote(item)
+	}
+	f.printf("%s: []string{%s},\n", field, commas(quoted))
 }
 
 func (f *file) translations(field string, byLocale map[string]string) {

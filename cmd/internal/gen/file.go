@@ -36,8 +36,12 @@ type file struct {
 // The error lists the known problems, and any more that render finds.
 func render(pkg *annotation.Package, known annotation.Problems) ([]byte, error) {
 	f := &file{pkg: pkg, problems: known, imports: map[string]string{}, shadows: names{}}
-	var handlers, wrapped []annotation.Func
+	var handlers, limitsFor, wrapped []annotation.Func
 	for _, fn := range pkg.Funcs {
+		if fn.For {
+			limitsFor = append(limitsFor, fn)
+			continue
+		}
 		f.shadows.add(outerNames(fn.Decl)...)
 		if fn.Command != nil {
 			handlers = append(handlers, fn)
@@ -46,6 +50,7 @@ func render(pkg *annotation.Package, known annotation.Problems) ([]byte, error) 
 		}
 	}
 	f.commands(handlers)
+	f.declareLimits(limitsFor)
 	f.wrappers(wrapped)
 	if err := f.problems.Err(); err != nil || len(pkg.Funcs) == 0 {
 		return nil, err
