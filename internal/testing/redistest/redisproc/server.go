@@ -4,6 +4,7 @@ package redisproc
 
 import (
 	"bufio"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -32,6 +33,7 @@ func Installed() bool {
 
 // A Server is one process. Its methods are not for concurrent use.
 type Server struct {
+	setup   Setup
 	port    int
 	dir     string
 	args    []string
@@ -39,16 +41,28 @@ type Server struct {
 	exited  chan struct{}
 }
 
+// A Setup is what the servers of one group have in common. The zero value is without TLS.
+type Setup struct {
+	// Certificate is a PEM file with a self-signed certificate and its key. The servers then speak only TLS.
+	Certificate string
+	// Roots holds that certificate, and Host is the name in it.
+	Roots *x509.CertPool
+	Host  string
+}
+
 // Start runs a server that saves nothing unless it is told to. The arguments
 // go on its command line.
-func Start(args ...string) (*Server, error) { return start(`save ""`, args) }
+func Start(args ...string) (*Server, error) { return Setup{}.Start(args...) }
 
-func start(config string, args []string) (*Server, error) {
+// Start is [Start] with this setup.
+func (setup Setup) Start(args ...string) (*Server, error) { return setup.start(`save ""`, args) }
+
+func (setup Setup) start(config string, args []string) (*Server, error) {
 	dir, err := os.MkdirTemp("", "redis")
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{dir: dir, args: args}
+	s := &Server{setup: setup, dir: dir, args: args}
 	for range 5 {
 		// A port below the ephemeral range stays free across a restart, and so
 		// does the Cluster bus, 10000 above it. If it is taken, Redis exits.
@@ -69,12 +83,24 @@ func (s *Server) configFile() string { return filepath.Join(s.dir, "redis.conf")
 // Addr is the server's host and port.
 func (s *Server) Addr() string { return net.JoinHostPort(host, strconv.Itoa(s.port)) }
 
+func (s *Server) portArgs() []string {
+	port, file := strconv.Itoa(s.port), s.setup.Certificate
+	if file == "" {
+		return []string{"--port", port}
+	}
+	return []string{
+		"--port", "0", "--tls-port", port, "--tls-cert-file", file, "--tls-key-file", file, "--tls-ca-cert-file", file,
+		"--tls-auth-clients", "no", "--tls-cluster", "yes", "--tls-replication", "yes",
+	}
+}
+
 // Restart kills the server if it runs, and starts it at the same address. It
 // comes back empty, unless it was told to SAVE.
 func (s *Server) Restart() error {
 	s.Kill()
 	args := append([]string{s.configFile()}, s.args...)
-	cmd := exec.Command(program, append(args, "--bind", host, "--port", strconv.Itoa(s.port), "--dir", s.dir)...)
+	args = append(args, s.portArgs()...)
+	cmd := exec.Command(program, append(args, "--bind", host, "--dir", s.dir)...)
 	dieWithParent(cmd)
 	started := make(chan error)
 	ready := make(chan error, 1)

@@ -2,6 +2,7 @@ package redisproc
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"strconv"
 	"strings"
@@ -16,7 +17,10 @@ type Cluster struct {
 }
 
 // StartCluster returns once every master serves its slots.
-func StartCluster() (_ *Cluster, err error) {
+func StartCluster() (*Cluster, error) { return Setup{}.StartCluster() }
+
+// StartCluster is [StartCluster] with this setup.
+func (setup Setup) StartCluster() (_ *Cluster, err error) {
 	const masters, slots = 3, 16384
 	c := &Cluster{}
 	defer func() {
@@ -25,7 +29,7 @@ func StartCluster() (_ *Cluster, err error) {
 		}
 	}()
 	for i := range masters {
-		s, err := Start("--cluster-enabled", "yes")
+		s, err := setup.Start("--cluster-enabled", "yes")
 		if err != nil {
 			return nil, err
 		}
@@ -75,40 +79,71 @@ const MasterName = "main"
 // Kill the master and the replica takes over within a few seconds.
 type Sentinel struct {
 	Master, Replica, Watcher *Server
+	// Others are the processes from [Sentinel.AddWatchers].
+	Others []*Server
 }
 
 // StartSentinel returns once a failover is possible.
-func StartSentinel() (_ *Sentinel, err error) {
+func StartSentinel() (*Sentinel, error) { return Setup{}.StartSentinel() }
+
+// StartSentinel is [StartSentinel] with this setup.
+func (setup Setup) StartSentinel() (_ *Sentinel, err error) {
 	s := &Sentinel{}
 	defer func() {
 		if err != nil {
 			s.Close()
 		}
 	}()
-	if s.Master, err = Start("--repl-diskless-sync", "no"); err != nil {
+	if s.Master, err = setup.Start("--repl-diskless-sync", "no"); err != nil {
 		return nil, err
 	}
-	if s.Replica, err = Start("--replicaof", host, strconv.Itoa(s.Master.port)); err != nil {
+	if s.Replica, err = setup.Start("--replicaof", host, strconv.Itoa(s.Master.port)); err != nil {
 		return nil, err
 	}
 	if err = s.Replica.await("master_link_status:up", "info", "replication"); err != nil {
 		return nil, err
 	}
-	config := fmt.Sprintf(`sentinel monitor %[1]s %[2]s %[3]d 1
-sentinel down-after-milliseconds %[1]s 2000
-sentinel failover-timeout %[1]s 3000`, MasterName, host, s.Master.port)
-	if s.Watcher, err = start(config, []string{"--sentinel"}); err != nil {
-		return nil, err
-	}
-	if err = s.Watcher.await("master-link-status ok", "sentinel", "slaves", MasterName); err != nil {
+	if s.Watcher, err = s.startWatcher(); err != nil {
 		return nil, err
 	}
 	return s, nil
 }
 
+func (s *Sentinel) startWatcher() (*Server, error) {
+	config := fmt.Sprintf(`sentinel monitor %[1]s %[2]s %[3]d 1
+sentinel down-after-milliseconds %[1]s 2000
+sentinel failover-timeout %[1]s 3000`, MasterName, host, s.Master.port)
+	watcher, err := s.Master.setup.start(config, []string{"--sentinel"})
+	if err != nil {
+		return nil, err
+	}
+	if err := watcher.await("master-link-status ok", "sentinel", "slaves", MasterName); err != nil {
+		watcher.Close()
+		return nil, err
+	}
+	return watcher, nil
+}
+
+// AddWatchers starts more Sentinel processes, and returns once they all know each other.
+func (s *Sentinel) AddWatchers(n int) error {
+	for range n {
+		watcher, err := s.startWatcher()
+		if err != nil {
+			return err
+		}
+		s.Others = append(s.Others, watcher)
+	}
+	for _, watcher := range append([]*Server{s.Watcher}, s.Others...) {
+		if err := watcher.await(fmt.Sprint("num-other-sentinels ", len(s.Others)), "sentinel", "master", MasterName); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // Close ends every process.
 func (s *Sentinel) Close() {
-	for _, server := range []*Server{s.Watcher, s.Replica, s.Master} {
+	for _, server := range append([]*Server{s.Watcher, s.Replica, s.Master}, s.Others...) {
 		if server != nil {
 			server.Close()
 		}
@@ -116,7 +151,11 @@ func (s *Sentinel) Close() {
 }
 
 func (s *Server) do(command ...any) (any, error) {
-	client := redis.NewClient(&redis.Options{Addr: s.Addr(), Protocol: 2})
+	opts := &redis.Options{Addr: s.Addr(), Protocol: 2}
+	if s.setup.Certificate != "" {
+		opts.TLSConfig = &tls.Config{RootCAs: s.setup.Roots, ServerName: s.setup.Host}
+	}
+	client := redis.NewClient(opts)
 	defer client.Close()
 	return client.Do(context.Background(), command...).Result()
 }
