@@ -23,7 +23,17 @@ func IsTemporary(err error) bool {
 	// At a failover go-redis closes connections that are in use, and reports that
 	// with the same error as a client that its owner has closed.
 	closed := errors.Is(err, redis.ErrClosed) || errors.Is(err, net.ErrClosed)
-	return closed || IsSlotMoving(err) || hasPrefix(err, "LOADING", "BUSY", "READONLY", "MASTERDOWN", "CLUSTERDOWN", "max number of clients")
+	return closed || IsSlotMoving(err) || LacksReplicas(err) ||
+		hasPrefix(err, "LOADING", "BUSY", "READONLY", "MASTERDOWN", "CLUSTERDOWN", "max number of clients")
+}
+
+// IsBusy reports whether Redis refused one command or connection while it serves others.
+func IsBusy(err error) bool { return hasPrefix(err, "TRYAGAIN", "max number of clients") }
+
+// LacksReplicas reports whether Redis refused a write under min-replicas-to-write, as a
+// new master does until its replicas have connected. A script's error has other words first.
+func LacksReplicas(err error) bool {
+	return err != nil && strings.Contains(err.Error(), "NOREPLICAS Not enough")
 }
 
 func hasPrefix(err error, prefixes ...string) bool {
@@ -36,7 +46,7 @@ func WithFix(err error) error {
 	if err == nil {
 		return nil
 	}
-	if fix := fixFor(err.Error()); fix != "" {
+	if fix := fixFor(err.Error()); fix != "" && !strings.Contains(err.Error(), fix) {
 		return fmt.Errorf("%w (%s)", err, fix)
 	}
 	return err
@@ -61,6 +71,10 @@ func fixFor(message string) string {
 		return "check the Redis user and password"
 	case says("OOM command"):
 		return "Redis is full; raise maxmemory"
+	case says("NOREPLICAS"):
+		return "this master has fewer replicas than min-replicas-to-write; bring them back, or lower that setting"
+	case says("MISCONF"):
+		return "Redis cannot save to its disk; its log says why"
 	case says("READONLY"):
 		return "this Redis is a replica; connect to the master"
 	default:

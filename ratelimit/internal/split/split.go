@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/breather/breather/ratelimit/internal/transaction"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -30,6 +31,9 @@ type Part struct {
 	Counters []int
 	// Lease marks the part that holds the request's lease.
 	Lease bool
+	// FailsAlone means that if this place is down and the call runs all the same,
+	// the parts before it keep their charges.
+	FailsAlone bool
 }
 
 // Decide answers req by asking the parts in order. Put first the part that is
@@ -49,6 +53,12 @@ func Decide(ctx context.Context, req *store.Request, parts []Part) error {
 	if req.Mode == store.Take {
 		if asked, err = r.take(ctx); err == nil && req.Verdict == store.Allowed {
 			return nil
+		}
+		if err != nil && r.mayRunWithout(ctx, asked-1, err) {
+			return r.finishWithout(ctx, asked-1, err)
+		}
+		if err != nil {
+			err = r.giveUp(ctx, asked-1, err)
 		}
 	}
 	// The parts are read even after an error. An error may let the call run, which
@@ -96,16 +106,12 @@ func newAttempt(req *store.Request, parts []Part) attempt {
 }
 
 // take charges one part after another until one denies or fails, and returns how
-// many it asked. It records no violation, because a denial is not a violation if
-// a later part holds a penalty.
+// many it asked. After an error the earlier parts are still charged. It records no
+// violation, because a denial is not a violation if a later part holds a penalty.
 func (r attempt) take(ctx context.Context) (int, error) {
 	for i := range r.parts {
 		err := r.ask(ctx, i, store.Take, store.Forever)
 		if err != nil {
-			if stuck := r.rollBack(ctx, i); stuck != nil {
-				// Only its text is kept, because the kind of the error decides whether the call runs.
-				err = fmt.Errorf("%w; giving back an earlier charge: %s", err, stuck.Error())
-			}
 			return i + 1, err
 		}
 		if r.req.Verdict != store.Allowed {
@@ -115,6 +121,43 @@ func (r attempt) take(ctx context.Context) (int, error) {
 		}
 	}
 	return len(r.parts), nil
+}
+
+// giveUp undoes the parts before the one that failed, and returns the call's error.
+func (r attempt) giveUp(ctx context.Context, failed int, err error) error {
+	if stuck := r.rollBack(ctx, failed); stuck != nil {
+		// Only its text is kept, because the kind of the error decides whether the call runs.
+		return fmt.Errorf("%w; giving back an earlier charge: %s", err, stuck.Error())
+	}
+	return err
+}
+
+// mayRunWithout reports whether a part's error is an outage that the call runs through.
+// A call that would wait in a queue may be asked about again, so it must hold no charge.
+func (r attempt) mayRunWithout(ctx context.Context, failed int, err error) bool {
+	return r.parts[failed].FailsAlone && !r.req.Strict && r.req.Patience == 0 &&
+		ctx.Err() == nil && !transaction.Marked(ctx) && !errors.Is(err, store.ErrBusy)
+}
+
+// finishWithout keeps the charges made before the part that failed, unless a later
+// part stops the call. It frees their lease, which the caller will not know of.
+func (r attempt) finishWithout(ctx context.Context, failed int, err error) error {
+	for i := failed + 1; i < len(r.parts); i++ {
+		err = graver(err, r.ask(ctx, i, store.Peek, 0))
+	}
+	switch {
+	case r.req.Verdict != store.Allowed:
+		_ = r.rollBack(ctx, failed) // the denial stands, as in take
+		return nil
+	case !r.mayRunWithout(ctx, failed, err):
+		return r.giveUp(ctx, failed, err)
+	}
+	for _, part := range r.parts[:failed] {
+		if part.Lease {
+			_ = part.Place.Release(ctx, *r.req.Lease) // if this fails, the lease expires
+		}
+	}
+	return err
 }
 
 // rollBack undoes the first n parts, even if the caller has stopped waiting.

@@ -34,10 +34,14 @@ type call struct {
 	// result at followUntil.
 	runBy, followUntil time.Time
 
-	queue  *nodeQueue
-	state  atomic.Uint32
-	done   chan struct{}
-	answer answer
+	queue *nodeQueue
+	state atomic.Uint32
+	// late means that the budget had run out before the call was sent.
+	late bool
+	// refused means that Redis has said that it cannot run the call for now.
+	refused atomic.Bool
+	done    chan struct{}
+	answer  answer
 }
 
 // The states of a call. It leaves pending only once.
@@ -45,6 +49,8 @@ const (
 	pending uint32 = iota
 	answered
 	timedOut
+	// overtaken is a call that timed out while its node answered later ones.
+	overtaken
 	canceled
 )
 
@@ -152,6 +158,7 @@ func (s *Store) send(ctx context.Context, b budget, c *call) (err error) {
 	if c.queue.sendDirect(c, b) {
 		return nil
 	}
+	c.late = !time.Now().Before(b.ends)
 	return c.queue.enqueue(c)
 }
 
@@ -173,10 +180,28 @@ func (s *Store) await(ctx context.Context, b budget, c *call) error {
 			state = canceled
 		}
 	}
+	cause := c.queue.latestError()
+	if state == timedOut && !c.late && c.queue.answeredSince(c.started) && !c.refused.Load() && !isRefusal(cause) {
+		state = overtaken
+	}
 	if !c.state.CompareAndSwap(pending, state) {
 		return c.answer.err
 	}
-	return s.noAnswerError(ctx, c.queue.latestError())
+	if state == timedOut && !c.late {
+		c.queue.missed.Store(c.queue.instant(c.started))
+	}
+	err := s.noAnswerError(ctx, cause)
+	if state == overtaken {
+		return fmt.Errorf("%w, though it answers others: %w", err, store.ErrBusy)
+	}
+	return err
+}
+
+// A silenceError is a budget that ran out with no answer and no error.
+type silenceError time.Duration
+
+func (e silenceError) Error() string {
+	return fmt.Sprintf("redisstore: no answer from Redis within %v", time.Duration(e))
 }
 
 // noAnswerError explains why an operation ended without an answer.
@@ -192,7 +217,7 @@ func (s *Store) noAnswerError(ctx context.Context, cause error) error {
 	case cause != nil:
 		return fmt.Errorf("redisstore: no answer from Redis within %v: %w", s.timeout, rediserr.WithFix(cause))
 	default:
-		return fmt.Errorf("redisstore: no answer from Redis within %v", s.timeout)
+		return silenceError(s.timeout)
 	}
 }
 
@@ -207,6 +232,9 @@ func (s *Store) complete(c *call, a answer) {
 			return
 		}
 	}
+	if rediserr.LacksReplicas(a.err) && s.sendAgainSoon(c, a.err) {
+		return
+	}
 	c.answer = a
 	if c.charged() || a.status == statusViolated || c.kind.changesCounters() {
 		s.denials.invalidate(c.keys)
@@ -219,8 +247,21 @@ func (s *Store) complete(c *call, a answer) {
 	}
 }
 
+// sendAgainSoon repeats a call whose first write Redis has refused, and reports whether there is time for that.
+func (s *Store) sendAgainSoon(c *call, refusal error) bool {
+	pause := retryPause(c.started) + time.Millisecond
+	if time.Until(c.runBy) < 2*pause {
+		return false
+	}
+	c.refused.Store(true)
+	c.queue.lastError.Store(&refusal)
+	time.AfterFunc(pause, func() { s.complete(c, answer{status: statusAskAgain}) })
+	return true
+}
+
 // undo gives back what a call took after its caller had given up. A call that
-// merely timed out keeps its charge unless it is strict, because it then runs.
+// merely timed out keeps its charge unless it is strict, because it then runs. One that
+// was overtaken does not run.
 func (s *Store) undo(c *call) {
 	// The budget is zero, so the release and the refund are sent without waiting for a reply.
 	now := time.Now()
@@ -228,7 +269,7 @@ func (s *Store) undo(c *call) {
 	if req.Lease != nil {
 		_ = b.Release(s.ctx, *req.Lease)
 	}
-	if req.Strict || c.state.Load() == canceled {
+	if req.Strict || c.state.Load() != timedOut {
 		if c.writeAnswer(&req) == nil {
 			_ = b.Refund(s.ctx, req.Counters)
 		}

@@ -1,9 +1,9 @@
 package redisstore
 
 import (
+	"cmp"
 	"context"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/redis/go-redis/v9"
@@ -19,43 +19,79 @@ type clusterClient interface {
 	ReloadState(ctx context.Context)
 }
 
+// NodeOf returns the address of the Cluster master that holds the key, so that package
+// fallback can tell a lost node from the others. It does not wait for Redis. The address is
+// empty without Cluster, and while the master is unknown.
+func (s *Store) NodeOf(key store.Key) string {
+	if s.cluster == nil || !s.knowsSlots.Load() {
+		return ""
+	}
+	return s.addrOf(nameOf(counterMarker, &key))
+}
+
+// addrOf is empty for a slot with no master. The client must know the slots.
+func (s *Store) addrOf(name string) string {
+	node, err := s.cluster.MasterForKey(s.ctx, name)
+	if err != nil {
+		return ""
+	}
+	return node.Options().Addr
+}
+
 // queueFor returns the queue for the node that holds the key. The client still
 // routes each command, so a stale choice costs only speed.
 func (s *Store) queueFor(ctx context.Context, b budget, name string) (*nodeQueue, error) {
 	if s.cluster == nil {
 		return s.singleQueue, nil
 	}
-	find := func(ctx context.Context) (*redis.Client, error) { return s.cluster.MasterForKey(ctx, name) }
 	if !s.knowsSlots.Load() {
 		// The client asks Redis only the first time.
-		if _, err := retryUntil(ctx, s, b.ends, find); err != nil {
+		find := func(ctx context.Context) (*redis.Client, error) { return s.cluster.MasterForKey(ctx, name) }
+		if _, err := retryUntil(ctx, s.general, b.ends, forRead, find); err != nil {
 			return nil, err
 		}
 		s.knowsSlots.Store(true)
 	}
-	var addr string // stays empty for a slot with no master, whose calls share a queue
-	if node, err := find(ctx); err == nil {
-		addr = node.Options().Addr
-	}
-	queue, ok := s.queues.Load(addr)
-	if !ok {
-		queue, _ = s.queues.LoadOrStore(addr, sync.OnceValue(s.newNodeQueue))
-	}
-	return queue.(func() *nodeQueue)(), nil
+	return s.queueAt(s.addrOf(name)), nil
 }
 
-// masters returns a client for each node that holds keys.
-func (s *Store) masters(ctx context.Context) ([]redis.Cmdable, error) {
-	if s.cluster == nil {
-		return []redis.Cmdable{s.client}, nil
+func (s *Store) queueAt(addr string) *nodeQueue {
+	queue, ok := s.queues.Load(addr)
+	if !ok {
+		queue, _ = s.queues.LoadOrStore(addr, sync.OnceValue(func() *nodeQueue { return s.newNodeQueue(s.newLink()) }))
 	}
-	return retryUntil(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) ([]redis.Cmdable, error) {
+	return queue.(func() *nodeQueue)()
+}
+
+// queryKey is [query] for the node that holds a key.
+func queryKey[T any](ctx context.Context, s *Store, name string, ask attempt[T]) (T, error) {
+	queue, err := s.queueFor(ctx, s.newBudget(ctx), name)
+	if err != nil {
+		var nothing T
+		return nothing, err
+	}
+	return query(ctx, queue.link, ask)
+}
+
+// A master is a node that holds keys. Its address is empty without Cluster.
+type master struct {
+	client redis.Cmdable
+	link   *link
+	addr   string
+}
+
+func (s *Store) masters(ctx context.Context) ([]master, error) {
+	if s.cluster == nil {
+		return []master{{client: s.client, link: s.general}}, nil
+	}
+	return query(ctx, s.general, func(ctx context.Context) ([]master, error) {
 		var mu sync.Mutex
-		var masters []redis.Cmdable
-		err := s.cluster.ForEachMaster(ctx, func(_ context.Context, master *redis.Client) error {
+		var masters []master
+		err := s.cluster.ForEachMaster(ctx, func(_ context.Context, node *redis.Client) error {
+			addr := node.Options().Addr
 			mu.Lock()
 			defer mu.Unlock()
-			masters = append(masters, master)
+			masters = append(masters, master{client: node, link: s.queueAt(addr).link, addr: addr})
 			return nil
 		})
 		return masters, err
@@ -91,27 +127,32 @@ func (s *Store) spansSlots(c *call) bool {
 }
 
 // parts divides a request by slot, with the part that the fewest callers share first.
+// Parts on a silent node come last, because they may use up the budget.
 func (b budgetedStore) parts(req *store.Request) []split.Part {
 	type member struct {
 		name    string
 		counter int // len(req.Counters) for the lease
+		rank    split.Breadth
 	}
 	var members []member
+	add := func(marker string, key store.Key, counter int) {
+		m := member{nameOf(marker, &key), counter, split.BreadthOf(key.Subject)}
+		if b.store.knowsSlots.Load() && b.store.queueAt(b.store.addrOf(m.name)).silent() {
+			m.rank += split.Everyone + 1
+		}
+		members = append(members, m)
+	}
 	for i := range req.Counters {
-		members = append(members, member{counterName(req.Counters[i]), i})
+		add(counterMarker, req.Counters[i].Key(), i)
 	}
 	if req.Lease != nil {
-		members = append(members, member{nameOf(leaseMarker, &req.Lease.Key), len(req.Counters)})
+		add(leaseMarker, req.Lease.Key, len(req.Counters))
 	}
-	breadth := func(m member) int {
-		_, tag := splitName(m.name)
-		return strings.IndexByte(tagOrder, tag[0])
-	}
-	slices.SortStableFunc(members, func(a, b member) int { return breadth(a) - breadth(b) })
+	slices.SortStableFunc(members, func(a, b member) int { return cmp.Compare(a.rank, b.rank) })
 
 	var parts []split.Part
 	for _, group := range groupBySlot(b.store, members, func(m member) string { return m.name }) {
-		part := split.Part{Place: b}
+		part := split.Part{Place: b, FailsAlone: true}
 		for _, m := range group {
 			if m.counter < len(req.Counters) {
 				part.Counters = append(part.Counters, m.counter)

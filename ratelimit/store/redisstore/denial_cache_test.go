@@ -118,3 +118,19 @@ func TestADenialThatWasOvertakenIsNotRemembered(t *testing.T) {
 		expect(t, s, taking(c), store.Allowed)
 	}
 }
+
+func TestAResetThatOnlyListsKeysKeepsTheCache(t *testing.T) {
+	t.Parallel()
+	client := redistest.Client(t, redistest.Single(t))
+	tap := newTap(client)
+	s, c := open(t, client, redisstore.Options{}), counter("daily", store.FixedWindow, per(1))
+	expect(t, s, taking(c), store.Allowed)
+	redistest.Eventually(t, "a denial from the cache after a listing", func() bool {
+		expect(t, s, taking(c), store.Limited)
+		_, err := s.Reset(t.Context(), store.Filter{Prefixes: []string{prefix}, Match: func(store.Key) bool { return false }})
+		must(t, err)
+		before := tap.count("evalsha")
+		expect(t, s, taking(c), store.Limited)
+		return tap.count("evalsha") == before
+	})
+}

@@ -49,12 +49,12 @@ func (q *nodeQueue) holdConnection(ends time.Time) *heldConnection {
 // reports whether it did. If no answer comes soon, it retries in the background.
 func (q *nodeQueue) sendDirect(c *call, b budget) bool {
 	s, direct := q.store, &q.direct
-	if !s.honorsDeadlines || !q.idle.Load() || !direct.TryLock() {
+	if !s.honorsDeadlines || !q.idle.Load() || q.poolFull.Load() || !direct.TryLock() {
 		return false
 	}
 	defer direct.Unlock()
 	now := time.Now()
-	wait := min(maxDirectWait, s.resendAfter())
+	wait := min(maxDirectWait, q.resendAfter())
 	if b.ends.Sub(now) < wait {
 		return false
 	}

@@ -46,12 +46,12 @@ func (s *Store) Export(ctx context.Context, visitor store.Visitor) (store.Millis
 	return latest, nil
 }
 
-func (s *Store) timeAt(ctx context.Context, node redis.Cmdable) (store.Millis, error) {
+func (s *Store) timeAt(ctx context.Context, node master) (store.Millis, error) {
 	if s.now != nil {
 		return store.Millis(s.now().UnixMilli()), nil
 	}
-	return retryUntil(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) (store.Millis, error) {
-		now, err := node.Time(ctx).Result()
+	return query(ctx, node.link, func(ctx context.Context) (store.Millis, error) {
+		now, err := node.client.Time(ctx).Result()
 		return store.Millis(now.UnixMilli()), err
 	})
 }
@@ -92,7 +92,7 @@ func (s *Store) readValues(ctx context.Context, keys []store.Key) ([]*redis.Stri
 	if len(keys) == 0 {
 		return nil, nil
 	}
-	return retryUntil(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) ([]*redis.StringCmd, error) {
+	return query(ctx, s.general, func(ctx context.Context) ([]*redis.StringCmd, error) {
 		pipe := s.client.Pipeline()
 		values := make([]*redis.StringCmd, len(keys))
 		for i := range keys {
@@ -151,7 +151,7 @@ func parseTableName(name string) (table string, ours bool) {
 func (s *Store) exportTable(ctx context.Context, table string, visitor store.Visitor, now store.Millis) error {
 	for from := "-"; ; {
 		bounds := &redis.ZRangeBy{Min: from, Max: "+", Count: pageSize}
-		texts, err := retryUntil(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) ([]string, error) {
+		texts, err := query(ctx, s.general, func(ctx context.Context) ([]string, error) {
 			return s.client.ZRangeByLex(ctx, tableNames(table)[0], bounds).Result()
 		})
 		if err != nil {

@@ -12,3 +12,6 @@ func (s *Store) Waiting() int { return len(s.singleQueue.calls) }
 func (s *Store) MisjudgeClock(by time.Duration) {
 	s.singleQueue.redisTimeAtStart.Add(by.Milliseconds())
 }
+
+// CheckEvictionsEvery must be called before the store's first operation.
+func (s *Store) CheckEvictionsEvery(pause time.Duration) { s.evictionCheckEvery = pause }

@@ -319,3 +319,19 @@ func TestNewRefusesWhatCannotWork(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyASingleNodesAutoPipelineIsAccepted(t *testing.T) {
+	t.Parallel()
+	addr := redistest.Single(t)
+	single, err := redistest.Client(t, addr).AutoPipeline()
+	must(t, err)
+	expect(t, open(t, single, redisstore.Options{}), taking(counter("ping", store.FixedWindow, per(1))), store.Allowed)
+
+	cluster := redis.NewClusterClient(&redis.ClusterOptions{Addrs: []string{addr}})
+	defer cluster.Close()
+	pipelined, err := cluster.AutoPipeline()
+	must(t, err)
+	if _, err := redisstore.New(pipelined, redisstore.Options{}); err == nil || !strings.Contains(err.Error(), "pass the ClusterClient") {
+		t.Errorf("a Cluster's gives %v", err)
+	}
+}

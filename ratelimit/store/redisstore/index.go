@@ -40,7 +40,7 @@ func indexName(prefix string, tagLetter byte, tagID, otherID string) string {
 func (s *Store) memberKeys(ctx context.Context, prefix, guild, user string) ([]string, error) {
 	var names []string
 	for _, index := range []string{indexName(prefix, userTag, user, guild), indexName(prefix, guildTag, guild, user)} {
-		listed, err := retryUntil(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) ([]string, error) {
+		listed, err := queryKey(ctx, s, index, func(ctx context.Context) ([]string, error) {
 			return s.client.Eval(ctx, readIndexScript, []string{index}).StringSlice()
 		})
 		if err != nil {

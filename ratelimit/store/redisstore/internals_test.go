@@ -132,7 +132,7 @@ func TestTheSendersTakeAWholeBurstAtOnceInEqualShares(t *testing.T) {
 		64:           {22, 22, 20},
 		200:          {67, 67, 66},
 	} {
-		q := &nodeQueue{store: &Store{ctx: t.Context()}, calls: make(chan *call, burst)}
+		q := &nodeQueue{link: &link{store: &Store{ctx: t.Context()}}, inFlight: make(chan struct{}, senders), calls: make(chan *call, burst)}
 		for range burst {
 			q.calls <- &call{}
 		}

@@ -22,14 +22,12 @@ const (
 	tableMarker   = ":rl:table:"
 )
 
-// The letter that starts a tag says whose it is. tagOrder lists the letters
-// from the tag that the fewest callers share to the one that the most do.
+// The letter that starts a tag says whose it is.
 const (
 	userTag   = 'u'
 	idTag     = 'i'
 	guildTag  = 'g'
 	bucketTag = 'b'
-	tagOrder  = "uigb"
 )
 
 var (

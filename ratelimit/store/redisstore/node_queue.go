@@ -2,6 +2,7 @@ package redisstore
 
 import (
 	"errors"
+	"fmt"
 	"runtime"
 	"sync/atomic"
 	"time"
@@ -30,21 +31,24 @@ var errOverloaded = errors.New("redisstore: too many calls are waiting for Redis
 // A nodeQueue sends calls to one Redis node, so that a dead node delays no other.
 // A free sender takes its share of the waiting calls at once. It never waits to fill a batch.
 type nodeQueue struct {
-	store *Store
+	*link
 	calls chan *call
+	// inFlight holds an element for each round trip whose first attempt is on its way.
+	inFlight chan struct{}
 	// sending is how many calls the senders have taken and not finished with.
 	sending atomic.Int64
 	// redisTimeAtStart is Redis's time when the store was created, estimated from the latest reply.
 	redisTimeAtStart atomic.Int64
-	lastError        atomic.Pointer[error]
+	// poolFull means that the client had no connection to spare when the store last looked.
+	poolFull atomic.Bool
 
 	// idle means that the last round trip was quick and carried only one call.
 	idle   atomic.Bool
 	direct directSender
 }
 
-func (s *Store) newNodeQueue() *nodeQueue {
-	q := &nodeQueue{store: s, calls: make(chan *call, maxQueuedCalls)}
+func (s *Store) newNodeQueue(l *link) *nodeQueue {
+	q := &nodeQueue{link: l, calls: make(chan *call, maxQueuedCalls), inFlight: make(chan struct{}, senders)}
 	q.direct.trip = q.newRoundTrip()
 	q.redisTimeAtStart.Store(s.created.UnixMilli())
 	for range senders {
@@ -60,32 +64,30 @@ func (q *nodeQueue) redisTime(at time.Time) store.Millis {
 	return store.Millis(q.redisTimeAtStart.Load() + at.Sub(q.store.created).Milliseconds())
 }
 
-// latestError returns the latest error, unless Redis has answered since.
-func (q *nodeQueue) latestError() error {
-	if err := q.lastError.Load(); err != nil {
-		return *err
-	}
-	return nil
-}
-
 func (q *nodeQueue) enqueue(c *call) error {
 	select {
 	case q.calls <- c:
 		return nil
 	default:
-		return errOverloaded
 	}
+	if q.answeredSince(c.started.Add(-q.store.timeout)) {
+		return fmt.Errorf("%w: %w", errOverloaded, store.ErrBusy)
+	}
+	return errOverloaded
 }
 
 // runSender sends queued calls. When its round trip is overdue, it starts another
-// sender in its place, and ends after that round trip.
+// sender in its place, and ends after that round trip. The new sender sends
+// nothing while [senders] round trips are in flight.
 func (q *nodeQueue) runSender() {
 	s := q.store
 	var current atomic.Pointer[roundTrip]
 	current.Store(q.newRoundTrip())
 	overdue := time.AfterFunc(time.Hour, func() {
+		r := current.Load()
 		s.spawn(q.runSender)
-		s.spawn(current.Load().retry)
+		s.spawn(r.retry)
+		time.AfterFunc(s.attemptLimit(), r.landed) // a client with no timeouts may never return
 	})
 	overdue.Stop()
 	var calls []*call
@@ -95,10 +97,12 @@ func (q *nodeQueue) runSender() {
 			return
 		}
 		r := current.Load()
+		r.inFlight.Store(true)
 		started := time.Now()
 		r.load(calls, started)
-		overdue.Reset(s.resendAfter())
-		err := r.attempt(s.ctx, s.client)
+		overdue.Reset(q.resendAfter())
+		err := r.attempt(s.ctx, q.runnerFor(r))
+		r.landed()
 		failed := err != nil
 		if rediserr.IsSlotMoving(err) {
 			s.spawn(r.retry) // the node works, so calls for its other slots must not wait
@@ -127,28 +131,57 @@ func (q *nodeQueue) share() int {
 	return min(max(roundedUp, minShare), maxRoundTripCalls)
 }
 
-// nextCalls waits for a call, and adds those that wait behind it, up to the sender's
-// share. It returns nil once the store is closed.
+// nextCalls waits for a call and for a place in flight, and adds the calls that wait behind
+// it, up to the sender's share. It returns nil once the store is closed.
 func (q *nodeQueue) nextCalls(calls []*call) []*call {
-	for keys := 0; len(calls) < q.share() && keys < maxRoundTripKeys; {
-		var c *call
+	for {
+		first := q.awaitTurn()
+		if first == nil {
+			return nil
+		}
+		for c, keys := first, 0; c != nil; c = q.waitingCall() {
+			if c.state.Load() == pending || c.mustRun() {
+				q.sending.Add(1)
+				calls = append(calls, c)
+				keys = keys + len(c.keys)
+			}
+			if len(calls) >= q.share() || keys >= maxRoundTripKeys {
+				break
+			}
+		}
+		if len(calls) > 0 {
+			return calls
+		}
+		<-q.inFlight
+	}
+}
+
+// awaitTurn returns a call once it has a place in flight for it, or nil if the store is closed.
+func (q *nodeQueue) awaitTurn() *call {
+	closed := q.store.ctx.Done()
+	c := q.waitingCall()
+	if c == nil {
 		select {
 		case c = <-q.calls:
-		default:
-			if len(calls) > 0 {
-				return calls
-			}
-			select {
-			case c = <-q.calls:
-			case <-q.store.ctx.Done():
-				return nil
-			}
-		}
-		if c.state.Load() == pending || c.mustRun() {
-			q.sending.Add(1)
-			calls = append(calls, c)
-			keys = keys + len(c.keys)
+		case <-closed:
+			return nil
 		}
 	}
-	return calls
+	select {
+	case q.inFlight <- struct{}{}:
+		return c
+	case <-closed:
+		q.store.complete(c, answer{err: errClosed})
+		return nil
+	}
+}
+
+// waitingCall returns nil if no call waits.
+func (q *nodeQueue) waitingCall() *call {
+	select {
+	case c := <-q.calls:
+		return c
+	default:
+		return nil
+	}
 }

@@ -114,6 +114,23 @@ func boundAfter(record store.Record) string { return "(" + string(idOf(record)) 
 // A position is a change in a table's history. The zero position is before any.
 type position struct{ id, token string }
 
+// unchangedSince reports whether a position is the table's latest. It takes one plain
+// command, because a host may bill each command that a script runs.
+func (s *Store) unchangedSince(ctx context.Context, table string, at position) (bool, error) {
+	changes := tableNames(table)[2]
+	latest, err := queryKey(ctx, s, changes, func(ctx context.Context) ([]redis.XMessage, error) {
+		return s.client.XRevRangeN(ctx, changes, "+", "-", 1).Result()
+	})
+	switch {
+	case err != nil:
+		return false, fmt.Errorf("table %.100q: %w", table, err)
+	case len(latest) == 0:
+		return at == position{}, nil
+	default:
+		return latest[0].ID == at.id && latest[0].Values["token"] == at.token, nil
+	}
+}
+
 // A page is one reply of lua/read_records.lua.
 type page struct {
 	now     store.Millis
@@ -126,7 +143,7 @@ type page struct {
 func (s *Store) read(ctx context.Context, table, question, first, second string) (page, error) {
 	names := tableNames(table)
 	injected := millisArgument(s.injectedNow())
-	reply, err := retryUntil(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) ([]string, error) {
+	reply, err := queryKey(ctx, s, names[0], func(ctx context.Context) ([]string, error) {
 		return s.readScript.Run(ctx, s.client, names, injected, pageSize, question, first, second).StringSlice()
 	})
 	var refusal redis.Error

@@ -134,17 +134,13 @@ func TestAnOlderReadTakesNoWriteBack(t *testing.T) {
 	})
 	defer stop()
 
-	// One poll is held so that the next is sure to carry the other's write.
-	first := tap.hold()
-	redistest.Eventually(t, "a poll", func() bool { return tap.held.Load() == 1 })
+	// The poll that carries the other's write is held until this store has made a later one.
+	release := tap.hold()
 	must(t, other.Put(t.Context(), record("a", "older")))
-	second := make(chan struct{})
-	first()
-	tap.setGate(second)
-	redistest.Eventually(t, "the next poll", func() bool { return tap.held.Load() == 2 })
+	redistest.Eventually(t, "a poll", func() bool { return tap.held.Load() == 1 })
 	tap.setGate(nil)
 	must(t, s.Put(t.Context(), record("a", "")))
-	close(second)
+	release()
 	must(t, other.Put(t.Context(), record("last", "1")))
 	<-done
 	if slices.Index(seen, "a=older") > slices.Index(seen, "a=") {
@@ -203,8 +199,8 @@ func TestExpiredRecordsLeaveRedis(t *testing.T) {
 			}
 		}
 	}
-	watch(t, s)
 	clock.advance(hour)
+	watch(t, s)
 	records := keyWith(t, client, "}records")
 	redistest.Eventually(t, "the expired record to go", func() bool { return client.ZCard(t.Context(), records).Val() == 1 })
 }

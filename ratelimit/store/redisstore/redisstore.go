@@ -22,6 +22,11 @@ type Options struct {
 	// Timeout is the budget of one operation, retries included. It holds whatever
 	// timeouts the client has. The default is 500 ms.
 	Timeout time.Duration
+	// PollInterval is how often the store asks whether another process has changed a
+	// record, such as a grant. Each question is one command. A longer interval costs less on
+	// a Redis that is billed by the command, and such changes then take that long to
+	// arrive. This process's own changes apply at once. The default is 250 ms.
+	PollInterval time.Duration
 	// Logger receives errors from background work. The default is [slog.Default].
 	Logger *slog.Logger
 	// Now replaces Redis's clock, for tests. Keys then stay in Redis for a day
@@ -31,11 +36,12 @@ type Options struct {
 
 // A Store is a [store.Store] in Redis.
 type Store struct {
-	client  redis.UniversalClient
-	timeout time.Duration
-	logger  *slog.Logger
-	now     func() time.Time
-	created time.Time
+	client    redis.UniversalClient
+	timeout   time.Duration
+	pollEvery time.Duration
+	logger    *slog.Logger
+	now       func() time.Time
+	created   time.Time
 	// honorsDeadlines means that the client returns when a context ends, so a caller
 	// may use the client on its own goroutine.
 	honorsDeadlines bool
@@ -46,6 +52,11 @@ type Store struct {
 	cluster     clusterClient
 	queues      sync.Map
 	knowsSlots  atomic.Bool
+	// general is the link for what concerns no one node. Without Cluster it is the only link.
+	general *link
+
+	evictionsWatched   sync.Once
+	evictionCheckEvery time.Duration
 
 	scripts    scripts
 	readScript *redis.Script
@@ -66,10 +77,7 @@ var (
 	_ store.CooldownSetter = (*Store)(nil)
 )
 
-var (
-	errClosed    = errors.New("redisstore: the store is closed")
-	errNilClient = errors.New("redisstore: the client is nil")
-)
+var errClosed = errors.New("redisstore: the store is closed")
 
 // New returns a store on a client for a single node, Sentinel or Cluster. It
 // does not contact Redis. Add any hooks to the client first.
@@ -77,9 +85,12 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 	if opts.Timeout < 0 {
 		return nil, fmt.Errorf("redisstore: Timeout is %v, and must not be negative", opts.Timeout)
 	}
+	if opts.PollInterval < 0 {
+		return nil, fmt.Errorf("redisstore: PollInterval is %v, and must not be negative", opts.PollInterval)
+	}
 	s := &Store{
-		client:     client,
 		timeout:    cmp.Or(opts.Timeout, 500*time.Millisecond),
+		pollEvery:  cmp.Or(opts.PollInterval, defaultPollInterval),
 		logger:     cmp.Or(opts.Logger, slog.Default()),
 		now:        opts.Now,
 		created:    time.Now(),
@@ -88,34 +99,16 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 		timers:     sync.Pool{New: func() any { return time.NewTimer(time.Hour) }},
 		watchers:   map[*watcher]struct{}{},
 	}
-	switch client := client.(type) {
-	case nil:
-		return nil, errNilClient
-	case *redis.Ring:
-		return nil, errors.New("redisstore: a Ring moves keys when a shard fails, which would restart their limits; use a single node, Sentinel or Cluster")
-	case clusterClient:
-		s.cluster = client
-	case *redis.Client:
-		if client == nil {
-			return nil, errNilClient
-		}
-		// This copy shares the client's pool but has its own options. It honors
-		// deadlines, and soon drops a connection that does not reply.
-		prompt := client.WithTimeout(max(s.timeout, time.Second))
-		prompt.Options().ContextTimeoutEnabled = true
-		s.client, s.honorsDeadlines = prompt, !runsUserCode(prompt.Options())
+	if err := s.useClient(client); err != nil {
+		return nil, err
 	}
+	s.evictionCheckEvery = max(time.Minute, 10*s.pollEvery)
+	s.general = s.newLink()
 	s.running, s.ctx = background.New()
 	if s.cluster == nil {
-		s.singleQueue = s.newNodeQueue()
+		s.singleQueue = s.newNodeQueue(s.general)
 	}
 	return s, nil
-}
-
-// runsUserCode reports whether a client has callbacks, which may block.
-func runsUserCode(o *redis.Options) bool {
-	return o.OnConnect != nil || o.Limiter != nil ||
-		o.CredentialsProvider != nil || o.CredentialsProviderContext != nil || o.StreamingCredentialsProvider != nil
 }
 
 // spawn runs a goroutine that Close waits for, unless the store is closed.

@@ -17,7 +17,6 @@ const scanCount = 1000
 // budget holds for each step, and ctx for the whole. With an error it returns what it
 // had cleared by then.
 func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, error) {
-	defer s.denials.invalidateAll()
 	var cleared store.Cleared
 	for _, prefix := range slices.Compact(slices.Sorted(slices.Values(filter.Prefixes))) {
 		err := s.findKeys(ctx, prefix, filter, func(names []string) error {
@@ -54,11 +53,11 @@ func (s *Store) findKeys(ctx context.Context, prefix string, filter store.Filter
 	return nil
 }
 
-func (s *Store) scan(ctx context.Context, node redis.Cmdable, pattern string, found func(names []string) error) error {
+func (s *Store) scan(ctx context.Context, node master, pattern string, found func(names []string) error) error {
 	for cursor := uint64(0); ; {
 		from := cursor
-		step, err := retryUntil(ctx, s, s.newBudget(ctx).ends, func(ctx context.Context) (*redis.ScanCmd, error) {
-			step := node.Scan(ctx, from, pattern, scanCount)
+		step, err := query(ctx, node.link, func(ctx context.Context) (*redis.ScanCmd, error) {
+			step := node.client.Scan(ctx, from, pattern, scanCount)
 			return step, step.Err()
 		})
 		if err != nil {
@@ -75,6 +74,10 @@ func (s *Store) scan(ctx context.Context, node redis.Cmdable, pattern string, fo
 // clear deletes keys, and counts those that were live.
 func (s *Store) clear(ctx context.Context, prefix string, names []string, cleared *store.Cleared) error {
 	const atOnce = 250
+	if len(names) == 0 {
+		return nil // a reset that only lists keys must not empty the denial cache
+	}
+	defer s.denials.invalidateAll()
 	for chunk := range slices.Chunk(names, atOnce) {
 		groups := groupBySlot(s, chunk, func(name string) string { return name })
 		calls := make([]*call, len(groups))

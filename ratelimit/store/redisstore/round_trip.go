@@ -23,6 +23,8 @@ type roundTrip struct {
 	serial  uint64
 	batches []*batch
 	retried atomic.Bool
+	// inFlight means that the round trip has an element in its queue's inFlight.
+	inFlight atomic.Bool
 	// seenKeys is working space for repeatsKeys.
 	seenKeys map[string]bool
 }
@@ -58,13 +60,17 @@ func (r *roundTrip) attempt(ctx context.Context, runner commandRunner) (temporar
 	if len(commands) == 0 {
 		return nil
 	}
+	sent := time.Now()
 	runCommands(ctx, runner, commands)
 	for _, cmd := range commands {
 		switch reply, err := cmd.Result(); {
 		case err == nil:
-			q.deliver(cmd.batch, reply)
+			q.deliver(cmd.batch, reply, sent)
 		case isTemporary(err):
 			temporary = err
+			if isRefusal(err) {
+				cmd.batch.markRefused()
+			}
 		default:
 			q.fail(cmd.batch, fmt.Errorf("redisstore: %w", rediserr.WithFix(err)))
 		}
@@ -90,7 +96,12 @@ func (r *roundTrip) retry() {
 			}
 		}
 	}
-	_, err := retryUntil(s.ctx, s, until, func(ctx context.Context) (struct{}, error) { return struct{}{}, r.attempt(ctx, s.client) })
+	_, err := retryUntil(s.ctx, r.queue.link, until, forCalls, func(ctx context.Context) (struct{}, error) {
+		return struct{}{}, r.attempt(ctx, r.queue.runnerFor(r))
+	})
+	if err == nil {
+		r.landed() // the first attempt may hang for much longer
+	}
 	if err != nil && s.ctx.Err() != nil {
 		for _, b := range r.batches {
 			r.queue.fail(b, errClosed)
@@ -98,7 +109,20 @@ func (r *roundTrip) retry() {
 	}
 }
 
-func (q *nodeQueue) deliver(b *batch, reply string) {
+// landed lets another round trip take this one's place in flight. It may be called again.
+func (r *roundTrip) landed() {
+	if r.inFlight.Swap(false) {
+		<-r.queue.inFlight
+	}
+}
+
+func (b *batch) markRefused() {
+	for _, c := range b.calls {
+		c.refused.Store(true)
+	}
+}
+
+func (q *nodeQueue) deliver(b *batch, reply string, sent time.Time) {
 	received := time.Now()
 	var buffer [1]answer
 	answers, redisNow, err := b.unpack(buffer[:0], reply, received)
@@ -106,6 +130,7 @@ func (q *nodeQueue) deliver(b *batch, reply string) {
 		q.fail(b, err)
 		return
 	}
+	q.observe(sent, received)
 	if b.completed.Swap(true) {
 		return
 	}

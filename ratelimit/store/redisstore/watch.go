@@ -2,6 +2,7 @@ package redisstore
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"strconv"
@@ -13,7 +14,12 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-const pollEvery = 200 * time.Millisecond
+const (
+	defaultPollInterval = 250 * time.Millisecond
+	// A start waits for its records for up to startBudgets budgets, and not much over maxStartWait.
+	startBudgets = 8
+	maxStartWait = 5 * time.Second
+)
 
 // A changeID orders the changes of one history.
 type changeID [2]uint64
@@ -56,7 +62,8 @@ type ownWrite struct {
 	reads  int
 }
 
-// Watch implements [store.Records].
+// Watch implements [store.Records]. It waits for the table for up to eight budgets or five
+// seconds, unless Redis refuses the connection or the read.
 func (s *Store) Watch(table string, apply func(store.Update)) (stop func()) {
 	return s.WatchShards(table, store.Shards{}, apply)
 }
@@ -71,7 +78,7 @@ func (s *Store) WatchShards(table string, shards store.Shards, apply func(store.
 	s.mu.Lock()
 	s.watchers[w] = struct{}{}
 	s.mu.Unlock()
-	w.report(w.load())
+	w.report(w.firstLoad())
 	s.spawn(w.follow)
 	return func() {
 		s.mu.Lock()
@@ -89,12 +96,28 @@ func (s *Store) watchersOf(table string) []*watcher {
 	return slices.DeleteFunc(slices.Collect(maps.Keys(s.watchers)), func(w *watcher) bool { return w.table != table })
 }
 
-func (w *watcher) follow() {
-	ticker := time.NewTicker(pollEvery)
-	defer ticker.Stop()
+// firstLoad tries again while Redis is only silent, because connecting to a distant
+// one takes six round trips. Meanwhile the resends open connections for the senders.
+func (w *watcher) firstLoad() error {
+	giveUp := time.Now().Add(min(startBudgets*w.store.timeout, maxStartWait))
 	for {
+		err := w.load()
+		if _, silent := errors.AsType[silenceError](err); !silent || time.Now().After(giveUp) {
+			return err
+		}
+	}
+}
+
+func (w *watcher) follow() {
+	for failures := 0; ; {
+		pause := w.store.pollEvery
+		if !w.isLoaded() {
+			// A long interval must not keep a starting process from its records.
+			pause = min(pause, defaultPollInterval<<min(failures, 10))
+			failures++
+		}
 		select {
-		case <-ticker.C:
+		case <-time.After(pause):
 		case <-w.wake:
 		case <-w.ctx.Done():
 			return
@@ -154,6 +177,9 @@ func (w *watcher) load() error {
 }
 
 func (w *watcher) poll() error {
+	if unchanged, err := w.store.unchangedSince(w.ctx, w.table, w.at); unchanged || err != nil {
+		return err
+	}
 	for {
 		p, err := w.store.read(w.ctx, w.table, "changes", w.at.id, w.at.token)
 		if err != nil {

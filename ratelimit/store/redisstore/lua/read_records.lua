@@ -11,7 +11,7 @@
 local size = ARGV[2]
 local question = ARGV[3]
 local records = recordTable(1)
-records.prune()
+pcall(records.prune) -- a Redis that refuses writes must still be read
 
 local function reply(change, list)
   local all = { integerText(now), change and change[1] or '', change and change[2][4] or '' }
