@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/internal/sampledlog"
+	"github.com/breather/breather/ratelimit/internal/background"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -19,8 +20,8 @@ const (
 	probeEvery     = time.Second
 )
 
-// A breaker keeps calls away from a primary that keeps failing, and probes it
-// until it is back.
+// A breaker keeps calls away from a node of the primary that keeps failing, and probes
+// it until it is back.
 //
 // A probe imitates a recent call. Each probe takes a new call if there is one, so
 // that a single broken key cannot hold the breaker open.
@@ -28,9 +29,9 @@ type breaker struct {
 	probe func(context.Context, *store.Request) error
 	log   *sampledlog.Log
 
-	ctx    context.Context
-	cancel context.CancelFunc
-	prober sync.WaitGroup
+	// ctx ends when the store is closed.
+	ctx     context.Context
+	probers *background.Group
 
 	// failures counts the failures since the primary last accepted a write.
 	// It may be read without the lock.
@@ -41,12 +42,6 @@ type breaker struct {
 	// next is the request for the next probe, if a call has come since the last.
 	next    *store.Request
 	probing bool
-}
-
-func newBreaker(probe func(context.Context, *store.Request) error, log *sampledlog.Log) *breaker {
-	b := &breaker{probe: probe, log: log}
-	b.ctx, b.cancel = context.WithCancel(context.Background())
-	return b
 }
 
 func (b *breaker) degraded() bool { return b.failures.Load() > 0 }
@@ -90,9 +85,8 @@ func (b *breaker) failed(req *store.Request, cause error) {
 	if b.failures.Load() < failuresToOpen {
 		b.failures.Add(1)
 	}
-	if !b.probing && b.ctx.Err() == nil {
-		b.probing = true
-		b.prober.Go(b.probeUntilBack)
+	if !b.probing {
+		b.probing = b.probers.Go(b.probeUntilBack)
 	}
 }
 
@@ -135,11 +129,4 @@ func (b *breaker) nextProbe(last *store.Request) *store.Request {
 	default:
 		return next
 	}
-}
-
-func (b *breaker) close() {
-	b.mu.Lock()
-	b.cancel()
-	b.mu.Unlock()
-	b.prober.Wait()
 }

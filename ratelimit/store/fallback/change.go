@@ -3,6 +3,7 @@ package fallback
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/internal/transaction"
@@ -65,7 +66,7 @@ func (s *Store) SetCooldown(ctx context.Context, counters []store.Counter, wait 
 		return err
 	case err != nil && (errors.Is(err, errors.ErrUnsupported) || errors.Is(err, store.ErrBusy) || contextEnded(ctx)):
 		return err
-	case err != nil || s.breaker.degraded():
+	case err != nil || slices.ContainsFunc(counters, func(c store.Counter) bool { return s.breakerFor(c.Key()).degraded() }):
 		return errors.Join(err, s.local.SetCooldown(ctx, counters, wait))
 	default:
 		// What an earlier outage left in memory must not come back in the next.

@@ -29,6 +29,13 @@
 // calls that this process decides in memory. One that was set before the outage
 // is in the primary alone, like any other count.
 //
+// # Redis Cluster
+//
+// Each master has a breaker of its own, so only the counters of a lost master move
+// to memory. A call with counters on several masters asks one after another, each
+// with its own timeout. A store that wraps the primary must pass on its NodeOf method,
+// or one breaker covers all masters.
+//
 // # Grants and resets
 //
 // Grants and overrides live in the primary alone. Those that a process already

@@ -8,11 +8,12 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/breather/breather/internal/sampledlog"
 	"github.com/breather/breather/internal/shrinkmap"
 	"github.com/breather/breather/ratelimit/internal/recordfeed"
+	"github.com/breather/breather/ratelimit/internal/split"
 	"github.com/breather/breather/ratelimit/internal/transaction"
 	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/memstore"
@@ -37,7 +38,11 @@ type Store struct {
 	primary store.Store
 	local   *memstore.Store
 	timeout time.Duration
-	breaker *breaker
+	// locator is the primary, if that tells its nodes apart.
+	locator  locator
+	breakers *breakers
+	// listFailed means that the primary failed the last List.
+	listFailed atomic.Bool
 
 	mu sync.Mutex
 	// localLeases holds the leases taken in memory. The value is true if the primary
@@ -64,38 +69,55 @@ func New(primary store.Store, opts Options) *Store {
 		local:   memstore.New(memstore.Options{MaxCounters: opts.MaxCounters, Now: opts.Now}),
 		timeout: cmp.Or(max(opts.Timeout, 0), time.Second),
 	}
-	s.breaker = newBreaker(s.probe, sampledlog.New(opts.Logger, opts.Now))
+	s.locator, _ = primary.(locator)
+	s.breakers = newBreakers(s.probe, cmp.Or(opts.Logger, slog.Default()), opts.Now)
 	return s
 }
 
 // Close stops the background work. It leaves the primary open.
 func (s *Store) Close() error {
-	s.breaker.close()
+	s.breakers.close()
 	return s.local.Close()
 }
 
 // Decide implements [store.Store]. An answer from memory has Outage set, and
-// Fallback on each counter. It fails only a strict request, one in the caller's
+// Fallback on each counter that memory decided.
+// It fails only a strict request, one in the caller's
 // SQL transaction, one that the primary is too busy for, or one whose context has ended.
 func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 	if transaction.Marked(ctx) {
 		// Memory cannot commit with the caller's transaction, and one failed transaction is no outage.
 		return s.askPrimary(ctx, req)
 	}
-	outage := s.breaker.openError(req)
+	if s.locator == nil {
+		return s.decide(ctx, s.breakers.whole, req)
+	}
+	switch parts := s.partsByNode(req); len(parts) {
+	case 0:
+		return s.decide(ctx, s.breakers.whole, req)
+	case 1:
+		return parts[0].Place.Decide(ctx, req)
+	default:
+		return split.Decide(ctx, req, parts)
+	}
+}
+
+// decide takes a request whose keys are all behind one breaker.
+func (s *Store) decide(ctx context.Context, b *breaker, req *store.Request) error {
+	outage := b.openError(req)
 	asked := outage == nil
 	if asked {
 		outage = s.askPrimary(ctx, req)
 		if outage == nil {
-			if s.breaker.degraded() && wrote(req) {
-				s.breaker.succeeded()
+			if b.degraded() && wrote(req) {
+				b.succeeded()
 			}
 			return nil
 		}
 		if contextEnded(ctx) || errors.Is(outage, store.ErrBusy) {
 			return outage
 		}
-		s.breaker.failed(req, outage)
+		b.failed(req, outage)
 	}
 	if req.Strict {
 		return fmt.Errorf("the primary store is down: %w", outage)
@@ -175,7 +197,7 @@ func (s *Store) Release(ctx context.Context, lease store.Lease) error {
 		return s.primary.Release(ctx, lease)
 	}
 	err := s.local.Release(ctx, lease)
-	if asked && !s.breaker.degraded() {
+	if asked && !s.breakerFor(lease.Key).degraded() {
 		_ = s.primary.Release(ctx, lease) // if it has the slot and this fails, the lease expires
 	}
 	return err
@@ -199,10 +221,18 @@ func (s *Store) Put(ctx context.Context, record store.Record) error {
 // List implements [store.Records]. It fails if the primary does, and at once while
 // the breaker is open, because a call may be waiting for it.
 func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
-	if outage := s.breaker.openError(nil); outage != nil {
+	outage := s.breakers.whole.openError(nil)
+	if outage == nil && s.listFailed.Load() {
+		outage = s.breakers.nodeOutage() // the records are probably on that node
+	}
+	if outage != nil {
 		return nil, fmt.Errorf("the primary store is down: %w", outage)
 	}
-	return s.primary.List(ctx, table, group)
+	records, err := s.primary.List(ctx, table, group)
+	if err == nil || !contextEnded(ctx) {
+		s.listFailed.Store(err != nil)
+	}
+	return records, err
 }
 
 // Watch implements [store.Records]. During an outage a watcher keeps the records that it has.
@@ -226,6 +256,6 @@ func (s *Store) Report() store.Report {
 	report.Counters += local.Counters
 	report.Bytes += local.Bytes
 	report.Evictions += local.Evictions
-	report.Degraded = report.Degraded || s.breaker.degraded()
+	report.Degraded = report.Degraded || s.breakers.degraded()
 	return report
 }
