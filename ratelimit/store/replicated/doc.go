@@ -55,7 +55,9 @@
 // one of its calls is allowed, the call waits for an exchange. It is allowed only if Redis
 // then has the charge, and no other process used the room first. So a race, outage or crash
 // cannot pay a reward twice, unless Redis itself loses the charge before another running
-// process has read it. Denials need no exchange. While the store is degraded, all the
+// process has read it. Of two processes that race, the first to reach Redis wins. One
+// that is too far behind to tell which was first denies its call as unavailable. Other denials
+// need no exchange. While the store is degraded, all the
 // policy's calls fail.
 //
 // # Stored format
@@ -78,5 +80,6 @@
 //	v   violations            COUNT LAST PENALTY_END
 //	r   a reset
 //
-// An exchange sends only the entries that changed, and removes those that have expired.
+// An exchange sends only the entries that changed, and removes those that have expired. A process
+// with nothing to send first reads the head, and exchanges only if that has moved or 300 intervals have passed.
 package replicated

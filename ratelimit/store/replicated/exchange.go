@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -13,6 +14,10 @@ import (
 const (
 	longestPause = 30 * time.Second
 	sweepEvery   = 30 * time.Second
+	// An idle process runs the script once in idleIntervals, and at least once in longestIdle.
+	// That corrects its clock, removes expired entries, and renews its cursor, which lasts an hour.
+	idleIntervals = 300
+	longestIdle   = 30 * time.Minute
 )
 
 var (
@@ -28,19 +33,24 @@ type exchanger struct {
 	log      *sampledlog.Log
 	interval time.Duration
 
-	// cursor is used only by the goroutine that exchanges.
-	cursor int64
+	// cursor and lastExchange are used only by the goroutine that exchanges.
+	cursor       int64
+	lastExchange time.Time
 	// failure is why the replica may be out of date, or nil.
 	failure atomic.Pointer[error]
 	next    atomic.Pointer[round]
+	// starting is held while a round begins, and while a strict charge joins the next.
+	starting sync.Mutex
 	// wake starts the next exchange early.
 	wake chan struct{}
 }
 
 // A round is an exchange that callers can wait for.
 type round struct {
-	done chan struct{}
-	err  error
+	done       chan struct{}
+	err        error
+	roundTrips int
+	charges    []*strictCharge
 }
 
 func newRound() *round { return &round{done: make(chan struct{})} }
@@ -69,7 +79,8 @@ func (x *exchanger) start() (stop func() error) {
 		if x.replica.unsentCount() == 0 {
 			return nil
 		}
-		return x.exchange(context.Background())
+		_, err := x.exchange(context.Background(), newRound)
+		return err
 	}
 }
 
@@ -87,10 +98,13 @@ func (x *exchanger) run(ctx context.Context) {
 			x.replica.sweep()
 			continue
 		case <-due.C:
+			if x.upToDate(ctx) {
+				due.Reset(pause)
+				continue
+			}
 		case <-x.wake:
 		}
-		r := x.next.Swap(newRound())
-		err := x.exchange(ctx)
+		r, err := x.exchange(ctx, func() *round { return x.next.Swap(newRound()) })
 		if ctx.Err() != nil {
 			r.finish(errClosed)
 			return
@@ -103,35 +117,53 @@ func (x *exchanger) run(ctx context.Context) {
 			pause = max(min(2*pause, longestPause), x.interval)
 			x.log.Warn("cannot exchange with Redis, so this process counts alone", err)
 		}
+		for _, charge := range r.charges {
+			charge.overCapacity = x.replica.overCapacity(charge.counters)
+		}
 		r.finish(err)
 		due.Reset(pause)
 	}
 }
 
-// exchange sends every entry that was unsent when it began. It also reads every entry
+// upToDate reports whether there is nothing to send or read. That spares the script,
+// of which a host may bill each command.
+func (x *exchanger) upToDate(ctx context.Context) bool {
+	recent := time.Since(x.lastExchange) < min(idleIntervals*x.interval, longestIdle)
+	return recent && x.outage() == nil && x.replica.unsentCount() == 0 && x.remote.endsAt(ctx, x.replica.id, x.cursor)
+}
+
+// exchange sends every entry that was unsent when its round began. It also reads every entry
 // that reached Redis before those did.
-func (x *exchanger) exchange(ctx context.Context) error {
+func (x *exchanger) exchange(ctx context.Context, begin func() *round) (*round, error) {
+	x.starting.Lock()
+	r := begin()
 	toSend := x.replica.unsentCount()
-	for moreToRead := true; moreToRead || toSend > 0; {
-		entries, encoded := x.replica.dequeue(min(toSend, pageSize))
+	entries, encoded := x.replica.dequeue(min(toSend, pageSize))
+	x.starting.Unlock()
+	for {
+		moreToRead := true
+		r.roundTrips++
 		reply, err := x.roundTrip(ctx, encoded)
 		switch {
 		case err != nil:
 			x.replica.requeue(entries)
-			return fmt.Errorf("replicated: exchanging with Redis: %w", err)
+			return r, fmt.Errorf("replicated: exchanging with Redis: %w", err)
 		case reply.lost:
 			x.replica.queueAll()
 			x.cursor = 0
 			toSend = x.replica.unsentCount()
-			moreToRead = true
 		default:
 			x.receive(reply.entries)
 			x.cursor = reply.cursor
 			toSend -= len(entries)
 			moreToRead = len(reply.entries) == pageSize
 		}
+		if !moreToRead && toSend <= 0 {
+			x.lastExchange = time.Now()
+			return r, nil
+		}
+		entries, encoded = x.replica.dequeue(min(toSend, pageSize))
 	}
-	return nil
 }
 
 func (x *exchanger) roundTrip(ctx context.Context, entries []string) (exchangeReply, error) {
@@ -171,7 +203,10 @@ func (x *exchanger) exchangeSoon() {
 
 // await waits for an exchange that starts after the call. Callers that wait at the same time share it.
 func (x *exchanger) await(ctx context.Context) error {
-	r := x.next.Load()
+	return x.awaitRound(ctx, x.next.Load())
+}
+
+func (x *exchanger) awaitRound(ctx context.Context, r *round) error {
 	x.exchangeSoon()
 	select {
 	case <-r.done:

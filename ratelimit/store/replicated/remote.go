@@ -4,6 +4,8 @@ import (
 	"context"
 	_ "embed"
 	"fmt"
+	"slices"
+	"strconv"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -12,6 +14,9 @@ import (
 	"github.com/breather/breather/ratelimit/internal/rediserr"
 	"github.com/breather/breather/ratelimit/store"
 )
+
+// format is the version that swap.lua stores.
+const format = "1"
 
 // pageSize is the most entries that one round trip carries each way, so that a process
 // with much to send or read does not block Redis.
@@ -83,16 +88,44 @@ func (r *remote) roundTrip(ctx context.Context, req exchangeRequest) (exchangeRe
 	}
 }
 
-// runScript uses a goroutine, so that it returns when ctx ends even if the client
-// ignores deadlines.
+// endsAt reports whether the cursor is at the last change, and Redis remembers giving it to the
+// author. It takes one plain command. After an error it says no, and the script finds the cause.
+func (r *remote) endsAt(ctx context.Context, author, cursor int64) bool {
+	ctx, cancel := context.WithTimeout(ctx, r.timeout)
+	defer cancel()
+	cmd, err := untilDone(ctx, func() *redis.SliceCmd {
+		return r.client.HMGet(ctx, r.keys[0], "format", "head", "cursor:"+strconv.FormatInt(author, 10))
+	})
+	if err != nil || cmd.Err() != nil {
+		return false
+	}
+	at := any(strconv.FormatInt(cursor, 10))
+	head := at
+	if cursor == 0 {
+		head = nil // the first change sets it
+	}
+	return slices.Equal(cmd.Val(), []any{format, head, at})
+}
+
 func (r *remote) runScript(ctx context.Context, args []any) (exchangeReply, error) {
-	answered := make(chan *redis.Cmd, 1)
-	go func() { answered <- r.script.Run(ctx, r.client, r.keys, args...) }()
+	cmd, err := untilDone(ctx, func() *redis.Cmd { return r.script.Run(ctx, r.client, r.keys, args...) })
+	if err != nil {
+		return exchangeReply{}, err
+	}
+	return parseReply(cmd)
+}
+
+// untilDone uses a goroutine, so that it returns when ctx ends even if the client
+// ignores deadlines.
+func untilDone[C redis.Cmder](ctx context.Context, send func() C) (C, error) {
+	answered := make(chan C, 1)
+	go func() { answered <- send() }()
 	select {
 	case cmd := <-answered:
-		return parseReply(cmd)
+		return cmd, nil
 	case <-ctx.Done():
-		return exchangeReply{}, context.Cause(ctx)
+		var none C
+		return none, context.Cause(ctx)
 	}
 }
 

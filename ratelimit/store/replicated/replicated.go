@@ -22,6 +22,9 @@ type Options struct {
 	// Interval is the pause between exchanges. The default is a second. After a
 	// failure it doubles, up to 30 seconds.
 	Interval time.Duration
+	// PollInterval is how often the store asks for other processes' grants and overrides,
+	// as in [redisstore.Options].
+	PollInterval time.Duration
 	// Timeout is how long a round trip may take, whatever timeouts the client has. It is
 	// also how long [New] and a call under on_store_error: deny wait. The default is 2 seconds.
 	Timeout time.Duration
@@ -58,7 +61,7 @@ func New(client redis.UniversalClient, opts Options) (*Store, error) {
 		return nil, fmt.Errorf("replicated: Interval is %v, and must not be negative", opts.Interval)
 	}
 	timeout := cmp.Or(opts.Timeout, 2*time.Second)
-	records, err := redisstore.New(client, redisstore.Options{Timeout: timeout, Logger: opts.Logger, Now: opts.Now})
+	records, err := redisstore.New(client, redisstore.Options{Timeout: timeout, PollInterval: opts.PollInterval, Logger: opts.Logger, Now: opts.Now})
 	if err != nil {
 		return nil, fmt.Errorf("replicated: %w", err)
 	}

@@ -2,10 +2,35 @@ package replicated
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/breather/breather/ratelimit/store"
 )
+
+var errRace = fmt.Errorf("replicated: another process wanted the same room at the same time: %w", store.ErrBusy)
+
+// A strictCharge is judged by the exchange that sends it, before the next one starts. So it
+// gives way only to charges that reached Redis earlier, and two processes never both give way.
+type strictCharge struct {
+	counters []store.Counter
+	round    *round
+	// overCapacity is set when the round is done.
+	overCapacity bool
+}
+
+// decideAndJoin decides a request, and returns its charge if it has made one.
+func (x *exchanger) decideAndJoin(req *store.Request) *strictCharge {
+	x.starting.Lock()
+	defer x.starting.Unlock()
+	x.replica.decide(req)
+	if !req.Charged() || len(req.Counters) == 0 {
+		return nil
+	}
+	charge := &strictCharge{counters: slices.Clone(req.Counters), round: x.next.Load()}
+	charge.round.charges = append(charge.round.charges, charge)
+	return charge
+}
 
 // decideStrictly allows a call only after Redis has its charge. That exchange also reads
 // every charge that reached Redis earlier. So if two processes race for the last room, the
@@ -21,12 +46,12 @@ func (s *Store) decideStrictly(ctx context.Context, req *store.Request) error {
 		if err := s.exchanger.outage(); err != nil {
 			return err
 		}
-		s.replica.decide(req)
-		if !req.Charged() || len(req.Counters) == 0 {
+		charge := s.exchanger.decideAndJoin(req)
+		if charge == nil {
 			return nil
 		}
-		err := s.exchanger.await(ctx)
-		if err == nil && !s.replica.overCapacity(req.Counters) {
+		err := s.exchanger.awaitRound(ctx, charge.round)
+		if err == nil && !charge.overCapacity {
 			return nil
 		}
 		s.replica.refund(req.Counters)
@@ -38,5 +63,9 @@ func (s *Store) decideStrictly(ctx context.Context, req *store.Request) error {
 			return err
 		}
 		s.exchanger.exchangeSoon()
+		if charge.round.roundTrips > 1 {
+			// The later ones may have read a later charge, whose process gives way too.
+			return errRace
+		}
 	}
 }

@@ -1,6 +1,8 @@
 package replicated
 
 import (
+	"errors"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -122,4 +124,49 @@ func TestAProcessThatStartsDuringAnOutageGivesNoSecondReward(t *testing.T) {
 		}
 		return err == nil
 	})
+}
+
+func TestOneOfTwoRacingProcessesGivesTheReward(t *testing.T) {
+	t.Parallel()
+	client, daily := redistest.Client(t, redistest.Single(t)), counter(store.FixedWindow, one, day)
+	opts := Options{Interval: time.Millisecond}
+	stores := []*Store{open(t, client, opts), open(t, client, opts)}
+	const users, atOnce = 1600, 16
+	var rewards [users]atomic.Int32
+	for first := 0; first < users; first += atOnce {
+		var racers sync.WaitGroup
+		for user := first; user < first+atOnce; user++ {
+			for _, s := range stores {
+				racers.Go(func() {
+					req := request(store.Take, forUser(daily, strconv.Itoa(user)))
+					req.Strict = true
+					if err := s.Decide(t.Context(), req); err != nil {
+						t.Error(err)
+					} else if req.Charged() {
+						rewards[user].Add(1)
+					}
+				})
+			}
+		}
+		racers.Wait()
+	}
+	for user := range rewards {
+		if got := rewards[user].Load(); got != 1 {
+			t.Errorf("user %d got %d rewards", user, got)
+		}
+	}
+}
+
+func TestALoserThatReadSeveralPagesIsNotToldThatItIsOverItsLimit(t *testing.T) {
+	t.Parallel()
+	client, daily := redistest.Client(t, redistest.Single(t)), counter(store.FixedWindow, one, day)
+	first, behind := open(t, client, Options{}), open(t, client, Options{})
+	for user := range pageSize {
+		first.replica.take(forUser(daily, strconv.Itoa(user)))
+	}
+	expectClaim(t, first, daily, store.Allowed)
+	if _, err := claim(t, behind, daily); !errors.Is(err, store.ErrBusy) {
+		t.Errorf("the error is %v", err)
+	}
+	expectClaim(t, behind, daily, store.Limited)
 }
