@@ -1,11 +1,13 @@
 package storeurl
 
 import (
+	"cmp"
 	"errors"
 	"net"
 	"net/url"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -19,8 +21,14 @@ var (
 	errOption   = errors.New("its path or a parameter is wrong; percent-encode any & in a password (%26)")
 )
 
-// newClient takes a Redis URL's scheme, and what follows its colon.
-func newClient(scheme, rest string) (redis.UniversalClient, error) {
+// A redisSetup is what a Redis URL describes.
+type redisSetup struct {
+	client       redis.UniversalClient
+	pollInterval time.Duration
+}
+
+// newRedisSetup takes a Redis URL's scheme, what follows its colon, and the store's timeout.
+func newRedisSetup(scheme, rest string, timeout time.Duration) (redisSetup, error) {
 	scheme, topology, _ := strings.Cut(scheme, "-")
 	port := "6379"
 	if topology == "sentinel" {
@@ -28,21 +36,40 @@ func newClient(scheme, rest string) (redis.UniversalClient, error) {
 	}
 	u, addrs, err := parse(scheme, rest, port)
 	if err != nil {
-		return nil, err
+		return redisSetup{}, err
 	}
-	var client redis.UniversalClient
+	var setup redisSetup
+	if setup.pollInterval, err = takePollInterval(u); err != nil {
+		return redisSetup{}, err
+	}
 	switch topology {
 	case "sentinel":
-		client, err = sentinelClient(*u, addrs)
+		setup.client, err = sentinelClient(*u, addrs, timeout)
 	case "cluster":
-		client, err = clusterClient(*u, addrs)
+		setup.client, err = clusterClient(*u, addrs)
 	default:
-		client, err = singleClient(*u, addrs)
+		setup.client, err = singleClient(*u, addrs)
 	}
 	if err != nil && strings.Contains(strings.ToLower(u.RawQuery), "password") && strings.HasPrefix(err.Error(), "redis: ") {
-		return nil, errOption // go-redis would quote the piece after an unescaped &
+		return redisSetup{}, errOption // go-redis would quote the piece after an unescaped &
 	}
-	return client, err
+	return setup, err
+}
+
+// takePollInterval removes the one parameter that go-redis does not know. It is zero if it is not given.
+func takePollInterval(u *url.URL) (time.Duration, error) {
+	const name = "poll_interval"
+	query := u.Query()
+	if !query.Has(name) {
+		return 0, nil
+	}
+	interval, err := time.ParseDuration(query.Get(name))
+	if err != nil || interval <= 0 {
+		return 0, errors.New(name + " must be a positive duration with a unit, such as 30s")
+	}
+	query.Del(name)
+	u.RawQuery = query.Encode()
+	return interval, nil
 }
 
 // parse returns the URL with only its first host, and all hosts' addresses.
@@ -108,17 +135,35 @@ func clusterClient(u url.URL, addrs []string) (redis.UniversalClient, error) {
 	opts.Addrs = append(opts.Addrs, addrs[1:]...)
 	opts.ContextTimeoutEnabled = true
 	if opts.TLSConfig != nil && len(addrs) > 1 {
-		opts.TLSConfig.ServerName = "" // each node is checked against its own name
+		opts.Dialer = newNodeDialer(opts.TLSConfig, opts.Addrs, 0).dial // go-redis applies dial_timeout
 	}
 	return redis.NewClusterClient(opts), nil
 }
 
-func sentinelClient(u url.URL, addrs []string) (redis.UniversalClient, error) {
+func sentinelClient(u url.URL, addrs []string, timeout time.Duration) (redis.UniversalClient, error) {
 	opts, err := sentinelOptions(u, addrs)
 	if err != nil {
 		return nil, err
 	}
+	leaveHungSentinels(opts, timeout)
 	return redis.NewFailoverClient(opts), nil
+}
+
+// leaveHungSentinels fills in the timeouts that the URL leaves open. go-redis looks for the
+// master while it dials, and turns to another Sentinel only if its question fails before
+// the dial does. It asks a hung one up to three times. The store has its own timeouts for the master.
+func leaveHungSentinels(opts *redis.FailoverOptions, timeout time.Duration) {
+	if timeout <= 0 {
+		timeout = 500 * time.Millisecond
+	}
+	answer := min(max(timeout/2, 250*time.Millisecond), time.Second)
+	opts.ReadTimeout = cmp.Or(opts.ReadTimeout, answer)
+	opts.MaxRetries = cmp.Or(opts.MaxRetries, -1)
+	opts.DialerRetries = cmp.Or(opts.DialerRetries, 1)
+	answer = max(answer, opts.ReadTimeout)
+	connect := 4 * answer
+	opts.DialTimeout = cmp.Or(opts.DialTimeout, 5*connect)
+	opts.Dialer = newNodeDialer(opts.TLSConfig, opts.SentinelAddrs, connect).dial
 }
 
 // sentinelOptions rearranges the URL for go-redis, which takes the master's name
@@ -147,8 +192,15 @@ func sentinelOptions(u url.URL, addrs []string) (*redis.FailoverOptions, error) 
 		opts.Password, _ = user.Password()
 	}
 	opts.SentinelAddrs = append(opts.SentinelAddrs, addrs[1:]...)
-	if opts.TLSConfig != nil {
-		opts.TLSConfig.ServerName = "" // the master is another host than its Sentinels
+	switch {
+	case opts.RouteByLatency:
+		return nil, errRouting("route_by_latency")
+	case opts.RouteRandomly:
+		return nil, errRouting("route_randomly")
 	}
 	return opts, nil
+}
+
+func errRouting(parameter string) error {
+	return errors.New(parameter + " sends commands to replicas, and limits are kept on the master; remove it")
 }

@@ -61,11 +61,11 @@ func Open(url string, opts Options) (Store, error) {
 	case "file":
 		return openFile(strings.TrimPrefix(rest, "//"), opts)
 	case "redis", "rediss", "redis-sentinel", "rediss-sentinel", "redis-cluster", "rediss-cluster":
-		client, err := newClient(scheme, rest)
+		setup, err := newRedisSetup(scheme, rest, opts.Timeout)
 		if err != nil {
 			return nil, fmt.Errorf("store URL (%s): %w", scheme, err)
 		}
-		return openRedis(client, opts)
+		return openRedis(setup, opts)
 	}
 	if shown := showableScheme.FindString(url); shown != "" {
 		return nil, fmt.Errorf("store URL: unknown kind %q; use %s", shown, forms)
@@ -84,39 +84,34 @@ func openFile(path string, opts Options) (Store, error) {
 	return s, nil
 }
 
-func openRedis(client redis.UniversalClient, opts Options) (Store, error) {
-	primary, err := redisstore.New(client, redisstore.Options{Timeout: opts.Timeout, Logger: opts.Logger})
+func openRedis(setup redisSetup, opts Options) (Store, error) {
+	client := setup.client
+	primary, err := redisstore.New(client, redisstore.Options{Timeout: opts.Timeout, PollInterval: setup.pollInterval, Logger: opts.Logger})
 	if err != nil {
 		return nil, errors.Join(err, client.Close())
 	}
 	if !opts.Fallback {
-		return owner{primary, closeOnce(primary, client)}, nil
+		return redisOwner{primary, closeOnce(primary, client)}, nil
 	}
 	s := fallback.New(primary, fallback.Options{Timeout: max(2*opts.Timeout, time.Second), Logger: opts.Logger})
-	return reportingOwner{owner{s, closeOnce(s, primary, client)}, s}, nil
+	return fallbackOwner{s, closeOnce(s, primary, client)}, nil
 }
 
-// A fullStore has the optional interfaces that a wrapper must not hide.
-type fullStore interface {
-	store.Store
-	store.Settler
-	store.CooldownSetter
-	store.Copier
-	store.ShardWatcher
-}
-
-// An owner is a store whose Close also closes the stores and the client that it uses.
-type owner struct {
-	fullStore
+// A redisOwner is a Redis store whose Close also closes its client.
+type redisOwner struct {
+	*redisstore.Store
 	close func() error
 }
 
-func (o owner) Close() error { return o.close() }
+func (o redisOwner) Close() error { return o.close() }
 
-type reportingOwner struct {
-	owner
-	store.Reporter
+// A fallbackOwner is a fallback whose Close also closes its Redis store and that store's client.
+type fallbackOwner struct {
+	*fallback.Store
+	close func() error
 }
+
+func (o fallbackOwner) Close() error { return o.close() }
 
 func closeOnce(closers ...io.Closer) func() error {
 	return sync.OnceValue(func() (failed error) {

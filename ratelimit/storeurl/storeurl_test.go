@@ -2,11 +2,7 @@ package storeurl_test
 
 import (
 	"bytes"
-	"crypto/x509"
-	"encoding/pem"
 	"log/slog"
-	"net/http/httptest"
-	"os"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -91,19 +87,7 @@ func TestPassword(t *testing.T) {
 
 func TestTLS(t *testing.T) {
 	t.Parallel()
-	lender := httptest.NewTLSServer(nil) // for its certificate, and its port once it is closed
-	lender.Close()
-	certificate := lender.TLS.Certificates[0]
-	key, err := x509.MarshalPKCS8PrivateKey(certificate.PrivateKey)
-	must(t, err)
-	file := filepath.Join(t.TempDir(), "redis.pem")
-	must(t, os.WriteFile(file, append(
-		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate.Certificate[0]}),
-		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...), 0o600))
-	addr := lender.Listener.Addr().String()
-	redistest.Server(t, "--tls-port", addr[strings.LastIndex(addr, ":")+1:],
-		"--tls-cert-file", file, "--tls-key-file", file, "--tls-auth-clients", "no")
-
+	addr := redistest.NewTLS(t, "127.0.0.1").Server(t).Addr()
 	expectKept(t, "rediss://"+addr+"?skip_verify=true", "rediss://"+addr+"?skip_verify=true")
 	if open(t, "rediss://"+addr+"/1", storeurl.Options{}).Decide(t.Context(), daily()) == nil {
 		t.Error("an unknown certificate was trusted")
@@ -140,29 +124,33 @@ func TestFallback(t *testing.T) {
 
 func TestMistakesAreNamedWithoutThePassword(t *testing.T) {
 	for url, want := range map[string]string{
-		"":                                          "use memory, file:PATH",
-		"limits.db":                                 "use memory, file:PATH",
-		"hunter2:x@host":                            "use memory, file:PATH",
-		"postgres://u:hunter2@host":                 `unknown kind "postgres://"`,
-		"memory:big":                                "nothing may follow",
-		"file:":                                     "needs a path",
-		"file:" + t.TempDir() + "/no/limits.db":     "limits.db",
-		"redis:hunter2@host":                        "a host must follow",
-		"redis://":                                  "a host must follow",
-		"redis://:hunter2@":                         "a host must follow",
-		"redis://user:hunter2":                      "not HOST or HOST:PORT",
-		"redis://:hunter2@host:99999":               "not HOST or HOST:PORT",
-		"redis://:a/hunter2@host":                   "percent-encode",
-		"redis://:a?hunter2@host":                   "percent-encode",
-		"redis://:a#hunter2@host":                   "percent-encode",
-		"redis://:hunter2%zz@host":                  "percent-encode",
-		"redis://:hunter2@host/first":               "invalid database number",
-		"redis://:hunter2@host?pool=1":              "unexpected option: pool",
-		"redis://:hunter2@one,two":                  "several hosts",
-		"redis-cluster://:hunter2@one,,two":         "not HOST or HOST:PORT",
-		"redis-cluster://:hunter2@one/1":            "only database 0",
-		"redis-sentinel://:hunter2@one":             "master's name",
-		"redis-sentinel://one/m?password=a&hunter2": "percent-encode any &",
+		"":                                      "use memory, file:PATH",
+		"limits.db":                             "use memory, file:PATH",
+		"hunter2:x@host":                        "use memory, file:PATH",
+		"postgres://u:hunter2@host":             `unknown kind "postgres://"`,
+		"memory:big":                            "nothing may follow",
+		"file:":                                 "needs a path",
+		"file:" + t.TempDir() + "/no/limits.db": "limits.db",
+		"redis:hunter2@host":                    "a host must follow",
+		"redis://":                              "a host must follow",
+		"redis://:hunter2@":                     "a host must follow",
+		"redis://user:hunter2":                  "not HOST or HOST:PORT",
+		"redis://:hunter2@host:99999":           "not HOST or HOST:PORT",
+		"redis://:a/hunter2@host":               "percent-encode",
+		"redis://:a?hunter2@host":               "percent-encode",
+		"redis://:a#hunter2@host":               "percent-encode",
+		"redis://:hunter2%zz@host":              "percent-encode",
+		"redis://:hunter2@host/first":           "invalid database number",
+		"redis://:hunter2@host?pool=1":          "unexpected option: pool",
+		"redis://:hunter2@one,two":              "several hosts",
+		"redis-cluster://:hunter2@one,,two":     "not HOST or HOST:PORT",
+		"redis-cluster://:hunter2@one/1":        "only database 0",
+		"redis-sentinel://:hunter2@one/m?route_by_latency=true": "route_by_latency",
+		"redis-sentinel://:hunter2@one/m?route_randomly=true":   "route_randomly",
+		"redis://:hunter2@host?poll_interval=30":                "poll_interval must be",
+		"redis://:hunter2@host?poll_interval=-1s":               "poll_interval must be",
+		"redis-sentinel://:hunter2@one":                         "master's name",
+		"redis-sentinel://one/m?password=a&hunter2":             "percent-encode any &",
 	} {
 		s, err := storeurl.Open(url, storeurl.Options{})
 		if s != nil || err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
