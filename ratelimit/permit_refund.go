@@ -11,8 +11,9 @@ import (
 // however often it is called and even if it fails, and does nothing for a
 // decision that charged nothing or was settled.
 //
-// It never gives back another call's charge: it does nothing for a counter that has been reset
-// or whose window has ended, and gives back only what a bucket has not refilled.
+// It does nothing for a counter that has been reset or whose window has ended, and gives back
+// only what a bucket has not refilled. If earlier charges on that bucket were refunded meanwhile,
+// it can give back too much by up to their amount, but never more than the call's cost.
 func (e *Engine) Refund(ctx context.Context, d Decision) error {
 	if d.otherStep != nil {
 		return errors.Join(e.refund(ctx, &d), e.refund(ctx, d.otherStep))
