@@ -4,9 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/breather/breather/ratelimit/store"
@@ -15,8 +12,6 @@ import (
 // A server cannot clear a user counter, because other servers share it. It can give
 // the member a fresh count: for a time, their calls in that server count on a private
 // counter under the same rule. Its key is the shared counter's, with the server added.
-
-const maxServerFreshCounts = 1000
 
 // GiveFreshCount lets a member past the unlocked [ScopeUser] counters, and their
 // penalties, that are holding a call. Until each of those waits would have ended, the
@@ -43,8 +38,8 @@ func (e *Engine) GiveFreshCount(ctx context.Context, call Call) (time.Time, erro
 	}
 	defer end()
 	now := e.now()
-	if len(e.records.Load().freshCounts.live(call.Guild, now))+len(waits) > maxServerFreshCounts {
-		return time.Time{}, invalid(fmt.Errorf("a server can have at most %d fresh counts at a time", maxServerFreshCounts))
+	if len(e.records.Load().freshCounts.live(call.Guild, now))+len(waits) > freshCountKind.maxPerServer {
+		return time.Time{}, invalid(fmt.Errorf("a server can have at most %d fresh counts at a time", freshCountKind.maxPerServer))
 	}
 	var longest time.Duration
 	for key, wait := range waits {
@@ -100,9 +95,6 @@ func (w *compiledWindow) allowsFreshCount() bool {
 	return w.liftable && Scope(w.rule.Scope) == ScopeUser
 }
 
-// isFreshCount reports whether a key is that of a fresh count's private counter.
-func isFreshCount(key store.Key) bool { return Scope(key.Scope) == ScopeUser && key.Guild != "" }
-
 // applyFreshCount makes a window's counter private to the server, if the caller has a fresh count.
 func (ev *evaluation) applyFreshCount(window *compiledWindow, counter *store.Counter) {
 	counts := &ev.engine.records.Load().freshCounts
@@ -131,57 +123,4 @@ func (ev *evaluation) shortenFreshCountWaits() {
 			c.PenaltyEnd = min(c.PenaltyEnd, ev.req.Now+left)
 		}
 	}
-}
-
-// freshCountEnds says when each of a server's fresh counts ends, by the key of its
-// private counter. A map that is in use is never changed.
-type freshCountEnds map[store.Key]time.Time
-
-// freshCounts is the record cache's copy of the stored fresh counts.
-type freshCounts struct {
-	servers sync.Map // server ID to freshCountEnds
-	// inUse saves calls a look-up while no server has any.
-	inUse atomic.Bool
-}
-
-func (f *freshCounts) of(guild string) freshCountEnds {
-	found, _ := f.servers.Load(guild)
-	ends, _ := found.(freshCountEnds)
-	return ends
-}
-
-// live returns a copy of a server's fresh counts, without those that have ended.
-func (f *freshCounts) live(guild string, now time.Time) freshCountEnds {
-	live := freshCountEnds{}
-	for key, end := range f.of(guild) {
-		if now.Before(end) {
-			live[key] = end
-		}
-	}
-	return live
-}
-
-// set records when a fresh count ends. The zero time ends it at once.
-func (f *freshCounts) set(key store.Key, end time.Time) {
-	ends := freshCountEnds{}
-	maps.Copy(ends, f.of(key.Guild))
-	ends[key] = end
-	f.servers.Store(key.Guild, ends)
-	f.inUse.Store(true)
-}
-
-// prune frees the fresh counts that have ended, and returns how many are left.
-func (f *freshCounts) prune(now time.Time) int {
-	left := 0
-	for guild := range f.servers.Range {
-		live := f.live(guild.(string), now)
-		left += len(live)
-		if len(live) > 0 {
-			f.servers.Store(guild, live)
-		} else {
-			f.servers.Delete(guild)
-		}
-	}
-	f.inUse.Store(left > 0)
-	return left
 }

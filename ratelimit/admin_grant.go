@@ -8,11 +8,8 @@ import (
 	"github.com/breather/breather/exemptions"
 )
 
-const (
-	maxServerGrants = 1000
-	// maxReason bounds the memory that each grant takes in every process.
-	maxReason = 500
-)
+// maxReason bounds the memory that each grant takes in every process.
+const maxReason = 500
 
 // Grant stores an exemption, replacing one with the same identity. It holds in
 // this process on return, and in all others within a second. A reason is kept to
@@ -39,8 +36,8 @@ func (e *Engine) Grant(ctx context.Context, g exemptions.Grant) error {
 	defer end()
 	grants := &e.records.Load().grants
 	_, replaces := grants.Get(g, now)
-	if !replaces && g.Guild != "" && len(grants.List(g.Guild, now)) >= maxServerGrants {
-		return invalid(fmt.Errorf("a server can have at most %d exemptions: revoke some first", maxServerGrants))
+	if !replaces && g.Guild != "" && len(grants.List(g.Guild, now)) >= grantKind.maxPerServer {
+		return invalid(fmt.Errorf("a server can have at most %d exemptions: revoke some first", grantKind.maxPerServer))
 	}
 	if err := e.putRecord(ctx, grantRecord(g)); err != nil {
 		return err

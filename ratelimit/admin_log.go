@@ -62,8 +62,8 @@ func (e *Engine) Log(ctx context.Context, guild string) ([]LogEntry, error) {
 	}
 	var entries []LogEntry
 	for _, record := range slices.Backward(records) {
-		if value, err := decodeValue(record.Value); err == nil {
-			entries = append(entries, value.logEntry())
+		if entry, err := logEntryOf(record); err == nil {
+			entries = append(entries, entry)
 		} else {
 			e.logger.Warn("ignoring a log entry", "guild", guild, "name", record.Name, "error", err)
 		}

@@ -17,11 +17,10 @@ const defaultLimit = "default"
 
 // What one server may set.
 const (
-	maxServerOverrides = 500
-	maxServerWindows   = 4
-	maxServerAmount    = 1000
-	maxServerInterval  = 7 * 24 * time.Hour
-	maxServerQueue     = 10
+	maxServerWindows  = 4
+	maxServerAmount   = 1000
+	maxServerInterval = 7 * 24 * time.Hour
+	maxServerQueue    = 10
 )
 
 // An Override is a limit set while the bot runs. Its Guild, Channel, Command and
@@ -150,8 +149,8 @@ func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 		return err
 	}
 	defer end()
-	if o.Guild != "" && len(e.records.Load().overridesOf(o.Guild).with(parsed).list()) > maxServerOverrides {
-		return invalid(fmt.Errorf("a server can set at most %d limits: unset some first", maxServerOverrides))
+	if o.Guild != "" && len(e.records.Load().overridesOf(o.Guild).with(parsed).list()) > overrideKind.maxPerServer {
+		return invalid(fmt.Errorf("a server can set at most %d limits: unset some first", overrideKind.maxPerServer))
 	}
 	config := e.config.Load()
 	if err := config.checkAdded(e.activeOverrides(config, o.Guild)[o.Channel], parsed); err != nil {
@@ -160,7 +159,7 @@ func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 	if err := e.putRecord(ctx, overrideRecord(parsed.Override)); err != nil {
 		return err
 	}
-	e.warnOfAmbiguousOverride(parsed)
+	parsed.warnIfAmbiguous(e.logger)
 	e.logChange(ctx, o.Guild, LogEntry{By: o.By, Action: ActionSet, Channel: o.Channel, Command: parsed.Command, Limit: parsed.Limit}.about(exemptions.Role, o.Role))
 	return nil
 }

@@ -123,7 +123,7 @@ func (e *Engine) swap(updates ...*Update) (s swapped, err error) {
 	if s.before.keyPrefix != s.after.keyPrefix {
 		// Grants and overrides live under the prefix too.
 		e.stopWatch()
-		e.records.Store(&recordCache{})
+		e.records.Store(&recordCache{logger: e.logger})
 		e.applyBotWideOverrides()
 		e.watchRecords(s.after.keyPrefix)
 		s.after = e.config.Load()

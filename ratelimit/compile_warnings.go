@@ -1,6 +1,7 @@
 package ratelimit
 
 import (
+	"log/slog"
 	"strings"
 
 	"github.com/breather/breather/internal/everyday"
@@ -66,9 +67,9 @@ func (e *Engine) logWarnings(previous, current Problems) {
 	}
 }
 
-// warnOfAmbiguousOverride logs a number such as 1.000 in an override.
-func (e *Engine) warnOfAmbiguousOverride(o parsedOverride) {
+// warnIfAmbiguous logs a number such as 1.000 in an override.
+func (o parsedOverride) warnIfAmbiguous(logger *slog.Logger) {
 	if o.policy != nil && o.policy.ambiguity != nil {
-		e.logger.Warn("an override may not do what you mean", "guild", o.Guild, "command", o.Command, "warning", everyday.AsWarning(o.policy.ambiguity))
+		logger.Warn("an override may not do what you mean", "guild", o.Guild, "command", o.Command, "warning", everyday.AsWarning(o.policy.ambiguity))
 	}
 }

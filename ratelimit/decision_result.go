@@ -111,7 +111,7 @@ func counterName(key store.Key) string {
 		part(key.Guild)
 	}
 	if isFreshCount(key) {
-		part(freshCountName)
+		part(freshCountKind.name)
 		part(key.Guild)
 	}
 	scope := scopeOf(key)

@@ -174,7 +174,7 @@ func New(opts Options) (*Engine, error) {
 	e.served = map[string]bool{}
 	e.noteServed(opts.Declared)
 	e.logWarnings(nil, config.warnings)
-	e.records.Store(&recordCache{})
+	e.records.Store(&recordCache{logger: e.logger})
 	e.loaders, e.loadContext = background.New()
 	e.watchRecords(config.keyPrefix)
 	return e, nil

@@ -6,22 +6,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/ratelimit/store"
 )
 
 // This file says which waiters a change wakes. Each that wakes at the head of its
 // queue asks the store, so a change leaves alone those that it cannot concern.
-
-// The second part of a wake record's name. A record with none, or with one that a release
-// does not know, wakes every waiter of its group.
-const (
-	wakeQueueName = "queue" // wake:queue:KEY
-	wakeResetName = "reset" // wake:reset:USER:BUCKET
-)
-
-// A wakeScope selects waiters within a server, or within the bot. An empty field selects all.
-type wakeScope struct{ user, bucket string }
 
 // wakeScopes select the waiters that any of them selects.
 type wakeScopes map[wakeScope]bool
@@ -55,28 +44,6 @@ func (e *Engine) wakeForRecords(update store.Update) {
 	}
 }
 
-func queueNamedBy(name []string) (key store.Key, named bool) {
-	if len(name) != 3 || name[0] != wakeName || name[1] != wakeQueueName {
-		return store.Key{}, false
-	}
-	key, err := store.ParseKey(name[2])
-	return key, err == nil
-}
-
-// wakeScopeOf returns the waiters that a record of that name concerns.
-func wakeScopeOf(name []string) wakeScope {
-	switch {
-	case len(name) == 4 && name[0] == wakeName && name[1] == wakeResetName:
-		return wakeScope{user: name[2], bucket: name[3]}
-	case len(name) == 4 && name[0] == grantName && name[1] == string(exemptions.User):
-		return wakeScope{user: name[2]}
-	case len(name) > 1 && name[0] == freshCountName:
-		return wakeScope{user: name[1]}
-	default:
-		return wakeScope{}
-	}
-}
-
 // wakeQueuesElsewhere tells other processes that the counters have changed. Their
 // waiters would otherwise sleep until their old turn.
 func (e *Engine) wakeQueuesElsewhere(ctx context.Context, changed []store.Counter) {
@@ -88,8 +55,7 @@ func (e *Engine) wakeQueuesElsewhere(ctx context.Context, changed []store.Counte
 		}
 		told = append(told, key)
 		// Each queue has its own record, because a process sees only a record's latest value.
-		record := wakeRecord(key.Guild, e.now())
-		record.Name = joinName(wakeName, wakeQueueName, key.String())
+		record := wakeRecord(key.Guild, e.now(), wakeQueueName, key.String())
 		e.warnOfStore(e.putRecord(ctx, record))
 	}
 }
@@ -143,9 +109,8 @@ func (r *resetReach) selects() func(store.Key, pendingCharge) bool {
 
 // record is for the waiters of other processes. One server has few enough to wake them all.
 func (r *resetReach) record(now time.Time) store.Record {
-	record := wakeRecord(r.filter.Guild, now)
 	if scope := r.scope(); r.filter.Guild == "" && scope != (wakeScope{}) {
-		record.Name = joinName(wakeName, wakeResetName, scope.user, scope.bucket)
+		return wakeRecord("", now, wakeResetName, scope.user, scope.bucket)
 	}
-	return record
+	return wakeRecord(r.filter.Guild, now)
 }

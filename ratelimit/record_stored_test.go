@@ -51,3 +51,20 @@ func TestEveryFormOfRecordKeepsItsBytes(t *testing.T) {
 		equal(r.t, "stored", dumpGroups(r, s), strings.ReplaceAll(string(want), "\r", ""))
 	})
 }
+
+func TestRecordsOfALaterReleaseChangeNothing(t *testing.T) {
+	const stored = `bot:rl:rules | 900 | grant:user:102: | 0 | {"v":2,"channel":"777"}
+bot:rl:rules | 900 | grant:user:102::more | 0 | {"v":1}
+bot:rl:rules | 900 | grant:user:102:ping | 0 | {"v":3}
+bot:rl:rules | 900 | later:user:102: | 0 | {"v":1,"by":"101","limit":"off"}
+bot:rl:rules | 900 | wake:later | 0 | {"v":1}
+`
+	opts := prefixed()
+	log := logTo(&opts)
+	onStore(t, opts, func(r *rig, s *flakyStore) {
+		load(r, s, stored)
+		r.take(by(bob), "allowed", "limit 1m0s")
+		equal(t, "stored", dump(r, s), stored)
+		equal(t, "warnings", strings.Count(log.String(), "ignoring a stored"), 4)
+	})
+}
