@@ -74,7 +74,7 @@ func TestShards(t *testing.T) {
 
 func TestMalformedDispatchReachesTheBot(t *testing.T) {
 	r := newRig(t, world())
-	ok(t, r.Dispatch("MESSAGE_CREATE", []byte(`{"id":"5","author":{"id":"1"},"components":[{"type":17}]}`)))
+	ok(t, r.Dispatch("MESSAGE_CREATE", []byte(`{"id":"5","author":{"id":"1"},"components":[{"type":99}]}`)))
 	equal(t, r.message().Author, nil)
 	ok(t, r.Dispatch("MESSAGE_CREATE", []byte(`{not JSON`)))
 	r.ping()
