@@ -58,7 +58,9 @@ type Options struct {
 	// works, but its first use costs a round trip. By default it holds every server's.
 	Shards store.Shards
 
-	// Exempt is asked last of all exemptions, and lifts every limit.
+	// Exempt is asked last of all exemptions, and lifts every limit. Keep it free of side
+	// effects: looks such as [Engine.Peek] and /cooldowns ask it too, some more than once,
+	// and a queued call asks it again while it waits.
 	Exempt func(context.Context, Call) bool
 	// Tiers gives a caller's tiers, such as "premium", which a role map lists as
 	// "tier:premium".
