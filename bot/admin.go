@@ -46,10 +46,10 @@ func (b *Bot) knownCommands() (known []admin.Command) {
 				continue
 			}
 			forms[r.Kind] = true
-			onlyForPermits = onlyForPermits && r.forPermits
+			onlyForPermits = onlyForPermits && r.kind == routePermit
 			command.Aliases = append(command.Aliases, r.names()[1:]...)
-			command.HasHandler = command.HasHandler || r.Handler != nil || r.forPermits || r.guard && r.Kind == KindText
-			if r.Handler != nil || r.guard {
+			command.HasHandler = command.HasHandler || r.Handler != nil || r.kind == routePermit || r.kind == routeGuarded && r.Kind == KindText
+			if !r.isGroup() {
 				command.Forms = append(command.Forms, admin.Form{Permissions: r.Permissions, NeedsGuild: r.needsGuild()})
 			}
 		}
@@ -81,7 +81,7 @@ func (c *catalog) addAdmin(b *Bot) {
 		return b.admin.Complete(c.adminRequest()), nil
 	}
 	for _, definition := range b.admin.Definitions() {
-		guarded := slices.ContainsFunc(c.routes, func(r *route) bool { return r.guard && r.Kind == KindSlash && r.path == definition.Name })
+		guarded := slices.ContainsFunc(c.routes, func(r *route) bool { return r.routedByProgram() && r.Kind == KindSlash && r.path == definition.Name })
 		if guarded || c.defines(definition.Name) {
 			c.report(definition.Name, "an admin command has the same name: change Options.AdminName or CooldownsName")
 		}

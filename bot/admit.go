@@ -10,7 +10,6 @@ import (
 
 	"github.com/breather/breather/bot/internal/args"
 	"github.com/breather/breather/bot/internal/payload"
-	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -155,11 +154,7 @@ func (b *Bot) servesMessageAs(m *discordgo.Message, path string) bool {
 	}
 	line, _ := b.cutPrefix(b.session, m)
 	r, _ := catalog.textCommand(line)
-	return r != nil && !r.guard && r.path == path
-}
-
-func permitRoute(name string) *route {
-	return &route{path: cmdpath.Normalize(name), guard: true, forPermits: true}
+	return r != nil && r.kind == routeAdded && r.path == path
 }
 
 // admitCall decides and charges a call, unless its event has been charged under that name already.
@@ -187,7 +182,7 @@ func (b *Bot) admitCall(c *call, given eventAddress, opts *AdmitOptions) *Permit
 	if !v.admit(c) {
 		return c.refusedPermit()
 	}
-	b.guards.running.add(given, c)
+	c.beginSharing(given)
 	return c.heldPermit()
 }
 

@@ -12,7 +12,6 @@ import (
 	"github.com/breather/breather/bot/internal/place"
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/exemptions"
-	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -21,9 +20,7 @@ import (
 
 // onEvent takes raw events, because only they hold what discordgo drops or cannot decode.
 func (b *Bot) onEvent(s *discordgo.Session, e *discordgo.Event) {
-	if b.mayHaveGuards() {
-		b.raw.keep(s, e)
-	}
+	b.keepRawEvent(s, e)
 	switch e.Struct.(type) {
 	case *discordgo.Ready, *discordgo.InteractionCreate, *discordgo.MessageCreate:
 		if b.session.SyncEvents {
@@ -64,14 +61,10 @@ type call struct {
 	label string
 	// locale is the language to answer in.
 	locale discordgo.Locale
-	// deferrable is false for a guarded handler that answers through the session.
+	// deferrable is false for a handler that answers through the session.
 	deferrable bool
 	// misconfigured means that the command's limit is not in force, so it must not run.
 	misconfigured bool
-	// outer is the running call that had the event before this guard or permit, or nil.
-	outer *call
-	// options is nil unless the call came from [Bot.Admit].
-	options *AdmitOptions
 
 	state atomicState
 	// entry is the call's place in [activeCalls]. It is nil if the call came during a shutdown.
@@ -80,19 +73,14 @@ type call struct {
 	permit    *ratelimit.Permit
 	// replyErr is the error of the handler's latest reply.
 	replyErr atomic.Pointer[error]
-	// address and listedAs find the call in [runningCalls].
-	address  eventAddress
-	listedAs eventID
-	// delivered is the event that a guard was given, which other handlers may have too.
-	delivered eventAddress
 	// waited means that the call has been in a wait queue.
 	waited bool
-	// holders counts the handler and the permits that have yet to release the call.
-	holders atomic.Int32
-	// failed is set by [Permit.Fail], and silent when the program answers the user itself.
+	// failed is set when the program says that its work has failed, and silent when it answers the user itself.
 	failed, silent atomic.Bool
 	// outcome is the error that the finished call's user is owed an answer for, or nil.
 	outcome error
+
+	sharing
 }
 
 // serve takes a call of one of the bot's own commands from its event to its answer.
@@ -236,7 +224,7 @@ func (c *call) refundUnused() {
 
 // run runs the handler of an admitted call, and releases the call.
 func (c *call) run(handler Handler) {
-	c.bot.guards.running.add(c.ctx.address(), c)
+	c.beginSharing(c.ctx.address())
 	err := errExited // stays if the handler calls runtime.Goexit
 	defer func() { c.release(err) }()
 	err = protect(func() error { return handler(c.ctx) })
@@ -255,7 +243,7 @@ func (c *call) release(err error) {
 func (c *call) finish(err error) {
 	defer c.bot.calls.leave(c)
 	defer c.deadlines.stop()
-	c.bot.guards.running.remove(c)
+	c.endSharing()
 	switch {
 	case c.permit == nil:
 	case err != nil, c.failed.Load():
@@ -295,39 +283,12 @@ func (c *call) abandon(why error) {
 
 // answer sends the final reply for an outcome, given the state that the call had reached.
 func (c *call) answer(outcome error, was state) error {
-	ran := was != deciding
-	denial, denied := errors.AsType[*ratelimit.DeniedError](outcome)
-	shown, isShown := errors.AsType[shownError](outcome)
 	switch {
 	case c.silent.Load():
 		return c.endSilently()
-	case denied:
-		return c.event.deny(denial.Decision)
-	case isShown && !ran && !c.replier.Owed():
-		return nil // a precondition has answered by itself
-	case ran && errors.Is(outcome, errRestarting):
-		return c.event.explain(c.explanation(c.cutOffText()), ran)
-	case isShown:
-		return c.event.explain(c.explanation(c.shownText(shown)), ran)
 	case outcome != nil:
-		return c.event.explain(c.explanation(c.text(texts.Failed, nil)), ran)
-	case c.failed.Load() && c.answersForPermit():
-		return c.replier.FinishWith(c.text(texts.Failed, nil))
-	case was == selfAnswering, c.route.guard && !c.replier.Acknowledged():
-		return nil // the guarded handler may still answer from a goroutine of its own
-	case c.route.forPermits && c.ctx.Interaction != nil && c.outer != nil && c.outer.state.load() == running:
-		return nil // the outer call gives the final reply
-	case c.failed.Load():
-		return c.replier.FinishWith(c.text(texts.Failed, nil))
+		return c.answerError(outcome, was != deciding)
 	default:
-		return c.replier.Finish()
+		return c.route.rules().end(c, was)
 	}
-}
-
-// endSilently only removes a message's queue notice. An interaction's is replaced by the program's answer.
-func (c *call) endSilently() error {
-	if c.ctx.Message == nil {
-		return nil
-	}
-	return c.replier.Finish()
 }

@@ -10,7 +10,7 @@ const (
 	deciding state = iota
 	// running means that the handler has started, and the bot answers if the handler does not.
 	running
-	// selfAnswering means that a guarded handler answers through the session, unseen by the bot.
+	// selfAnswering means that the handler answers through the session, unseen by the bot.
 	selfAnswering
 	// answered means that the bot has given the final reply. No handler starts after that.
 	answered

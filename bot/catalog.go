@@ -11,27 +11,8 @@ import (
 
 	"github.com/breather/breather/bot/internal/args"
 	"github.com/breather/breather/bot/internal/register"
-	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/ratelimit"
 )
-
-// A route is a command as the bot serves it.
-type route struct {
-	Command
-	path string
-	// guard means that other code finds and registers the command.
-	guard bool
-	// forPermits marks a guard that has no handler: a name for [Bot.Limit] and [Bot.Admit].
-	forPermits bool
-	// guardsNothing marks a guard that was given a nil handler.
-	guardsNothing bool
-	// unlimited keeps the command away from the engine.
-	unlimited bool
-	// refusesOnly means that this process can only refuse the call, and another may do better.
-	refusesOnly bool
-	// late marks a slash or text command that was added after the start. A late group's subcommands may still come.
-	late bool
-}
 
 // A catalog is the routes, checked and indexed. It never changes.
 type catalog struct {
@@ -57,7 +38,7 @@ func (b *Bot) compile(routes []*route) *catalog {
 	c := &catalog{routes: routes, byPath: map[string]*route{}, byWords: map[string]*route{}, policies: map[string]ratelimit.Policy{}}
 	for _, r := range routes {
 		c.addPolicy(r)
-		if r.guard {
+		if r.routedByProgram() {
 			continue
 		}
 		if c.checkFields(r) {
@@ -65,25 +46,11 @@ func (b *Bot) compile(routes []*route) *catalog {
 		}
 	}
 	for _, r := range routes {
-		if r.isGroup() && !r.late && !slices.ContainsFunc(routes, r.isParentOf) {
-			c.report(r.path, "it has no handler, and no subcommands")
-		}
-		if r.guardsNothing {
-			c.report(r.path, "the guarded handler is nil")
-		}
-		if r.guard && r.Kind == KindText && r.path == "" {
-			c.report("", "GuardMessage needs the command's name")
-		}
-		if r.forPermits && r.path == "" {
-			c.report("", "Limit needs the command's name")
-		}
-		if r.guard && !r.forPermits && (r.Kind == KindSlash && c.byPath[r.path] != nil || r.Kind == KindText && c.byWords[r.path] != nil) {
-			c.report(r.path, "it is both added and guarded")
-		}
+		r.rules().check(c, r)
 	}
 	c.addsText = len(c.byWords) > 0
 	for _, r := range routes {
-		if r.guard {
+		if r.routedByProgram() {
 			c.addGuard(r)
 		}
 	}
@@ -95,12 +62,6 @@ func (b *Bot) compile(routes []*route) *catalog {
 	}
 	register.Check(c.definitions, c.report)
 	return c
-}
-
-func (r *route) isGroup() bool { return r.Handler == nil && !r.guard }
-
-func (r *route) isParentOf(other *route) bool {
-	return other.path != r.path && cmdpath.Covers(r.path, other.path)
 }
 
 func (c *catalog) report(path, message string) {

@@ -109,7 +109,7 @@ func (e *interactionEvent) isTooOld() bool {
 		}
 	}
 	// A guard's caller may have deferred. One that is older than the guards remember could be a repeat.
-	if e.call.route.guard && age() < longMemory && e.replier.CatchUp() {
+	if e.call.route.routedByProgram() && age() < longMemory && e.replier.CatchUp() {
 		return false
 	}
 	b.late.Warn("dropping interactions that are too old to answer", fmt.Errorf("%s is %v old", e.call.route.path, age().Round(time.Millisecond)))
@@ -174,7 +174,7 @@ func (e *interactionEvent) showQueued(notice *reply.Data, deferred bool) error {
 	if !deferred {
 		return nil
 	}
-	if e.call.route.forPermits {
+	if e.call.route.kind == routePermit {
 		return e.replier.ShowNoticeInPlace(notice)
 	}
 	return e.replier.ShowNotice(notice)

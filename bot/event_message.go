@@ -72,7 +72,7 @@ func (b *Bot) locateMember(q place.Query, m place.Member) (where place.Place, pe
 
 func (e *messageEvent) readOptions() error {
 	c := e.call
-	if c.route.forPermits {
+	if c.route.kind == routePermit {
 		return nil // the caller has given them
 	}
 	values, mistake := args.FromText(c.ctx.Args, c.route.Options, e.message.Attachments)

@@ -97,7 +97,7 @@ type guard struct {
 
 func (b *Bot) newGuard(r *route) *guard {
 	r.path = r.Path()
-	r.guard = true
+	r.kind = routeGuarded
 	return &guard{bot: b, route: r, accepted: b.declare(r)}
 }
 

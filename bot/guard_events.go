@@ -57,7 +57,7 @@ func (g *guard) serveInteraction(s *discordgo.Session, e *discordgo.InteractionC
 	}
 	b.guards.paths.Store(path, struct{}{})
 	b.raw.expects(session)
-	event := b.newInteractionEvent(session, e.Interaction, u, &route{path: path, guard: true}, nil)
+	event := b.newInteractionEvent(session, e.Interaction, u, &route{path: path, kind: routeGuarded}, nil)
 	c := event.call
 	c.deferrable = g.deferrable
 	c.misconfigured = !g.accepted || !inForce
@@ -103,7 +103,7 @@ func (g *guard) serveMessage(s *discordgo.Session, e *discordgo.MessageCreate, h
 	line, _ := b.cutPrefix(session, e.Message)
 	catalog, inForce := b.currentCatalog()
 	longest, afterLongest := catalog.textCommand(line)
-	if longest != nil && !longest.guard && session == b.session && !outer.isInHandler() {
+	if longest != nil && longest.kind == routeAdded && session == b.session && !outer.isInHandler() {
 		return
 	}
 	r, rest := g.names.textCommand(line)
@@ -116,7 +116,7 @@ func (g *guard) serveMessage(s *discordgo.Session, e *discordgo.MessageCreate, h
 		return
 	}
 	b.raw.expects(session)
-	c := b.newMessageEvent(session, e.Message, rest, &route{path: r.path, guard: true}).call
+	c := b.newMessageEvent(session, e.Message, rest, &route{path: r.path, kind: routeGuarded}).call
 	c.misconfigured = !g.accepted || !inForce
 	b.guards.serve(c, given, func(own eventAddress) { handler(s, &discordgo.MessageCreate{Message: own.message}) })
 }

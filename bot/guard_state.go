@@ -88,7 +88,7 @@ func (s *guardState) serve(c *call, given eventAddress, handle func(eventAddress
 	}
 	// The outer handlers will return as usual, so their calls learn of a denial or a panic here.
 	for outer := c.outer; outer != nil && !returned; outer = outer.outer {
-		if outer.permit != nil && !outer.route.forPermits { // a permit's holder decides for itself
+		if outer.permit != nil && outer.route.kind != routePermit { // a permit's holder decides for itself
 			outer.permit.Fail()
 		}
 		outer.state.move(running, selfAnswering)
@@ -113,6 +113,13 @@ func (s *guardState) allowedEarlier(key verdictKey, given eventAddress) *verdict
 		return nil
 	}
 	return first
+}
+
+// keepRawEvent keeps an event's JSON for guards and permits, which are given only what discordgo has decoded.
+func (b *Bot) keepRawEvent(s *discordgo.Session, e *discordgo.Event) {
+	if b.mayHaveGuards() {
+		b.raw.keep(s, e)
+	}
 }
 
 // mayHaveGuards is false for a bot that only has added commands, which needs no raw events kept.

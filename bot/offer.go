@@ -119,7 +119,7 @@ func (c *catalog) topRoute(path string) *route {
 // check a text command, and its clients may keep an outdated command for a while.
 func (c *call) checkOffered() error {
 	top := c.bot.catalog.Load().topRoute(c.route.path)
-	if top == nil || c.route.guard {
+	if top == nil || c.route.routedByProgram() {
 		return nil
 	}
 	here := InServers

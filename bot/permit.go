@@ -110,7 +110,7 @@ func (b *Bot) permitOfHandler(given eventAddress) *Permit {
 	if !found {
 		c = b.guardedCallOfCopy(given)
 	}
-	for c != nil && c.route.forPermits {
+	for c != nil && c.route.kind == routePermit {
 		c = c.outer
 	}
 	if c == nil {
@@ -123,16 +123,10 @@ func (b *Bot) permitOfHandler(given eventAddress) *Permit {
 // nil if the event has several calls, because a guess could refund the wrong one.
 func (b *Bot) guardedCallOfCopy(copied eventAddress) *call {
 	calls := b.guards.running.ofAnyCopy(copied)
-	if len(calls) != 1 || !calls[0].route.guard || calls[0].delivered == copied {
+	if len(calls) != 1 || calls[0].route.kind != routeGuarded || calls[0].delivered == copied {
 		return nil
 	}
 	return calls[0]
-}
-
-// answersForPermit reports whether the bot tells the user of a failed permit. A caller
-// who gave Defer cannot know whether the bot has deferred, so the bot does it in both cases.
-func (c *call) answersForPermit() bool {
-	return c.route.forPermits && c.options.Defer && c.ctx.Interaction != nil && c.outer == nil
 }
 
 // heldPermit returns a permit for one of the call's holders.

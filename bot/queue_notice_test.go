@@ -70,7 +70,7 @@ func TestASlowEditOfTheNoticeNeverReplacesTheAnswer(t *testing.T) {
 	_, err := r.session.InteractionResponseEdit(i, &discordgo.WebhookEdit{Content: new("mine")})
 	r.must(err)
 	third.Done()
-	_, err = sent.Wait(r.ctx, func(s bottest.State) bool { return len(s.History) == 4 })
+	_, err = sent.Wait(r.ctx, func(s bottest.State) bool { return len(s.History) >= 4 })
 	r.must(err)
 	r.onlyAnswer(sent, "mine")
 }

@@ -52,7 +52,7 @@ func (b *Bot) routeMessage(m *discordgo.Message) *call {
 	}
 	catalog, inForce := b.currentCatalog()
 	r, rest := catalog.textCommand(line)
-	if r == nil || r.guard || !b.seen.Add(m.ID, struct{}{}, longMemory) {
+	if r == nil || r.routedByProgram() || !b.seen.Add(m.ID, struct{}{}, longMemory) {
 		return nil
 	}
 	c := b.newMessageEvent(b.session, m, rest, r).call

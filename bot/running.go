@@ -3,10 +3,31 @@ package bot
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/breather/breather/internal/shrinkmap"
 	"github.com/breather/breather/ratelimit"
 )
+
+// sharing is the part of a call by which guards and permits that meet its event find it and join it.
+type sharing struct {
+	// outer is the running call that had the event before this one, or nil.
+	outer *call
+	// options is nil unless the route is a [routePermit].
+	options *AdmitOptions
+	// delivered is set for a [routeGuarded]: the event that the guard was given, which other handlers may have too.
+	delivered eventAddress
+	// address and listedAs find the call in [runningCalls].
+	address  eventAddress
+	listedAs eventID
+	// holders counts the handler and the permits that have yet to release the call.
+	holders atomic.Int32
+}
+
+// beginSharing lets code that is handed the event find the call, until endSharing.
+func (c *call) beginSharing(event eventAddress) { c.bot.guards.running.add(event, c) }
+
+func (c *call) endSharing() { c.bot.guards.running.remove(c) }
 
 // runningCalls holds the allowed calls that are not finished, by the event that their
 // handler or their permit's holder has. One event can have several permits.
@@ -107,7 +128,7 @@ func (c *call) covers(path string) bool {
 // chargedAs is covers for a permit, and returns the call or nil. Permits with different keys are different calls.
 func (c *call) chargedAs(path, key string) *call {
 	for ; c != nil; c = c.outer {
-		if c.route.path == path && (!c.route.forPermits || c.options.Key == key) {
+		if c.route.path == path && (c.route.kind != routePermit || c.options.Key == key) {
 			return c
 		}
 	}
@@ -116,5 +137,5 @@ func (c *call) chargedAs(path, key string) *call {
 
 // isInHandler reports whether the bot runs a handler for the call, or for one around it. The call may be nil.
 func (c *call) isInHandler() bool {
-	return c != nil && (!c.route.forPermits || c.outer.isInHandler())
+	return c != nil && (c.route.kind != routePermit || c.outer.isInHandler())
 }

@@ -144,13 +144,13 @@ func (b *Bot) declare(r *route) bool {
 	if slices.ContainsFunc(s.refused, r.repeats) {
 		return false
 	}
-	if r.guard && strings.Contains(r.Name, "*") {
+	if r.routedByProgram() && strings.Contains(r.Name, "*") {
 		b.logger.Warn("a guard's name has no wildcards, so it matches only a command with that very name; "+
 			namelessAdvice, "guard", r.Name)
 	}
 	routes := append(slices.Clip(s.routes), r)
 	if b.catalog.Load() == nil {
-		if _, err := r.policy(); err != nil && r.guard {
+		if _, err := r.policy(); err != nil && r.routedByProgram() {
 			// Its bot may never call Start, and should not have to connect to find out.
 			b.logger.Error("a guard's limit is wrong", "command", r.path, "error", err.Error()+r.limitAdvice())
 		}
@@ -193,5 +193,5 @@ func (s *setup) refusedGroupOf(r *route) (path string, found bool) {
 }
 
 func (r *route) repeats(other *route) bool {
-	return r.guard && other.guard && r.path == other.path && r.Limit == other.Limit && r.Kind == other.Kind && r.forPermits == other.forPermits
+	return r.routedByProgram() && r.kind == other.kind && r.path == other.path && r.Limit == other.Limit && r.Kind == other.Kind
 }

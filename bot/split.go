@@ -57,7 +57,7 @@ func joinPicked(values []string) string {
 // optionNames returns false if only a call can tell which options the command has.
 func (r *route) optionNames() (names []string, known bool) {
 	switch {
-	case r.forPermits, r.Kind == KindModal, r.guard && r.Kind != KindText:
+	case r.kind == routePermit, r.Kind == KindModal, r.kind == routeGuarded && r.Kind != KindText:
 		return nil, false
 	case r.Kind == KindUserMenu, r.Kind == KindMessageMenu:
 		return []string{targetOption}, true
@@ -82,7 +82,7 @@ func (b *Bot) reportUnknownOptions(routes ...*route) {
 				continue
 			}
 			problem := "the command has no option " + suggest.Quote(name) + suggest.Hint(name, names)
-			if r.guard {
+			if r.kind == routeGuarded {
 				problem = "a guard reads no options from a message; give " + suggest.Quote(name) + " to AdmitMessage in AdmitOptions.Values"
 			}
 			b.logger.Warn("a limit is split by an unknown option, so all calls count as one value", "command", r.path, "problem", problem)

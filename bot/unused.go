@@ -50,7 +50,7 @@ func (b *Bot) usedEntries(c *catalog, known []string) map[string]bool {
 		groups[cmdpath.Parent(path)] = true
 	}
 	for _, r := range c.routes {
-		if r.Handler != nil || r.guard { // a text command can run though it has subcommands
+		if !r.isGroup() { // a text command can run though it has subcommands
 			delete(groups, r.path)
 		}
 	}
@@ -66,6 +66,6 @@ func (b *Bot) usedEntries(c *catalog, known []string) map[string]bool {
 // subcommands the bot is not told of.
 func (c *catalog) guards(path string) bool {
 	return slices.ContainsFunc(c.routes, func(r *route) bool {
-		return r.guard && r.Kind == KindSlash && cmdpath.Covers(r.path, path)
+		return r.routedByProgram() && r.Kind == KindSlash && cmdpath.Covers(r.path, path)
 	})
 }

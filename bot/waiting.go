@@ -40,7 +40,7 @@ type waiter struct {
 
 // reserveOptions say how long the call can wait in a queue.
 func (c *call) reserveOptions() ratelimit.ReserveOptions {
-	if c.route.guard && c.ctx.Session.SyncEvents {
+	if c.route.routedByProgram() && c.ctx.Session.SyncEvents {
 		return ratelimit.ReserveOptions{AnswerBy: time.Now()} // a wait would hold up the gateway
 	}
 	return ratelimit.ReserveOptions{AnswerBy: c.deadlines.queue, CanDefer: c.deferrable}
@@ -139,14 +139,6 @@ func (c *call) showQueued(w ratelimit.Waiting) error {
 	return c.event.showQueued(c.queueNotice(w), w.Defer)
 }
 
-// hasCancelButton is false unless the program has asked, wherever its own router would see the click.
-func (c *call) hasCancelButton() bool {
-	if c.route.forPermits {
-		return c.options.CancelButton
-	}
-	return !c.route.guard || c.bot.opts.GuardCancelButton
-}
-
 func (c *call) queueNotice(w ratelimit.Waiting) *reply.Data {
 	key := texts.Queued
 	if w.Wait <= 0 {
@@ -154,7 +146,7 @@ func (c *call) queueNotice(w ratelimit.Waiting) *reply.Data {
 	}
 	text := c.text(key, texts.Values{"position": strconv.Itoa(w.Position), "start": c.bot.timestampAfter(w.Wait)})
 	notice := reply.Text(markup.Cut(text, markup.MaxContent), reply.Visibility(w.Ephemeral))
-	if !c.hasCancelButton() {
+	if !c.route.rules().hasCancelButton(c) {
 		return notice
 	}
 	label := markup.Cut(c.text(texts.CancelButton, nil), markup.MaxLabel)
