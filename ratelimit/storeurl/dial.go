@@ -21,14 +21,12 @@ type nodeDialer struct {
 	// config is nil without TLS.
 	config *tls.Config
 	hosts  []string
-	// timeout is for one connection, with its TLS handshake. Zero is no limit.
-	timeout time.Duration
 	// names holds the name that an address's certificate has, if that is not the first guess.
 	names sync.Map
 }
 
-func newNodeDialer(config *tls.Config, addrs []string, timeout time.Duration) *nodeDialer {
-	d := &nodeDialer{config: config, timeout: timeout}
+func newNodeDialer(config *tls.Config, addrs []string) *nodeDialer {
+	d := &nodeDialer{config: config}
 	for _, addr := range addrs {
 		d.hosts = append(d.hosts, hostOf(addr))
 	}
@@ -41,7 +39,7 @@ func hostOf(addr string) string {
 }
 
 func (d *nodeDialer) dial(ctx context.Context, network, addr string) (net.Conn, error) {
-	tcp := &net.Dialer{Timeout: d.timeout, KeepAliveConfig: keepAlive}
+	tcp := &net.Dialer{KeepAliveConfig: keepAlive}
 	if d.config == nil {
 		return tcp.DialContext(ctx, network, addr)
 	}
@@ -74,4 +72,24 @@ func (d *nodeDialer) likelyName(addr string) string {
 		return d.hosts[0]
 	}
 	return host
+}
+
+// dialWithin repeats a dial that fails quickly, as go-redis would, but with one time limit for all tries.
+func (d *nodeDialer) dialWithin(limit time.Duration) func(ctx context.Context, network, addr string) (net.Conn, error) {
+	const tries, pause = 5, 100 * time.Millisecond
+	return func(ctx context.Context, network, addr string) (net.Conn, error) {
+		ctx, cancel := context.WithTimeout(ctx, limit)
+		defer cancel()
+		for try := 1; ; try++ {
+			conn, err := d.dial(ctx, network, addr)
+			if err == nil || try == tries {
+				return conn, err
+			}
+			select {
+			case <-time.After(pause):
+			case <-ctx.Done():
+				return nil, err
+			}
+		}
+	}
 }

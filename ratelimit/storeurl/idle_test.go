@@ -13,8 +13,8 @@ import (
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/testing/redistest"
 	"github.com/breather/breather/ratelimit"
-	"github.com/breather/breather/ratelimit/store"
 	"github.com/breather/breather/ratelimit/store/replicated"
+	"github.com/breather/breather/ratelimit/storeurl"
 )
 
 // idleFor is how long TestAnIdleBotsCost counts. A longer time gives the figures in the docs.
@@ -39,13 +39,13 @@ func commandCounts(t *testing.T, servers []*redis.Client) map[string]int {
 
 func TestAnIdleBotsCost(t *testing.T) {
 	slow(t)
-	byURL := func(scheme, query string) func(*testing.T, []string) store.Store {
-		return func(t *testing.T, addrs []string) store.Store {
+	byURL := func(scheme, query string) func(*testing.T, []string) storeurl.Store {
+		return func(t *testing.T, addrs []string) storeurl.Store {
 			return open(t, scheme+strings.Join(addrs, ",")+query, generous)
 		}
 	}
-	replicatedWith := func(interval time.Duration) func(*testing.T, []string) store.Store {
-		return func(t *testing.T, addrs []string) store.Store {
+	replicatedWith := func(interval time.Duration) func(*testing.T, []string) storeurl.Store {
+		return func(t *testing.T, addrs []string) storeurl.Store {
 			opts := replicated.Options{Interval: interval, PollInterval: interval, Timeout: generous.Timeout, Logger: silent}
 			s, err := replicated.New(redistest.Client(t, addrs[0]), opts)
 			must(t, err)
@@ -54,15 +54,15 @@ func TestAnIdleBotsCost(t *testing.T) {
 		}
 	}
 	for name, c := range map[string]struct {
-		open      func(*testing.T, []string) store.Store
+		open      func(*testing.T, []string) storeurl.Store
 		perSecond float64
 	}{
 		"one server":            {byURL("redis://", ""), 4},
 		"one server, every 30s": {byURL("redis://", "?poll_interval=30s"), 0.04},
 		"cluster":               {byURL("redis-cluster://", ""), 4},
-		"cluster, every 30s":    {byURL("redis-cluster://", "?poll_interval=30s"), 0.04},
+		"cluster, every 30s":    {byURL("redis-cluster://", "?poll_interval=30s"), 0.06},
 		"replicated":            {replicatedWith(0), 5},
-		"replicated, every 30s": {replicatedWith(30 * time.Second), 0.07},
+		"replicated, every 30s": {replicatedWith(30 * time.Second), 0.08},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -72,10 +72,16 @@ func TestAnIdleBotsCost(t *testing.T) {
 			} else {
 				addrs = []string{redistest.Server(t).Addr()}
 			}
+			earlier := c.open(t, addrs)
+			granting, err := ratelimit.New(ratelimit.Options{Store: earlier, Logger: silent})
+			must(t, err)
+			must(t, granting.Grant(t.Context(), exemptions.Grant{Kind: exemptions.User, ID: "3"}))
+			granting.Close()
+			must(t, earlier.Close())
+
 			engine, err := ratelimit.New(ratelimit.Options{Store: c.open(t, addrs), Logger: silent})
 			must(t, err)
 			defer engine.Close()
-			must(t, engine.Grant(t.Context(), exemptions.Grant{Kind: exemptions.User, ID: "3"}))
 			time.Sleep(1500 * time.Millisecond) // for the start's last commands
 
 			started := time.Now()

@@ -1,6 +1,7 @@
 package storeurl_test
 
 import (
+	"crypto/tls"
 	"errors"
 	"log/slog"
 	"slices"
@@ -10,6 +11,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/redis/go-redis/v9"
 
 	"github.com/breather/breather/internal/testing/redistest"
 	"github.com/breather/breather/internal/testing/redistest/redisproc"
@@ -181,24 +184,44 @@ func TestWithoutAFallbackALostNodeLiftsOnlyItsOwnCounters(t *testing.T) {
 
 func TestAFrozenHostWithTheMasterAndASentinel(t *testing.T) {
 	slow(t)
-	sentinel := redistest.Sentinel(t)
+	t.Run("plain", func(t *testing.T) {
+		t.Parallel()
+		freezeAHost(t, redistest.Sentinel(t), "redis-sentinel://", func(url string, opts storeurl.Options) storeurl.Store { return open(t, url, opts) }, nil)
+	})
+	// Here connecting hangs too, as it does when a host drops packets.
+	t.Run("TLS", func(t *testing.T) {
+		t.Parallel()
+		servers := redistest.NewTLS(t, "127.0.0.1")
+		open := func(url string, opts storeurl.Options) storeurl.Store {
+			return openTrusting(t, url, servers.Roots, opts)
+		}
+		freezeAHost(t, servers.Sentinel(t), "rediss-sentinel://", open, &tls.Config{RootCAs: servers.Roots})
+	})
+}
+
+func freezeAHost(t *testing.T, sentinel *redisproc.Sentinel, scheme string, open func(string, storeurl.Options) storeurl.Store, config *tls.Config) {
+	admin := func(server *redisproc.Server) *redis.Client {
+		client := redis.NewClient(&redis.Options{Addr: server.Addr(), TLSConfig: config})
+		t.Cleanup(func() { _ = client.Close() })
+		return client
+	}
 	must(t, sentinel.AddWatchers(2))
 	watchers := append([]*redisproc.Server{sentinel.Watcher}, sentinel.Others...)
-	url := "redis-sentinel://" + watchers[0].Addr() + "," + watchers[1].Addr() + "," + watchers[2].Addr() + "/" + redisproc.MasterName
-	s := open(t, url, storeurl.Options{Logger: silent})
+	url := scheme + watchers[0].Addr() + "," + watchers[1].Addr() + "," + watchers[2].Addr() + "/" + redisproc.MasterName
+	s := open(url, storeurl.Options{Logger: silent})
 	peek := func() (*store.Request, error) {
 		req := daily()
 		req.Mode, req.Fresh = store.Peek, true
 		return req, s.Decide(t.Context(), req)
 	}
 	redistest.Eventually(t, "a charge", func() bool { return s.Decide(t.Context(), daily()) == nil })
-	replica := redistest.Client(t, sentinel.Replica.Addr())
+	replica := admin(sentinel.Replica)
 	redistest.Eventually(t, "the replica to catch up", func() bool { return len(replica.Keys(t.Context(), "*daily*").Val()) > 0 })
 
 	var inUse *redisproc.Server
 	redistest.Eventually(t, "a subscription", func() bool {
 		for _, watcher := range watchers {
-			if list, _ := redistest.Client(t, watcher.Addr()).Do(t.Context(), "client", "list", "type", "pubsub").Text(); list != "" {
+			if list, _ := admin(watcher).Do(t.Context(), "client", "list", "type", "pubsub").Text(); list != "" {
 				inUse = watcher
 			}
 		}
@@ -213,8 +236,8 @@ func TestAFrozenHostWithTheMasterAndASentinel(t *testing.T) {
 	t.Logf("calls were answered again after %v", time.Since(frozen))
 
 	// A new process meets the hung Sentinel too, and is ready when its start has ended.
-	must(t, open(t, url, generous).Put(t.Context(), store.Record{Table: "grants", Value: []byte("x")}))
-	expectRecordsAtStart(t, open(t, url, storeurl.Options{Logger: silent}))
+	must(t, open(url, generous).Put(t.Context(), store.Record{Table: "grants", Value: []byte("x")}))
+	expectRecordsAtStart(t, open(url, storeurl.Options{Logger: silent}))
 }
 
 func expectRecordsAtStart(t *testing.T, s store.Store) {

@@ -135,7 +135,7 @@ func clusterClient(u url.URL, addrs []string) (redis.UniversalClient, error) {
 	opts.Addrs = append(opts.Addrs, addrs[1:]...)
 	opts.ContextTimeoutEnabled = true
 	if opts.TLSConfig != nil && len(addrs) > 1 {
-		opts.Dialer = newNodeDialer(opts.TLSConfig, opts.Addrs, 0).dial // go-redis applies dial_timeout
+		opts.Dialer = newNodeDialer(opts.TLSConfig, opts.Addrs).dial
 	}
 	return redis.NewClusterClient(opts), nil
 }
@@ -163,7 +163,7 @@ func leaveHungSentinels(opts *redis.FailoverOptions, timeout time.Duration) {
 	answer = max(answer, opts.ReadTimeout)
 	connect := 4 * answer
 	opts.DialTimeout = cmp.Or(opts.DialTimeout, 5*connect)
-	opts.Dialer = newNodeDialer(opts.TLSConfig, opts.SentinelAddrs, connect).dial
+	opts.Dialer = newNodeDialer(opts.TLSConfig, opts.SentinelAddrs).dialWithin(connect)
 }
 
 // sentinelOptions rearranges the URL for go-redis, which takes the master's name
