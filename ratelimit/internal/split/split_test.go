@@ -121,6 +121,8 @@ type trio struct {
 	t      *testing.T
 	rule   *store.Rule
 	places [3]*place
+	// failAlone sets FailsAlone on each part.
+	failAlone bool
 }
 
 func newTrio(t *testing.T) *trio {
@@ -142,7 +144,7 @@ func (r *trio) request() *store.Request {
 func (r *trio) decide(ctx context.Context, req *store.Request) error {
 	var parts []split.Part
 	for i, place := range r.places {
-		parts = append(parts, split.Part{Place: place, Counters: []int{i}, Lease: i == 0})
+		parts = append(parts, split.Part{Place: place, Counters: []int{i}, Lease: i == 0, FailsAlone: r.failAlone})
 	}
 	return split.Decide(ctx, req, parts)
 }
@@ -168,6 +170,31 @@ func TestAFailingPlaceFailsTheCallAndTheOthersGiveBack(t *testing.T) {
 			t.Errorf("place %d gave %v", i, err)
 		}
 		r.expectUsed([3]float64{})
+	}
+}
+
+func TestAPlaceThatFailsAloneLeavesAChargeOnlyForACallThatRuns(t *testing.T) {
+	for name, c := range map[string]struct {
+		prepare func(*trio, *store.Request)
+		used    [3]float64
+		denied  bool
+	}{
+		"it runs":              {prepare: func(*trio, *store.Request) {}, used: [3]float64{1, 0, 0}},
+		"it is strict":         {prepare: func(_ *trio, req *store.Request) { req.Strict = true }},
+		"it may be queued":     {prepare: func(_ *trio, req *store.Request) { req.Patience = store.Forever }},
+		"a later place denies": {prepare: func(r *trio, _ *store.Request) { r.fill(2) }, used: [3]float64{0, 0, 1}, denied: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newTrio(t)
+			r.failAlone = true
+			r.places[1].failsIn = []store.Mode{store.Take}
+			req := r.request()
+			c.prepare(r, req)
+			if err := r.decide(t.Context(), req); (err == nil) != c.denied || (req.Verdict == store.Limited) != c.denied {
+				t.Errorf("the verdict is %d, %v", req.Verdict, err)
+			}
+			r.expectUsed(c.used)
+		})
 	}
 }
 

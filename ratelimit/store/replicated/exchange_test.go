@@ -309,3 +309,31 @@ func TestRedisHoldsNothingForEver(t *testing.T) {
 		t.Fatalf("a day later there are %q, %d changes and %d expiries; want only the format, the head and one cursor", fields, changes, expiries)
 	}
 }
+
+func TestAnIdleProcessNoticesChangesAndLostData(t *testing.T) {
+	t.Parallel()
+	client, c := redistest.Client(t, redistest.Single(t)), counter(store.FixedWindow, 5*one, day)
+	idle, other := open(t, client, Options{}), open(t, client, Options{})
+	// With manual exchanges, the store's own goroutine does not use the cursor meanwhile.
+	expectUpToDate := func(when string, want bool) {
+		t.Helper()
+		if got := idle.exchanger.upToDate(t.Context()); got != want {
+			t.Errorf("%s, it is up to date: %v", when, got)
+		}
+	}
+	expectUpToDate("with an empty Redis", true)
+	other.replica.take(c)
+	exchange(t, other)
+	expectUpToDate("after another's charge", false)
+	exchange(t, idle)
+	expectUpToDate("after reading that", true)
+	idle.replica.take(c)
+	expectUpToDate("after its own charge", false)
+	exchange(t, idle)
+	expectUpToDate("after sending that", true)
+
+	redistest.Flush(t, client)
+	other.replica.take(forUser(c, "bob"))
+	exchange(t, other) // which brings the head to where it was
+	expectUpToDate("after a flush", false)
+}
