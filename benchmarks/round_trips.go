@@ -12,7 +12,7 @@ import (
 )
 
 // pollEvery is how often an engine asks Redis for changed grants, even if there are no calls.
-const pollEvery = 200 * time.Millisecond
+const pollEvery = 250 * time.Millisecond
 
 // A writeCounter counts the writes to a client's sockets. Each is a request that the
 // client then waits on, so it is a round trip.

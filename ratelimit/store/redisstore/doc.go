@@ -6,7 +6,8 @@
 //	s, err := redisstore.New(client, redisstore.Options{})
 //
 // Give Redis the eviction policy noeviction. An evicted counter is a limit
-// forgotten. To go on limiting while Redis is away, see package fallback.
+// forgotten. The store reads INFO at its start and then once a minute, or once in ten poll
+// intervals if that is longer. It warns of another policy, and of evicted keys. To go on limiting while Redis is away, see package fallback.
 //
 // # Decisions
 //
@@ -27,6 +28,8 @@
 // slot after another, the least shared first, and gives back what it took if a
 // later one denies. It never admits too much, but a denied call holds a charge
 // for a moment, which may deny another, and keeps it if its process dies just then.
+// If a node is lost, a call that runs in spite of the error keeps its charges on the other
+// nodes, unless it could have waited in a queue.
 // A refund, a settlement or a set cooldown is one step for each slot, and after
 // an error only some of the slots may have changed.
 //
@@ -36,6 +39,14 @@
 // on other connections, which is safe because Redis keeps each reply for a few
 // seconds and repeats it rather than charge or settle twice. A decision or a set
 // cooldown that reaches Redis after its budget does nothing.
+//
+// It sends a call again after a quarter of the budget, or after a little more than the
+// usual round trip if that is longer. At most three such resends go to a node at once. A
+// connection that is still being set up when its call gives up is kept for later calls.
+// While the application's own commands fill the client's pool, calls use go-redis's pool for pipelines.
+//
+// A call that runs out of time while its node answers later requests fails with
+// [store.ErrBusy]. If it turns out to have been charged, it is refunded.
 //
 // A call may still be charged and hear nothing of it in time. The store then
 // goes on asking for 15 seconds. It frees such a call's lease and, if the request
@@ -55,8 +66,10 @@
 //
 // # Records
 //
-// A watcher asks five times a second for the changes since the last that it saw,
-// and reads the table afresh, in pages, if Redis no longer knows that change.
+// Once in [Options.PollInterval], a watcher asks for the table's latest change. If that is
+// new, it reads the changes since the last that it saw, or the whole table, in pages, if Redis
+// no longer knows that one. Reads and writes of a table remove its expired records, but a
+// read works even while Redis refuses writes.
 //
 // # Stored format
 //
