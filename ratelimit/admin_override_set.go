@@ -40,11 +40,6 @@ func (all overridesByChannel) list() (list []Override) {
 // A set that is in use is never changed.
 type overrides map[string]map[string]parsedOverride
 
-type parsedOverride struct {
-	Override
-	policy *Policy
-}
-
 // with returns a copy that has the override or, if its policy is nil, lacks it.
 func (set overrides) with(o parsedOverride) overrides {
 	changed := overrides{}

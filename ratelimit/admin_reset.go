@@ -11,7 +11,6 @@ import (
 
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
-	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -124,16 +123,6 @@ func (s Selector) matcher(config *compiledConfig) (func(store.Key) bool, error) 
 			(!s.SpareLocked || isOverride(key.Origin) || !config.isLocked(key.Bucket)) &&
 			(named == nil || named(key, part))
 	}, nil
-}
-
-// commandFilter normalizes a path that selects commands. A path that was given
-// must not become empty, because the empty path selects every command.
-func commandFilter(written string) (string, error) {
-	path := cmdpath.Normalize(written)
-	if path == "" && written != "" {
-		return "", fmt.Errorf("%s is not a command", suggest.Quote(written))
-	}
-	return path, nil
 }
 
 // nameMatcher returns the test of a counter's name, or nil if there is none.

@@ -7,7 +7,6 @@ import (
 
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/rolekey"
-	"github.com/breather/breather/ratelimit/store"
 )
 
 // A Call is one use of a command. IDs are Discord's, or any other text; those
@@ -43,11 +42,6 @@ type Call struct {
 	SkipCeiling bool
 	// SkipAllCommands leaves out only a server's limit on all commands together; see [Override].
 	SkipAllCommands bool
-}
-
-// skips reports whether the call is left out of a series that spans commands.
-func (c *Call) skips(series *store.Series) bool {
-	return c.SkipCeiling || c.SkipAllCommands && countsAllCommands(series)
 }
 
 type callerKey struct{}

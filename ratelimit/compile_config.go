@@ -153,3 +153,21 @@ func (cfg *compiledConfig) keyPrefixes() []string {
 	}
 	return slices.Sorted(maps.Keys(prefixes))
 }
+
+// Check returns the [Problems] that an engine would find in the configuration,
+// given the policies that the code declares. It cannot check the names of stores.
+func (c Config) Check(declared map[string]Policy) error {
+	_, err := compileConfig(configInput{config: c, declared: declared})
+	return err
+}
+
+// Warnings lists what loads, but may not do what was meant, such as a number with
+// two readings. An engine logs each one when it first meets it. A configuration
+// that [Config.Check] refuses has none.
+func (c Config) Warnings(declared map[string]Policy) Problems {
+	compiled, err := compileConfig(configInput{config: c, declared: declared})
+	if err != nil {
+		return nil
+	}
+	return compiled.warnings
+}

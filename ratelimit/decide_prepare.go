@@ -217,3 +217,8 @@ func (c *Call) channelFor(scope Scope) string {
 		return ""
 	}
 }
+
+// skips reports whether the call is left out of a series that spans commands.
+func (c *Call) skips(series *store.Series) bool {
+	return c.SkipCeiling || c.SkipAllCommands && countsAllCommands(series)
+}
