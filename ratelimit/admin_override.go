@@ -79,3 +79,14 @@ func (e *Engine) Overrides(guild string) []Override {
 	}
 	return list
 }
+
+// activeOverrides returns those of a server's overrides, or of the bot-wide ones, that are not suspended.
+func (e *Engine) activeOverrides(config *compiledConfig, guild string) overridesByChannel {
+	if guild == "" {
+		return overridesByChannel{"": config.input.overrides}
+	}
+	if server := e.records.Load().server(guild); server != nil {
+		return server.compiledUnder(config).active()
+	}
+	return nil
+}

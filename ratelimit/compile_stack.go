@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/breather/breather/internal/duration"
+	"github.com/breather/breather/internal/rolekey"
 	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit/store"
 )
@@ -210,4 +211,13 @@ func latest(sources ...*source) *source {
 // prefixFor is the key prefix of a policy's counters.
 func (s *baseConfig) prefixFor(merged *mergedPolicy) string {
 	return cmp.Or(merged.keyPrefix.value, s.keyPrefix)
+}
+
+func (cmd *compiledCommand) skus() (ids []string) {
+	for _, rp := range cmd.rolePolicies {
+		if id, isSKU := strings.CutPrefix(rp.role, rolekey.SKU); isSKU {
+			ids = append(ids, id)
+		}
+	}
+	return ids
 }

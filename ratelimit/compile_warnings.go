@@ -53,20 +53,6 @@ func counterChange(a, b *compiledPolicy) string {
 	return ""
 }
 
-// logWarnings logs the warnings that the previous configuration did not have. Every
-// declaration is a reload, so logging them all would repeat each many times.
-func (e *Engine) logWarnings(previous, current Problems) {
-	logged := map[Problem]bool{}
-	for _, warning := range previous {
-		logged[warning] = true
-	}
-	for _, warning := range current {
-		if !logged[warning] {
-			e.logger.Warn("a limit may not do what you mean", "warning", warning.String())
-		}
-	}
-}
-
 // warnIfAmbiguous logs a number such as 1.000 in an override.
 func (o parsedOverride) warnIfAmbiguous(logger *slog.Logger) {
 	if o.policy != nil && o.policy.ambiguity != nil {

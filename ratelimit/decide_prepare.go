@@ -26,25 +26,11 @@ func (ev *evaluation) prepare(ctx context.Context) error {
 func (ev *evaluation) resolve(ctx context.Context) {
 	e := ev.engine
 	ev.config = e.config.Load()
-	command := ev.config.command(ev.call.Command)
 	if e.opts.Shards.Count > 1 {
 		e.loadServerIfPossible(ctx, ev.call.Guild)
 	}
-	server := e.records.Load().server(ev.call.Guild)
-	ev.policy = command.base
-	if len(command.rolePolicies) == 0 && server == nil {
-		return
-	}
-	caller := member{guild: ev.call.Guild, roles: ev.call.Roles, skus: ev.call.SKUs}
-	if e.opts.Tiers != nil {
-		caller.tiers = e.opts.Tiers(ctx, ev.call)
-	}
-	if role := command.choose(&caller, e.now); role != nil {
-		ev.policy = role.compiledPolicy
-	}
-	if server != nil {
-		ev.policy = server.policyFor(ev.config, ev.policy, &ev.call, &caller, e.now)
-	}
+	r := resolver{config: ev.config, server: e.records.Load().server(ev.call.Guild), tiers: e.opts.Tiers, now: e.now}
+	ev.policy = r.policyFor(ctx, &ev.call)
 }
 
 func (ev *evaluation) anyExemptionExists() bool {

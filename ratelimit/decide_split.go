@@ -10,27 +10,6 @@ import (
 	"github.com/breather/breather/ratelimit/store"
 )
 
-// This file is how keep_count and by show in a counter's key. Both use fields that
-// every key has, so the stores need not know of them.
-
-const (
-	// keptPeriod is the period of a counter under keep_count. No interval or schedule is written so.
-	keptPeriod = "kept"
-	// splitMark follows the period of a split counter, and the [Split] follows it.
-	splitMark = " by "
-)
-
-// counterPeriod returns the [store.Series.Period] of a resolved window's counters.
-func (w *mergedWindow) counterPeriod(periodName string) string {
-	if w.keepCount.value {
-		periodName = keptPeriod
-	}
-	if w.by.value != "" {
-		periodName += splitMark + string(w.by.value)
-	}
-	return periodName
-}
-
 // splitValue returns the call's channel or option. A missing one is "", which is one more value.
 func (c *Call) splitValue(by Split) string {
 	if by == ByChannel {

@@ -14,17 +14,6 @@ import (
 // for example by raising the cost above its capacity. It is then suspended: it stays
 // stored and has no effect, until another reload makes it possible again.
 
-// activeOverrides returns those of a server's overrides, or of the bot-wide ones, that are not suspended.
-func (e *Engine) activeOverrides(config *compiledConfig, guild string) overridesByChannel {
-	if guild == "" {
-		return overridesByChannel{"": config.input.overrides}
-	}
-	if server := e.records.Load().server(guild); server != nil {
-		return server.compiledUnder(config).active()
-	}
-	return nil
-}
-
 // checkAdded says why an override cannot join the active ones of its channel, its server or the whole bot.
 func (c *compiledConfig) checkAdded(active overrides, o parsedOverride) error {
 	if o.Guild != "" {

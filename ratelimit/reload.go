@@ -240,3 +240,17 @@ func (e *Engine) clearChanged(ctx context.Context, before, after *compiledConfig
 	})
 	return err
 }
+
+// logWarnings logs the warnings that the previous configuration did not have. Every
+// declaration is a reload, so logging them all would repeat each many times.
+func (e *Engine) logWarnings(previous, current Problems) {
+	logged := map[Problem]bool{}
+	for _, warning := range previous {
+		logged[warning] = true
+	}
+	for _, warning := range current {
+		if !logged[warning] {
+			e.logger.Warn("a limit may not do what you mean", "warning", warning.String())
+		}
+	}
+}

@@ -3,22 +3,10 @@ package ratelimit
 import (
 	"context"
 	"slices"
-	"strings"
-
-	"github.com/breather/breather/internal/rolekey"
 )
 
 // SKUs lists the paid tiers in a command's role map, in its order.
 func (e *Engine) SKUs(command string) []string { return e.config.Load().command(command).skus() }
-
-func (cmd *compiledCommand) skus() (ids []string) {
-	for _, rp := range cmd.rolePolicies {
-		if id, isSKU := strings.CutPrefix(rp.role, rolekey.SKU); isSKU {
-			ids = append(ids, id)
-		}
-	}
-	return ids
-}
 
 // Upsell returns what to offer for a call that was denied: the first SKU in the role
 // map that the caller lacks, and with which the call would run at once. It returns ""
