@@ -47,13 +47,6 @@ type Selector struct {
 	By string
 }
 
-// Cleared says how much a reset cleared.
-type Cleared struct {
-	Counters int
-	// Violations counts histories of violations: one for each counter and user.
-	Violations int
-}
-
 // Reset clears counters and their violations, in every store. It never touches
 // grants or overrides. After an error, some may have been cleared.
 func (e *Engine) Reset(ctx context.Context, s Selector) (Cleared, error) {

@@ -1,7 +1,6 @@
 package ratelimit
 
 import (
-	"errors"
 	"slices"
 	"time"
 
@@ -103,17 +102,5 @@ func (ev *evaluation) warnIfNothingGivesAKey() {
 	if _, warned := e.warnedOfNoKey.Load(ev.policy.path); !warned {
 		e.warnedOfNoKey.Store(ev.policy.path, struct{}{})
 		e.logger.Warn(`a call has no key, so "per custom" does not limit it; set Call.Key, or give the policy or the engine a KeyFunc`, "command", ev.policy.path)
-	}
-}
-
-// warnOfStore logs a store's error, if it is one, at most once in 30 seconds.
-// A busy store has a log of its own, so that it does not hide an outage.
-func (e *Engine) warnOfStore(err error) {
-	switch {
-	case errors.Is(err, store.ErrBusy):
-		e.busyWarnings.Warn("the limit store is too busy, and calls that it cannot decide in time are denied; "+
-			"look for a long transaction or too few connections", err)
-	case err != nil:
-		e.storeWarnings.Warn("the limit store failed", err)
 	}
 }

@@ -148,3 +148,10 @@ func (s *subscribers) send(event Event) {
 		subscriber.send(&event)
 	}
 }
+
+// Cleared says how much a reset cleared.
+type Cleared struct {
+	Counters int
+	// Violations counts histories of violations: one for each counter and user.
+	Violations int
+}

@@ -2,9 +2,7 @@ package ratelimit
 
 import (
 	"errors"
-	"slices"
 
-	"github.com/breather/breather/ratelimit/internal/recordfeed"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -20,16 +18,9 @@ func (e *Engine) beginEdit(guild string) (end func(), err error) {
 	return e.editing.Lock(guild), nil
 }
 
-// watchRecords keeps the cache up to date with the records under a key prefix.
-func (e *Engine) watchRecords(keyPrefix string) {
-	e.stopWatch = recordfeed.WatchShards(e.store, keyPrefix+rulesTable, e.opts.Shards, e.applyRecords)
-}
-
-func (e *Engine) applyRecords(update store.Update) {
-	e.caching.Lock()
-	defer e.caching.Unlock()
+// cacheUpdate brings the cache up to date. The caller holds [Engine.caching].
+func (e *Engine) cacheUpdate(update store.Update) {
 	cache := e.records.Load()
-	botWide := cache.overridesOf("").list()
 	if update.Complete {
 		cache = &recordCache{loaded: true, logger: e.logger} // a new one, so that no call sees it half full
 		e.keepOtherServers(e.records.Load(), cache)
@@ -44,10 +35,6 @@ func (e *Engine) applyRecords(update store.Update) {
 		cache.untilPrune = cache.prune(e.now())
 	}
 	e.records.Store(cache)
-	if !slices.Equal(botWide, cache.overridesOf("").list()) {
-		e.applyBotWideOverrides()
-	}
-	e.wakeForRecords(update)
 }
 
 func (e *Engine) cacheRecord(cache *recordCache, record store.Record) {
