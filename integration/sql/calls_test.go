@@ -147,6 +147,9 @@ func (d database) statementsForAPair() int {
 	if d.Dialect == sqlstore.PostgreSQL {
 		return 3
 	}
+	if d.Dialect == sqlstore.MySQL {
+		return 6
+	}
 	return 5
 }
 

@@ -1,6 +1,7 @@
 package sql_test
 
 import (
+	"cmp"
 	"database/sql"
 	"errors"
 	"fmt"
@@ -98,6 +99,8 @@ type database struct {
 	Name    string
 	// User is empty for the administrator.
 	User string
+	// Driver is empty for the dialect's usual one.
+	Driver string
 	// Settings are added to the driver's query string.
 	Settings string
 }
@@ -128,7 +131,7 @@ func (d database) source() (driver, source string) {
 		if d.Name != "" {
 			d.Settings += "&search_path=" + d.Name
 		}
-		return "pgx", "postgres://" + d.userOr("postgres") + "@" + d.Addr + "/postgres?sslmode=disable" + d.Settings
+		return cmp.Or(d.Driver, "pgx"), "postgres://" + d.userOr("postgres") + "@" + d.Addr + "/postgres?sslmode=disable" + d.Settings
 	case sqlstore.MySQL:
 		return "mysql", d.userOr("root") + "@tcp(" + d.Addr + ")/" + d.Name + "?multiStatements=true" + d.Settings
 	default:

@@ -12,7 +12,6 @@ import (
 	"github.com/breather/breather/internal/testing/tcpproxy"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store"
-	"github.com/breather/breather/ratelimit/store/fallback"
 	"github.com/breather/breather/ratelimit/store/sqlstore"
 )
 
@@ -77,9 +76,7 @@ func TestAProcessThatStartsDuringAnOutageCreatesItsTablesLater(t *testing.T) {
 		proxied, proxy := d.throughProxy(t)
 		proxy.Set(tcpproxy.Down)
 		p := proxied.start(t, sqlstore.Options{Timeout: shortBudget})
-		behindFallback := fallback.New(p.Limits, fallback.Options{Logger: silent()})
-		t.Cleanup(func() { _ = behindFallback.Close() })
-		p.Engine = newEngine(t, behindFallback)
+		p = p.behindFallback()
 
 		p.take(by(ann, "ping"), "allowed", "limit")
 		p.take(by(ann, "strict"), "unavailable")
@@ -121,14 +118,14 @@ func TestARestartedOrReadOnlyDatabaseNeedsNoRestartOfTheBot(t *testing.T) {
 	}, sqlstore.PostgreSQL, sqlstore.MySQL)
 }
 
-func TestALockedOrReadOnlySQLiteFileIsAnOutage(t *testing.T) {
+func TestALockedSQLiteFileIsBusyAndAReadOnlyOneIsAnOutage(t *testing.T) {
 	t.Parallel()
 	d := newDatabase(t, sqlstore.SQLite)
 	p := d.with(waitsForLocks).start(t, sqlstore.Options{Timeout: shortBudget})
 	tx, ctx := p.begin()
 	_, err := tx.ExecContext(ctx, createPayments)
 	must(t, err)
-	p.expectOutage()
+	p.expectBusy(by(bob, "ping"))
 	must(t, tx.Rollback())
 	p.expectRecovery()
 

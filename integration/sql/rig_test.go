@@ -39,6 +39,10 @@ commands:
   roll: {limit: 1/10m, escalate: {base: 2h}}
   imagine: {limit: 99/10m, concurrent: 1}
   queued: 1/10s queue
+  five: 5/1d
+  single: {limit: 1/1d per global, on_store_error: deny}
+  drop: 1000/1d per global
+  drop-pair: 5/1d, 1000/1d per global
 `
 )
 

@@ -12,7 +12,6 @@ import (
 
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store"
-	"github.com/breather/breather/ratelimit/store/fallback"
 	"github.com/breather/breather/ratelimit/store/sqlstore"
 )
 
@@ -33,10 +32,12 @@ func (d database) payments(t *testing.T, user string) int64 {
 func TestTheDocsShowTheRecipe(t *testing.T) {
 	page, err := os.ReadFile("../../docs/sql.md")
 	must(t, err)
-	recipe, err := os.ReadFile("daily/daily.go")
-	must(t, err)
-	if !strings.Contains(string(page), "```go\n"+string(recipe)+"```") {
-		t.Error("docs/sql.md does not show daily/daily.go as it is")
+	for _, file := range []string{"daily/daily.go", "daily/retry.go"} {
+		recipe, err := os.ReadFile(file)
+		must(t, err)
+		if !strings.Contains(string(page), "```go\n"+string(recipe)+"```") {
+			t.Errorf("docs/sql.md does not show %s as it is", file)
+		}
 	}
 }
 
@@ -202,9 +203,7 @@ func TestAFailureInATransactionDeniesAndRollsBack(t *testing.T) {
 	onEachDatabase(t, func(t *testing.T, d database) {
 		d.exec(t, createPayments)
 		p := d.startSpied(t, sqlstore.Options{})
-		behindFallback := fallback.New(p.Limits, fallback.Options{Timeout: longBudget, Logger: silent()})
-		t.Cleanup(func() { _ = behindFallback.Close() })
-		p.Engine = newEngine(t, behindFallback)
+		p = p.behindFallback()
 		failing := func(ctx context.Context) context.Context {
 			return withSpy(ctx, func(statement string, _ bool) error {
 				if strings.HasPrefix(statement, "INSERT") {

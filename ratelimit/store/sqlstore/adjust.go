@@ -3,7 +3,6 @@ package sqlstore
 import (
 	"context"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/store"
@@ -12,10 +11,10 @@ import (
 // Refund implements [store.Store].
 func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
 	charged, err := s.txCharges.restore(s.txOf(ctx), charged)
-	if err != nil {
+	if err != nil || len(charged) == 0 {
 		return err
 	}
-	return s.adjust(ctx, charged, adjust.Refund)
+	return s.giveBack(ctx, countersAt(charged), func(snap *snapshot) { snap.adjust(charged, adjust.Refund) })
 }
 
 // Settle implements [store.Settler].
@@ -35,16 +34,15 @@ func (s *Store) SetCooldown(ctx context.Context, counters []store.Counter, wait 
 	if err := adjust.CheckWait(wait); err != nil {
 		return err
 	}
-	return s.adjust(ctx, slices.Clone(counters), adjust.Cooldown(wait))
+	return s.adjust(ctx, counters, adjust.Cooldown(wait))
 }
 
-// adjust changes the counters in one atomic step. It may still read them after it has returned.
+// adjust changes the counters in one atomic step.
 func (s *Store) adjust(ctx context.Context, counters []store.Counter, apply adjust.Change) error {
 	if len(counters) == 0 {
 		return nil
 	}
-	_, err := change(countersAt(counters), func(snap *snapshot) { snap.adjust(counters, apply) }).run(ctx, s)
-	return err
+	return newEdit(countersAt(counters), func(snap *snapshot) { snap.adjust(counters, apply) }).run(ctx, s)
 }
 
 // adjust changes the snapshot's first entries, which are those of the counters.

@@ -112,7 +112,7 @@ func (s *Store) Import(ctx context.Context, entries []store.Entry) error {
 				snap.entries[i].changed = true
 			}
 		}
-		if _, err := change(addresses, replace).run(ctx, s); err != nil {
+		if err := newEdit(addresses, replace).runAtOnce(ctx, s); err != nil {
 			return err
 		}
 	}

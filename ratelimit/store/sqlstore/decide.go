@@ -3,42 +3,44 @@ package sqlstore
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"slices"
-	"time"
 
-	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/store"
-)
-
-const (
-	// undoFor is how long the store looks for a charge whose caller was told of an error.
-	undoFor   = 15 * time.Second
-	undoEvery = 250 * time.Millisecond
 )
 
 // Decide implements [store.Store].
 func (s *Store) Decide(ctx context.Context, req *store.Request) error {
-	question := copyRequest(req)
-	e := newEdit(addressesOf(question), func(snap *snapshot) *store.Request { return decide(question, snap) })
-	answer, err := e.run(ctx, s)
+	// certain is the latest answer that does not rest on other calls' unsaved charges.
+	var answer, certain *store.Request
+	e := newEdit(addressesOf(req), func(snap *snapshot) {
+		answer = decide(req, snap)
+		if !snap.tentative {
+			certain = answer
+		}
+	})
+	e.mayDeny = true
+	e.onlyReads = req.Mode == store.Peek
+	err := e.run(ctx, s)
 	tx := s.txOf(ctx)
 	if err != nil {
-		latest := e.result.Load()
-		if latest == nil || tx != nil { // the caller must learn that their transaction is rolled back
+		if answer == nil || tx != nil { // the caller must learn that their transaction is rolled back
 			return err
 		}
-		answer = *latest
+		willNotRun := req.Strict || errors.Is(err, store.ErrBusy) || errors.Is(ctx.Err(), context.Canceled)
+		if answer.Charged() && e.mayBeStored() && (willNotRun || req.Lease != nil) {
+			s.undoIfStored(answer, e.write, willNotRun)
+		}
 		if answer.Charged() {
-			willNotRun := req.Strict || errors.Is(ctx.Err(), context.Canceled)
-			if e.inDoubt.Load() && (willNotRun || req.Lease != nil) {
-				s.running.Go(func() { s.undoIfStored(answer, e.revision, willNotRun) })
-			}
 			return err
+		}
+		if certain.Charged() {
+			return deniedByUnsavedCharges(err)
 		}
 		// The denial stands, because an error could let the call run.
 		s.log.Warn("the store could not write a violation", err)
-		answer = withoutViolations(answer)
+		answer = withoutViolations(certain)
 	}
 	req.Answer = answer.Answer
 	copy(req.Counters, answer.Counters)
@@ -46,6 +48,15 @@ func (s *Store) Decide(ctx context.Context, req *store.Request) error {
 		s.txCharges.add(tx.Tx, req.Counters)
 	}
 	return nil
+}
+
+// deniedByUnsavedCharges is the error of a call that the calls before it in its group left
+// no room for. If their write may have been made, the call must not run.
+func deniedByUnsavedCharges(err error) error {
+	if errors.Is(err, errUnconfirmed) {
+		return fmt.Errorf("%w: %w", store.ErrBusy, err)
+	}
+	return err
 }
 
 func copyRequest(req *store.Request) *store.Request {
@@ -126,32 +137,4 @@ func decide(question *store.Request, snap *snapshot) *store.Request {
 		rest[0].hold(*req.Lease, snap.now)
 	}
 	return req
-}
-
-// undoIfStored looks for a write that may have been committed after its caller was told
-// of an error. It frees the lease, and refunds the charge if asked to.
-func (s *Store) undoIfStored(req *store.Request, revision int64, refund bool) {
-	ctx, cancel := context.WithTimeout(s.ctx, undoFor)
-	defer cancel()
-	undo := func(snap *snapshot) (found bool) {
-		found = snap.hasRevision(revision)
-		if found && refund {
-			snap.adjust(req.Counters, adjust.Refund)
-			// Every row that has the revision loses it, so that no repeat refunds again.
-			for i := range snap.entries {
-				e := &snap.entries[i]
-				e.changed = e.changed || e.revision == revision
-			}
-		}
-		if req.Lease != nil && snap.entries[len(snap.entries)-1].release(req.Lease.Holder) {
-			return true
-		}
-		return found
-	}
-	for {
-		found, err := newEdit(addressesOf(req), undo).run(ctx, s)
-		if err == nil && found || !sleep(ctx, undoEvery) {
-			return
-		}
-	}
 }

@@ -25,9 +25,13 @@ func (d Dialect) check() error {
 }
 
 // render turns a statement of this package into the dialect's SQL. In such a
-// statement, @ stands for the table prefix and ? for a parameter.
+// statement, @ stands for the table prefix and ? for a parameter. MySQL's @@ stays.
 func (d Dialect) render(statement, prefix string) string {
-	statement = strings.ReplaceAll(statement, "@", prefix)
+	parts := strings.Split(statement, "@@")
+	for i := range parts {
+		parts[i] = strings.ReplaceAll(parts[i], "@", prefix)
+	}
+	statement = strings.Join(parts, "@@")
 	if d != PostgreSQL {
 		return statement
 	}
@@ -91,7 +95,7 @@ func (d Dialect) insertOrLock(tableAndValues string) string {
 	if d == MySQL {
 		return "INSERT INTO " + tableAndValues + " ON DUPLICATE KEY UPDATE id = id"
 	}
-	return "INSERT INTO " + tableAndValues + " ON CONFLICT (id) DO UPDATE SET revision = 0 WHERE false"
+	return "INSERT INTO " + tableAndValues + " ON CONFLICT (id) DO UPDATE SET revision = @entries.revision"
 }
 
 // byID follows the name of a table whose rows are found by id. On a small table
@@ -103,13 +107,12 @@ func (d Dialect) byID() string {
 	return ""
 }
 
-// latest ends a SELECT of locked rows. Without it, MySQL would read them as they were
-// when the caller's transaction began.
-func (d Dialect) latest() string {
+// autocommit is 1 if a statement outside a transaction is committed.
+func (d Dialect) autocommit() string {
 	if d == MySQL {
-		return " FOR UPDATE"
+		return "@@autocommit"
 	}
-	return ""
+	return "1"
 }
 
 // skipLocked ends a SELECT that locks the rows which nobody else has locked.

@@ -15,7 +15,13 @@
 // a second statement, which does nothing if the row has changed since. On PostgreSQL a
 // call with several counters does the same in a transaction. Any other call, and one
 // that lost such a race, locks its rows, reads them again and decides again. Rows are
-// always locked in the order of their IDs.
+// always locked in one order, with a user's own before those that are shared.
+//
+// A process's calls wait in one line for each entry, chosen by the most widely shared
+// entry that they need, and hold no connection there. Those at the front go together, as
+// one call would: up to 500 calls, or about 100 rows. If one user's row is locked, that
+// user's calls leave the group and wait alone. A peek, and a call in the caller's
+// transaction, joins no line.
 //
 // The store keeps no state in a session, so it works behind a transaction pooler.
 //
@@ -25,10 +31,15 @@
 // after a deadlock, a serialization failure or a broken connection. It never repeats a
 // write that may have been committed: it looks for that write in the rows.
 //
+// An operation that runs out of time fails with [store.ErrBusy], unless the database is
+// down. It is down once a connection has failed or an attempt has gone unanswered, and
+// nothing has been answered for half of the timeout, or half a second if that is less.
+// Once it has answered, a database that takes no more connections is only busy.
+//
 // A call may still be charged and hear nothing of it in time. The store then goes on
-// looking for 15 seconds. It frees such a call's lease and, if the request was
-// [store.Request.Strict] or its context was cancelled, refunds it, unless later calls
-// have rewritten all its rows.
+// looking for 15 seconds. It frees such a call's lease and, if the store was busy, the
+// request was [store.Request.Strict] or its context was cancelled, refunds it, unless
+// other processes have rewritten all its rows.
 //
 // # Records
 //

@@ -1,150 +1,126 @@
 package sqlstore
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"sync/atomic"
+	"fmt"
+	"sync"
+	"time"
 )
 
-var (
-	errUnconfirmed = errors.New("the connection broke during a write, which may or may not have been made")
-	// errNotWritten only rolls a transaction back, and is no failure.
-	errNotWritten = errors.New("the entries were not written")
-)
-
-// An edit changes some entries in one atomic step.
-type edit[T any] struct {
+// An edit changes some entries in one atomic step. It is run once.
+type edit struct {
 	addresses []address
-	// apply changes a snapshot's entries and marks them. It is called again whenever
-	// the entries are read again, and its last result is the edit's.
-	apply func(*snapshot) T
-	// revision goes into every row that the edit writes.
-	revision int64
+	// apply changes a snapshot's entries and marks them. It is called again whenever the
+	// entries are read again, and its last call counts. It is not called after run has returned.
+	apply func(*snapshot)
+	// mayDeny marks a decision. In the caller's transaction it may read before it locks,
+	// and so go by an old snapshot. That can deny a call, but cannot allow one.
+	mayDeny bool
+	// onlyReads marks a peek.
+	onlyReads bool
 
-	// result is from the latest apply.
-	result atomic.Pointer[T]
-	// inDoubt means that a write was sent to be committed, and no answer has said that it failed.
-	inDoubt atomic.Bool
+	ctx     context.Context
+	started time.Time
+	// ended is closed when err is set, and the other fields no longer change.
+	ended chan struct{}
+	err   error
+
+	mu    sync.Mutex
+	group *group
+	// write holds the changes of the last apply, if that was to be saved.
+	write *write
 }
 
-func newEdit[T any](addresses []address, apply func(*snapshot) T) *edit[T] {
-	return &edit[T]{addresses: addresses, apply: apply, revision: newToken()}
+func newEdit(addresses []address, apply func(*snapshot)) *edit {
+	return &edit{addresses: addresses, apply: apply, started: time.Now(), ended: make(chan struct{})}
 }
 
-// change is an edit without a result.
-func change(addresses []address, apply func(*snapshot)) *edit[struct{}] {
-	return newEdit(addresses, func(snap *snapshot) struct{} {
-		apply(snap)
-		return struct{}{}
-	})
+// run makes the edit in the context's transaction if it has one, and otherwise in its turn.
+func (e *edit) run(ctx context.Context, s *Store) error {
+	if s.txOf(ctx) != nil || e.onlyReads || len(e.addresses) == 0 {
+		return e.runAtOnce(ctx, s)
+	}
+	if s.ctx.Err() != nil {
+		return errClosed
+	}
+	if ctx.Err() != nil {
+		return fmt.Errorf("sqlstore: %w", context.Cause(ctx))
+	}
+	e.ctx = ctx
+	s.joinLine(widest(e.addresses), e)
+	budget := time.NewTimer(s.opts.Timeout)
+	defer budget.Stop()
+	select {
+	case <-e.ended:
+	case <-budget.C:
+		e.end(fmt.Errorf("sqlstore: %w", noAnswer(s.opts.Timeout, nil)))
+	case <-ctx.Done():
+		e.end(fmt.Errorf("sqlstore: %w", context.Cause(ctx)))
+	}
+	return s.explain(e.err)
 }
 
-// run makes the edit in the context's transaction, if it has one.
-func (e *edit[T]) run(ctx context.Context, s *Store) (T, error) {
+// runAtOnce is run for an edit that takes no turn, such as one that has many users' entries.
+func (e *edit) runAtOnce(ctx context.Context, s *Store) error {
+	g := &group{edits: []*edit{e}}
+	var err error
 	if tx := s.txOf(ctx); tx != nil {
-		return runInTx(ctx, s, tx, e.attemptInTx)
+		_, err = runInTx(ctx, s, tx, withoutResult(g.attemptInTx))
+	} else {
+		_, err = run(ctx, s, withoutResult(g.attempt))
 	}
-	return run(ctx, s, e.attempt)
+	e.end(err)
+	return e.err
 }
 
-// applyTo returns the entries that must be written.
-func (e *edit[T]) applyTo(snap *snapshot) []entry {
-	e.result.Store(new(e.apply(snap)))
-	return snap.changed()
+// end settles the edit's outcome, unless it has one.
+func (e *edit) end(err error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.hasEnded() {
+		return
+	}
+	e.err = err
+	close(e.ended)
+	if e.group != nil {
+		e.group.leave()
+	}
 }
 
-// outcome pairs an error with the latest result.
-func (e *edit[T]) outcome(err error) (result T, _ error) {
-	if err == nil {
-		result = *e.result.Load()
+func (e *edit) hasEnded() bool {
+	select {
+	case <-e.ended:
+		return true
+	default:
+		return false
 	}
-	return result, err
 }
 
-func (e *edit[T]) attempt(ctx context.Context, db session) (T, error) {
-	snap, err := db.read(ctx, e.addresses, "")
-	if err != nil {
-		return e.outcome(err)
+// join reports false if the edit has ended.
+func (e *edit) join(g *group) bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.hasEnded() {
+		return false
 	}
-	if e.inDoubt.Load() {
-		// An earlier attempt got no answer. Writing again might charge twice.
-		if !snap.hasRevision(e.revision) {
-			err = errUnconfirmed
-		}
-		return e.outcome(err)
-	}
-	changed := e.applyTo(snap)
-	if len(changed) == 0 {
-		return e.outcome(nil)
-	}
-
-	// The first two ways have fewer statements, and give way if another edit came first.
-	written := false
-	switch {
-	case len(e.addresses) == 1:
-		written, err = e.writeOne(ctx, db, changed[0])
-	case len(e.addresses) == len(changed) && db.dialect == PostgreSQL:
-		written, err = e.commit(ctx, db, func(tx session) (bool, error) { return tx.writeAllIfUnchanged(ctx, changed, e.revision) })
-	}
-	if !written && err == nil {
-		_, err = e.commit(ctx, db, func(tx session) (bool, error) { return e.lockAndWrite(ctx, tx) })
-	}
-	if err != nil && ctx.Err() == nil && faultOf(err) != unreachable {
-		e.inDoubt.Store(false) // the database has refused the write
-	}
-	return e.outcome(err)
+	e.group = g
+	g.members.Add(1)
+	return true
 }
 
-// writeOne saves the edit's only entry with one statement, and no transaction.
-func (e *edit[T]) writeOne(ctx context.Context, db session, changed entry) (written bool, err error) {
-	err = db.takeTurnToWrite(ctx, func() (err error) {
-		e.inDoubt.Store(true)
-		if written, err = db.writeIfUnchanged(ctx, changed, e.revision); err == nil {
-			e.inDoubt.Store(written)
-		}
-		return err
-	})
-	return written, err
-}
-
-// commit runs write in a new transaction, which is rolled back unless write reports true.
-func (e *edit[T]) commit(ctx context.Context, db session, write func(tx session) (bool, error)) (written bool, err error) {
-	err = db.transact(ctx, func(tx session) (err error) {
-		if written, err = write(tx); err != nil || !written {
-			return cmp.Or(err, errNotWritten)
-		}
-		e.inDoubt.Store(true) // the commit comes next
+// applyTo applies the edit to its own copy of the entries, and returns those that it
+// changed. They are for the write, or only a trial if that is nil.
+func (e *edit) applyTo(all *snapshot, w *write) []entry {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.hasEnded() {
 		return nil
-	})
-	if errors.Is(err, errNotWritten) {
-		err = nil
 	}
-	return written, err
+	own := all.copyOf(e.addresses)
+	e.apply(own)
+	e.write = w
+	return own.changed()
 }
 
-// lockAndWrite reports false if the edit changes nothing.
-func (e *edit[T]) lockAndWrite(ctx context.Context, tx session) (written bool, err error) {
-	snap, err := tx.lock(ctx, e.addresses)
-	if err != nil {
-		return false, err
-	}
-	changed := e.applyTo(snap)
-	if len(changed) == 0 {
-		return false, nil
-	}
-	return true, tx.write(ctx, changed, e.revision)
-}
-
-// attemptInTx makes the edit in the caller's transaction. It reads first, so that a denial
-// locks nothing. On SQLite it locks first: see [session.lockSQLite].
-func (e *edit[T]) attemptInTx(ctx context.Context, tx session) (T, error) {
-	if tx.dialect != SQLite {
-		snap, err := tx.read(ctx, e.addresses, "")
-		if err != nil || len(e.applyTo(snap)) == 0 {
-			return e.outcome(err)
-		}
-	}
-	_, err := e.lockAndWrite(ctx, tx)
-	return e.outcome(err)
-}
+// mayBeStored reports whether an edit that failed has been saved all the same, or may yet be.
+func (e *edit) mayBeStored() bool { return e.write != nil && !e.write.is(dropped) }

@@ -1,38 +1,15 @@
 package sqlstore
 
 import (
-	"bytes"
 	"context"
 	"database/sql"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/breather/breather/ratelimit/internal/persist"
 	"github.com/breather/breather/ratelimit/store"
 )
-
-// A kind says what an entry's data is.
-type kind int64
-
-const (
-	counterKind kind = 0 // a counter, or a user's violations of it
-	leaseKind   kind = 1
-)
-
-// An address says which row of the table entries holds a key.
-type address struct {
-	id   rowID
-	kind kind
-	key  store.Key
-}
-
-func counterAt(key store.Key) address {
-	return address{id: idOf("counter", key.String()), kind: counterKind, key: key}
-}
-
-func leaseAt(key store.Key) address {
-	return address{id: idOf("lease", key.String()), kind: leaseKind, key: key}
-}
 
 // An entry is a row of the table entries, as one attempt read it and changed it.
 type entry struct {
@@ -83,6 +60,37 @@ type snapshot struct {
 	now store.Millis
 	// entries are in the order of the addresses that were asked for.
 	entries []entry
+	// tentative means that it holds other edits' changes, which may never be saved.
+	tentative bool
+}
+
+func (s *snapshot) find(id rowID) *entry {
+	for i := range s.entries {
+		if s.entries[i].id == id {
+			return &s.entries[i]
+		}
+	}
+	return nil
+}
+
+// copyOf returns some of the entries, none marked as changed. It shares no memory with them.
+func (s *snapshot) copyOf(addresses []address) *snapshot {
+	own := &snapshot{now: s.now, entries: make([]entry, len(addresses))}
+	for i, a := range addresses {
+		e := *s.find(a.id)
+		own.tentative = own.tentative || e.changed
+		e.changed = false
+		e.held.State.Log = slices.Clone(e.held.State.Log)
+		e.holders = maps.Clone(e.holders)
+		own.entries[i] = e
+	}
+	return own
+}
+
+func (s *snapshot) update(changed []entry) {
+	for _, e := range changed {
+		*s.find(e.id) = e
+	}
 }
 
 func (s *snapshot) changed() []entry {
@@ -107,34 +115,48 @@ func emptyEntries(addresses []address) []entry {
 // read is one statement, so that the entries and the time belong together. The join
 // gives a row with the time even if no entry exists.
 func (db session) read(ctx context.Context, addresses []address, locking string) (*snapshot, error) {
-	snap := &snapshot{entries: emptyEntries(addresses)}
 	if len(addresses) == 0 {
-		var err error
-		snap.now, err = db.now(ctx)
-		return snap, err
+		now, err := db.now(ctx)
+		return &snapshot{now: now}, err
 	}
 	ids := make([]any, len(addresses))
 	for i := range addresses {
 		ids[i] = addresses[i].id[:]
 	}
-	statement := "SELECT " + db.versionAndClock() + ", e.id, e.revision, e.data FROM (SELECT 1 AS n) AS one" +
-		" LEFT JOIN @entries AS e" + db.dialect.byID() + " ON e.id IN (" + list("?", len(ids)) + ")" + locking
-	err := db.query(ctx, statement, ids, func(rows *sql.Rows) error {
+	statement := "SELECT " + db.snapshotColumns() + " FROM (SELECT 1 AS n) AS one" +
+		" LEFT JOIN @entries" + db.dialect.byID() + " ON @entries.id IN (" + list("?", len(ids)) + ")" + locking
+	return db.querySnapshot(ctx, addresses, statement, ids)
+}
+
+func (db session) snapshotColumns() string {
+	return db.versionAndClock() + ", " + db.dialect.autocommit() + ", @entries.id, @entries.revision, @entries.data"
+}
+
+// querySnapshot runs a statement that returns the snapshotColumns. The time is that of the last row.
+func (db session) querySnapshot(ctx context.Context, addresses []address, statement string, args []any) (*snapshot, error) {
+	snap := &snapshot{entries: emptyEntries(addresses)}
+	err := db.query(ctx, statement, args, func(rows *sql.Rows) error {
 		var version, revision sql.NullInt64
+		var autocommit bool
 		var id, data []byte
-		if err := rows.Scan(&version, &snap.now, &id, &revision, &data); err != nil {
+		if err := rows.Scan(&version, &snap.now, &autocommit, &id, &revision, &data); err != nil {
 			return err
 		}
 		if err := checkVersion(version); err != nil {
 			return err
 		}
-		i := slices.IndexFunc(addresses, func(a address) bool { return bytes.Equal(a.id[:], id) })
-		if i < 0 {
+		// Open checks this too, unless the database is away at the time.
+		if !autocommit && db.conn != nil && !db.store.opts.ReadOnly {
+			return errNoAutocommit
+		}
+		if len(id) != len(rowID{}) {
 			return nil
 		}
-		snap.entries[i].exists = true
-		snap.entries[i].revision = revision.Int64
-		return snap.entries[i].decode(data)
+		e := snap.find(rowID(id))
+		e.exists = true
+		e.revision = revision.Int64
+		db.store.noteRevision(e.revision)
+		return e.decode(data)
 	})
 	snap.now = db.store.time(snap.now)
 	return snap, err

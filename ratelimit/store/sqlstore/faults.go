@@ -14,6 +14,9 @@ var (
 	errClosed   = errors.New("sqlstore: the store is closed")
 	errNoAnswer = errors.New("the database did not answer")
 	errNoTables = errors.New("the store's tables are missing")
+
+	errNoAutocommit = errors.New("MySQL's autocommit is 0, so a charge would never be committed: add autocommit=1 to the data source name")
+	errStatementLog = errors.New("MySQL's binlog_format is STATEMENT, which refuses writes at READ COMMITTED: set it to ROW or MIXED")
 )
 
 // A fault is the kind of an error, as far as it matters to the store.
@@ -23,6 +26,10 @@ const (
 	otherFault fault = iota
 	// conflict means that another transaction was in the way, and nothing was written.
 	conflict
+	// locked is a conflict with a transaction that is still open.
+	locked
+	// full means that the database takes no more connections.
+	full
 	// unreachable means that no answer came, so a write may or may not have been made.
 	unreachable
 	readOnly
@@ -36,6 +43,7 @@ const (
 // faultOf goes by the error's methods and text, because this package cannot name a driver's types.
 func faultOf(err error) fault {
 	var postgres interface{ SQLState() string }
+	var bun interface{ Field(byte) string }
 	var network net.Error
 	switch {
 	case err == nil:
@@ -48,6 +56,8 @@ func faultOf(err error) fault {
 		return unreachable
 	case errors.As(err, &postgres):
 		return postgresFault(postgres.SQLState())
+	case errors.As(err, &bun):
+		return postgresFault(bun.Field('C'))
 	case errors.As(err, &network):
 		return unreachable
 	}
@@ -61,9 +71,13 @@ func faultOf(err error) fault {
 
 func postgresFault(state string) fault {
 	switch state {
-	case "40001", "40P01", "55P03": // serialization failure, deadlock, lock timeout
+	case "40001", "40P01", "57014": // serialization failure, deadlock, statement timeout
 		return conflict
-	case "57P01", "57P02", "57P03", "57014", "53300": // stopped, crashed, starting, cancelled, too many connections
+	case "55P03":
+		return locked
+	case "53300":
+		return full
+	case "57P01", "57P02", "57P03": // stopped, crashed, starting
 		return unreachable
 	case "25006":
 		return readOnly
@@ -91,11 +105,15 @@ func faultInText(text string) fault {
 		return false
 	}
 	switch {
-	// Deadlock, lock timeout, and a row that changed after the snapshot.
-	case has("Error 1213", "Error 1205", "Error 1020", "database is locked", "table is locked"):
+	// A deadlock, a statement timeout, and a change after the snapshot.
+	case has("Error 1213", "Error 1969", "Error 3024", "Error 1020", "database is locked (517)"):
 		return conflict
-	// Too many connections, stopping, and killed.
-	case has("Error 1040", "Error 1053", "Error 1927", "invalid connection", "conn closed", "SQLITE_INTERRUPT", "interrupted"):
+	case has("Error 1205", "Error 3572", "database is locked", "table is locked"):
+		return locked
+	case has("Error 1040", "Error 1203", "'max_user_connections' resource"):
+		return full
+	// An hourly quota that is used up, stopping, killed, and offline mode.
+	case has("Error 1226", "Error 1053", "Error 1927", "Error 3032", "invalid connection", "conn closed", "SQLITE_INTERRUPT", "interrupted"):
 		return unreachable
 	case has("Error 1290", "Error 1792", "Error 1836", "readonly database"):
 		return readOnly

@@ -10,21 +10,21 @@ import (
 // Renew implements [store.Store]. It never uses the caller's transaction, because it is
 // called in the background, and a transaction serves one goroutine.
 func (s *Store) Renew(ctx context.Context, lease store.Lease) error {
-	renew := change([]address{leaseAt(lease.Key)}, func(snap *snapshot) {
+	renew := newEdit([]address{leaseAt(lease.Key)}, func(snap *snapshot) {
 		snap.entries[0].dropExpiredHolders(snap.now)
 		snap.entries[0].hold(lease, snap.now)
 	})
-	_, err := renew.run(s.withoutTx(ctx), s)
-	return err
+	return renew.run(s.withoutTx(ctx), s)
 }
 
 // Release implements [store.Store]. It uses the caller's transaction while that is open,
 // because the transaction has locked the lease's row.
 func (s *Store) Release(ctx context.Context, lease store.Lease) error {
-	release := change([]address{leaseAt(lease.Key)}, func(snap *snapshot) { snap.entries[0].release(lease.Holder) })
-	_, err := release.run(ctx, s)
+	addresses := []address{leaseAt(lease.Key)}
+	release := func(snap *snapshot) { snap.entries[0].release(lease.Holder) }
+	err := s.giveBack(ctx, addresses, release)
 	if err != nil && s.txOf(ctx) != nil {
-		_, err = release.run(s.withoutTx(ctx), s) // the transaction has ended
+		err = s.giveBack(s.withoutTx(ctx), addresses, release) // the transaction has ended
 	}
 	return err
 }

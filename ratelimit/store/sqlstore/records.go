@@ -20,9 +20,13 @@ func (s *Store) Put(ctx context.Context, record store.Record) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, s.opts.Timeout, noAnswer(s.opts.Timeout, nil))
 	defer cancel()
 	record.Value = slices.Clone(record.Value)
-	_, err := run(ctx, s, func(ctx context.Context, db session) (struct{}, error) {
-		return struct{}{}, db.transact(ctx, func(tx session) error { return tx.put(ctx, record) })
-	})
+	if err := s.recordWriter.lock(ctx); err != nil {
+		return s.explain(fmt.Errorf("sqlstore: %w", err))
+	}
+	_, err := run(ctx, s, withoutResult(func(ctx context.Context, db session) error {
+		return db.transact(ctx, func(tx session) error { return tx.put(ctx, record) })
+	}))
+	s.recordWriter.unlock()
 	if err != nil {
 		return err
 	}

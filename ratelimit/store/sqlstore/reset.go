@@ -34,8 +34,8 @@ func (s *Store) Reset(ctx context.Context, filter store.Filter) (store.Cleared, 
 			}
 		}
 		for batch := range slices.Chunk(matching, batchSize) {
-			cleared, err := newEdit(batch, clearEntries).run(ctx, s)
-			if err != nil {
+			var cleared store.Cleared
+			if err := newEdit(batch, func(snap *snapshot) { cleared = clearEntries(snap) }).runAtOnce(ctx, s); err != nil {
 				return total, err
 			}
 			total.Counters += cleared.Counters

@@ -2,6 +2,7 @@ package sqlstore
 
 import (
 	"context"
+	"database/sql"
 	"database/sql/driver"
 	"errors"
 	"fmt"
@@ -14,8 +15,18 @@ import (
 // it may still be running after its caller has given up, so it shares no memory with that caller.
 type operation[T any] func(context.Context, session) (T, error)
 
+func withoutResult(do func(context.Context, session) error) operation[struct{}] {
+	return func(ctx context.Context, db session) (struct{}, error) { return struct{}{}, do(ctx, db) }
+}
+
 // run does an operation on a connection of the pool, within the time budget.
 func run[T any](ctx context.Context, s *Store, do operation[T]) (T, error) {
+	result, err := runWithinBudget(ctx, s, do)
+	return result, s.explain(err)
+}
+
+// runWithinBudget is run, but does not say whether a timeout means that the database is busy.
+func runWithinBudget[T any](ctx context.Context, s *Store, do operation[T]) (T, error) {
 	if s.ctx.Err() != nil {
 		var nothing T
 		return nothing, errClosed
@@ -25,18 +36,32 @@ func run[T any](ctx context.Context, s *Store, do operation[T]) (T, error) {
 		if faultOf(err) == noTables {
 			err = s.reportMissingTables(err)
 		}
+		if f := faultOf(err); ctx.Err() == nil && (f == unreachable || f == noTables) {
+			s.health.fail(time.Now(), err)
+		}
 		return result, err
 	}
-	again := func(f fault) bool { return f == conflict || f == unreachable || f == noTables }
+	again := func(f fault) bool {
+		return f == conflict || f == locked || f == unreachable || f == full || f == noTables
+	}
 	return retry(ctx, s.opts.Timeout, attempt, again)
 }
 
+// connect takes a connection. While the pool has one to give, a wait is a wait for the database.
+func (s *Store) connect(ctx context.Context) (*sql.Conn, error) {
+	if pool := s.db.Stats(); pool.MaxOpenConnections == 0 || pool.InUse < pool.MaxOpenConnections {
+		defer s.expectAnswer()()
+	}
+	return s.db.Conn(ctx)
+}
+
 func withConnection[T any](ctx context.Context, s *Store, do operation[T]) (result T, err error) {
-	conn, err := s.db.Conn(ctx)
+	conn, err := s.connect(ctx)
 	if err != nil {
 		return result, err
 	}
 	defer conn.Close()
+	defer s.expectAnswer()()
 	db := session{store: s, dialect: s.dialect, querier: conn, conn: conn}
 	result, err = do(ctx, db)
 	switch faultOf(err) {

@@ -21,6 +21,8 @@ type session struct {
 	querier querier
 	// conn is nil inside a transaction.
 	conn *sql.Conn
+	// skipsUserLocks makes a statement fail at once where it would wait for a user's entry.
+	skipsUserLocks bool
 }
 
 // exec returns the number of rows that the statement changed.
@@ -29,6 +31,7 @@ func (db session) exec(ctx context.Context, statement string, args ...any) (int6
 		return 0, copying.ErrReadOnly
 	}
 	result, err := db.querier.ExecContext(ctx, db.dialect.render(statement, db.store.opts.TablePrefix), args...)
+	db.store.health.hear(err)
 	if err != nil {
 		return 0, err
 	}
@@ -38,6 +41,7 @@ func (db session) exec(ctx context.Context, statement string, args ...any) (int6
 // query calls scan for each row.
 func (db session) query(ctx context.Context, statement string, args []any, scan func(*sql.Rows) error) error {
 	rows, err := db.querier.QueryContext(ctx, db.dialect.render(statement, db.store.opts.TablePrefix), args...)
+	db.store.health.hear(err)
 	if err != nil {
 		return err
 	}
@@ -68,11 +72,12 @@ func (db session) takeTurnToWrite(ctx context.Context, write func() error) error
 func (db session) transact(ctx context.Context, do func(tx session) error) error {
 	return db.takeTurnToWrite(ctx, func() error {
 		tx, err := db.conn.BeginTx(ctx, &sql.TxOptions{Isolation: db.dialect.isolation()})
+		db.store.health.hear(err)
 		if err != nil {
 			return err
 		}
 		defer func() { _ = tx.Rollback() }() // it does nothing after a commit
-		if err := do(session{store: db.store, dialect: db.dialect, querier: tx}); err != nil {
+		if err := do(session{store: db.store, dialect: db.dialect, querier: tx, skipsUserLocks: db.skipsUserLocks}); err != nil {
 			return err
 		}
 		return tx.Commit()

@@ -14,13 +14,10 @@ const setUpTimeout = 5 * time.Second
 
 // setUp creates the tables if they are missing, and checks that the store can use them.
 func (s *Store) setUp(ctx context.Context) error {
-	attempt := func(ctx context.Context) (struct{}, error) {
-		return withConnection(ctx, s, func(ctx context.Context, db session) (struct{}, error) {
-			return struct{}{}, db.setUp(ctx)
-		})
-	}
+	setUp := withoutResult(func(ctx context.Context, db session) error { return db.setUp(ctx) })
+	attempt := func(ctx context.Context) (struct{}, error) { return withConnection(ctx, s, setUp) }
 	// Processes that start together get in each other's way as they create the tables.
-	again := func(f fault) bool { return f == conflict || f == duplicate }
+	again := func(f fault) bool { return f == conflict || f == locked || f == duplicate }
 	_, err := retry(ctx, max(s.opts.Timeout, setUpTimeout), attempt, again)
 	return err
 }
@@ -59,6 +56,9 @@ func (db session) setUp(ctx context.Context) error {
 	if err := db.query(ctx, "SELECT "+db.dialect.clock(), nil, skipRow); err != nil {
 		return fmt.Errorf("asking a %s database for the time: %w", db.dialect, err)
 	}
+	if err := db.checkSettings(ctx); err != nil {
+		return err
+	}
 	_, err := db.now(ctx)
 	if faultOf(err) == noTables {
 		err = db.createTables(ctx)
@@ -67,6 +67,27 @@ func (db session) setUp(ctx context.Context) error {
 		return err
 	}
 	return db.checkTables(ctx)
+}
+
+// checkSettings refuses the settings under which MySQL would keep no charge.
+func (db session) checkSettings(ctx context.Context) error {
+	if db.dialect != MySQL || db.store.opts.ReadOnly {
+		return nil
+	}
+	const statement = "SELECT @@autocommit, @@log_bin AND @@sql_log_bin AND @@binlog_format = 'STATEMENT'"
+	return db.query(ctx, statement, nil, func(rows *sql.Rows) error {
+		var autocommit, logsStatements bool
+		switch err := rows.Scan(&autocommit, &logsStatements); {
+		case err != nil:
+			return err
+		case !autocommit:
+			return errNoAutocommit
+		case logsStatements:
+			return errStatementLog
+		default:
+			return nil
+		}
+	})
 }
 
 func (db session) createTables(ctx context.Context) error {

@@ -28,7 +28,7 @@ type Options struct {
 	// so the user needs only SELECT. Whatever would write fails.
 	ReadOnly bool
 	// Timeout is the budget of one operation, with its retries and its waits for a
-	// connection or a lock. The default is 500 ms.
+	// turn, a connection or a lock. The default is 500 ms.
 	Timeout time.Duration
 	// SweepEvery is how often expired rows are deleted. The default is a minute.
 	SweepEvery time.Duration
@@ -46,6 +46,13 @@ type Store struct {
 	log     *sampledlog.Log
 
 	txCharges txCharges
+	lines     lines
+	health    health
+	// unconfirmed holds the writes that are to be undone if they turn out to be stored.
+	unconfirmed sync.Map // a revision to its *write
+
+	// recordWriter keeps the changes of records, which all need one lock, from taking a connection each.
+	recordWriter contextMutex
 
 	// sqliteWriter lets this store's writers take turns. SQLite has one writer at a
 	// time and no queue, so without it a writer could lose every race until its budget ends.
@@ -69,8 +76,8 @@ var (
 )
 
 // Open returns a store on db, and creates its tables if they are missing. It fails if
-// the schema is from a newer release, if a privilege is missing, or if the tables are
-// missing from a read-only database.
+// the schema is from a newer release, if a privilege is missing, if the tables are missing
+// from a read-only database, or if MySQL has autocommit=0 or binlog_format=STATEMENT.
 //
 // A database that cannot be reached is an outage and no error: Open logs it, and the
 // store starts to work when the database is back.
@@ -87,6 +94,8 @@ func Open(ctx context.Context, db *sql.DB, dialect Dialect, opts Options) (*Stor
 		dialect:       dialect,
 		opts:          opts,
 		log:           sampledlog.New(opts.Logger, nil),
+		health:        health{silence: min(opts.Timeout, time.Second) / 2},
+		recordWriter:  newContextMutex(),
 		sqliteWriter:  newContextMutex(),
 		tablesMissing: make(chan struct{}, 1),
 		watchers:      map[*watcher]struct{}{},
@@ -94,10 +103,11 @@ func Open(ctx context.Context, db *sql.DB, dialect Dialect, opts Options) (*Stor
 	s.running, s.ctx = background.New()
 
 	if err := s.setUp(ctx); err != nil {
-		if ctx.Err() != nil || faultOf(err) != unreachable {
+		if f := faultOf(err); ctx.Err() != nil || f != unreachable && f != full {
 			s.running.Stop()
 			return nil, err
 		}
+		s.health.fail(time.Now(), err)
 		s.log.Warn("cannot reach the database; the store will work when it is back", err)
 	}
 	if !opts.ReadOnly {

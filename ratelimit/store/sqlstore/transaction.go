@@ -55,14 +55,19 @@ func runInTx[T any](ctx context.Context, s *Store, tx *callerTx, do operation[T]
 	attempt := func(ctx context.Context) (T, error) {
 		return do(ctx, session{store: s, dialect: s.dialect, querier: tx.Tx})
 	}
-	// Only SQLite leaves a transaction as it was after a conflict.
-	again := func(f fault) bool { return f == conflict && s.dialect == SQLite }
+	// Only SQLite leaves a transaction as it was when it meets a lock.
+	again := func(f fault) bool { return f == locked && s.dialect == SQLite }
 	result, err = retry(ctx, s.opts.Timeout, attempt, again)
 	if err == nil || errors.Is(err, sql.ErrTxDone) {
 		return result, err
 	}
+	err = s.explain(err)
 	s.rollBack(tx)
 	switch faultOf(err) {
+	case conflict:
+		if s.dialect == SQLite {
+			err = fmt.Errorf("%w: another connection has written since the transaction's first read, so charge before you read", err)
+		}
 	case noTables:
 		err = s.reportMissingTables(err)
 	case permissionDenied:
@@ -83,4 +88,19 @@ func (s *Store) rollBack(tx *callerTx) {
 	case <-done:
 	case <-time.After(s.opts.Timeout):
 	}
+}
+
+// readsBeforeLocking reports whether an edit in the caller's transaction starts with a
+// plain read, so that a denial locks nothing.
+func (db session) readsBeforeLocking(ctx context.Context, e *edit) (bool, error) {
+	switch {
+	case !e.mayDeny || db.dialect == SQLite: // see lockSQLite
+		return false, nil
+	case e.onlyReads || db.dialect == MySQL:
+		return true, nil
+	}
+	// Under SERIALIZABLE, PostgreSQL counts a read as one of the whole page, where other users' rows are.
+	var isolation string
+	err := db.query(ctx, "SELECT current_setting('transaction_isolation')", nil, func(rows *sql.Rows) error { return rows.Scan(&isolation) })
+	return isolation != "serializable", err
 }

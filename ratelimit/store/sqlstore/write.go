@@ -1,26 +1,43 @@
 package sqlstore
 
 import (
-	"bytes"
 	"context"
 	"database/sql"
 	"slices"
+	"strings"
 )
 
 // lock locks the entries until the transaction ends, and reads them. It inserts an
 // unused row for each that is absent.
 func (db session) lock(ctx context.Context, addresses []address) (*snapshot, error) {
-	var err error
-	if db.dialect == SQLite {
-		err = db.lockSQLite(ctx)
-	} else {
-		rows, args := entryRows(emptyEntries(addresses))
-		_, err = db.exec(ctx, db.dialect.insertOrLock(rows), args...)
+	switch db.dialect {
+	case PostgreSQL:
+		rows, args := db.entryRows(emptyEntries(addresses))
+		return db.querySnapshot(ctx, addresses, db.dialect.insertOrLock(rows)+" RETURNING "+db.snapshotColumns(), args)
+	case MySQL:
+		if err := db.lockMySQL(ctx, addresses); err != nil {
+			return nil, err
+		}
+		// Without FOR UPDATE, it would read the rows as they were when the caller's transaction began.
+		return db.read(ctx, addresses, " FOR UPDATE")
+	default:
+		if err := db.lockSQLite(ctx); err != nil {
+			return nil, err
+		}
+		return db.read(ctx, addresses, "")
 	}
-	if err != nil {
-		return nil, err
+}
+
+func (db session) lockMySQL(ctx context.Context, addresses []address) error {
+	if db.skipsUserLocks {
+		ofUsers := slices.DeleteFunc(slices.Clone(addresses), func(a address) bool { return !a.ofUser() })
+		if _, err := db.read(ctx, ofUsers, " FOR UPDATE NOWAIT"); err != nil {
+			return err
+		}
 	}
-	return db.read(ctx, addresses, db.dialect.latest())
+	rows, args := db.entryRows(emptyEntries(addresses))
+	_, err := db.exec(ctx, db.dialect.insertOrLock(rows), args...)
+	return err
 }
 
 // lockSQLite takes the database's one write lock, and writes nothing. It must come first
@@ -32,7 +49,7 @@ func (db session) lockSQLite(ctx context.Context) error {
 
 // write saves entries that are locked.
 func (db session) write(ctx context.Context, entries []entry, revision int64) error {
-	rows, args := entryRows(withRevision(entries, revision))
+	rows, args := db.entryRows(withRevision(entries, revision))
 	_, err := db.exec(ctx, db.dialect.upsert(rows, "revision", "expires", "data"), args...)
 	return err
 }
@@ -45,7 +62,7 @@ func (db session) writeIfUnchanged(ctx context.Context, e entry, revision int64)
 		changed, err = db.exec(ctx, "UPDATE @entries SET revision = ?, expires = ?, data = ? WHERE id = ? AND revision = ?",
 			revision, expires, data, e.id[:], e.revision)
 	} else {
-		rows, args := entryRows(withRevision([]entry{e}, revision))
+		rows, args := db.entryRows(withRevision([]entry{e}, revision))
 		changed, err = db.exec(ctx, db.dialect.insertIfAbsent(rows), args...)
 	}
 	return changed == 1, err
@@ -62,7 +79,7 @@ func (db session) writeAllIfUnchanged(ctx context.Context, entries []entry, revi
 			entries[i].revision = revision
 		}
 	}
-	rows, args := entryRows(entries)
+	rows, args := db.entryRows(entries)
 	statement := "INSERT INTO " + rows + " ON CONFLICT (id) DO UPDATE SET revision = ?, expires = excluded.expires, data = excluded.data" +
 		" WHERE @entries.revision = excluded.revision RETURNING revision"
 	count := 0
@@ -84,16 +101,31 @@ func withRevision(entries []entry, revision int64) []entry {
 	return entries
 }
 
-// entryRows returns the table, columns and values of an INSERT. It sorts the entries
-// by ID, because transactions that lock in one order cannot deadlock.
-func entryRows(entries []entry) (tableAndValues string, args []any) {
-	slices.SortFunc(entries, func(a, b entry) int { return bytes.Compare(a.id[:], b.id[:]) })
+// entryRows returns the table, columns and values of an INSERT. It sorts the entries into the order of locks.
+func (db session) entryRows(entries []entry) (tableAndValues string, args []any) {
+	slices.SortFunc(entries, func(a, b entry) int { return inLockOrder(a.address, b.address) })
+	rows := make([]string, len(entries))
 	for i := range entries {
 		e := &entries[i]
 		expires, data := e.encode()
+		rows[i] = "(?, " + db.kindValue(e.address) + ", ?, ?, ?, ?, ?, ?)"
 		args = append(args, e.id[:], int64(e.kind),
 			numberOrNull(e.key.Guild), numberOrNull(e.key.User), numberOrNull(e.key.Offender), e.revision, expires, data)
 	}
 	const columns = "@entries (id, kind, guild_id, user_id, offender_id, revision, expires, data)"
-	return columns + " VALUES " + list("(?, ?, ?, ?, ?, ?, ?, ?)", len(entries)), args
+	return columns + " VALUES " + strings.Join(rows, ", "), args
+}
+
+// kindValue is a row's value for the column kind. PostgreSQL has no NOWAIT for an INSERT, but
+// it works out each row's values just before it locks that row. So this value also sets the
+// transaction's lock timeout: a millisecond for a user's row, and none for a shared one.
+func (db session) kindValue(a address) string {
+	if !db.skipsUserLocks || db.dialect != PostgreSQL {
+		return "?"
+	}
+	timeout := "0"
+	if a.ofUser() {
+		timeout = "1"
+	}
+	return "CASE WHEN set_config('lock_timeout', '" + timeout + "', true) <> '' THEN CAST(? AS SMALLINT) END"
 }
