@@ -17,7 +17,13 @@ import (
 // Both limiters have the same fixed windows, which are too large to deny a call.
 const (
 	allowance = 1_000_000
-	policies  = `commands: {take1: 1000000/1h, take4: "1000000/1h, 1000000/2h, 1000000/3h, 1000000/4h"}`
+	policies  = `
+commands:
+  take1: 1000000/1h
+  take4: 1000000/1h, 1000000/2h, 1000000/3h, 1000000/4h
+  global: 1000000/1h per global
+  both: 1000000/1h, 1000000/1h per global
+`
 )
 
 var errDenied = errors.New("a call was denied")
@@ -83,18 +89,18 @@ type breather struct {
 	engine *ratelimit.Engine
 }
 
-func newBreather(ctx context.Context, db *sql.DB, prefix string, otherRows int) (b breather, err error) {
+func newBreather(ctx context.Context, db *sql.DB, opts sqlstore.Options, otherRows int) (b breather, err error) {
 	config, err := policyfile.Parse("limits.yaml", []byte(policies))
 	if err != nil {
 		return b, err
 	}
-	if b.store, err = sqlstore.Open(ctx, db, sqlstore.PostgreSQL, sqlstore.Options{TablePrefix: prefix, Timeout: time.Minute}); err != nil {
+	if b.store, err = sqlstore.Open(ctx, db, sqlstore.PostgreSQL, opts); err != nil {
 		return b, err
 	}
 	// The other rows have the size of real ones, and expire in the year 2100.
 	const fill = "INSERT INTO %sentries SELECT substr(sha256(int8send(n)), 1, 20), 0, NULL, n, NULL, 1, 4102444800000 + n, repeat('x', 120)::bytea" +
 		" FROM generate_series(1, %d) AS n"
-	err = execAll(ctx, db, fmt.Sprintf(fill, prefix, otherRows), "VACUUM ANALYZE "+prefix+"entries", "CHECKPOINT")
+	err = execAll(ctx, db, fmt.Sprintf(fill, opts.TablePrefix, otherRows), "VACUUM ANALYZE "+opts.TablePrefix+"entries", "CHECKPOINT")
 	if err == nil {
 		b.engine, err = ratelimit.New(ratelimit.Options{Config: config, Store: b.store})
 	}
@@ -104,8 +110,9 @@ func newBreather(ctx context.Context, db *sql.DB, prefix string, otherRows int) 
 	return b, nil
 }
 
-func (b breather) take(counters int) take {
-	command := "take" + strconv.Itoa(counters)
+func (b breather) take(counters int) take { return b.call("take" + strconv.Itoa(counters)) }
+
+func (b breather) call(command string) take {
 	return func(ctx context.Context, user int64) error {
 		d, err := b.engine.Take(ctx, ratelimit.Call{Command: command, User: strconv.FormatInt(user, 10)})
 		if err := cmp.Or(err, d.Outage); err != nil {

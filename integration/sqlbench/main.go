@@ -18,15 +18,17 @@ import (
 	_ "github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/breather/breather/cmd/integration/internal/dbserver"
+	"github.com/breather/breather/ratelimit/store/sqlstore"
 )
 
 const manyCallers = 16
 
 type settings struct {
-	rows   int
-	users  int
-	rounds int
-	round  time.Duration
+	rows       int
+	users      int
+	rounds     int
+	round      time.Duration
+	onlyShared bool
 }
 
 func main() {
@@ -35,6 +37,7 @@ func main() {
 	flag.IntVar(&s.users, "users", 2_000, "the users who call")
 	flag.IntVar(&s.rounds, "rounds", 7, "the rounds of each measurement, whose median is shown")
 	flag.DurationVar(&s.round, "round", 500*time.Millisecond, "the length of a round")
+	flag.BoolVar(&s.onlyShared, "shared", false, "measure only the shared counter")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	err := run(ctx, os.Stdout, s)
@@ -43,6 +46,10 @@ func main() {
 		fmt.Fprintln(os.Stderr, "sqlbench:", err)
 		os.Exit(1)
 	}
+}
+
+func connect(addr string) (*sql.DB, error) {
+	return sql.Open("pgx", "postgres://postgres@"+addr+"/postgres?sslmode=disable")
 }
 
 func run(ctx context.Context, out io.Writer, s settings) error {
@@ -54,7 +61,7 @@ func run(ctx context.Context, out io.Writer, s settings) error {
 		return err
 	}
 	defer server.Close()
-	db, err := sql.Open("pgx", "postgres://postgres@"+server.Addr()+"/postgres?sslmode=disable")
+	db, err := connect(server.Addr())
 	if err != nil {
 		return err
 	}
@@ -65,12 +72,15 @@ func run(ctx context.Context, out io.Writer, s settings) error {
 	if err != nil {
 		return err
 	}
-	small, err := newBreather(ctx, db, "small_", s.rows)
+	if err := printSharedCounter(ctx, out, s, server); err != nil || s.onlyShared {
+		return err
+	}
+	small, err := newBreather(ctx, db, sqlstore.Options{TablePrefix: "small_", Timeout: time.Minute}, s.rows)
 	if err != nil {
 		return err
 	}
 	defer small.close()
-	large, err := newBreather(ctx, db, "large_", 10*s.rows)
+	large, err := newBreather(ctx, db, sqlstore.Options{TablePrefix: "large_", Timeout: time.Minute}, 10*s.rows)
 	if err != nil {
 		return err
 	}
@@ -84,7 +94,7 @@ func run(ctx context.Context, out io.Writer, s settings) error {
 }
 
 func printGrowth(ctx context.Context, out io.Writer, s settings, small, large breather) error {
-	fmt.Fprintf(out, "| counters | µs a call, with %d rows | with %d rows | ratio |\n| --- | --- | --- | --- |\n", s.rows, 10*s.rows)
+	fmt.Fprintf(out, "\n| counters | µs a call, with %d rows | with %d rows | ratio |\n| --- | --- | --- | --- |\n", s.rows, 10*s.rows)
 	for _, counters := range []int{1, 4} {
 		rates, err := compare(ctx, s, 1, small.take(counters), large.take(counters))
 		if err != nil {

@@ -17,7 +17,7 @@ func TestEveryMeasurementRuns(t *testing.T) {
 	if errors.Is(err, dbserver.ErrNotInstalled) && os.Getenv("BREATHER_REQUIRE_SQL") == "" {
 		t.Skip(err)
 	}
-	if rows := regexp.MustCompile(`(?m)^\| [14] \|.* [0-9.]+ \|$`).FindAllString(out.String(), -1); err != nil || len(rows) != 8 {
-		t.Errorf("got %d rows of 8 (error %v):\n%s", len(rows), err, &out)
+	if rows := regexp.MustCompile(`(?m)^\| ([14] \|.* [0-9.]+|one .* (yes|no)) \|$`).FindAllString(out.String(), -1); err != nil || len(rows) != 10 {
+		t.Errorf("got %d rows of 10 (error %v):\n%s", len(rows), err, &out)
 	}
 }
