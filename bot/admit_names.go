@@ -13,7 +13,8 @@ const mostUnknownNames = 100
 // Limit declares a command for [Bot.Admit], with no handler and no registration. Its
 // subcommands inherit the limit. With an empty limit, only the policy file can limit it.
 // The admin commands know it either way. A mistake is reported as for [Bot.Add], and
-// Admit refuses the command's calls.
+// Admit refuses the command's calls. The limit also holds for an added or guarded command
+// that has none of its own. The generated DeclareLimits calls Limit for each //breather:for.
 func (b *Bot) Limit(name, limit string) {
 	r := permitRoute(name)
 	r.Name = name

@@ -66,6 +66,7 @@ func (b *Bot) start() error {
 	}
 	b.reportUnusedEntries()
 	b.reportUnknownOptions(c.routes...)
+	b.reportMisspeltLimits(c)
 	unsubscribe := b.engine.SubscribeTo(ratelimit.EventReload, func(e ratelimit.Event) {
 		if e.Err == nil {
 			b.reportUnusedEntries()

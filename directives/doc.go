@@ -37,6 +37,13 @@
 //	//breather:limit 5/min concurrent 2
 //	func Render(ctx context.Context, prompt string) (Image, error)
 //
+// A handler that the program's own router calls may have any signature. It names its
+// command with "for", and the generated DeclareLimits gives the limit to the bot:
+//
+//	//breather:for daily
+//	//breather:limit cooldown 24h
+//	func handleDaily(s *discordgo.Session, i *discordgo.InteractionCreate)
+//
 // With [Watch], a limit that is edited in the source applies with no rebuild. The
 // file docs/annotations.md in this module has the whole syntax.
 package directives

@@ -128,13 +128,13 @@ func (w *watcher) readGenerated() {
 	w.limits = map[string]*limit{}
 	for dir, text := range w.sources.texts {
 		withFor := text.GeneratedFor()
-		for path, annotation := range text.Generated() {
+		for path, built := range text.Generated() {
 			w.built[path] = dir
-			if annotation != "" {
+			if built != "" {
 				l := w.limitAt(path)
 				l.dir = dir
-				l.built = annotation
-				l.wanted = annotation
+				l.built = built
+				l.wanted = built
 				_, l.isFor = withFor[path]
 			}
 		}

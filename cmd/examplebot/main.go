@@ -59,7 +59,7 @@ func main() {
 	flag.StringVar(&s.policy, "policy", "", "the policy `FILE`, which applies again whenever it is saved (default: a built-in one)")
 	flag.StringVar(&s.store, "store", "", "the `URL` of the store: memory, file:PATH, postgres://, redis://, rediss://,\nredis-sentinel:// or redis-cluster:// (default: "+defaultStore+" with a token, otherwise memory)")
 	flag.StringVar(&s.api, "api", "", "a `URL` in place of https://discord.com, such as a REST proxy's")
-	flag.BoolVar(&s.dev, "dev", false, "apply the limits in the source's annotations as they are edited")
+	flag.BoolVar(&s.dev, "dev", false, "apply the limits in the source's annotations as they are edited, and clear a saved file's counters")
 	flag.StringVar(&s.listen, "listen", "", "the `ADDR` of /metrics and /healthz or, with no token, of the playground's page")
 	flag.StringVar(&s.http, "http", "", "the `ADDR` at which to take HTTP interactions, in place of the gateway")
 	flag.Usage = func() {

@@ -115,6 +115,7 @@ func TestDevMode(t *testing.T) {
 
 	edit("basics.go", "//breather:limit 3/10s", "//breather:limit 1/10s")
 	p.await(&p.log, "ping: 3/10s -> 1/10s")
+	p.await(&p.log, "counters cleared after a save.*daily")
 	edit("limits.yaml", "ceiling: 60/1m", "ceiling: 70/1m")
 	p.await(&p.log, "60/1m -> 70/1m")
 	p.send("/ping", "/ping", ":limits")
