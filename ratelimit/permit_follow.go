@@ -33,7 +33,10 @@ func (p *Permit) Follow(ctx context.Context) iter.Seq[Waiting] {
 	turnAt := *w.turnAt.Load()
 	f := &follower{engine: p.engine, call: w.ev.call, waiter: w, ticket: w.held.ticket, reported: w.status, startsAt: turnAt, seenTurnAt: turnAt}
 	return func(yield func(Waiting) bool) {
-		for f.awaitChange(ctx) && yield(f.reported) {
+		for f.awaitChange(ctx) {
+			if !yield(f.reported) {
+				return
+			}
 		}
 	}
 }
