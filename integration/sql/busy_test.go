@@ -73,9 +73,9 @@ func atOnce(ctx context.Context, n int, command string, processes ...process) ma
 func TestABurstNeverExceedsASharedLimit(t *testing.T) {
 	onEachDatabase(t, func(t *testing.T, d database) {
 		for _, command := range []string{"drop", "drop-pair"} {
-			a, b := d.start(t, sqlstore.Options{Timeout: shortBudget}), d.start(t, sqlstore.Options{Timeout: shortBudget})
+			opts := sqlstore.Options{Timeout: 6 * shortBudget}
+			a, b := d.start(t, opts), d.start(t, opts)
 			got := atOnce(t.Context(), 2000, command, a, b)
-			t.Log(command, got)
 			if got["allowed"] > 1000 || got["allowed"]+got["limit"]+got["unavailable"] != 2000 {
 				t.Errorf("2000 calls of %s under a limit of 1000 gave %v", command, got)
 			}

@@ -92,6 +92,8 @@ func TestRetryGetsSerializableClaimsThrough(t *testing.T) {
 		// Two users claim twice each. All have started before any locks, and each fails once as it pays.
 		var started, claims sync.WaitGroup
 		started.Add(4)
+		// Only the first tries overlap, so that the number of tries does not depend on the machine's speed.
+		var retrying sync.RWMutex
 		for i := range 4 {
 			user := strconv.Itoa(i%2 + 1)
 			waitForOthers := sync.OnceFunc(func() {
@@ -111,7 +113,11 @@ func TestRetryGetsSerializableClaimsThrough(t *testing.T) {
 				return err
 			}
 			claims.Go(func() {
+				turn := retrying.RLocker()
 				err := daily.Retry(func() error {
+					turn.Lock()
+					defer turn.Unlock()
+					turn = &retrying
 					_, err := p.Claim(ctx, user, pay)
 					return err
 				})

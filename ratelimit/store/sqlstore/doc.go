@@ -33,7 +33,7 @@
 //
 // An operation that runs out of time fails with [store.ErrBusy], unless the database is
 // down. It is down once a connection has failed or an attempt has gone unanswered, and
-// nothing has been answered for half of the timeout, or half a second if that is less.
+// nothing has been answered for four fifths of the timeout, or 800 ms if that is less.
 // Once it has answered, a database that takes no more connections is only busy.
 //
 // A call may still be charged and hear nothing of it in time. The store then goes on

@@ -94,7 +94,7 @@ func Open(ctx context.Context, db *sql.DB, dialect Dialect, opts Options) (*Stor
 		dialect:       dialect,
 		opts:          opts,
 		log:           sampledlog.New(opts.Logger, nil),
-		health:        health{silence: min(opts.Timeout, time.Second) / 2},
+		health:        health{silence: min(opts.Timeout, time.Second) / 5 * 4},
 		recordWriter:  newContextMutex(),
 		sqliteWriter:  newContextMutex(),
 		tablesMissing: make(chan struct{}, 1),
