@@ -15,3 +15,6 @@ func (s *Store) MisjudgeClock(by time.Duration) {
 
 // CheckEvictionsEvery must be called before the store's first operation.
 func (s *Store) CheckEvictionsEvery(pause time.Duration) { s.evictionCheckEvery = pause }
+
+// SkipEvictionChecks keeps INFO from taking the connection that a test has warmed.
+func (s *Store) SkipEvictionChecks() { s.evictionsWatched.Do(func() {}) }

@@ -25,8 +25,9 @@ import (
 func proxied(t *testing.T, timeout time.Duration) (s *redisstore.Store, proxy *tcpproxy.Proxy, direct *redisstore.Store) {
 	addr := redistest.Single(t)
 	proxy = tcpproxy.New(t, addr)
-	return open(t, redistest.Client(t, proxy.Addr()), redisstore.Options{Timeout: timeout}), proxy,
-		open(t, redistest.Client(t, addr), redisstore.Options{})
+	s = open(t, redistest.Client(t, proxy.Addr()), redisstore.Options{Timeout: timeout})
+	s.SkipEvictionChecks()
+	return s, proxy, open(t, redistest.Client(t, addr), redisstore.Options{})
 }
 
 func TestALostReplyIsAskedForAgain(t *testing.T) {
@@ -131,6 +132,7 @@ func TestWhatReachesRedisTooLateDoesNothing(t *testing.T) {
 	client, proxy := redistest.Client(t, server.Addr()), tcpproxy.New(t, server.Addr())
 	s, direct := open(t, redistest.Client(t, proxy.Addr()), redisstore.Options{Timeout: 2 * time.Second}), open(t, client, redisstore.Options{})
 	c := counter("ping", store.FixedWindow, per(5))
+	s.SkipEvictionChecks()
 	must(t, direct.Put(t.Context(), record("loads the script", "1")))
 	for name, call := range map[string]func() error{
 		"a decision": func() error { return s.Decide(t.Context(), taking(c)) },
