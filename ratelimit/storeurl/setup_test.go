@@ -130,10 +130,18 @@ func TestTheDocumentedACLIsEnough(t *testing.T) {
 	})
 	t.Run("cluster", func(t *testing.T) {
 		addrs := redistest.Cluster(t).Addrs()
+		var admins []*redis.Client
 		for _, addr := range addrs {
-			setACL(t, addr, acl)
+			admins = append(admins, setACL(t, addr, acl))
 		}
 		useEveryFeature(t, open(t, "redis-cluster://"+login+addrs[0], generous))
+		for _, admin := range admins {
+			refusals, err := admin.ACLLog(t.Context(), 100).Result()
+			must(t, err)
+			for _, refusal := range refusals {
+				t.Errorf("Redis refused %s", refusal.Object)
+			}
+		}
 	})
 	t.Run("replicated", func(t *testing.T) {
 		addr := redistest.Server(t).Addr()
