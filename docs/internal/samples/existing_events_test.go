@@ -126,6 +126,7 @@ func TestPointsAreLimitedWithNoReply(t *testing.T) {
 	addPoint := func(string) { points.Add(1) }
 	e := startExisting(t, bot.Options{}, func(b *bot.Bot, session *discordgo.Session) {
 		b.Limit("xp", "1/min per member")
+		b.SetDisplay("xp", bot.Display{Label: "chat points"})
 		award := func(call ratelimit.Call) {
 			if d, err := b.Engine().Take(ctx, call); err == nil && d.Allowed() {
 				addPoint(call.User)

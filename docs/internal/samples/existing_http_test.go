@@ -17,7 +17,7 @@ func serveInteractions(ctx context.Context, b *bot.Bot, publicKey string, listen
 	if err != nil {
 		return err
 	}
-	server := &http.Server{Handler: endpoint, ReadTimeout: 10 * time.Second}
+	server := &http.Server{Handler: endpoint, ReadTimeout: 10 * time.Second, MaxHeaderBytes: 16 << 10}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
 	select {
