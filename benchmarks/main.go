@@ -5,7 +5,48 @@
 //	go run -C benchmarks . -quick -json   the headline figures, as one object
 //	go run -C benchmarks . -only memory   some parts
 //
-// The method and the latest figures are in docs/performance.md.
+// The figures are in docs/performance.md.
+//
+// # Method
+//
+// Breather is called with a command's name, a user, a server and a channel, on the engine of a
+// started bot. That has 20 commands, 40 bypass IDs and 100 grants, none of which applies to a caller.
+//
+// The other libraries' key is the user ID alone, and on Redis each caller has its own connection.
+// sethvargo and ulule use fixed windows, because they have no token bucket that refills
+// continuously. throttled uses its plain map.
+//
+// All get the same calls: 100,000 IDs of 18 and 19 digits in one random order, on counters that
+// exist. Each ID is a new string, as it is in an event that has just been decoded. The limit is
+// 1,000 a day, or 1 a day where denials are measured. The run stops at a wrong answer, at an error,
+// or if a call is allowed because the store failed.
+//
+// They take turns of 100 ms in rotating order, for 21 rounds after a warm-up, or with -quick 60 ms
+// and 15 rounds. A figure is the median of the turns. Garbage is collected between turns, so that
+// no limiter pays for another's.
+//
+// Round trips are writes to the client's sockets, after the script is loaded. Setting up a
+// connection does not count, nor do an engine's four checks a second for changed grants.
+//
+// The whole bot gets its interactions two at a time, nine in ten of them from the same 100 users.
+// It and the plain handler take turns of a thousand. The times include the local Discord's own work.
+//
+// # Names in -json
+//
+// A speedup is the fastest other library's time divided by Breather's, and a latency ratio is the
+// inverse, with one caller. A name with "policy" is for a whole policy, and any other for one
+// counter. In memory the method is Do, unless the name has "acquire" or "take". On Redis a speedup
+// is for 64 callers, against libraries without pipelining.
+//
+// # Where the time goes
+//
+// In memory, a call spends about a third of its time waiting for its counter to be read, and for a
+// lock that the other core used last. A user's counters share one lock, so a policy of four takes
+// about twice as long as one. A sliding window waits a second time, for its log. Of the other
+// libraries only ulule allocates, twice for each call.
+//
+// On Redis with 64 callers, calls go in batches and Redis is busy most of the time. Each counter
+// is a key that it must find, pass to the script and write.
 package main
 
 import (

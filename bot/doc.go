@@ -7,6 +7,9 @@
 //	})
 //	err = b.Run(ctx)
 //
+// There are three ways to limit a command. [Bot.Add] takes it whole, [Bot.Guard] wraps a
+// handler that you route to, and [Bot.Admit] decides a call wherever it is about to run.
+//
 // # Commands
 //
 // [Bot.Add] takes a slash command, a text command, a context menu, or a button,
@@ -112,6 +115,21 @@
 // handler marks private stays so: the public notice is removed. A guarded call has the
 // button only with [Options.GuardCancelButton].
 //
+// The notice is edited as the call moves up, at most 15 times; see [ratelimit.Permit.Follow].
+// For text commands, a channel gets three notices and three edits in 10 seconds, apart from its
+// denials. If a call's turn comes while Discord has held up its notice for a second, the next
+// call goes first. If the limit alone outlasts the timeout, the denial does not speak of the queue.
+//
+// # Paid tiers
+//
+// discordgo drops entitlements, so the bot reads them from the event's JSON. Under SyncEvents
+// that comes after the handlers. A guard on a command with a paid tier then returns at once, and
+// runs its handler before the next event. Admit cannot wait like that, so use [Bot.AdmitJSON].
+// Without the JSON, the caller gets the free limit and no purchase button, and a warning is logged.
+//
+// If Discord refuses the button, the denial goes out without it, and the cause is logged.
+// /ratelimit status sees the server's subscriptions and the admin's own, but no other member's.
+//
 // # Cost and key functions
 //
 // The functions of a [ratelimit.Policy] and of [ratelimit.Options] reach the event
@@ -122,6 +140,31 @@
 // [Options.Admin] adds /ratelimit, by which a server's admins exempt, reset and set
 // limits in their own server, and /cooldowns, by which anyone sees their own. Neither
 // is ever limited. docs/admins.md in the repository is written to be handed to them.
+// A command's status and reset cover the limited functions that it calls. The bot learns which
+// those are as they run. Until then, as after a restart, it names one that is holding the member.
+//
+// # Logins and requests
+//
+// [Bot.Run] resumes a lost session at the address that Discord gave for that, or else at the
+// general one. After a failed attempt it pauses, from 1 second doubling to about 2 minutes. It
+// logs in again at least 5 seconds after the last login. A shard that is turned away waits for its
+// own turn on the clock, which lasts 5.5 seconds for each max_concurrency of shards.
+//
+// Discord resets a token after 1,000 logins in a day. So a shard may log in 10 times in a row, and
+// after that all shards together log in at most 360 times a day. That count starts again with the
+// process, so Run also asks Discord how many logins are left. With none, it stays offline until
+// the day's count is reset.
+//
+// Discord bans an IP address after 10,000 refused requests in ten minutes. The bot's own requests
+// keep to these rules, which do not count those that you make with the session:
+//
+//   - Replies to messages and look-ups are paced at 90% of [Options.RequestsPerSecond].
+//   - A 429 pauses all that it applies to: one route, all but interactions, or with an IP ban all.
+//     A request fails at once if it cannot wait that long. An HTTP reply still goes out.
+//   - After a 403 in a channel, the same kind of message fails without a request for 10 seconds.
+//     That doubles with each further 403, up to 5 minutes.
+//   - After 3,000 refusals in ten minutes only interactions are answered, and after 4,000 nothing
+//     is sent, until those minutes end.
 //
 // # Testing
 //

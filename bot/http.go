@@ -25,7 +25,12 @@ var errNoHandler = errorOf(texts.Unknown)
 // A request is refused, and costs nothing, if its signature is wrong or its timestamp is
 // more than five minutes off (401), if its body is over 1 MiB (413), or if it came before
 // (409). The first response goes into the HTTP reply. One that has files, or that Discord
-// is likely to refuse, goes by the callback route, and the reply is then 202.
+// is likely to refuse, goes by the callback route, and the reply is then 202. Only that
+// route reports an error: for any other mistake in a first response, the handler gets none, and
+// Discord tells the user that the bot did not respond.
+//
+// Discord refuses edits and follow-ups until it has read the reply. So the first waits 50 ms, and
+// is repeated for up to 3 seconds. A thread's category takes one request, and is kept for 5 minutes.
 //
 // Bodies that have not been verified hold at most 32 MiB together, and 16 KiB for each
 // connection. Beyond that the oldest are dropped (503), but never one under 16 KiB.

@@ -23,7 +23,8 @@ const collectAfter = 200 * time.Millisecond
 // Close shuts the bot down. It takes no new calls, tells those who are queued to
 // try again, and waits for the running handlers and open permits. When [Options.ShutdownTimeout] has
 // passed it cancels their contexts, answers their users, and returns an error. A
-// handler that has not returned half a second later keeps its charge.
+// handler that has not returned half a second later keeps its charge. Answering
+// takes up to 2 more seconds, and each user is told when they can use the command again.
 //
 // It leaves the session open. Close that afterwards.
 func (b *Bot) Close() error { return b.close() }

@@ -15,7 +15,7 @@ import (
 // A Permit is the answer of [Bot.Admit]. One that is allowed holds its call's concurrent
 // slot, and a shutdown waits for it, until [Permit.Done] or [Permit.Fail]. It is safe for
 // concurrent use, and may be handed to a worker. If it is dropped unfinished, it is logged
-// and finished when the garbage collector finds it.
+// and finished when the garbage collector finds it, which runs at least every two minutes.
 //
 // Every method is safe on a permit that is not allowed, and then changes nothing.
 type Permit struct {

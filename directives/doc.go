@@ -24,6 +24,9 @@
 //	example.com/art.Painter.Draw   a method, whatever its receiver
 //	main.render                    a function of package main
 //
+// A method of an interface value has the interface in its name, not the type behind it. Two
+// programs that share a store and a key prefix share the counters of their "main." names.
+//
 // # Annotations
 //
 // "breather gen" turns annotations into ordinary Go. On a handler they declare a
@@ -44,6 +47,27 @@
 //	//breather:limit cooldown 24h
 //	func handleDaily(s *discordgo.Session, i *discordgo.InteractionCreate)
 //
+// # The generator
+//
+// It reads the source and does not compile it, so its output is the same on every machine. It
+// enters another module only if a go.work uses it. It deletes its file when a package has no
+// annotations left, and never replaces a file that it did not write.
+//
+//   - An annotation in a test file, or in a file with a build constraint or a suffix such as
+//     _linux.go, is a mistake, because the generated file is part of every build.
+//   - It warns of a handler that has only a limit, and of a "by option:" that the command has no
+//     option for. If that name is near an option's, it is a mistake.
+//   - A command with no description takes the first sentence of its doc comment, without the
+//     function's name and cut to fit, or else its own name.
+//   - The generated code may declare Commands, DeclareLimits, Limits, NewLimits and the wrappers,
+//     so the package cannot use those names. A wrapper takes a context, the package's Limits,
+//     and then the function's other parameters.
+//   - It does not read the policy file. A limiter's name is checked by "breather check -src",
+//     and when the bot starts.
+//
 // With [Watch], a limit that is edited in the source applies with no rebuild. The
-// file docs/annotations.md in this module has the whole syntax.
+// limit of a removed annotation stops applying. A removed handler keeps its limit until the
+// restart, unless the policy file stops fitting it or another command would inherit it.
+//
+// The file docs/annotations.md in this module has the whole syntax.
 package directives

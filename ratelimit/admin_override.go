@@ -12,6 +12,9 @@ import (
 //
 // An error that is the admin's own mistake matches [ErrInvalid], and is written
 // to be shown to them.
+//
+// A server's caps on overrides, grants and fresh counts are approximate: changes made through
+// several processes in the same second can pass them by a few.
 func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 	o.At = e.now()
 	parsed, err := o.parse()

@@ -49,6 +49,10 @@ type Selector struct {
 
 // Reset clears counters and their violations, in every store. It never touches
 // grants or overrides. After an error, some may have been cleared.
+//
+// With both User and Guild, it reads only that member's keys, however large the store is. Any
+// other reset reads every counter, except that sqlstore finds a user's or a server's by an index,
+// and memstore a user's in one of its shards. [Engine.PeekSplit] searches at the same cost.
 func (e *Engine) Reset(ctx context.Context, s Selector) (Cleared, error) {
 	if e.closed.Load() {
 		return Cleared{}, ErrClosed

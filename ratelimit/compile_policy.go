@@ -12,7 +12,7 @@ import (
 )
 
 // A compiledPolicy is a policy with every layer applied, in the form that a call
-// needs. It never changes, and a call parses nothing.
+// needs. It never changes.
 type compiledPolicy struct {
 	// windows is empty if the call is not limited.
 	windows []compiledWindow

@@ -60,6 +60,7 @@ type Partial struct {
 
 // TakePartial charges as much of the call's cost as fits every counter, as suits
 // bytes or the items of a batch. Of a whole number it grants a whole number.
+// The cost may be above the capacity, and the ceiling counts it as one call.
 func (e *Engine) TakePartial(ctx context.Context, call Call) (Partial, error) {
 	ev := e.startEvaluation(&call)
 	defer ev.end()

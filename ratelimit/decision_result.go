@@ -11,6 +11,9 @@ import (
 // A Result is one counter's part in a decision.
 type Result struct {
 	// Key names the counter, as in "rl:user:123:ping", and can be given to [Engine.Reset].
+	// It starts with the key prefix and ends with the bucket. A split counter adds ":by:channel:ID"
+	// or ":by:option:NAME:VALUE", and then a policy with several windows adds ":w:ID". The private
+	// counter of a fresh count is "rl:fresh:SERVER:user:123:ping".
 	Key       string
 	Scope     Scope
 	Algorithm Algorithm

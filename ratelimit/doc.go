@@ -33,9 +33,16 @@
 // A call has one counter for each window and scope. It is allowed only if all of
 // them have room and no penalty holds, and then all are charged in one step. A
 // call that is denied or exempt is charged nothing.
+// Eight methods decide a call. Only the last four know queues and [Policy.Concurrent]:
 //
-// [Engine.Take] decides at once. [Engine.Peek] only looks, [Engine.TakePartial]
-// takes what fits, and [Engine.Check] takes an ad-hoc key and policy.
+//	Take          decides at once
+//	Check         the same, for any key under an ad-hoc policy
+//	TakePartial   charges as much of the cost as fits
+//	Peek          says what Take would answer, and charges nothing
+//	Acquire       returns a permit, after any wait in a queue
+//	Do            runs a function under a permit
+//	Reserve       returns a permit before its wait
+//	Preview       says whether Acquire would let the call run at once, and charges nothing
 //
 // # Permits
 //

@@ -56,6 +56,15 @@ type Options struct {
 	// Shards are the shards that this engine serves. It then holds only their servers'
 	// grants, overrides and fresh counts, and the bot-wide ones. Any other server still
 	// works, but its first use costs a round trip. By default it holds every server's.
+	// A bot does not set this, because the engine loads its records before it meets a session.
+	//
+	// Calls, [Engine.Grants] and [Engine.Overrides] wait for that first read until 500 ms after
+	// its start, and then go on without the server's records. The read goes on for up to 2
+	// seconds, and a change to the server waits for it. If it fails, the change returns the
+	// error, and for a second the engine reads no server for a call.
+	//
+	// A [store.ShardWatcher], as the Redis, replicated and SQL stores are, leaves out other
+	// shards' records at the start. Later changes reach every process, which drops the rest.
 	Shards store.Shards
 
 	// Exempt is asked last of all exemptions, and lifts every limit. Keep it free of side

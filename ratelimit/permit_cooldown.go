@@ -21,8 +21,13 @@ import (
 // refunded afterwards. It needs no earlier call, and does nothing for a caller who is
 // exempt or not limited.
 //
+// A higher settlement of an earlier call is still added, and can make the wait longer. With
+// Align or Reset, the next window ends at the usual time. If the member has a fresh count, a
+// cooldown that ends first holds only in that server, and a longer one ends the fresh count.
+//
 // A wait below zero or above ten years is an error that matches [ErrInvalid]. With a
 // store that is no [store.CooldownSetter], the error matches [errors.ErrUnsupported].
+// After a store's error the cooldown may have been set, and it is safe to set it again.
 func (e *Engine) SetCooldown(ctx context.Context, call Call, wait time.Duration) error {
 	ev := e.startEvaluation(&call)
 	defer ev.end()

@@ -14,6 +14,8 @@ import (
 // It does nothing for a counter that has been reset or whose window has ended, and gives back
 // only what a bucket has not refilled. If earlier charges on that bucket were refunded meanwhile,
 // it can give back too much by up to their amount, but never more than the call's cost.
+// That is because a bucket stores only its level. Under "10/10m token", take 5 and 5, and refund the
+// first. Four minutes later take 9, and refund the second: it gives back 5, where 1 was left.
 func (e *Engine) Refund(ctx context.Context, d Decision) error {
 	if d.otherStep != nil {
 		return errors.Join(e.refund(ctx, &d), e.refund(ctx, d.otherStep))

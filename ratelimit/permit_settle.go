@@ -13,7 +13,9 @@ import (
 // Settle replaces the cost of an allowed decision with the true one, in one atomic step
 // that is never denied. It leaves out the counters that span all commands, such as the
 // ceiling's. A lower cost is a partial [Engine.Refund]. For a higher one the difference
-// is charged now, even past the capacity.
+// is charged now, even past the capacity, and even if the window has ended or was reset since.
+// A fixed window that is not running is then opened. A counter holds at most 4 billion, and a
+// bucket at most what it refills in 20 years. Debt beyond that is dropped.
 //
 // A charge is settled or refunded once, and whatever comes second does nothing.
 // A decision that charged nothing is not settled.

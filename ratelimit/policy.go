@@ -27,17 +27,21 @@ type Policy struct {
 	// a call needs room in each.
 	Scope []Scope
 	// Burst is a bucket's capacity, and defaults to Max.
+	// Setting it on a fixed or sliding window is an error, and inheriting it there has no effect.
 	Burst float64
 	// BurstFactor multiplies the capacity of any algorithm.
 	BurstFactor float64
 	// Align starts fixed windows at multiples of Interval since the Unix epoch.
 	Align *bool
 	// Reset is a cron expression that ends each fixed window, in place of Interval.
+	// A time that a change of the clocks skips fires when the gap ends, and one that occurs
+	// twice fires the first time. A schedule that never fires is an error.
 	Reset string
 	// Timezone is the IANA zone of Reset, and defaults to UTC.
 	Timezone string
 	// KeepCount makes a fixed window use the same counter whatever its Interval, Reset and
 	// Timezone. A running window then keeps its end, and the next has the period then in force.
+	// Setting it under another algorithm is an error, and inheriting it there has no effect.
 	KeepCount *bool
 	// By splits each counter further, by the call's channel or by one of its options.
 	By Split
@@ -63,17 +67,21 @@ type Policy struct {
 	Bucket string
 
 	// Roles are layers for callers with a role. They merge with inherited ones.
+	// One that is named again replaces the inherited one, and takes its place in the order.
 	Roles []Role
 	// RoleStrategy chooses among a caller's roles, and defaults to [roles.Highest].
+	// It compares the rates of their slowest windows, then of the next slowest, and on a tie
+	// takes the first. Inherited fields count: a Max of 2 over a second is more than 20/1m.
 	RoleStrategy roles.Strategy
 	// Upsell makes a denial offer a paid tier that would have allowed the call; see [Engine.Upsell].
 	Upsell *bool
 	// MissingScope defaults to [MissingCountsUser].
 	MissingScope MissingScope
 
-	// Queue makes limited calls of [Engine.Do] wait their turn.
+	// Queue makes limited calls wait their turn. Like Concurrent and Refund, it applies
+	// to every call that has a [Permit], as those of package bot do, and not to [Engine.Take].
 	Queue *Queue
-	// Concurrent caps the jobs of [Engine.Do] that run at once, for each user, server
+	// Concurrent caps the jobs that run at once, for each user, server
 	// or other ID of the first scope, across all processes. new(0) lifts an
 	// inherited cap.
 	Concurrent *int
@@ -86,6 +94,8 @@ type Policy struct {
 	// otherwise give away. If commands that share a Bucket disagree, all of them are locked.
 	Locked *bool
 	// Shadow counts and reports as usual, but lets denied calls run.
+	// They count on the ceiling, which does not deny them. One that would have queued is
+	// reported as denied.
 	Shadow *bool
 	// OnStoreError defaults to [AllowOnError].
 	OnStoreError OnStoreError
@@ -178,6 +188,14 @@ type Role struct {
 //
 // Violations are counted for each counter and user. From the After-th on, each
 // earns a penalty of Base times Multiplier for every step beyond the first.
+//
+// A violation is a call that a counter denies while the caller has no penalty. Before it is
+// counted, the count returns to zero if ForgetAfter has passed since both the last violation and
+// the end of its penalty. Otherwise it goes down by one for each whole Decay since that violation.
+//
+// These are no violations: a call during a penalty, a look with [Engine.Peek], a denial as busy,
+// too costly or unavailable, and whatever happens to a call after it has joined a queue. A call
+// that is over its limit and is not let into the queue is one.
 type Escalation struct {
 	// Off turns inherited escalation off.
 	Off bool
@@ -200,6 +218,19 @@ type Escalation struct {
 
 // Queue says how limited calls wait. Giving one turns queueing on; its unset
 // fields are inherited one by one.
+//
+// A call's turn is forecast from the calls ahead of it. Among more than 64, that forecast may be
+// up to a second old. A call with several scopes waits in the queue of the one with the longest
+// wait, and moves to the back of another's when that becomes the longest. If another process has
+// used the room when its turn comes, it waits again, for at least 250 ms.
+//
+// After a reset, grant, override or reload, waiting calls are decided again. If the policy has
+// lost its queue, one that is still over the limit is denied. A refund, a settlement or a set
+// cooldown wakes only the queues of its own counters.
+//
+// If the store fails, a call waits until its turn, and only then does OnStoreError or a fallback
+// decide it. The turn of a call that waits for a slot comes after [Options.LeaseTTL] of errors.
+// Closing the engine ends every wait with [ErrClosed].
 type Queue struct {
 	// Off turns an inherited queue off.
 	Off bool

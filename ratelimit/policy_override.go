@@ -41,6 +41,12 @@ const (
 //
 // A bot-wide override is the owner's, and is an ordinary layer over the file. It needs
 // a Command, and has no Channel.
+//
+// Under a shadow policy, a bot-wide override is in shadow too. Where a server's is in force, the
+// owner's windows that stay remain in shadow, and the owner's Concurrent is not counted.
+//
+// A reload that makes an override impossible suspends it, with a warning in the log: a bot-wide
+// one at the reload, and a server's when that server next makes a call.
 type Override struct {
 	// Guild is the server that set it, or empty for a bot-wide override.
 	Guild string

@@ -27,6 +27,16 @@ import (
 // A rate may be in everyday words: "once a day", "5 times per minute", "2x/day",
 // "1 every 30 seconds". A number such as 1.000 is a decimal, and the engine warns
 // that it may have been meant as thousands.
+//
+// Numbers are written like 1000, "1 000" or 1.5, and never with a comma. An [Override]
+// refuses 1.000.
+//
+// A duration has the units ms, s, m, h, d, w (7 days), mo (30 days) and y (365 days), or their
+// full names: 1.5h, 1h30m, "1 hour and 30 minutes". It is a whole number of milliseconds, and at
+// most ten years. A number alone is refused, because it could mean seconds or milliseconds.
+//
+// Full-width characters and a final full stop are accepted. But a full stop straight after
+// the name in "use NAME" or "bucket NAME" is part of that name.
 func Parse(line string) (Policy, error) { return parseLine(line, false) }
 
 // parseLine is [Parse]. With forServer, it accepts and suggests only what a server may set.

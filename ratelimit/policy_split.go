@@ -10,6 +10,10 @@ import (
 
 // A Split says by what a window splits each of its counters further. It is
 // [ByChannel], [ByNone] or a result of [ByOption].
+//
+// An option's value is exact text, and a missing one counts as one more value. A split counter
+// still belongs to its scope for resets, exemptions and locking. [Policy.Concurrent] and the
+// ceiling are never split.
 type Split string
 
 const (

@@ -29,15 +29,31 @@
 // [ratelimit.Engine.Reload] or [ratelimit.Config.Check], with file and line too.
 //
 // # What loads
+// The text may be UTF-8 or UTF-16, with or without a byte-order mark, and with any line
+// ends. Older encodings, such as Windows-1252, are refused. Keys may be in any letter case, in
+// camelCase or in kebab-case. Yes, no, on and off work as true and false. IDs need no quotes.
+// Anchors and merge keys work, and a top-level key that starts with "x-", "." or "_" is free
+// to hold them:
 //
-// The text may be UTF-8 or UTF-16, with any line ends. Keys may be in any letter
-// case, in camelCase or in kebab-case. IDs need no quotes. Anchors and merge keys
-// work, and a top-level key that starts with "x-", "." or "_" is free to hold them.
+//	x-premium: &premium
+//	  tier:patron: off
+//	commands:
+//	  ask: &slow {limit: 1/1m, roles: *premium}
+//	  imagine: {<<: *slow, queue: true}
 //
-// A file is refused at once if it is over 4 MiB with its aliases expanded, nests
-// more than 32 levels deep, has more than about 350,000 keys and values, or gives
-// a policy more than 16 windows. The engine also limits how many windows all the
-// commands and roles have between them.
+// # Limits
+//
+// A file is refused if it has more than:
+//
+//	4 MiB           with its aliases expanded
+//	32              levels of nesting
+//	about 350,000   keys, values and comments, so that the parser cannot run out of memory
+//	256 bytes       in a key
+//	4,096 bytes     in a one-line form
+//	16              windows in a policy
+//	1,000           roles in a policy
+//	100,000         roles in all commands together
+//	500,000         windows in all commands together, counting each for every scope and role
 //
 // docs/policy.md in the repository describes every field.
 package policyfile

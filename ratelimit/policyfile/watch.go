@@ -33,6 +33,11 @@ type WatchOptions struct {
 //
 // In a container, mount the file's folder. A mount of the file alone does not follow
 // a save that renames another file over it, which is how many editors save.
+//
+// A save is applied once the content has not changed for a quarter of a second. A writer that
+// pauses for longer can have half its file loaded, so a script should write a new file and
+// rename it. On Linux, Watch also waits up to five seconds while a writer has the file open, if
+// the file is local and belongs to the user that the process runs as.
 func Watch(ctx context.Context, engine *ratelimit.Engine, path string, opts WatchOptions) {
 	logger := cmp.Or(opts.Logger, slog.Default()).With("file", path)
 	// No file holds this, so the first content counts as a save, and like any

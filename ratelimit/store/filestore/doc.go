@@ -36,6 +36,8 @@
 // in memory. The store logs the failure every 30 seconds, reports itself as degraded, and
 // writes its changes when the disk works again. The same holds if there is no memory to map
 // the growing file: the store then opens the file again by itself.
+// It stays degraded until the file can grow again, or a write works five minutes after the
+// last that failed.
 //
 // [Open] checks the whole file. It refuses one that is locked ([ErrLocked]),
 // damaged or not a store ([ErrDamaged]), or from a later release ([ErrNewerFormat]),

@@ -26,6 +26,7 @@
 // call returns the error. Only if that fails too, or the process dies in between,
 // does a part of the charge stay. That can deny a call that should be allowed, but
 // never the opposite. A call stays denied even if its violation cannot be written.
+// A settlement or a set cooldown may likewise reach only some of its counters.
 //
 // # Stored data
 //

@@ -7,4 +7,7 @@
 //
 // Below its cap the store never drops a live cooldown. At the cap, each new
 // counter evicts the one that would expire soonest, and [Store.Report] counts it.
+//
+// The smallest counters are fixed windows and buckets that count by Discord IDs. Next are sliding
+// windows by such IDs, and the other algorithms with a short key, such as a UUID.
 package memstore

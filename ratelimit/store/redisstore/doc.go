@@ -33,6 +33,9 @@
 // A refund, a settlement or a set cooldown is one step for each slot, and after
 // an error only some of the slots may have changed.
 //
+// A global counter is in one slot, so one node serves all its calls. While a slot moves, only its
+// own calls wait, and they are told to try again if the move outlasts [Options.Timeout].
+//
 // # Failures
 //
 // Each operation ends within [Options.Timeout]. Until then the store tries again

@@ -13,6 +13,15 @@
 // then, it decides by what it knows. So a limit can be exceeded by as many calls as the
 // other processes allow in that time, and n processes never allow more than n times the
 // limit. A window that is shorter than this delay works as if each process had its own.
+// A crash counts as one more process. TestOverrun shows how many more calls four processes allow
+// than an exact store would, under one limit of 100/1m, on a simulated clock with no network delay:
+//
+//	calls/s in each   most possible   a window   a bucket, at worst   after a minute
+//	1                 6               3          3                    0
+//	10                60              30         30                   4
+//	100               300             248        251                  154
+//
+// Every process holds the counters of all, with no maximum.
 //
 // Each process records its charges and refunds as totals that only grow, for each period.
 // So it does no harm if an update is repeated, late or out of order.
@@ -24,7 +33,7 @@
 //     too few tokens, by up to 1/32 of the capacity. A bucket that never gets full may in
 //     time lose a refund that came after later charges.
 //   - If two processes have different violations for a user, those that block the user
-//     longer are used.
+//     longer are used. So two violations at the same time count as one.
 //   - A reset clears everything that was counted before it, even if a process reports that
 //     later, after an outage. It applies to the counters that have reached Redis.
 //

@@ -16,6 +16,9 @@
 // call with several counters does the same in a transaction. Any other call, and one
 // that lost such a race, locks its rows, reads them again and decides again. Rows are
 // always locked in one order, with a user's own before those that are shared.
+// So an allowed call takes two statements with one row, and four on PostgreSQL with several. One
+// that locks its rows takes five on PostgreSQL, six on SQLite, and six or seven on MySQL. A sliding
+// window is one row, which each charge writes whole.
 //
 // A process's calls wait in one line for each entry, chosen by the most widely shared
 // entry that they need, and hold no connection there. Those at the front go together, as
@@ -34,12 +37,17 @@
 // An operation that runs out of time fails with [store.ErrBusy], unless the database is
 // down. It is down once a connection has failed or an attempt has gone unanswered, and
 // nothing has been answered for four fifths of the timeout, or 800 ms if that is less.
-// Once it has answered, a database that takes no more connections is only busy.
+// Once it has answered, a database that takes no more connections is only busy. While your
+// own code holds every connection of the pool, the store goes by what it last saw.
+//
+// An outage during [Open] is no error, unless the database is read-only and lacks the tables.
+// A read-only database still denies calls that are over their limit.
 //
 // A call may still be charged and hear nothing of it in time. The store then goes on
 // looking for 15 seconds. It frees such a call's lease and, if the store was busy, the
 // request was [store.Request.Strict] or its context was cancelled, refunds it, unless
-// other processes have rewritten all its rows.
+// other processes have rewritten all its rows. A refund, or the release of a lease, that finds
+// the database busy is tried for as long.
 //
 // # Records
 //
@@ -62,5 +70,5 @@
 // SHA-256 digest of the key. The whole key is in data, which is encoded as in kvstore.
 // A column such as user_id holds a Discord ID as its number, and any other text as a
 // negative digest. Times are milliseconds since the Unix epoch. An entry without
-// data is unused, and is deleted with the expired rows.
+// data is unused, and is deleted with the expired rows, up to 100 in a transaction.
 package sqlstore

@@ -25,6 +25,18 @@ type txKey struct{ store *Store }
 // Other calls on the same counters wait until tx ends, for no longer than
 // [Options.Timeout], so keep it short. The charge can be refunded or settled only in
 // tx, while it is open. Resets, grants and overrides never use tx.
+//
+// Peek takes the context too. Only this store's counters join tx, so a policy's Store must name
+// this one. Events and statistics are sent at the decision, and stay after a rollback. Violations
+// do not, so a handler that rolls back every denial never escalates. A slot is free at once after
+// a rollback, and a job that goes on takes it again at its next renewal.
+//
+// A cooldown that is set in tx wakes no waiting call, and does not end a fresh count. Until
+// that ends, the member is told too short a wait.
+//
+// Under SERIALIZABLE on MySQL, unrelated users deadlock, because a read locks the gaps between
+// rows. On PostgreSQL they do not conflict, but a denial locks and rewrites its rows, and a Peek
+// can conflict. The store cannot repeat tx, so run it again after an error.
 func (s *Store) WithTx(ctx context.Context, tx *sql.Tx) context.Context {
 	return context.WithValue(transaction.Mark(ctx), txKey{s}, &callerTx{tx})
 }
