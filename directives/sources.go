@@ -20,6 +20,9 @@ type sources struct {
 	parsed packages
 	// taken are the last parsed packages that clashed with no other. Their annotations count.
 	taken packages
+	// mistaken marks the texts that have a mistake, and clashing means that some parsed package is not taken.
+	mistaken map[string]bool
+	clashing bool
 }
 
 type packages map[string]*annotation.Package
@@ -40,9 +43,11 @@ func (s *sources) refresh() (n news, err error) {
 		return n, err
 	}
 	texts, parsed := map[string]annotation.Source{}, packages{}
+	mistaken := map[string]bool{}
 	for _, dir := range dirs {
 		old := s.texts[dir]
 		texts[dir] = old
+		mistaken[dir] = s.mistaken[dir]
 		if pkg := s.parsed[dir]; pkg != nil {
 			parsed[dir] = pkg
 		}
@@ -58,6 +63,7 @@ func (s *sources) refresh() (n news, err error) {
 		}
 		pkg, problems := annotation.Parse(text, ratelimit.Parse, exemptions.ParsePermission)
 		n.problems = append(n.problems, problems...)
+		mistaken[dir] = len(problems) > 0
 		if len(problems) == 0 {
 			n.warnings = append(n.warnings, newWarnings(parsed[dir], pkg)...)
 			parsed[dir] = pkg
@@ -66,6 +72,7 @@ func (s *sources) refresh() (n news, err error) {
 	n.changed = !maps.Equal(parsed, s.parsed) || len(texts) != len(s.texts)
 	s.texts = texts
 	s.parsed = parsed
+	s.mistaken = mistaken
 	if n.changed {
 		n.problems = append(n.problems, s.take()...)
 	}
@@ -114,6 +121,7 @@ func (s *sources) take() annotation.Problems {
 	}
 	maps.DeleteFunc(next, func(_ string, pkg *annotation.Package) bool { return pkg == nil })
 	s.taken = next
+	s.clashing = len(clashes) > 0
 	return clashes
 }
 
@@ -135,6 +143,10 @@ func (s *sources) hasFunc(name string) bool {
 		}
 	}
 	return false
+}
+
+func (s *sources) hasMistakes() bool {
+	return s.clashing || slices.Contains(slices.Collect(maps.Values(s.mistaken)), true)
 }
 
 // isUnread reports whether a package has had a mistake since the start, so that its annotations are not known.

@@ -104,6 +104,8 @@ type watcher struct {
 	limits map[string]*limit
 	// refusal is the last one logged since the source changed.
 	refusal string
+	// refused is set from any refusal until all the annotations are in force.
+	refused bool
 }
 
 func (w *watcher) start(ctx context.Context) error {
@@ -239,6 +241,8 @@ func (w *watcher) propose(ctx context.Context) {
 	if problems = append(problems, refused...); len(problems) > 0 {
 		w.logProblems(problems)
 		w.restore(ctx)
+	} else {
+		w.logEndOfRefusal()
 	}
 }
 

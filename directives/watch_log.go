@@ -34,8 +34,18 @@ func (w *watcher) logRefusal(err error) {
 	if err == nil {
 		return
 	}
+	w.refused = true
 	for line := range strings.SplitSeq(err.Error(), "\n") {
 		w.logger.Error("annotations refused; keeping the last good limits", "error", line)
+	}
+}
+
+// logEndOfRefusal is for when the engine has refused nothing. Undoing a mistake changes no limit, so nothing else would be logged.
+func (w *watcher) logEndOfRefusal() {
+	if w.refused && !w.sources.hasMistakes() {
+		w.refused = false
+		w.refusal = ""
+		w.logger.Info("annotations accepted again")
 	}
 }
 
