@@ -141,8 +141,9 @@ func TestPage(t *testing.T) {
 
 // tableFits is true if the table of layers stays inside its card's padding.
 const tableFits = `(() => {
-  const table = document.querySelector("#fields").closest("table"), card = table.closest("section");
-  return table.getBoundingClientRect().right <= card.getBoundingClientRect().right - parseFloat(getComputedStyle(card).paddingRight);
+  const card = document.querySelector("#fields").closest("section");
+  const edge = card.getBoundingClientRect().right - parseFloat(getComputedStyle(card).paddingRight);
+  return [...card.querySelectorAll("#fields *")].every((e) => e.getBoundingClientRect().right <= edge);
 })()`
 
 func TestPageSellsASubscription(t *testing.T) {

@@ -21,6 +21,7 @@ func runPlayground(ctx context.Context, s settings) (err error) {
 		return err
 	}
 	defer p.Close()
+	shareLog(p)
 
 	s.store = cmp.Or(s.store, "memory")
 	s.owners = append(s.owners, playground.OwnerID)
@@ -48,6 +49,15 @@ func runPlayground(ctx context.Context, s settings) (err error) {
 		return cause
 	}
 	return err
+}
+
+// shareLog lets the page show the warnings that the terminal does.
+func shareLog(p *playground.Playground) {
+	out, flags := log.Writer(), log.Flags()
+	slog.SetDefault(slog.New(p.ShareLog(slog.Default().Handler())))
+	// SetDefault sends package log to the new handler, but the old one writes through that package.
+	log.SetOutput(out)
+	log.SetFlags(flags)
 }
 
 // show serves the playground's page, and runs its terminal until the input ends.

@@ -98,20 +98,31 @@ func TestHotReload(t *testing.T) {
 	wantPings(t, p.finish(), "Pong denied Pong denied")
 }
 
-func TestDevMode(t *testing.T) {
-	t.Parallel()
-	top := t.TempDir()
+// copySource copies the example's source into a new repository, and returns a way to edit its files.
+func copySource(t *testing.T) (top string, edit func(name, before, after string)) {
+	t.Helper()
+	top = t.TempDir()
 	source := filepath.Join(top, "cmd", "examplebot")
 	check(t, os.CopyFS(source, os.DirFS(".")))
-	edit := func(name, before, after string) {
+	return top, func(name, before, after string) {
 		text, err := os.ReadFile(filepath.Join(source, name))
 		check(t, err)
 		write(t, filepath.Join(source, name), strings.Replace(string(text), before, after, 1))
 	}
+}
+
+func TestDevMode(t *testing.T) {
+	t.Parallel()
+	top, edit := copySource(t)
 	p := start(t, launch{dir: top, args: []string{"-dev"}})
 	p.send("/ping", "/ping", "/shop sell")
 	p.await(&p.out, "You sell")
 	p.await(&p.log, "watching annotations")
+
+	edit("basics.go", "//breather:limit 3/10s", "//breather:limit 3/10")
+	p.await(&p.log, "annotations refused.*basics.go")
+	edit("basics.go", "//breather:limit 3/10", "//breather:limit 3/10s")
+	p.await(&p.log, "annotations accepted again")
 
 	edit("basics.go", "//breather:limit 3/10s", "//breather:limit 1/10s")
 	p.await(&p.log, "ping: 3/10s -> 1/10s")

@@ -93,6 +93,36 @@ func TestPipedInput(t *testing.T) {
 			policy: `commands: {"button:clap": 2/30m}`, lines: ":click;/applause;:click;:click clap;:click;:click clip",
 			pings: "denied", want: []string{"no button", "so far: 0", "[ Clap ]", "so far: 1", "so far: 2", cooldown, `did you mean "Clap"?`},
 		},
+		"a select menu": {
+			policy: "commands: {ping: 1/30m}",
+			lines: ":pick 1;:admin;/ratelimit exempt user:alice;/ratelimit set command:roll limit:1/1m;/ping;/ping;/ratelimit list;" +
+				":pick 3;:pick 2;/ping;/ping;:pick 1;:pick 1",
+			pings: "Pong Pong Pong denied",
+			want: []string{
+				"no select menu", "[ Remove one, by its number ▾ ]", "pick one of 1, 2", "You removed this one", "Exempt: @alice", cooldown,
+				"You removed this one", "0 limits and 0 exemptions", "no select menu",
+			},
+		},
+		"what an exemption lifts": {
+			lines: ":admin;/ratelimit exempt user:alice;:limits ping;:limits daily",
+			want:  []string{"/ping 3/10s: exempt", "but not the ceiling", "/daily ", ": ready", "admins cannot lift"},
+		},
+		"an exemption that lifts one window of two": {
+			policy: `commands: {ping: "1/30m, 5/30m per global"}`, lines: ":admin;/ratelimit exempt user:alice;/ping;/ping;:limits ping",
+			pings: "Pong Pong", want: []string{"partly exempt", "3 of 5 left"},
+		},
+		"a running job": {
+			lines: "/backup;:limits backup;:wait;:limits backup",
+			want:  []string{": busy", "still running", "The backup is done", ": ready"},
+		},
+		"a colon in a text": {
+			lines: `/ask what about 10:30;/ask 10:30 "sharp";/imagine prompt:note: a fox;/roll side:3;/ask questoin:why`,
+			want:  []string{"question:what about 10:30", "15 tokens", "10 tokens", `no option "side"`, `no option "questoin"`},
+		},
+		"mentions": {
+			lines: "!rob bob;!rob @Carol;!rob target:owner;/rob bob;/cooldowns", pings: "denied",
+			want: []string{"from @bob", "from @carol", "from @owner", cooldown, "❔"},
+		},
 		"a context menu": {
 			lines: ":menu bob;:menu high five carol;:menu bob;:menu hug bob", pings: "denied",
 			want: []string{"@alice gives @bob", "@alice gives @carol", cooldown, `no entry "hug"`},

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf8"
-
-	"github.com/breather/breather/bot/bottest"
 )
 
 // longestLine is Discord's limit on a user's message.
@@ -16,13 +14,16 @@ const longestLine = 2000
 
 var errClosed = errors.New("the playground has closed")
 
-// An Action is one thing that a user does: a line, a click or a menu entry.
+// An Action is one thing that a user does: a line, a click, a pick or a menu entry.
 type Action struct {
 	// Line is a slash command, a text command or any other message.
 	Line string `json:"line"`
 	// Button is the custom ID of a button on Message.
 	Message string `json:"message"`
 	Button  string `json:"button"`
+	// Select is the custom ID of a select menu on Message, and Choice the ID of what is picked.
+	Select string `json:"select"`
+	Choice string `json:"choice"`
 	// Menu is an entry in the context menu of the user Target.
 	Menu   string `json:"menu"`
 	Target string `json:"target"`
@@ -83,16 +84,12 @@ func (p *Playground) begin(viewer Viewer, a Action) (*call, error) {
 	}
 	defer p.catchUp()
 	c := &call{viewer: viewer, answered: make(chan struct{}), done: make(chan struct{})}
-	actor := p.actor(viewer)
 	line := strings.TrimSpace(a.Line)
 	var err error
 	switch {
-	case a.Button != "":
-		c.command = p.buttonCommand(a.Button)
-		c.used = "a button"
-		c.interaction = actor.Click(bottest.Message{ID: a.Message}, a.Button)
-		if i := slices.IndexFunc(p.calls, func(w *call) bool { return w.waiting && w.notice == a.Message && w.viewer.User == viewer.User }); i >= 0 {
-			c.cancels = p.calls[i]
+	case a.Button != "" || a.Select != "":
+		if !p.useControl(c, a) {
+			return nil, nil
 		}
 	case a.Menu != "":
 		err = p.pickMenu(c, a)
@@ -106,10 +103,10 @@ func (p *Playground) begin(viewer Viewer, a Action) (*call, error) {
 			err = c.command.checkUse(line, viewer.Channel == DM || isAdmin)
 		}
 		if err == nil {
-			err = c.send(actor, line, rest)
+			err = p.send(c, line, rest)
 		}
 	default:
-		return nil, actor.Say(line).Err()
+		return nil, p.actor(viewer).Say(p.withMentions(line)).Err()
 	}
 	if err == nil && c.interaction != nil {
 		err = c.interaction.Err()
@@ -149,13 +146,14 @@ func (c Command) checkUse(line string, seesAdminCommands bool) error {
 	}
 }
 
-func (c *call) send(actor bottest.Actor, line, rest string) error {
+func (p *Playground) send(c *call, line, rest string) error {
+	actor := p.actor(c.viewer)
 	if line[0] == '/' {
-		c.used = c.command.slashLine(rest)
-		c.interaction = actor.Slash(c.used)
+		c.used, line = c.command.slashLine(rest)
+		c.interaction = actor.Slash(line)
 		return nil
 	}
-	sent := actor.Say(line)
+	sent := actor.Say(p.withMentions(c.command.textLine(line, rest)))
 	c.used = line
 	c.messageID = sent.Message().ID
 	return sent.Err()

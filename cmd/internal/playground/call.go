@@ -190,7 +190,7 @@ func (p *Playground) onEvent(e ratelimit.Event) {
 	defer p.mu.Unlock()
 	switch e.Kind {
 	case ratelimit.EventReload:
-		p.announce(e)
+		p.announce(e.Changes)
 	case ratelimit.EventQueued, ratelimit.EventAllowed, ratelimit.EventLimited, ratelimit.EventExempt:
 		// Queues are first in, first out, and only one call at a time is new.
 		for _, c := range p.calls {

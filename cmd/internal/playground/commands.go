@@ -36,6 +36,9 @@ type Command struct {
 	BuiltIn bool `json:"builtIn"`
 	// AdminOnly means that Discord hides it from plain members.
 	AdminOnly bool `json:"adminOnly"`
+
+	// types has each option's type, by its name.
+	types map[string]discordgo.ApplicationCommandOptionType
 }
 
 // Commands lists the bot's own commands, and then the admin commands.
@@ -71,9 +74,11 @@ func catalog(own []bot.Command, definitions []*discordgo.ApplicationCommand) (al
 
 // leaves lists what can be run under a command or group.
 func leaves(c Command, options []*discordgo.ApplicationCommandOption) (all []Command) {
+	c.types = map[string]discordgo.ApplicationCommandOptionType{}
 	for _, o := range options {
 		if o.Type != discordgo.ApplicationCommandOptionSubCommand && o.Type != discordgo.ApplicationCommandOptionSubCommandGroup {
 			c.Options = append(c.Options, o.Name)
+			c.types[o.Name] = o.Type
 			continue
 		}
 		sub := c
@@ -119,16 +124,6 @@ func (p *Playground) FindCommand(line string) (c Command, rest string, err error
 		return c, "", fmt.Errorf("pick one of %s", strings.Join(under, ", "))
 	}
 	return c, "", fmt.Errorf("there is no command %s", suggest.Quote(line))
-}
-
-// slashLine puts a value that was given no option's name into the first option,
-// as Discord's client does.
-func (c Command) slashLine(rest string) string {
-	first, _, _ := strings.Cut(rest, " ")
-	if rest != "" && len(c.Options) > 0 && !strings.Contains(first, ":") {
-		rest = c.Options[0] + ":" + rest
-	}
-	return strings.TrimSpace(c.Label + " " + rest)
 }
 
 func (p *Playground) findMenu(name string) (Command, error) {

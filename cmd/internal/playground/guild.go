@@ -34,7 +34,7 @@ const (
 	botName    = "examplebot"
 )
 
-// Named is a user, role or channel.
+// Named is a user, role or channel, or a choice in a select menu.
 type Named struct {
 	ID   string `json:"id"`
 	Name string `json:"name"`

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/duration"
 	"github.com/breather/breather/ratelimit"
 )
@@ -19,7 +20,9 @@ type Limit struct {
 	// Policy is in the one-line form.
 	Policy string `json:"policy"`
 	// Status is a word or two, such as "ready" or "penalty".
-	Status  string    `json:"status"`
+	Status string `json:"status"`
+	// Note says what the status leaves out, if anything.
+	Note    string    `json:"note"`
 	Denied  bool      `json:"denied"`
 	Windows []Balance `json:"windows"`
 	Fields  []Field   `json:"fields"`
@@ -61,12 +64,13 @@ func (p *Playground) Limits(ctx context.Context, v Viewer) (all []Limit, err err
 			continue
 		}
 		call.Command = c.Path
-		d, err := p.engine.Peek(ctx, call)
+		d, err := p.engine.Preview(ctx, call)
 		if err != nil {
 			return nil, err
 		}
 		x := p.engine.Explain(ctx, call)
 		l := Limit{Path: c.Path, Label: c.Label, Policy: policyOf(x), Status: statusOf(x, d), Denied: !d.Allowed(), Fields: fieldsOf(x, roles)}
+		l.Note = noteOf(x, d)
 		results, err := p.resultsInUse(ctx, call, d)
 		if err != nil {
 			return nil, err
@@ -132,12 +136,15 @@ func policyOf(x ratelimit.Explanation) string {
 }
 
 func statusOf(x ratelimit.Explanation, d ratelimit.Decision) string {
+	passes := d.Outcome != ratelimit.Denied
 	switch {
-	case !x.Limited:
+	case passes && !x.Limited:
 		return "not limited"
-	case d.Outcome == ratelimit.Exempt:
+	case passes && isExempt(x) && !countsCommand(d):
 		return "exempt"
-	case d.Outcome == ratelimit.Allowed:
+	case passes && isExempt(x) && x.Liftable:
+		return "partly exempt"
+	case passes:
 		return "ready"
 	case d.Shadow:
 		return "over, in shadow"
@@ -146,6 +153,26 @@ func statusOf(x ratelimit.Explanation, d ratelimit.Decision) string {
 	default:
 		return strings.ReplaceAll(string(d.Reason), "-", " ")
 	}
+}
+
+func noteOf(x ratelimit.Explanation, d ratelimit.Decision) string {
+	switch {
+	case d.Reason == ratelimit.ReasonBusy:
+		return "An earlier call is still running."
+	case !isExempt(x) || !x.Limited || d.Outcome == ratelimit.Exempt:
+		return ""
+	case countsCommand(d):
+		return "You have an exemption, but a server's admins cannot lift the limits below."
+	default:
+		return "Your exemption lifts this command's own limit, but not the ceiling."
+	}
+}
+
+func isExempt(x ratelimit.Explanation) bool { return x.Exemption.Reach != exemptions.None }
+
+// countsCommand reports whether any of the command's own counters applies to the call.
+func countsCommand(d ratelimit.Decision) bool {
+	return slices.ContainsFunc(d.Results(), func(r ratelimit.Result) bool { return !r.Ceiling && !r.AllCommands })
 }
 
 // fieldsOf gives the fields in force: a server's, and the owner's if any of its windows stay.

@@ -177,6 +177,7 @@ func emoji(shortcode string) string {
 		"hourglass_flowing_sand": "⏳", "hourglass": "⌛", "stopwatch": "⏱️", "alarm_clock": "⏰",
 		"warning": "⚠️", "no_entry_sign": "🚫", "no_entry": "⛔", "stop_sign": "🛑", "x": "❌",
 		"white_check_mark": "✅", "lock": "🔒", "snail": "🐌", "turtle": "🐢", "zzz": "💤", "fire": "🔥",
+		"grey_question": "❔", "question": "❓", "gift": "🎁", "rocket": "🚀", "zap": "⚡", "tada": "🎉",
 	}
 	if picture, ok := known[shortcode]; ok {
 		return picture

@@ -1,7 +1,10 @@
 package playground
 
 import (
+	"os"
+	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -28,6 +31,29 @@ func TestMarkup(t *testing.T) {
 		if got := (markup{roles: []Named{{"201", "premium"}}}).parse(source); !reflect.DeepEqual(got, want) {
 			t.Errorf("%q reads as\n%+v, want\n%+v", source, got, want)
 		}
+	}
+}
+
+func TestEachIconOfTheBotIsKnown(t *testing.T) {
+	icon := regexp.MustCompile(`":([a-z_]{3,}):[ "]`)
+	found := 0
+	for _, pattern := range []string{"bot/*.go", "bot/internal/*/*.go", "internal/texts/*.go"} {
+		files, _ := filepath.Glob(filepath.Join("..", "..", "..", pattern)) // the pattern is valid
+		for _, file := range files {
+			source, err := os.ReadFile(file)
+			if err != nil {
+				t.Fatal(err)
+			}
+			for _, match := range icon.FindAllStringSubmatch(string(source), -1) {
+				found++
+				if !strings.HasSuffix(file, "_test.go") && strings.HasPrefix(emoji(match[1]), ":") {
+					t.Errorf("%s writes :%s:, which func emoji lacks", file, match[1])
+				}
+			}
+		}
+	}
+	if found == 0 {
+		t.Error("no icon was found")
 	}
 }
 

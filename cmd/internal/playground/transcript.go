@@ -6,10 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/bwmarrin/discordgo"
-
 	"github.com/breather/breather/bot/bottest"
-	"github.com/breather/breather/ratelimit"
 )
 
 // keptEntries bounds the transcript.
@@ -27,6 +24,8 @@ const (
 	// Reload and Refusal tell of a change of policies, in every channel.
 	Reload  Kind = "reload"
 	Refusal Kind = "refusal"
+	// Warning is one from the bot's log, in every channel.
+	Warning Kind = "warning"
 )
 
 // An Entry is one item of the transcript, ready to be drawn.
@@ -42,6 +41,7 @@ type Entry struct {
 	Content Text      `json:"content"`
 	Embeds  []Embed   `json:"embeds"`
 	Buttons []Control `json:"buttons"`
+	Selects []Control `json:"selects"`
 
 	// VisibleTo is the ID of the only user who can see it, if there is just one.
 	VisibleTo string `json:"visibleTo"`
@@ -52,6 +52,8 @@ type Entry struct {
 	Deleted bool `json:"-"`
 
 	channel string
+	// refused is set for a refusal, which is shown until that source is valid.
+	refused source
 }
 
 // An Embed is a message's card.
@@ -67,16 +69,6 @@ type Embed struct {
 type EmbedField struct {
 	Name  Text `json:"name"`
 	Value Text `json:"value"`
-}
-
-// A Control is a button on a message.
-type Control struct {
-	ID       string `json:"id"`
-	Label    string `json:"label"`
-	Primary  bool   `json:"primary"`
-	Disabled bool   `json:"disabled"`
-	// Purchase marks Discord's own button for buying a subscription.
-	Purchase bool `json:"purchase"`
 }
 
 // Listen calls tell with each entry that is added, edited or deleted, in order,
@@ -147,15 +139,6 @@ func (p *Playground) remark(v Viewer, text string) {
 	p.note(Entry{Kind: Remark, VisibleTo: v.User, channel: p.actor(v).ChannelID}, text)
 }
 
-func (p *Playground) announce(reload ratelimit.Event) {
-	if reload.Err != nil {
-		p.note(Entry{Kind: Refusal}, "Refused, so the last good limits stay:\n"+reload.Err.Error())
-	}
-	for _, change := range reload.Changes {
-		p.note(Entry{Kind: Reload}, "Reloaded "+change.String())
-	}
-}
-
 func (p *Playground) note(e Entry, text string) {
 	p.notes++
 	e.ID = fmt.Sprint("note-", p.notes)
@@ -183,21 +166,7 @@ func (p *Playground) entryOf(m bottest.Message) Entry {
 		}
 		e.Embeds = append(e.Embeds, card)
 	}
-	e.Buttons = append(buttons(m.Components), purchaseButtons(m.SKUs)...)
+	e.addControls(m.Components)
+	e.Buttons = append(e.Buttons, purchaseButtons(m.SKUs)...)
 	return e
-}
-
-func buttons(components []discordgo.MessageComponent) (all []Control) {
-	for _, component := range components {
-		switch c := component.(type) {
-		case *discordgo.ActionsRow:
-			all = append(all, buttons(c.Components)...)
-		case *discordgo.Button:
-			if c.CustomID == "" && c.URL == "" {
-				continue // a purchase button, whose SKU discordgo drops
-			}
-			all = append(all, Control{ID: c.CustomID, Label: Sanitize(c.Label), Primary: c.Style == discordgo.PrimaryButton, Disabled: c.Disabled})
-		}
-	}
-	return all
 }

@@ -157,10 +157,33 @@ func (p *Page) call(method string, with params, result any) {
 	}
 }
 
+// For lends the page to a subtest that is not parallel, so that what fails in it fails that subtest.
+func (p *Page) For(t testing.TB) *Page {
+	t.Helper()
+	parent := p.t
+	p.t = t
+	t.Cleanup(func() { p.t = parent })
+	return p
+}
+
 // Visit loads an address.
 func (p *Page) Visit(address string) {
 	p.t.Helper()
-	p.call("Page.navigate", params{"url": address}, nil)
+	p.load("Page.navigate", params{"url": address})
+}
+
+// Reload loads the page again.
+func (p *Page) Reload() {
+	p.t.Helper()
+	p.load("Page.reload", nil)
+}
+
+// load returns when the old page has gone, so that no check can match that.
+func (p *Page) load(method string, with params) {
+	p.t.Helper()
+	p.Eval("window.isOld = true")
+	p.call(method, with, nil)
+	p.Until("!window.isOld")
 }
 
 // A Screen is what the page is shown on.
@@ -210,12 +233,25 @@ func (p *Page) Sees(selector, text string) {
 // Click clicks, with the mouse, the last element that matches a selector.
 func (p *Page) Click(selector string) {
 	p.t.Helper()
+	p.click(selector, 1)
+}
+
+// DoubleClick is [Page.Click] twice, without moving the mouse.
+func (p *Page) DoubleClick(selector string) {
+	p.t.Helper()
+	p.click(selector, 2)
+}
+
+func (p *Page) click(selector string, times int) {
+	p.t.Helper()
 	p.Until(fmt.Sprintf("document.querySelector(%q) !== null", selector))
 	var box struct{ X, Y, Width, Height float64 }
 	check(p.t, json.Unmarshal([]byte(p.Eval(fmt.Sprintf(
 		`((e) => (e.scrollIntoView({block: "nearest"}), JSON.stringify(e.getBoundingClientRect())))([...document.querySelectorAll(%q)].at(-1))`, selector))), &box))
-	for _, kind := range []string{"mousePressed", "mouseReleased"} {
-		p.call("Input.dispatchMouseEvent", params{"type": kind, "x": box.X + box.Width/2, "y": box.Y + box.Height/2, "button": "left", "clickCount": 1}, nil)
+	for n := range times {
+		for _, kind := range []string{"mousePressed", "mouseReleased"} {
+			p.call("Input.dispatchMouseEvent", params{"type": kind, "x": box.X + box.Width/2, "y": box.Y + box.Height/2, "button": "left", "clickCount": n + 1}, nil)
+		}
 	}
 }
 
@@ -238,6 +274,7 @@ var (
 	Tab        = Key{name: "Tab", code: 9}
 	ShiftTab   = Key{name: "Tab", code: 9, modifiers: 8}
 	ArrowUp    = Key{name: "ArrowUp", code: 38}
+	ArrowDown  = Key{name: "ArrowDown", code: 40}
 	ArrowRight = Key{name: "ArrowRight", code: 39}
 )
 

@@ -28,6 +28,7 @@ func (t *Terminal) controls() []control {
 		{"channel", "NAME", "go to general, games or thread", t.switchChannel},
 		{"dm", "", "go to your direct messages with the bot", func(ctx context.Context, _ string) error { return t.switchChannel(ctx, playground.DM) }},
 		{"click", "[LABEL]", "press the latest button", t.click},
+		{"pick", "NUMBER", "pick from the latest select menu", t.pick},
 		{"menu", "[ENTRY] USER", "use a user's context menu", t.useMenu},
 		{"ten", "LINE", "send a line ten times", t.sendTen},
 		{"limits", "[COMMAND]", "see your balances, or which layer set each field", t.showLimits},
@@ -170,6 +171,28 @@ func (t *Terminal) click(ctx context.Context, label string) error {
 		return errors.New("you see no button in this channel")
 	}
 	return fmt.Errorf("you see no button %s%s", suggest.Quote(label), suggest.Hint(label, labels))
+}
+
+func (t *Terminal) pick(ctx context.Context, wanted string) error {
+	for _, e := range slices.Backward(t.playground.Transcript(t.viewer)) {
+		for _, menu := range e.Selects {
+			if menu.Disabled {
+				continue
+			}
+			var numbers []string
+			for _, choice := range menu.Choices {
+				// The bot numbers its choices, as in "12: Limit on /ping".
+				number, _, _ := strings.Cut(choice.Name, ":")
+				if strings.EqualFold(wanted, number) || strings.EqualFold(wanted, choice.Name) {
+					_, err := t.playground.Do(ctx, t.viewer, playground.Action{Message: e.ID, Select: menu.ID, Choice: choice.ID})
+					return err
+				}
+				numbers = append(numbers, number)
+			}
+			return fmt.Errorf("the menu has no choice %s: pick one of %s", suggest.Quote(wanted), strings.Join(numbers, ", "))
+		}
+	}
+	return errors.New("you see no select menu in this channel")
 }
 
 func (t *Terminal) useMenu(ctx context.Context, args string) error {

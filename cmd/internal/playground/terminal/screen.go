@@ -92,7 +92,7 @@ func (s *screen) remark(text string) {
 }
 
 // entry draws what the bot says. A user's own line is on the screen already, and
-// the log tells of reloads.
+// the log tells of reloads and warnings.
 func (s *screen) entry(e playground.Entry) {
 	switch {
 	case e.Kind == playground.Remark:
@@ -134,6 +134,11 @@ func (s *screen) body(e playground.Entry) (lines []string) {
 	}
 	if buttons != nil {
 		lines = append(lines, strings.Join(buttons, " ")+s.paint(dim, "  :click to press"))
+	}
+	for _, menu := range e.Selects {
+		if !menu.Disabled {
+			lines = append(lines, s.paint(cyan, "[ "+oneLine(menu.Label)+" ▾ ]")+s.paint(dim, "  :pick NUMBER"))
+		}
 	}
 	return lines
 }

@@ -110,6 +110,9 @@ func (t *Terminal) showLimit(l playground.Limit) {
 		fields = append(fields, []string{f.Name, f.Value, strings.TrimSpace(string(f.Layer) + " " + f.From)})
 	}
 	t.screen.print("  " + t.screen.paint(bold, l.Label) + " " + oneLine(l.Policy) + ": " + l.Status)
+	if l.Note != "" {
+		t.screen.remark(l.Note)
+	}
 	if windows != nil {
 		t.screen.print(table(windows), "")
 	}

@@ -17,10 +17,10 @@ export function followChat() {
   toEnd();
 }
 
-// drawChat draws the entries. click is told of a pressed button.
-export function drawChat(entries, click) {
+// drawChat draws the entries. use is given the action of a pressed button or a picked choice.
+export function drawChat(entries, use) {
   $("welcome").hidden = entries?.length > 0;
-  drawList($("entries"), entries, (e) => e.id, (e) => (e.author ? message(e, click) : note(e)));
+  drawList($("entries"), entries, (e) => e.id, (e) => (e.author ? message(e, use) : note(e)));
   toEnd();
 }
 
@@ -34,11 +34,31 @@ function note(entry) {
   return el(`li.note.${entry.kind}`, {}, text(entry.content));
 }
 
-function message(entry, click) {
+// The first click of a double click may move another control under the pointer.
+let lastClicked;
+
+function control(spec, label, disabled, action, use) {
+  const onclick = (event) => {
+    const clicked = `${action.message} ${label}`;
+    if (event.detail > 1 && clicked !== lastClicked) return;
+    lastClicked = clicked;
+    use(action);
+  };
+  return el(spec, { type: "button", disabled, onclick }, label);
+}
+
+// A <select> would pick, and so remove, whatever an arrow key passes over.
+function selectMenu(entry, menu, use) {
+  const choices = menu.choices?.map((c) => control("button", c.name, menu.disabled, { message: entry.id, select: menu.id, choice: c.id }, use));
+  const node = el("details.select", { ontoggle: () => node.open && node.scrollIntoView({ block: "nearest" }) },
+    el("summary", {}, menu.label || "Make a selection"), choices);
+  return node;
+}
+
+function message(entry, use) {
   const isBot = entry.kind === "bot";
   const sent = new Date(entry.sent).toLocaleTimeString([], { timeStyle: "medium" });
-  const buttons = entry.buttons?.map((b) =>
-    el(`button.${look(b)}`, { type: "button", disabled: b.disabled, onclick: () => click(entry.id, b.id) }, b.label));
+  const buttons = entry.buttons?.map((b) => control(`button.${look(b)}`, b.label, b.disabled, { message: entry.id, button: b.id }, use));
   return el(`li.message.${entry.visibleTo ? "private" : ""}`, {},
     isBot ? el("img.avatar", { src: "icon.svg", alt: "" }) : avatar(entry.author),
     el("div.body", {},
@@ -51,6 +71,7 @@ function message(entry, click) {
       entry.content && el("p.text", {}, text(entry.content)),
       entry.embeds?.map(embed),
       buttons && el("p.buttons", {}, buttons),
+      entry.selects?.map((menu) => selectMenu(entry, menu, use)),
       entry.visibleTo && el("p.only-you", {}, "Only you can see this")));
 }
 
@@ -70,11 +91,13 @@ function embed(card) {
 }
 
 function text(runs) {
+  // A time beside its date is a record, as in "until 5 May (2 hours ago)". Any other ends a wait.
+  const isRecord = runs?.some((run) => run.time && !run.relative);
   return (runs ?? []).map((run) => {
     let node = run.text;
     if (run.time) {
       const moment = new Date(run.time).toLocaleString([], { dateStyle: "long", timeStyle: "short" });
-      node = run.relative ? countdown(run.time) : el("time", { dateTime: run.time }, moment);
+      node = run.relative ? countdown(run.time, isRecord) : el("time", { dateTime: run.time }, moment);
     }
     if (run.mention) node = el("span.mention", {}, node);
     if (run.code) node = el("code", {}, node);

@@ -37,25 +37,27 @@ export function drawList(parent, items, keyOf, draw) {
   nodes.forEach((node, index) => {
     if (parent.children[index] !== node) parent.insertBefore(node, parent.children[index] ?? null);
   });
-  if (refocus) (refocus.querySelector("button, input") ?? $("line")).focus({ preventScroll: true });
+  if (refocus) (refocus.querySelector("summary, button, input") ?? $("line")).focus({ preventScroll: true });
 }
 
 const units = [["day", 86400], ["hour", 3600], ["minute", 60]];
 const relative = new Intl.RelativeTimeFormat("en");
 
-function fromNow(moment) {
+function fromNow(moment, countsOn) {
   const seconds = (new Date(moment) - Date.now()) / 1000;
-  if (seconds <= 0 && seconds > -1) return "now";
+  if (seconds <= 0 && (seconds > -1 || !countsOn)) return "now";
   const [unit, size] = units.find(([, size]) => Math.abs(seconds) >= 2 * size) ?? ["second", 1];
   // The bot has rounded its times up already, and doing it twice would overstate a wait.
   return relative.format(size > 1 ? Math.round(seconds / size) : Math.trunc(seconds) || 1, unit);
 }
 
 // countdown is a time that keeps itself current, without being read out each second.
-export function countdown(moment) {
-  return el("time.countdown", { dateTime: moment, title: new Date(moment).toLocaleString(), ariaLive: "off" }, fromNow(moment));
+// It stops at "now", unless it countsOn into the past.
+export function countdown(moment, countsOn) {
+  const properties = { dateTime: moment, title: new Date(moment).toLocaleString(), ariaLive: "off" };
+  return el(`time.countdown.${countsOn ? "counts-on" : ""}`, properties, fromNow(moment, countsOn));
 }
 
 setInterval(() => {
-  for (const node of document.querySelectorAll("time.countdown")) setText(node, fromNow(node.dateTime));
+  for (const node of document.querySelectorAll("time.countdown")) setText(node, fromNow(node.dateTime, node.matches(".counts-on")));
 }, 200);

@@ -9,6 +9,7 @@ export function drawLimits(view, path) {
   setText($("limit-policy"), limit.policy);
   setText($("limit-status"), limit.status);
   $("limit-status").className = `pill ${tone(limit)}`;
+  setText($("limit-note"), limit.note);
   drawList($("windows"), limit.windows, byPosition, balance);
 
   drawList($("jobs"), view.jobs, byPosition, job);
@@ -21,6 +22,7 @@ export function drawLimits(view, path) {
   // What somebody chose comes before what was left as it is built in.
   const isBuiltIn = (f) => f.layer === "built-in";
   drawList($("fields"), limit.fields?.toSorted((a, b) => isBuiltIn(a) - isBuiltIn(b)), (f) => f.name, field);
+  $("fields").style.setProperty("--longest-name", `${Math.max(0, ...(limit.fields ?? []).map((f) => f.name.length))}ch`);
 }
 
 export function tone(limit) {
@@ -60,6 +62,6 @@ function penalty(p) {
 function field(f) {
   return el(`tr.${f.layer}`, {},
     el("th", { scope: "row" }, f.name),
-    el(f.value.length <= 14 ? "td.short" : "td", {}, f.value),
+    el(f.value.length > 20 ? "td.long" : "td", {}, f.value),
     el("td", {}, el("span.pill.layer", {}, f.from ? `${f.layer} ${f.from}` : f.layer)));
 }

@@ -4,11 +4,31 @@ import { drawLimits, gauge, tone } from "./limits.js";
 
 const line = $("line");
 
-// The server keeps the state. The page keeps only its user, its channel and the selected command.
-let view, viewer, stream;
-let picked;
-const sent = [];
-let recalled = 0;
+// The server keeps the state. The page keeps only its user, its channel, the selected
+// command and the lines that were sent, and it keeps them when it is loaded again.
+const kept = withStorage((storage) => JSON.parse(storage.getItem("playground"))) ?? {};
+let view, stream, picked;
+// described is the path of the card's command. It stays while an admin command is picked.
+let described;
+let viewer = kept.viewer;
+const sent = kept.sent ?? [];
+addEventListener("pagehide", () => {
+  withStorage((storage) => storage.setItem("playground", JSON.stringify({ viewer, path: picked?.path, sent })));
+});
+
+function withStorage(use) {
+  try {
+    return use(sessionStorage);
+  } catch {
+    return undefined; // a browser may forbid storage
+  }
+}
+
+// drafts are the sent lines and then the new one, each as it was last edited.
+let drafts = [...sent, ""];
+let recalled = sent.length;
+
+const unreachable = "the bot cannot be reached";
 
 function connect() {
   stream?.close();
@@ -17,6 +37,7 @@ function connect() {
     view = JSON.parse(event.data);
     viewer = view.viewer;
     showLink("Connected", "up");
+    if ($("mistake").textContent === unreachable) setText($("mistake"), "");
     draw();
   };
   stream.onerror = () => showLink("The bot has stopped", "down");
@@ -37,7 +58,7 @@ function post(path, request) {
   const body = JSON.stringify({ viewer, ...request });
   latest = latest.then(async () => {
     const mistake = await fetch(path, { method: "POST", headers: { "Content-Type": "application/json" }, body })
-      .then((response) => (response.ok ? "" : response.text()), () => "the bot cannot be reached");
+      .then((response) => (response.ok ? "" : response.text()), () => unreachable);
     setText($("mistake"), mistake.trim());
     return !mistake;
   });
@@ -45,11 +66,12 @@ function post(path, request) {
 }
 
 function draw() {
-  picked ??= view.commands[0];
+  picked ??= view.commands.find((c) => c.path === kept.path) ?? view.commands[0];
   drawViewer();
   drawCommands();
-  drawChat(view.entries, click);
-  drawLimits(view, picked.path);
+  drawChat(view.entries, useControl);
+  if (!picked.builtIn) described = picked.path;
+  drawLimits(view, described);
   drawUsage();
 }
 
@@ -58,6 +80,7 @@ function drawViewer() {
     el("label", {}, el("input", { type, name, value: item.id, onchange }), label(item));
   const sit = (event) => {
     viewer = { ...viewer, [event.target.name]: event.target.value };
+    setText($("mistake"), "");
     followChat();
     connect();
   };
@@ -82,7 +105,7 @@ function drawCommands() {
   const draw = (i) => el("li", {},
     el(`button.${i.tone ?? ""}`, { type: "button", title: i.command.description, ariaCurrent: `${i.current}`, onclick: () => pick(i.command) },
       el("span", {}, i.command.label),
-      i.status && el("span.unseen", {}, `: ${i.status}`),
+      i.status && (i.limit ? el("span.unseen", {}, `: ${i.status}`) : el("small", {}, i.status)),
       i.limit && gauge(i)));
   const path = (i) => i.command.path;
   drawList($("commands"), view.commands.filter((c) => !c.builtIn).map(item), path, draw);
@@ -130,10 +153,10 @@ function followLine() {
   if (view) draw();
 }
 
-function click(message, button) {
-  picked = commandOfButton(button) ?? picked;
+function useControl(action) {
+  picked = commandOfButton(action.button) ?? picked;
   draw();
-  post("act", { action: { message, button }, times: 1 });
+  post("act", { action, times: 1 });
 }
 
 async function send(times) {
@@ -144,6 +167,7 @@ async function send(times) {
   const { words, action } = typed ? { action: { line: typed } } : usual();
   if (!action) return setText($("mistake"), words);
   if (typed && typed !== sent.at(-1)) sent.push(typed);
+  drafts = [...sent, ""];
   recalled = sent.length;
   line.value = "";
   if (!(await post("act", { action, times }))) line.value ||= typed;
@@ -159,8 +183,9 @@ line.onkeydown = (event) => {
   const step = { ArrowUp: -1, ArrowDown: 1 }[event.key];
   if (!step) return;
   event.preventDefault();
+  drafts[recalled] = line.value;
   recalled = Math.min(Math.max(recalled + step, 0), sent.length);
-  line.value = sent[recalled] ?? "";
+  line.value = drafts[recalled];
   followLine();
 };
 
