@@ -51,7 +51,7 @@ func (g *group) addresses() []address {
 
 // apply makes the edits on the snapshot, and returns the entries that must be written.
 func (g *group) apply(snap *snapshot) []entry {
-	g.write.dropUnless(stored)
+	g.write.drop()
 	g.write = newWrite()
 	for _, e := range g.edits {
 		snap.update(e.applyTo(snap, g.write))
@@ -84,10 +84,10 @@ func (g *group) attempt(ctx context.Context, db session) error {
 	switch {
 	case err == nil:
 		g.write.set(stored)
+	case g.write.is(planned):
+		g.write.drop()
 	case ctx.Err() == nil && faultOf(err) != unreachable:
-		g.write.dropUnless(stored) // the database has refused the write
-	default:
-		g.write.dropUnless(sent, stored)
+		g.write.drop() // the database has refused the write
 	}
 	if db.skipsUserLocks && faultOf(err) == locked {
 		return errUserLocked

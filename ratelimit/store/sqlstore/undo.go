@@ -3,7 +3,6 @@ package sqlstore
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -48,8 +47,9 @@ func (w *write) send(addresses []address) {
 	w.set(sent)
 }
 
-func (w *write) dropUnless(states ...writeState) {
-	if w != nil && !slices.ContainsFunc(states, w.is) {
+// drop does nothing for a nil write, or one that has been seen in the rows.
+func (w *write) drop() {
+	if w != nil && !w.is(stored) {
 		w.set(dropped)
 	}
 }
