@@ -19,7 +19,7 @@ func TestAPolicyAddsToALimitAsInTheFile(t *testing.T) {
 		want        string // the policy, or a part of the error
 		refused     bool
 	}{
-		{"3/10s queue 10", "queue: {timeout: 5s}", ratelimit.Policy{Queue: &ratelimit.Queue{Timeout: 5 * time.Second}}, "3/10s queue 10 (queue.timeout 5s)", false},
+		{"3/10s queue 10", "queue: {timeout: 5s}", ratelimit.Policy{Queue: &ratelimit.Queue{Timeout: 5 * time.Second}}, "3/10s queue 10 for 5s", false},
 		{"3/10s queue 10", "queue: false", ratelimit.Policy{Queue: &ratelimit.Queue{Off: true}}, "3/10s (queue false)", false},
 		{"1/day", `reset: "@daily"`, ratelimit.Policy{Reset: "@daily"}, "1/reset (reset @daily)", false},
 		{"per guild", "windows: [100/day]", ratelimit.Policy{Windows: daily}, "100/1d per guild", false},

@@ -12,7 +12,7 @@ import (
 // An Explanation says which limits apply to a call, and why. Its strings are for
 // people to read. A program should use the typed fields.
 type Explanation struct {
-	// Limited is false if no window applies to the call.
+	// Limited is false if no window or concurrency cap applies to the call.
 	Limited bool
 	// Locked means that a server's admins cannot lift or loosen the owner's policy.
 	Locked bool
@@ -68,7 +68,7 @@ func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
 	ownersPart := cmp.Or(p.inShadow, p)
 	owners := ownersPart.windowsFrom(store.FromPolicy, p.merged)
 	x := Explanation{
-		Limited:          len(p.windows) > 0,
+		Limited:          p.isLimited(),
 		Locked:           p.merged.locked.value && !p.merged.off.value,
 		Shadow:           ownersPart.shadow,
 		Role:             p.role,

@@ -86,6 +86,7 @@ func (cfg *compiledConfig) compileCommands(c *compiler) {
 	for _, path := range paths {
 		cfg.commands[path] = cfg.compile(c, path)
 		c.warnOfSecondAllowance(cfg.commands[path])
+		c.warnOfIdleFields(cfg.commands[path])
 	}
 	cfg.findBuckets(c)
 	for _, cmd := range cfg.commands {

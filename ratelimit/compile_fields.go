@@ -2,6 +2,7 @@ package ratelimit
 
 import (
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/breather/breather/internal/duration"
@@ -33,7 +34,13 @@ func (l *fieldList) flag(name string, s setting[bool]) {
 	l.add(name, strconv.FormatBool(s.value), s.from)
 }
 
-// duration and text leave out a field that has no value.
+// factor, duration and text leave out a field that has no value.
+
+func (l *fieldList) factor(name string, s setting[float64]) {
+	if s.from != nil {
+		l.number(name, s)
+	}
+}
 
 func (l *fieldList) duration(name string, s setting[time.Duration]) {
 	if s.value != 0 {
@@ -54,13 +61,15 @@ func (m *mergedPolicy) fields() []Field {
 		l.add("limit", "off", m.off.from)
 		return l
 	}
-	for _, w := range m.windows() {
+	for _, w := range m.windowsInForce() {
 		prefix := ""
 		if m.list.from != nil {
 			prefix = "windows." + w.id + "."
 		}
 		l.window(prefix, &w)
 	}
+	l.factor("max_factor", m.maxFactor)
+	l.factor("interval_factor", m.intervalFactor)
 	if m.cost.value.function != nil {
 		l.add("cost", "by function", m.cost.from)
 	} else {
@@ -68,6 +77,9 @@ func (m *mergedPolicy) fields() []Field {
 	}
 	text(&l, "use", m.use)
 	text(&l, "bucket", m.bucket)
+	if m.formerly.from != nil {
+		l.add("formerly", strings.Join(m.formerly.value, ", "), m.formerly.from)
+	}
 	text(&l, "role_strategy", m.strategy)
 	if m.upsell.from != nil {
 		l.flag("upsell", m.upsell)
@@ -83,6 +95,7 @@ func (m *mergedPolicy) fields() []Field {
 	}
 	if m.concurrent.value > 0 {
 		l.count("concurrent", m.concurrent)
+		l.add("concurrent_scope", string(m.jobScope()), m.concurrentScope.from)
 	} else {
 		l.add("concurrent", "off", m.concurrent.from)
 	}
@@ -102,7 +115,7 @@ func (l *fieldList) window(prefix string, w *mergedWindow) {
 		l.add(prefix+"reset", reset, w.period.from)
 		text(l, prefix+"timezone", w.timezone)
 	} else {
-		l.add(prefix+"interval", duration.Format(w.period.value.interval), w.period.from)
+		l.add(prefix+"interval", formatInterval(w.period.value.interval), w.period.from)
 	}
 	text(l, prefix+"algorithm", w.algorithm)
 	l.add(prefix+"scope", joinScopes(w.scope.value), w.scope.from)
@@ -111,7 +124,7 @@ func (l *fieldList) window(prefix string, w *mergedWindow) {
 		l.number(prefix+"burst", w.burst)
 	}
 	l.number(prefix+"burst_factor", w.burstFactor)
-	if w.algorithm.value == FixedWindow && w.period.value.reset == "" {
+	if w.algorithm.value == FixedWindow && !w.period.value.needsFixedWindow() {
 		l.flag(prefix+"align", w.align)
 	}
 	if w.keepCount.from != nil {

@@ -22,10 +22,18 @@ func (c *compiler) layer(p Policy, kind Layer, at fieldPath) layer {
 	} else {
 		c.policy(at, &p)
 	}
+	switch kind {
+	case LayerDefault:
+		c.refuseFormerly(at, &p, "the default")
+	case LayerLimiter:
+		c.refuseFormerly(at, &p, "a limiter")
+	default:
+	}
 	if len(c.problems) > before {
 		p = Policy{Use: p.Use}
 	}
 	c.warnOfAmbiguity(at, &p)
+	c.warnOfBucketUnlocked(at, &p)
 	return layer{&p, source{layer: kind, at: at}}
 }
 
@@ -70,12 +78,12 @@ func (c *compiler) entryLayers(declared, configured map[string]Policy) map[strin
 // checkPreset checks the default or a limiter. A command may yet raise its
 // capacity, so a cost is compared only with a capacity from the same layer.
 func (c *compiler) checkPreset(merged mergedPolicy) {
-	for _, w := range merged.windows() {
+	for _, w := range merged.windowsInForce() {
 		preset := merged
 		if merged.cost.rank() != w.max.rank() {
 			preset.cost.value.amount = 0
 		}
-		c.checkWindow(&preset, &w)
+		c.checkWindow(&preset, &w, store.FromPolicy)
 	}
 }
 

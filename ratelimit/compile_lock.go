@@ -14,9 +14,11 @@ import (
 func (w compiledWindow) isQuota() bool {
 	scope := Scope(w.rule.Scope)
 	acrossServers := scope == ScopeUser || scope == ScopeCustom || scope == ScopeGlobal
-	long := w.rule.Schedule != nil || w.rule.Interval >= millis(time.Hour)
-	return acrossServers && long && w.rule.Origin == store.FromPolicy
+	return (acrossServers && w.period.isLong() || w.period.isEver()) && w.rule.Origin == store.FromPolicy
 }
+
+// isLong reports whether the period is long enough for a quota.
+func (p period) isLong() bool { return p.reset != "" || p.interval >= time.Hour }
 
 // lock locks a policy that is still being compiled.
 func (p *compiledPolicy) lock(from *source) {

@@ -74,23 +74,28 @@ type mergedPolicy struct {
 	shared mergedWindow
 	list   setting[[]mergedWindow]
 
-	cost         setting[cost]
-	keyFunc      setting[func(context.Context, Call) string]
-	use          setting[string]
-	bucket       setting[string]
-	roles        []roleLayer
-	strategy     setting[roles.Strategy]
-	upsell       setting[bool]
-	missingScope setting[MissingScope]
-	queue        mergedQueue
-	concurrent   setting[int]
-	refund       setting[bool]
-	locked       setting[bool]
-	shadow       setting[bool]
-	onStoreError setting[OnStoreError]
-	keyPrefix    setting[string]
-	store        setting[string]
-	message      setting[string]
+	maxFactor      setting[float64]
+	intervalFactor setting[float64]
+
+	cost            setting[cost]
+	keyFunc         setting[func(context.Context, Call) string]
+	use             setting[string]
+	bucket          setting[string]
+	formerly        setting[[]string] // normalized
+	roles           []roleLayer
+	strategy        setting[roles.Strategy]
+	upsell          setting[bool]
+	missingScope    setting[MissingScope]
+	queue           mergedQueue
+	concurrent      setting[int]
+	concurrentScope setting[Scope]
+	refund          setting[bool]
+	locked          setting[bool]
+	shadow          setting[bool]
+	onStoreError    setting[OnStoreError]
+	keyPrefix       setting[string]
+	store           setting[string]
+	message         setting[string]
 }
 
 // A cost is an amount or a function; each replaces an inherited other.
@@ -118,6 +123,8 @@ type roleLayer struct {
 func builtIn() mergedPolicy {
 	var m mergedPolicy
 	m.shared = builtInWindow()
+	m.maxFactor.value = 1
+	m.intervalFactor.value = 1
 	m.cost.value.amount = 1
 	m.strategy.value = roles.Highest
 	m.missingScope.value = MissingCountsUser
@@ -141,16 +148,20 @@ func (m *mergedPolicy) apply(p *Policy, src source) *source {
 		m.off = setting[bool]{p.Off, from}
 	}
 	m.applyWindows(p, from)
+	set(&m.maxFactor, p.MaxFactor, from)
+	set(&m.intervalFactor, p.IntervalFactor, from)
 	m.cost.setIf(p.Cost != 0 || p.CostFunc != nil, cost{p.Cost, p.CostFunc}, from)
 	m.keyFunc.setIf(p.KeyFunc != nil, p.KeyFunc, from)
 	set(&m.use, limiterName(p.Use), from)
 	set(&m.bucket, cmdpath.Normalize(p.Bucket), from)
+	m.formerly.setIf(len(p.Formerly) > 0, normalizePaths(p.Formerly), from)
 	m.addRoles(p.Roles, from)
 	set(&m.strategy, p.RoleStrategy, from)
 	setOptional(&m.upsell, p.Upsell, from)
 	set(&m.missingScope, p.MissingScope, from)
 	m.queue.apply(p.Queue, from)
 	setOptional(&m.concurrent, p.Concurrent, from)
+	set(&m.concurrentScope, p.ConcurrentScope, from)
 	if m.queue.concurrency.from == nil {
 		m.queue.concurrency.value = max(m.concurrent.value, 1)
 	}
@@ -165,6 +176,13 @@ func (m *mergedPolicy) apply(p *Policy, src source) *source {
 }
 
 func limiterName(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
+
+func normalizePaths(written []string) (paths []string) {
+	for _, path := range written {
+		paths = append(paths, cmdpath.Normalize(path))
+	}
+	return paths
+}
 
 func (m *mergedPolicy) applyWindows(p *Policy, from *source) {
 	own := p.window()
@@ -190,7 +208,23 @@ func (m *mergedPolicy) applyWindows(p *Policy, from *source) {
 	m.list = setting[[]mergedWindow]{list, from}
 }
 
-// windows returns each window with all its fields filled in.
+// hasNoRate reports whether the policy says only how many jobs run at once. It then
+// does not get the built-in window.
+func (m *mergedPolicy) hasNoRate() bool {
+	rate := &m.shared
+	return m.concurrent.from != nil && m.concurrentScope.from != nil &&
+		m.list.from == nil && rate.max.from == nil && rate.period.from == nil && rate.burst.from == nil
+}
+
+// windowsInForce is [mergedPolicy.windows], or nil for a policy that has no rate.
+func (m *mergedPolicy) windowsInForce() []mergedWindow {
+	if m.hasNoRate() {
+		return nil
+	}
+	return m.windows()
+}
+
+// windows returns each window with all its fields filled in. There is at least one.
 func (m *mergedPolicy) windows() []mergedWindow {
 	if m.list.from == nil {
 		return []mergedWindow{m.shared.resolved()}
@@ -243,8 +277,11 @@ func (m *mergedPolicy) rolesInForce(yield func(roleLayer) bool) {
 	}
 }
 
-// firstScope is the scope in which running jobs are counted for the concurrency cap.
-func (m *mergedPolicy) firstScope() Scope {
+// jobScope is the scope in which running jobs are counted for the concurrency cap.
+func (m *mergedPolicy) jobScope() Scope {
+	if m.concurrentScope.from != nil {
+		return m.concurrentScope.value
+	}
 	first := m.windows()[0].scope
 	if m.shared.scope.rank() >= max(m.list.rank(), first.rank()) {
 		return m.shared.scope.value[0]

@@ -37,6 +37,11 @@ type period struct {
 	reset    string
 }
 
+func (p period) isEver() bool { return p.interval == Ever }
+
+// needsFixedWindow reports whether no other algorithm can have the period.
+func (p period) needsFixedWindow() bool { return p.reset != "" || p.isEver() }
+
 type mergedEscalation struct {
 	on          setting[bool]
 	after       setting[int]
@@ -103,7 +108,7 @@ func (w *mergedWindow) inheritRate(policy *mergedWindow) {
 }
 
 func (w *mergedWindow) inheritStyle(policy *mergedWindow) {
-	if w.period.value.reset == "" || w.algorithm.from != nil {
+	if !w.period.value.needsFixedWindow() || w.algorithm.from != nil {
 		w.algorithm.inherit(policy.algorithm)
 	} else {
 		w.algorithm.value = FixedWindow
@@ -127,14 +132,14 @@ func (w *mergedWindow) inheritStyle(policy *mergedWindow) {
 
 // resolved fills in the fields that depend on others.
 func (w mergedWindow) resolved() mergedWindow {
-	// Only a fixed window can end on a schedule, so giving one chooses the algorithm.
-	if w.period.value.reset != "" && w.algorithm.rank() < w.period.rank() {
+	// A schedule or "ever" chooses the algorithm.
+	if w.period.value.needsFixedWindow() && w.algorithm.rank() < w.period.rank() {
 		w.algorithm = setting[Algorithm]{FixedWindow, w.period.from}
 	}
 	if w.burst.from == nil || !w.algorithm.value.isBucket() {
 		w.burst = setting[float64]{value: w.max.value}
 	}
-	if w.algorithm.value != FixedWindow {
+	if w.algorithm.value != FixedWindow || w.period.value.isEver() {
 		w.align = setting[bool]{}
 		w.keepCount = setting[bool]{}
 	}
@@ -153,15 +158,17 @@ func (w *mergedWindow) capacity() store.Amount {
 	return store.AmountOf(w.burst.value * w.burstFactor.value)
 }
 
+// withAmounts returns the limit with this window's rate, capacity and interval.
+func (w *mergedWindow) withAmounts(limit store.Limit) store.Limit {
+	limit.Rate = store.AmountOf(w.max.value)
+	limit.Capacity = w.capacity()
+	limit.Interval = millis(w.period.value.interval)
+	return limit
+}
+
 // limit returns the window's numbers, and the name of its period.
 func (w *mergedWindow) limit() (limit store.Limit, periodName string, err error) {
-	limit = store.Limit{
-		Rate:       store.AmountOf(w.max.value),
-		Capacity:   w.capacity(),
-		Interval:   millis(w.period.value.interval),
-		Align:      w.align.value,
-		Escalation: w.escalate.numbers(),
-	}
+	limit = w.withAmounts(store.Limit{Align: w.align.value, Escalation: w.escalate.numbers()})
 	if w.period.value.reset == "" {
 		return limit, duration.Format(w.period.value.interval), nil
 	}

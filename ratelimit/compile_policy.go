@@ -54,6 +54,8 @@ type compiledWindow struct {
 	oneOfSeveral bool
 	// by is empty unless its counters are split.
 	by Split
+	// period is as it was written, before any factor.
+	period period
 }
 
 // A concurrencyCap limits how many jobs run at once.
@@ -63,6 +65,9 @@ type concurrencyCap struct {
 	queue    *mergedQueue
 	liftable bool
 }
+
+// isLimited reports whether the policy has a window or a concurrency cap.
+func (p *compiledPolicy) isLimited() bool { return len(p.windows) > 0 || p.concurrency != nil }
 
 // windowOf returns the window that gave a counter.
 func (p *compiledPolicy) windowOf(counter *store.Counter) *compiledWindow {
@@ -130,9 +135,9 @@ func (c *compiler) compilePolicy(path string, merged mergedPolicy, origin store.
 	liftable := func(scope Scope) bool {
 		return isOverride(origin) || origin == store.FromPolicy && !merged.locked.value && scope != ScopeGlobal
 	}
-	windows := merged.windows()
+	windows := merged.windowsInForce()
 	for _, w := range windows {
-		c.checkWindow(&merged, &w)
+		c.checkWindow(&merged, &w, origin)
 		limit, period, err := w.limit()
 		c.check(latest(w.period.from).at, err)
 		for _, scope := range scopesFor(origin, w.scope.value) {
@@ -141,8 +146,9 @@ func (c *compiler) compilePolicy(path string, merged mergedPolicy, origin store.
 			series.Window = w.id
 			series.Algorithm = store.Algorithm(w.algorithm.value)
 			series.Period = w.counterPeriod(period)
+			scaled := merged.factorsFor(origin, scope).scale(w)
 			p.add(compiledWindow{
-				rule: store.NewRule(series, limit), queue: queue, by: w.by.value,
+				rule: store.NewRule(series, scaled.withAmounts(limit)), queue: queue, by: w.by.value, period: w.period.value,
 				liftable: liftable(scope), spansCommands: spansCommands(&series), oneOfSeveral: len(windows) > 1,
 			})
 		}
@@ -155,8 +161,9 @@ func (c *compiler) compilePolicy(path string, merged mergedPolicy, origin store.
 		p.add(w)
 	}
 	if count := merged.concurrent.value; count > 0 {
-		series.Scope = store.Scope(merged.firstScope())
-		p.setConcurrency(&concurrencyCap{series, count, queue, liftable(merged.firstScope())})
+		scope := merged.jobScope()
+		series.Scope = store.Scope(scope)
+		p.setConcurrency(&concurrencyCap{series, count, queue, liftable(scope)})
 	}
 	return p
 }
@@ -228,7 +235,7 @@ func (cmd *compiledCommand) policies(yield func(*compiledPolicy) bool) {
 // markBuckets adds to a set the buckets that the command counts in.
 func (cmd *compiledCommand) markBuckets(set map[string]bool) {
 	for p := range cmd.policies {
-		if len(p.windows) > 0 {
+		if p.isLimited() {
 			set[p.bucket()] = true
 		}
 	}
@@ -247,12 +254,17 @@ func (cmd *compiledCommand) choose(caller *member, now func() time.Time) *rolePo
 	return chosen
 }
 
-// ratesAt returns the rate of each window. The ceiling is the same for all roles.
+// ratesAt returns the rate of each window. Of a window with several scopes, it takes the
+// caller's own, which has the factors. The ceiling is the same for all roles.
 func (rp *rolePolicy) ratesAt(now time.Time) roles.Rates {
 	var rates []float64
 	for i, w := range rp.windows {
-		if w.rule.Origin == store.FromCeiling || i > 0 && w.rule.Window == rp.windows[i-1].rule.Window {
+		sameWindow := i > 0 && w.rule.Window == rp.windows[i-1].rule.Window
+		if w.rule.Origin == store.FromCeiling || sameWindow && !isOwn(w.rule.Origin, Scope(w.rule.Scope)) {
 			continue
+		}
+		if sameWindow {
+			rates = rates[:len(rates)-1]
 		}
 		interval := w.rule.Interval
 		if schedule, ok := w.rule.Schedule.(*cron.Schedule); ok {

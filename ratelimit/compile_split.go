@@ -12,7 +12,7 @@ const (
 
 // counterPeriod returns the [store.Series.Period] of a resolved window's counters.
 func (w *mergedWindow) counterPeriod(periodName string) string {
-	if w.keepCount.value {
+	if w.keepCount.value || w.period.value.isEver() {
 		periodName = keptPeriod
 	}
 	if w.by.value != "" {

@@ -128,6 +128,9 @@ func (c *compiler) checkApplied(merged *mergedPolicy, p *Policy, from *source) {
 	for i, w := range p.Windows {
 		c.checkGiven(from.at.dot("windows").index(i), w, windows[i:i+1])
 	}
+	if c.forAdmins && merged.hasNoRate() && !p.Off {
+		c.add(from.at, `the bot's own limit says only how many may run at once, so give a rate too, as in "5/min"`)
+	}
 	for _, role := range merged.roles {
 		if role.from == from {
 			c.stack(*merged, role.layer())
@@ -159,6 +162,13 @@ func (c *compiler) checkGiven(at fieldPath, given Window, windows []mergedWindow
 	if given.Align != nil && *given.Align && !anyFixed {
 		c.add(at.dot("align"), "only fixed windows can be aligned, and the algorithm here is %s", algorithm)
 	}
+	allEver := !slices.ContainsFunc(windows, func(w mergedWindow) bool { return !w.period.value.isEver() })
+	if given.Align != nil && *given.Align && allEver {
+		c.add(at.dot("align"), `a window of "ever" cannot be aligned`)
+	}
+	if given.KeepCount != nil && !*given.KeepCount && allEver {
+		c.add(at.dot("keep_count"), `a window of "ever" always keeps its count`)
+	}
 }
 
 func (role roleLayer) layer() layer {
@@ -172,16 +182,43 @@ func (s *baseConfig) withRole(merged mergedPolicy, role roleLayer) mergedPolicy 
 }
 
 // checkWindow looks for numbers that do not go together in a finished window.
-func (c *compiler) checkWindow(merged *mergedPolicy, w *mergedWindow) {
+func (c *compiler) checkWindow(merged *mergedPolicy, w *mergedWindow, origin store.Origin) {
+	written := *latest(w.max.from, w.burst.from, w.burstFactor.from, w.period.from)
+	var checked []factors
+	for _, scope := range w.scope.value {
+		f := merged.factorsFor(origin, scope)
+		if slices.Contains(checked, f) {
+			continue
+		}
+		checked = append(checked, f)
+		blame := written
+		if from := merged.maxFactor.from; f.max != 1 && from.rank >= blame.rank {
+			blame = source{at: from.at.dot("max_factor"), rank: from.rank}
+		} else if from := merged.intervalFactor.from; f.interval != 1 && from.rank >= blame.rank {
+			blame = source{at: from.at.dot("interval_factor"), rank: from.rank}
+		}
+		c.checkNumbers(merged, new(f.scale(*w)), &blame)
+	}
+}
+
+// checkNumbers checks a window that has its factors applied. blame is the layer that changed it last.
+func (c *compiler) checkNumbers(merged *mergedPolicy, w *mergedWindow, blame *source) {
 	capacity := w.capacity()
-	blame := latest(w.max.from, w.burst.from, w.burstFactor.from, w.period.from)
 	switch refill := w.period.value.interval.Seconds() * capacity.Float() / w.max.value; {
 	case w.period.value.reset != "" && w.algorithm.value != FixedWindow:
 		c.add(w.algorithm.from.at.dot("algorithm"), "%s", c.worded(
 			fmt.Sprintf("a window with a reset schedule must be fixed-window, not %s", w.algorithm.value),
 			`the bot's own limit starts again at set times, so give a rate too, as in "5/day sliding"`))
+	case w.period.value.isEver() && w.algorithm.value != FixedWindow:
+		c.add(w.algorithm.from.at.dot("algorithm"), "%s", c.worded(
+			fmt.Sprintf(`a window of "ever" must be fixed-window, not %s`, w.algorithm.value),
+			`the bot's own limit never starts again, so give a rate too, as in "5/day sliding"`))
+	case w.period.value.interval > duration.Longest:
+		c.add(blame.at, "the interval must be at most ten years, with its factor")
 	case capacity > store.MaxAmount:
 		c.add(blame.at, "the capacity must be at most %s (count in larger units)", number(store.MaxAmount.Float()))
+	case store.AmountOf(w.max.value) > store.MaxAmount:
+		c.add(blame.at, "the rate must be at most %s, with its factors (count in larger units)", number(store.MaxAmount.Float()))
 	case w.algorithm.value.isBucket() && refill > duration.Longest.Seconds():
 		c.add(blame.at, "%s", c.worded("the bucket would take more than ten years to refill", "the uses would take more than ten years to come back"))
 	case merged.cost.value.function == nil && store.AmountOf(merged.cost.value.amount) > capacity:

@@ -65,7 +65,7 @@ func TestLayering(t *testing.T) {
 		"interval clears reset":           {code: Policy{Reset: "@daily"}, file: Policy{Interval: hour}, want: "10/1h"},
 		"an inherited burst is ignored":   {base: line("token burst 40"), code: line("3/10s fixed"), want: "3/10s"},
 		"a burst on an inherited bucket":  {base: line("token"), code: line("burst 40"), want: "10/1m token burst 40"},
-		"queue fields merge":              {code: line("queue 5"), file: Policy{Queue: &Queue{Timeout: minute}}, want: "10/1m queue 5 (queue.timeout 1m)"},
+		"queue fields merge":              {code: line("queue 5"), file: Policy{Queue: &Queue{Timeout: minute}}, want: "10/1m queue 5 for 1m"},
 		"escalation fields merge":         {code: escalating(ratelimit.Escalation{After: 3}), file: escalating(ratelimit.Escalation{Steps: 2}), want: "10/1m escalate (escalate.after 3; escalate.steps 2)"},
 		"a cost replaces a cost function": {code: Policy{CostFunc: func(context.Context, Call) float64 { return 1 }}, file: line("cost 2"), want: "10/1m cost 2"},
 		"switches go off": {

@@ -13,13 +13,18 @@ func (m *mergedPolicy) policy() Policy {
 		Bucket: m.bucket.value, RoleStrategy: m.strategy.given(), MissingScope: m.missingScope.given(),
 		Concurrent: ifSet(m.concurrent), Refund: ifSet(m.refund), Locked: optional(m.locked), Shadow: ifSet(m.shadow),
 		OnStoreError: m.onStoreError.given(), KeyPrefix: m.keyPrefix.value, Store: m.store.value, Message: m.message.value,
-		Upsell: ifSet(m.upsell),
+		Upsell: ifSet(m.upsell), MaxFactor: m.maxFactor.given(), IntervalFactor: m.intervalFactor.given(),
+		ConcurrentScope: m.concurrentScope.value, Formerly: m.formerly.value,
 	}
 	if q := &m.queue; q.on.value {
 		p.Queue = &Queue{
 			Size: q.size.given(), Timeout: q.timeout.given(), Concurrency: q.concurrency.given(),
 			Defer: optional(q.deferred), Ephemeral: optional(q.ephemeral),
 		}
+	}
+	if m.hasNoRate() {
+		p.Concurrent = optional(m.concurrent)
+		return p
 	}
 	windows := m.windows()
 	if len(windows) > 1 || windows[0].id != "w1" {

@@ -15,8 +15,7 @@ import (
 func (ev *evaluation) prepare(ctx context.Context) error {
 	ev.resolve(ctx)
 	ev.exemptionReach = exemptions.None
-	limited := len(ev.policy.windows) > 0 || ev.policy.concurrency != nil
-	if limited && ev.anyExemptionExists() {
+	if ev.policy.isLimited() && ev.anyExemptionExists() {
 		ev.exemptionReach = ev.findExemption(ctx).Reach
 	}
 	return ev.buildRequest(ctx)

@@ -7,6 +7,10 @@ import (
 	"github.com/breather/breather/roles"
 )
 
+// Ever is the Interval of a window that never refills, as in "once ever". That is a fixed
+// window of 3,650 days that keeps its count, and only the owner's reset clears it.
+const Ever = 3650*24*time.Hour + time.Nanosecond // no other interval has a part of a millisecond
+
 // A Policy is one layer of a command's limit. A field left at its zero value is
 // inherited from the layers below, so the zero Policy is "the default". Fields
 // that a later layer may switch off are pointers: write new(true) or new(false).
@@ -17,7 +21,7 @@ type Policy struct {
 	// may stand beside it, to limit nobody but those roles.
 	Off bool
 
-	// Max is the amount allowed per Interval. The defaults are 10 and a minute.
+	// Max is the amount allowed per Interval, which may be [Ever]. The defaults are 10 and a minute.
 	// Amounts count to six decimals, and go up to 4 billion.
 	Max      float64
 	Interval time.Duration
@@ -29,7 +33,7 @@ type Policy struct {
 	// Burst is a bucket's capacity, and defaults to Max.
 	// Setting it on a fixed or sliding window is an error, and inheriting it there has no effect.
 	Burst float64
-	// BurstFactor multiplies the capacity of any algorithm.
+	// BurstFactor multiplies the capacity of any algorithm, in any scope. For a tier, use MaxFactor.
 	BurstFactor float64
 	// Align starts fixed windows at multiples of Interval since the Unix epoch.
 	Align *bool
@@ -53,6 +57,17 @@ type Policy struct {
 	// inherited window, in its other fields too; Escalate still applies to all.
 	Windows []Window
 
+	// MaxFactor multiplies Max and Burst on the caller's own counters. Those are the ones of
+	// [ScopeUser] and [ScopeMember], but not the ceiling's or those of a server's override.
+	// A factor is from 0.01 to 1,000, and replaces an inherited one. It never starts a new
+	// count, and does not decide Locked. Roles are compared with their factors applied.
+	MaxFactor float64
+	// IntervalFactor multiplies the wait on the same counters. A fixed window's Interval is
+	// multiplied and rounded up to a millisecond, and a running window keeps its end. A bucket
+	// keeps its capacity, and its refill rate is divided and rounded up to a millionth.
+	// It leaves alone a sliding window, and one with Reset, Align or [Ever].
+	IntervalFactor float64
+
 	// Cost is what a call takes from each window, and defaults to 1.
 	Cost float64
 	// CostFunc gives each call's cost in place of Cost. Zero means 1.
@@ -65,6 +80,9 @@ type Policy struct {
 	// Bucket names the counters, and defaults to the command's path. Commands
 	// with the same bucket share them.
 	Bucket string
+	// Formerly lists the command's earlier names, the oldest first. It is an error in the
+	// default, a limiter, a role or an override.
+	Formerly []string
 
 	// Roles are layers for callers with a role. They merge with inherited ones.
 	// One that is named again replaces the inherited one, and takes its place in the order.
@@ -81,16 +99,18 @@ type Policy struct {
 	// Queue makes limited calls wait their turn. Like Concurrent and Refund, it applies
 	// to every call that has a [Permit], as those of package bot do, and not to [Engine.Take].
 	Queue *Queue
-	// Concurrent caps the jobs that run at once, for each user, server
-	// or other ID of the first scope, across all processes. new(0) lifts an
+	// Concurrent caps the jobs that run at once, across all processes. new(0) lifts an
 	// inherited cap.
 	Concurrent *int
+	// ConcurrentScope says who shares that cap, and defaults to the first window's first scope.
+	// A policy that has both fields has no rate unless a layer gives one.
+	ConcurrentScope Scope
 	// Refund gives the charge back when a job fails or panics.
 	Refund *bool
 	// Locked keeps a server's admins from lifting or loosening the limit. It
 	// defaults to true if the policy, or that of any of its roles, has a quota: a
 	// user, custom or global window with a Reset, or with an Interval of an hour or
-	// more. It also defaults to true if Roles has a paid tier, which admins could
+	// more, or any window of [Ever]. It also defaults to true if Roles has a paid tier, which admins could
 	// otherwise give away. If commands that share a Bucket disagree, all of them are locked.
 	Locked *bool
 	// Shadow counts and reports as usual, but lets denied calls run.
@@ -166,6 +186,11 @@ func (p Policy) withoutWindows() Policy {
 
 func (w *Window) givesRate() bool {
 	return w.Max != 0 || w.Interval != 0 || w.Reset != "" || w.Burst != 0
+}
+
+// isEmpty reports whether the one-line form has said nothing of the window.
+func (w *Window) isEmpty() bool {
+	return !w.givesRate() && w.Algorithm == "" && w.Scope == nil && w.KeepCount == nil && w.By == ""
 }
 
 // givesRate reports whether the layer says how much is allowed.

@@ -63,6 +63,11 @@ var samples = map[string]sample{
 	"Store":        {key: "store", value: "seven"},
 	"Message":      {key: "message", value: "Seven."},
 
+	"MaxFactor":       {key: "max_factor", value: "7"},
+	"IntervalFactor":  {key: "interval_factor", value: "70%"},
+	"ConcurrentScope": {key: "concurrent_scope", value: "global", beside: "concurrent: 7"},
+	"Formerly":        {key: "formerly", value: "seven"},
+
 	"Queue.Off":         {key: "queue", value: "false", over: "queue"},
 	"Queue.Size":        {key: "queue.size", value: "7"},
 	"Queue.Timeout":     {key: "queue.timeout", value: "7s"},

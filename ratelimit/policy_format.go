@@ -3,6 +3,7 @@ package ratelimit
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -22,19 +23,31 @@ func (p Policy) String() string {
 	}
 	l.name("bucket", p.Bucket)
 	l.word(p.Cost != 0, "cost", number(p.Cost))
-	if p.Concurrent != nil {
+	l.number("max_factor", p.MaxFactor)
+	l.number("interval_factor", p.IntervalFactor)
+	isAtOnce := p.Concurrent != nil && *p.Concurrent > 0 && p.ConcurrentScope != ""
+	if p.Concurrent != nil && !isAtOnce {
 		l.word(*p.Concurrent > 0, "concurrent", strconv.Itoa(*p.Concurrent))
 		l.extra(*p.Concurrent == 0, "concurrent", "off")
 	}
+	l.extra(p.ConcurrentScope != "" && !isAtOnce, "concurrent_scope", string(p.ConcurrentScope))
 	l.queue(p.Queue)
 	l.word(p.Escalate != nil && !p.Escalate.Off, "escalate")
 	l.flag("refund", p.Refund)
-	l.flag("locked", p.Locked)
+	l.word(p.Locked != nil && *p.Locked, "locked")
+	l.word(p.Locked != nil && !*p.Locked, "unlocked")
 	l.flag("shadow", p.Shadow)
+	l.word(p.OnStoreError == DenyOnError, "fail closed")
+	l.word(p.OnStoreError == AllowOnError, "fail open")
+	l.formerly(p.Formerly)
+	if isAtOnce {
+		l.comma()
+		l.word(true, strconv.Itoa(*p.Concurrent), "at once")
+		l.word(p.ConcurrentScope != ScopeUser, "per", string(p.ConcurrentScope))
+	}
 	l.extra(p.CostFunc != nil, "cost", "by function")
 	l.extra(p.KeyFunc != nil, "key", "by function")
 	l.text("missing_scope", string(p.MissingScope))
-	l.text("on_store_error", string(p.OnStoreError))
 	l.text("key_prefix", p.KeyPrefix)
 	l.text("store", p.Store)
 	l.extra(p.Message != "", "message", strconv.Quote(p.Message))
@@ -70,6 +83,12 @@ func (l *line) word(given bool, words ...string) {
 	}
 }
 
+func (l *line) comma() {
+	if l.words != "" {
+		l.words += ","
+	}
+}
+
 func (l *line) extra(given bool, name, value string) {
 	if given {
 		l.extras = append(l.extras, name+" "+value)
@@ -80,7 +99,7 @@ func (l *line) text(name, value string) { l.extra(value != "", name, value) }
 
 func (l *line) number(name string, x float64) { l.extra(x != 0, name, number(x)) }
 
-func (l *line) duration(name string, d time.Duration) { l.extra(d != 0, name, duration.Format(d)) }
+func (l *line) duration(name string, d time.Duration) { l.extra(d != 0, name, formatInterval(d)) }
 
 func (l *line) boolean(name string, value *bool) {
 	if value != nil {
@@ -100,6 +119,15 @@ func (l *line) name(clause, name string) {
 	oneWord := !strings.ContainsFunc(name, endsName)
 	l.word(name != "" && oneWord, clause, name)
 	l.extra(!oneWord, clause, strconv.Quote(name))
+}
+
+// formerly writes all the names in the same way, so that their order shows.
+func (l *line) formerly(names []string) {
+	spelt := !slices.ContainsFunc(names, func(name string) bool { return strings.ContainsFunc(name, endsName) })
+	for _, name := range names {
+		l.word(spelt, "formerly", name)
+		l.extra(!spelt, "formerly", strconv.Quote(name))
+	}
 }
 
 // windows writes all the windows. The form has no place for what several take from
@@ -124,9 +152,7 @@ func (l *line) windows(p *Policy) {
 		if len(w.Scope) == 0 {
 			w.Scope = p.Scope
 		}
-		if l.words != "" {
-			l.words += ","
-		}
+		l.comma()
 		l.window(w, windowID(&w, i)+".")
 		l.extra(w.ID != "", fmt.Sprintf("window %d is", i+1), w.ID)
 	}
@@ -135,8 +161,12 @@ func (l *line) windows(p *Policy) {
 // window writes a window's fields, with prefix before the names of its extras.
 func (l *line) window(w Window, prefix string) {
 	keeps := w.KeepCount != nil && *w.KeepCount
-	isCooldown := keeps && w.Max == 1 && w.Interval != 0 && w.Algorithm == FixedWindow
+	isCooldown := keeps && w.Max == 1 && w.Interval != 0 && w.Interval != Ever && w.Algorithm == FixedWindow
 	switch {
+	case w.Max == 1 && w.Interval == Ever:
+		l.word(true, "once ever")
+	case w.Max != 0 && w.Interval == Ever:
+		l.word(true, number(w.Max), "ever")
 	case isCooldown:
 		l.word(true, "cooldown", duration.Format(w.Interval))
 	case w.Max != 0 && w.Interval != 0:
@@ -177,10 +207,17 @@ func (l *line) queue(q *Queue) {
 	}
 	l.flag("queue", new(!q.Off))
 	l.word(!q.Off && q.Size != 0, strconv.Itoa(q.Size))
-	l.duration("queue.timeout", q.Timeout)
+	l.word(!q.Off && q.Timeout != 0, "for", duration.Format(q.Timeout))
 	l.number("queue.concurrency", float64(q.Concurrency))
 	l.boolean("queue.defer", q.Defer)
 	l.boolean("queue.ephemeral", q.Ephemeral)
+}
+
+func formatInterval(d time.Duration) string {
+	if d == Ever {
+		return "ever"
+	}
+	return duration.Format(d)
 }
 
 func number(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }

@@ -99,6 +99,9 @@ func (o Override) parse() (parsedOverride, error) {
 	if err == nil && o.Command == "" && !policy.Off && !policy.givesWholeRates() {
 		err = errors.New(`a limit on all commands together needs a rate, such as "1/min", or "off"`)
 	}
+	if err == nil && len(policy.Formerly) > 0 {
+		err = errors.New(`"formerly" belongs in a command's own policy, not in an override`)
+	}
 	o.Limit = policy.String()
 	return parsedOverride{o, &policy}, err
 }
@@ -128,6 +131,8 @@ func checkServerPolicy(p *Policy) error {
 		return fmt.Errorf("a server's limit can have at most %d rates", maxServerWindows)
 	case p.Queue != nil && p.Queue.Size > maxServerQueue:
 		return fmt.Errorf("a server's queue can hold at most %d", maxServerQueue)
+	case p.Queue != nil && p.Queue.Timeout != 0:
+		return errors.New(`only the bot's owner can set how long a queue waits; a server can set its size, as in "queue 5"`)
 	}
 	for _, w := range append([]Window{p.window()}, p.Windows...) {
 		switch {

@@ -16,13 +16,20 @@ import (
 //	3/10s per user sliding, 100/day per guild
 //	20/1m per user+channel token burst 40 cost 2 queue
 //	cooldown 24h    1/day per user by option:target
+//	once ever fail closed    3/day, 2 at once per global, queue 5 for 10m
 //
 // "cooldown 24h" is short for "1/24h fixed keep", where "keep" sets KeepCount.
+// "once ever" and "3 ever" have the Interval [Ever].
 //
 // A comma separates windows. "per SCOPE", "by PART", "keep", "burst N" and the algorithms
 // "fixed", "sliding", "token" and "leaky" belong to their window, or to the policy if it
 // has only one. "use NAME", "bucket NAME", "cost N", "concurrent N", "queue" or
-// "queue SIZE", "escalate", "refund", "locked" and "shadow" belong to the policy.
+// "queue SIZE for TIME", "escalate", "refund", "locked" or "unlocked", "shadow", "fail closed"
+// or "fail open", and "formerly NAME" (once for each name) belong to the policy. In
+// "token bucket unlocked", the last word is a bucket's name: write "token unlocked".
+//
+// "N at once per SCOPE" sets Concurrent and ConcurrentScope, which is "user" if it is left out.
+// A comma separates it from any window.
 //
 // A rate may be in everyday words: "once a day", "5 times per minute", "2x/day",
 // "1 every 30 seconds". A number such as 1.000 is a decimal, and the engine warns
@@ -86,6 +93,8 @@ var (
 	serverKeywords = []string{"per", "fixed", "sliding", "token", "leaky", "burst", "queue", "escalate", "off"}
 	ownerKeywords  = []string{"use", "bucket", "cost", "concurrent", "refund", "locked", "shadow", "default"}
 	keywords       = slices.Concat(serverKeywords, ownerKeywords)
+	// nameableKeywords are the owner's too, but each may also be a bucket's name.
+	nameableKeywords = []string{"unlocked", "fail", "formerly"}
 )
 
 // A lineParser reads the one-line form. To look ahead, a method reads from a copy.
@@ -132,14 +141,20 @@ func (p *lineParser) segment() error {
 		return errors.New("a comma has nothing on one side of it")
 	}
 	var w Window
+	hasJobCap := false
 	for !p.atSegmentEnd() {
+		hasJobCap = hasJobCap || p.atJobCap()
 		if err := p.clause(&w); err != nil {
 			return err
 		}
 	}
-	if w.givesRate() || w.Algorithm != "" || w.Scope != nil || w.KeepCount != nil || w.By != "" {
-		p.windows = append(p.windows, w)
+	if w.isEmpty() {
+		return nil
 	}
+	if hasJobCap { // "per" could belong to either
+		return errAtOnceApart
+	}
+	p.windows = append(p.windows, w)
 	return nil
 }
 
@@ -148,6 +163,9 @@ func (p *lineParser) clause(w *Window) (err error) {
 		err = p.cooldown(w)
 		p.skipWord("cooldown")
 		return err
+	}
+	if p.atJobCap() {
+		return p.jobCap()
 	}
 	if ahead := *p; ahead.amount() != "" {
 		return p.rate(w)
@@ -193,13 +211,13 @@ func (p *lineParser) skipSecondWord(first string, algorithm Algorithm) {
 	}
 	after := ahead
 	next, _ := after.name("")
-	if !algorithm.isBucket() || next == "" || slices.Contains(keywords, strings.ToLower(next)) || ahead.atSplit() {
+	if !algorithm.isBucket() || next == "" || slices.Contains(keywords, strings.ToLower(next)) || ahead.atSplit() || ahead.atPhrase() {
 		*p = ahead
 	}
 }
 
 func (p *lineParser) policyClause(word string) (err error) {
-	if slices.Contains(p.given, word) {
+	if slices.Contains(p.given, word) && word != "formerly" {
 		return fmt.Errorf("%q is given twice", word)
 	}
 	p.given = append(p.given, word)
@@ -214,16 +232,17 @@ func (p *lineParser) policyClause(word string) (err error) {
 		policy.Concurrent = new(int)
 		*policy.Concurrent, err = parseCount(word, p.argument())
 	case "queue":
-		policy.Queue = &Queue{}
-		if p.atArgument() {
-			policy.Queue.Size, err = parseCount(word, p.argument())
-		}
+		err = p.queue()
 	case "escalate":
 		policy.Escalate = &Escalation{}
 	case "refund":
 		policy.Refund = new(true)
-	case "locked":
-		policy.Locked = new(true)
+	case "locked", "unlocked":
+		err = p.lock(word)
+	case "fail":
+		policy.OnStoreError, err = p.failure()
+	case "formerly":
+		err = p.formerName()
 	case "shadow":
 		policy.Shadow = new(true)
 	case "off", "default":
@@ -231,7 +250,7 @@ func (p *lineParser) policyClause(word string) (err error) {
 	default:
 		return p.unknownWord(word)
 	}
-	if err != nil && p.forServer && slices.Contains(ownerKeywords, word) {
+	if err != nil && p.forServer && slices.Contains(slices.Concat(ownerKeywords, nameableKeywords), word) {
 		return fmt.Errorf("only the bot's owner can set %q", word)
 	}
 	return err
@@ -244,7 +263,10 @@ func (p *lineParser) unknownWord(word string) error {
 	if word == "and" && p.atRate() {
 		return errTwoRates
 	}
-	known := keywords
+	if word == "at" && p.skipWord("once") {
+		return p.hint(Policy{Concurrent: new(2), ConcurrentScope: ScopeUser}, "%w", errAtOnceApart)
+	}
+	known := slices.Concat(keywords, nameableKeywords)
 	if p.forServer {
 		known = serverKeywords
 	}

@@ -3,9 +3,6 @@ package ratelimit
 import (
 	"errors"
 	"slices"
-	"unicode"
-
-	"github.com/breather/breather/internal/duration"
 )
 
 // counterKeywords start the clauses of this file. They are apart from the other keywords,
@@ -20,9 +17,7 @@ func (p lineParser) atCooldown() bool {
 
 // cooldown reads the time of "cooldown 24h", which is short for "1/24h fixed keep".
 func (p *lineParser) cooldown(w *Window) (err error) {
-	ahead := *p
-	hasCount := ahead.number() != ""
-	if _, isUnit := duration.Unit(ahead.span(unicode.IsLetter)); !hasCount && !isUnit {
+	if !p.atPeriod() {
 		return errors.New(`cooldown needs a time, as in "cooldown 24h"`)
 	}
 	switch {

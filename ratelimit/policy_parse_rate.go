@@ -24,7 +24,8 @@ var (
 func (p *lineParser) rate(w *Window) (err error) {
 	start := *p
 	amount := p.amount()
-	if !p.link() {
+	isEver := p.ever()
+	if !isEver && !p.link() {
 		return start.notARate()
 	}
 	if w.Max != 0 {
@@ -33,8 +34,23 @@ func (p *lineParser) rate(w *Window) (err error) {
 	if w.Max, err = parseAmount("the rate", amount); err != nil {
 		return err
 	}
+	if isEver {
+		w.Interval = Ever
+		return nil
+	}
 	w.Interval, err = p.period()
 	return err
+}
+
+// ever reads the end of "3 ever" or "3 times ever", and reports whether it was there.
+func (p *lineParser) ever() bool {
+	ahead := *p
+	ahead.link()
+	if !ahead.skipWord("ever") {
+		return false
+	}
+	*p = ahead
+	return true
 }
 
 // amount reads a number, or a word such as "twice". If neither is next, it returns "".
@@ -55,7 +71,13 @@ func (p *lineParser) link() bool {
 
 // atRate reports whether a rate comes next, up to the first unit of its period.
 func (p lineParser) atRate() bool {
-	if p.amount() == "" || !p.link() {
+	if p.amount() == "" {
+		return false
+	}
+	if p.ever() {
+		return true
+	}
+	if !p.link() {
 		return false
 	}
 	p.number()
@@ -98,6 +120,13 @@ func (p lineParser) notARate() error {
 	return fmt.Errorf("%s is not a rate: %s", suggest.Quote(written), exampleLines)
 }
 
+// atPeriod reports whether a number or a unit comes next.
+func (p lineParser) atPeriod() bool {
+	hasCount := p.number() != ""
+	_, isUnit := duration.Unit(p.span(unicode.IsLetter))
+	return hasCount || isUnit
+}
+
 // period reads "10s", "1h 30m", "1 hour and 30 minutes", or a unit alone.
 func (p *lineParser) period() (time.Duration, error) {
 	durations := duration.Parser{LongestHint: duration.Longest}
@@ -109,14 +138,14 @@ func (p *lineParser) period() (time.Duration, error) {
 		ahead := *p
 		if text != "" {
 			ahead.skipWord("and")
-			if ahead.atRate() {
+			if ahead.atRate() || ahead.atJobCap() {
 				return durations.Parse(text)
 			}
 		}
 		count := ahead.periodCount()
 		unit := ahead.span(unicode.IsLetter)
 		length, isUnit := duration.Unit(unit)
-		lacksUnit := unit == "" || slices.Contains(slices.Concat(keywords, counterKeywords), strings.ToLower(unit))
+		lacksUnit := unit == "" || slices.Contains(slices.Concat(keywords, counterKeywords, nameableKeywords), strings.ToLower(unit))
 		switch {
 		case count != "" && isUnit:
 			*p = ahead

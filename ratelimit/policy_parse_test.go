@@ -61,6 +61,27 @@ var lines = map[string]Policy{
 	"token-bucket bucket queue": {Algorithm: ratelimit.TokenBucket, Bucket: "queue"},
 	"bucket queue token":        {Algorithm: ratelimit.TokenBucket, Bucket: "queue"},
 
+	"once ever":                   {Max: 1, Interval: ratelimit.Ever},
+	"3 times ever per guild":      {Max: 3, Interval: ratelimit.Ever, Scope: per("guild")},
+	"once ever fixed keep":        {Max: 1, Interval: ratelimit.Ever, Algorithm: ratelimit.FixedWindow, KeepCount: new(true)},
+	"queue 3 ever":                {Max: 3, Interval: ratelimit.Ever, Queue: &Queue{}},
+	"1/10y":                       {Max: 1, Interval: 3650 * day},
+	"2 at once":                   {Concurrent: new(2), ConcurrentScope: "user"},
+	"2 At Once per server refund": {Concurrent: new(2), ConcurrentScope: "guild", Refund: new(true)},
+	"3/day per guild, 2 at once":  {Max: 3, Interval: day, Scope: per("guild"), Concurrent: new(2), ConcurrentScope: "user"},
+	"queue for 1m 2 at once":      {Queue: &Queue{Timeout: minute}, Concurrent: new(2), ConcurrentScope: "user"},
+	"queue 5 for 10 minutes 3/h":  {Max: 3, Interval: hour, Queue: &Queue{Size: 5, Timeout: 10 * minute}},
+	"1/h unlocked fail closed":    {Max: 1, Interval: hour, Locked: new(false), OnStoreError: ratelimit.DenyOnError},
+	"fail open":                   {OnStoreError: ratelimit.AllowOnError},
+	"formerly a formerly queue":   {Formerly: []string{"a", "queue"}},
+
+	"token unlocked":              {Algorithm: ratelimit.TokenBucket, Locked: new(false)},
+	"token bucket unlocked":       {Algorithm: ratelimit.TokenBucket, Bucket: "unlocked"},
+	"token bucket fail":           {Algorithm: ratelimit.TokenBucket, Bucket: "fail"},
+	"token bucket fail closed":    {Algorithm: ratelimit.TokenBucket, OnStoreError: ratelimit.DenyOnError},
+	"token bucket formerly draw":  {Algorithm: ratelimit.TokenBucket, Formerly: []string{"draw"}},
+	"token bucket formerly queue": {Algorithm: ratelimit.TokenBucket, Bucket: "formerly", Queue: &Queue{}},
+
 	"3/10s per user sliding, 100/day per guild": {Windows: []Window{
 		{Max: 3, Interval: 10 * sec, Scope: per("user"), Algorithm: ratelimit.SlidingWindow},
 		{Max: 100, Interval: day, Scope: per("guild")},
@@ -111,6 +132,25 @@ var badLines = map[string]string{
 	"cost":                 "cost needs a number above zero",
 	"concurrent 1.5":       "concurrent needs a whole number",
 	"concurrent 999999999": "must be between 1 and 1000000",
+
+	"0 ever":                      "the rate needs a number above zero",
+	"1/h once ever":               "put a comma between two rates",
+	"3/day 2 at once per global":  "stands between commas",
+	"2 at once per guild sliding": "stands between commas",
+	"concurrent 2 at once":        "stands between commas",
+	"0 at once":                   "needs a whole number above zero",
+	"2 at once per user+guild":    "only one scope",
+	"2 at once per gild":          `did you mean "guild"?`,
+	"concurrent 1, 2 at once":     "give only one",
+	"2 at once, concurrent 1":     "given twice",
+	"queue 5 for":                 `"for" needs a time`,
+	"queue 5 for 10":              "10m",
+	"queue 5 for 15m":             "must be at most 14m",
+	"locked unlocked":             "not both",
+	"unlockd":                     `did you mean "unlocked"?`,
+	"fail":                        `write "fail closed" or "fail open"`,
+	"formerly":                    "formerly needs a name",
+	"formerly a formerly A":       "listed twice",
 }
 
 func TestParse(t *testing.T) {
@@ -131,7 +171,7 @@ func TestParseNamesTheMistake(t *testing.T) {
 func TestNamesReadInAnySpelling(t *testing.T) {
 	var p Policy
 	err := json.Unmarshal([]byte(`{"Algorithm": "TokenBucket", "Scope": ["Server"], "MissingScope": "SKIP", "OnStoreError": "Deny"}`), &p)
-	equal(t, "policy", []any{p, err}, "[per guild token (missing_scope skip; on_store_error deny) <nil>]")
+	equal(t, "policy", []any{p, err}, "[per guild token fail closed (missing_scope skip) <nil>]")
 }
 
 func TestMustParsePanics(t *testing.T) {
@@ -144,14 +184,14 @@ func TestMustParsePanics(t *testing.T) {
 
 func TestPolicyString(t *testing.T) {
 	for want, p := range map[string]Policy{
-		"100/1d":                              line("100 per day"),
-		"default (max 5)":                     {Max: 5},
-		`default (bucket "shop buy")`:         {Bucket: "shop buy"},
-		"1/reset (reset @daily)":              {Max: 1, Reset: "@daily"},
-		"3/10s (role 501: off)":               withRoles("3/10s", gold, "off"),
-		"queue 2 (queue.timeout 1m)":          {Queue: &Queue{Size: 2, Timeout: minute}},
-		"default (queue false; locked false)": {Queue: &Queue{Off: true}, Locked: new(false)},
-		"3/10s per member, 3/1h per guild":    {Max: 3, Scope: per("member"), Windows: []Window{{Interval: 10 * sec}, {Interval: hour, Scope: per("guild")}}},
+		"100/1d":                           line("100 per day"),
+		"default (max 5)":                  {Max: 5},
+		`default (bucket "shop buy")`:      {Bucket: "shop buy"},
+		"1/reset (reset @daily)":           {Max: 1, Reset: "@daily"},
+		"3/10s (role 501: off)":            withRoles("3/10s", gold, "off"),
+		"queue 2 for 1m":                   {Queue: &Queue{Size: 2, Timeout: minute}},
+		"unlocked (queue false)":           {Queue: &Queue{Off: true}, Locked: new(false)},
+		"3/10s per member, 3/1h per guild": {Max: 3, Scope: per("member"), Windows: []Window{{Interval: 10 * sec}, {Interval: hour, Scope: per("guild")}}},
 	} {
 		equal(t, "String", p, want)
 	}

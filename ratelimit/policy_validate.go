@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/cron"
 	"github.com/breather/breather/internal/duration"
 	"github.com/breather/breather/internal/rolekey"
@@ -20,6 +21,8 @@ const (
 	maxCount        = 1_000_000
 	maxSteps        = 100
 	maxQueueTimeout = 14 * time.Minute
+	minFactor       = 0.01
+	maxFactor       = 1000
 )
 
 // policy checks what can be told from one layer alone.
@@ -29,6 +32,10 @@ func (l *problemList) policy(at fieldPath, p *Policy) {
 	}
 	l.window(at, p.window())
 	l.windows(at.dot("windows"), p.Windows)
+	l.factor(at.dot("max_factor"), p.MaxFactor)
+	l.factor(at.dot("interval_factor"), p.IntervalFactor)
+	l.formerNames(at.dot("formerly"), p.Formerly)
+	l.check(at.dot("concurrent_scope"), scopes.Check(p.ConcurrentScope))
 	l.amount(at.dot("cost"), p.Cost)
 	if p.Cost != 0 && p.CostFunc != nil {
 		l.add(at.dot("cost"), "give a cost or a cost function, not both")
@@ -74,7 +81,9 @@ func (l *problemList) window(at fieldPath, w Window) {
 	l.amount(at.dot("max"), w.Max)
 	l.amount(at.dot("burst"), w.Burst)
 	l.amount(at.dot("burst_factor"), w.BurstFactor)
-	l.duration(at.dot("interval"), w.Interval)
+	if w.Interval != Ever {
+		l.duration(at.dot("interval"), w.Interval)
+	}
 	l.check(at.dot("algorithm"), algorithms.Check(w.Algorithm))
 	for _, scope := range w.Scope {
 		l.check(at.dot("scope"), scopes.Check(scope))
@@ -127,7 +136,28 @@ func (l *problemList) roles(at fieldPath, roles []Role) {
 			l.add(at, "a role's policy cannot have roles or a role_strategy of its own")
 			continue
 		}
+		l.refuseFormerly(at, &role.Policy, "a role's")
 		l.policy(at, &role.Policy)
+	}
+}
+
+func (l *problemList) formerNames(at fieldPath, names []string) {
+	taken := map[string]bool{}
+	for _, written := range names {
+		name := cmdpath.Normalize(written)
+		if name == "" {
+			l.add(at, "%s is not a command", suggest.Quote(written))
+		} else if taken[name] {
+			l.add(at, "%s is listed twice", suggest.Quote(written))
+		}
+		taken[name] = true
+	}
+}
+
+// refuseFormerly is for a policy that is not a command's own.
+func (l *problemList) refuseFormerly(at fieldPath, p *Policy, whose string) {
+	if len(p.Formerly) > 0 {
+		l.add(at.dot("formerly"), `"formerly" belongs in a command's own policy, not in %s`, whose)
 	}
 }
 
@@ -144,6 +174,12 @@ func (l *problemList) amount(at fieldPath, x float64) {
 		l.add(at, "must be at least 0.000001")
 	case x > store.MaxAmount.Float():
 		l.add(at, "must be at most %s (count in larger units)", number(store.MaxAmount.Float()))
+	}
+}
+
+func (l *problemList) factor(at fieldPath, x float64) {
+	if x != 0 && !(x >= minFactor && x <= maxFactor) {
+		l.add(at, "must be between %v and %v, not %s", minFactor, maxFactor, number(x))
 	}
 }
 

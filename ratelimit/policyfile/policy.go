@@ -30,7 +30,7 @@ var limitKey = key[policy]{"limit", func(*decoder, value, *policy) {}}
 var sharedKeys = []key[policy]{
 	{"max", func(d *decoder, v value, p *policy) { p.Max = d.amount(v) }},
 	{"reset", func(d *decoder, v value, p *policy) { p.Reset = d.word(v, wantCron) }},
-	{"interval", func(d *decoder, v value, p *policy) { p.Interval = d.duration(v) }},
+	{"interval", func(d *decoder, v value, p *policy) { p.Interval = d.interval(v) }},
 	{"algorithm", func(d *decoder, v value, p *policy) { d.choice(v, &p.Algorithm) }},
 	{"scope", func(d *decoder, v value, p *policy) { p.Scope = d.scopes(v) }},
 	{"burst", func(d *decoder, v value, p *policy) { p.Burst = d.amount(v) }},
@@ -45,6 +45,8 @@ var sharedKeys = []key[policy]{
 // roleKeys are those of a role's policy, which has no roles of its own.
 var roleKeys = slices.Concat([]key[policy]{limitKey}, sharedKeys, []key[policy]{
 	{"windows", (*decoder).windows},
+	{"max_factor", func(d *decoder, v value, p *policy) { p.MaxFactor = d.factor(v) }},
+	{"interval_factor", func(d *decoder, v value, p *policy) { p.IntervalFactor = d.factor(v) }},
 	{"cost", func(d *decoder, v value, p *policy) { p.Cost = d.amount(v) }},
 	{"use", func(d *decoder, v value, p *policy) { p.Use = d.word(v, "a limiter's name") }},
 	{"bucket", func(d *decoder, v value, p *policy) { p.Bucket = d.word(v, "a name") }},
@@ -52,6 +54,7 @@ var roleKeys = slices.Concat([]key[policy]{limitKey}, sharedKeys, []key[policy]{
 	{"missing_scope", func(d *decoder, v value, p *policy) { d.choice(v, &p.MissingScope) }},
 	{"queue", (*decoder).queue},
 	{"concurrent", (*decoder).concurrent},
+	{"concurrent_scope", func(d *decoder, v value, p *policy) { d.choice(v, &p.ConcurrentScope) }},
 	{"refund", func(d *decoder, v value, p *policy) { p.Refund = d.boolean(v) }},
 	{"locked", func(d *decoder, v value, p *policy) { p.Locked = d.boolean(v) }},
 	{"shadow", func(d *decoder, v value, p *policy) { p.Shadow = d.boolean(v) }},
@@ -62,6 +65,7 @@ var roleKeys = slices.Concat([]key[policy]{limitKey}, sharedKeys, []key[policy]{
 })
 
 var policyKeys = slices.Concat(roleKeys, []key[policy]{
+	{"formerly", (*decoder).formerly},
 	{"roles", (*decoder).roles},
 	{"role_strategy", func(d *decoder, v value, p *policy) { d.choice(v, &p.RoleStrategy) }},
 })
@@ -214,6 +218,21 @@ func (d *decoder) scopes(v value) (scopes []ratelimit.Scope) {
 		}
 	})
 	return scopes
+}
+
+func (d *decoder) formerly(v value, p *policy) {
+	const wanted = "a command's earlier name"
+	if isNull(v.Node) || v.Kind == yaml.SequenceNode && len(v.Content) == 0 {
+		d.fail(v.at, "is empty: expected %s", wanted)
+	}
+	d.list(v, func(item value) {
+		name, ok := d.scalar(item, wanted)
+		if strings.Contains(name, ",") {
+			d.fail(v.at, "%s is not one name (write several as a list, in square brackets)", suggest.Quote(name))
+		} else if ok {
+			p.Formerly = append(p.Formerly, name)
+		}
+	})
 }
 
 func (d *decoder) queue(v value, p *policy) {

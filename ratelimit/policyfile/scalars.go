@@ -15,6 +15,7 @@ import (
 	"github.com/breather/breather/internal/duration"
 	"github.com/breather/breather/internal/everyday"
 	"github.com/breather/breather/internal/suggest"
+	"github.com/breather/breather/ratelimit"
 )
 
 // Scalars are read from their text, whatever type YAML takes them for. So quotes
@@ -152,6 +153,21 @@ func (d *decoder) amount(v value) float64 {
 	return 0
 }
 
+// factor reads a number, or a percentage such as 75%.
+func (d *decoder) factor(v value) float64 {
+	digits, isPercentage := strings.CutSuffix(everyday.Plain(v.Value), "%")
+	if !isPercentage {
+		return d.amount(v)
+	}
+	if strings.HasPrefix(digits, "+") || strings.HasPrefix(digits, "-") {
+		d.fail(v.at, "%s has a sign: write 150%% for half as much again, or 75%% for a quarter less", suggest.Quote(v.Value))
+		return 0
+	}
+	number := *v.Node
+	number.Value = digits
+	return d.amount(value{&number, v.at}) / 100
+}
+
 func (d *decoder) count(v value) int {
 	switch x := d.amount(v); {
 	case x != math.Trunc(x):
@@ -173,6 +189,14 @@ func (d *decoder) duration(v value) time.Duration {
 	length, err := duration.Parse(text)
 	d.check(v.at, err)
 	return length
+}
+
+// interval reads a duration, or "ever".
+func (d *decoder) interval(v value) time.Duration {
+	if v.Kind == yaml.ScalarNode && strings.EqualFold(everyday.Plain(v.Value), "ever") {
+		return ratelimit.Ever
+	}
+	return d.duration(v)
 }
 
 func (d *decoder) id(v value) (string, bool) {

@@ -108,7 +108,8 @@ func TestAllThatTheSchemaOffersLoads(t *testing.T) {
 		"default: {on_store_error: %v}": fields["on_store_error"], "default: {role_strategy: %v}": fields["role_strategy"],
 		"default: {scope: %v}": defined["scope"], "default: {locked: %v}": defined["switch"],
 		"default: {interval: %v}": defined["duration"], "default: {reset: '%v'}": defined["cron"],
-		"default: {timezone: %v}": defined["timezone"], "commands: {a: '%v'}": defined["line"],
+		"default: {max_factor: %v}": defined["factor"],
+		"default: {timezone: %v}":   defined["timezone"], "commands: {a: '%v'}": defined["line"],
 		"bypass: {permissions: [%v]}": defined["permission"], "messages: {%v: Wait}": defined["locale"],
 		"schedules: [{kind: %v, id: 1, start: '@daily', duration: 1h}]": defined["schedule"].Properties["kind"],
 	} {
@@ -139,9 +140,9 @@ func TestSchemaAndLoaderAgree(t *testing.T) {
 		"commands: {a: {queue: {%s: %s}}}":    keyNames(queueKeys),
 		"commands: {a: {escalate: {%s: %s}}}": keyNames(escalationKeys),
 		"bypass: {%s: %s}":                    keyNames(bypassKeys),
-		"commands: {a: {%s: %s}}":             {"limit", "interval", "algorithm", "scope", "align", "reset", "escalate", "windows", "queue", "concurrent", "refund", "roles", "mx"},
+		"commands: {a: {%s: %s}}":             {"limit", "interval", "algorithm", "scope", "align", "reset", "escalate", "windows", "queue", "concurrent", "concurrent_scope", "refund", "roles", "mx"},
 		// The rest of the policy leaves room for any amount.
-		"commands: {a: {limit: 4000000/1s token cost 0.1, %s: %s}}": {"max", "burst", "cost"},
+		"commands: {a: {limit: 4000000/1s token cost 0.1, %s: %s}}": {"max", "burst", "cost", "max_factor", "interval_factor"},
 	}
 	values := []string{"null", "true", "off", "0", "-1", "0.5", "2", "101", "1000001", "5000000000", "''", "10s", "[]", "{}", "[2]", "{2: 1/s}", "{mx: 1}"}
 	// The loader is the kinder in these, and only it can read a one-line form.

@@ -261,9 +261,9 @@ func TestAQueueFieldAddedInGoOutlastsANewQueueSize(t *testing.T) {
 	p.watch()
 	check(t, p.engine.Declare("ping", ratelimit.Policy{Max: 3, Interval: time.Hour, Queue: &ratelimit.Queue{Timeout: 5 * time.Second}}))
 	p.edit("3/1h", "3/1h queue 10")
-	p.awaitLimit("ping", "3/1h queue 10 (queue.timeout 5s)")
+	p.awaitLimit("ping", "3/1h queue 10 for 5s")
 	p.edit("queue 10", "queue 20")
-	p.awaitLimit("ping", "3/1h queue 20 (queue.timeout 5s)")
+	p.awaitLimit("ping", "3/1h queue 20 for 5s")
 }
 
 func TestALimitThatIsPutBackAppliesAgain(t *testing.T) {
