@@ -29,7 +29,7 @@ func (c *call) answerError(outcome error, ran bool) error {
 
 // endWait tells a user who has had no reply that the work is done, or that it failed.
 func (c *call) endWait() error {
-	if c.failed.Load() {
+	if c.hasFailedWork() {
 		return c.replier.FinishWith(c.text(texts.Failed, nil))
 	}
 	return c.replier.Finish()

@@ -203,7 +203,7 @@ func TestWhatEachWayInLeavesTheUserWith(t *testing.T) {
 		"permit in a guard": {
 			{"nothing", "-", "Done."},
 			{"reply", "mine", "mine"},
-			{"fail", "-", "Done."},
+			{"fail", "-", "failed"},
 		},
 		"permit in a permit": {
 			{"nothing", "-", "Done."},

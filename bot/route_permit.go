@@ -26,6 +26,9 @@ func (permitRules) end(c *call, was state) error {
 		// The holder cannot know whether the bot has deferred, so the bot tells of a failure in both cases.
 		return c.endWait()
 	case isInteraction && c.outer != nil && c.outer.state.load() == running:
+		if c.hasFailedWork() {
+			c.outer.innerFailed.Store(true)
+		}
 		return nil // the outer call gives the final reply
 	case was == selfAnswering, !c.replier.Acknowledged():
 		return nil

@@ -22,6 +22,8 @@ type sharing struct {
 	listedAs eventID
 	// holders counts the handler and the permits that have yet to release the call.
 	holders atomic.Int32
+	// innerFailed means that a permit inside the call has failed, and left the final reply to it.
+	innerFailed atomic.Bool
 }
 
 // beginSharing lets code that is handed the event find the call, until endSharing.
@@ -139,3 +141,6 @@ func (c *call) chargedAs(path, key string) *call {
 func (c *call) isInHandler() bool {
 	return c != nil && (c.route.kind != routePermit || c.outer.isInHandler())
 }
+
+// hasFailedWork reports whether the call has failed, or a permit inside it. Only the former is refunded.
+func (c *call) hasFailedWork() bool { return c.failed.Load() || c.innerFailed.Load() }
