@@ -16,6 +16,10 @@ import (
 // AdmitOptions change one call of [Bot.Admit], [Bot.AdmitMessage] or [Bot.AdmitJSON].
 // If several are given, a field that a later one sets replaces an earlier one's.
 type AdmitOptions struct {
+	// Limit, if set, goes over the command's own, for a bot that keeps each server's setting
+	// itself; see [ratelimit.Call.Limit]. If it is wrong, the call is refused and that is logged.
+	// The admin commands have no call, so they show the command's own limit.
+	Limit string
 	// Cost, if set, replaces the policy's.
 	Cost float64
 	// Key is what a limit "per custom" counts by.
@@ -49,6 +53,7 @@ type AdmitOptions struct {
 func (b *Bot) mergeOptions(list []AdmitOptions) *AdmitOptions {
 	all := &AdmitOptions{Session: b.session}
 	for _, o := range list {
+		all.Limit = cmp.Or(o.Limit, all.Limit)
 		all.Cost = cmp.Or(o.Cost, all.Cost)
 		all.Key = cmp.Or(o.Key, all.Key)
 		all.CountBots = all.CountBots || o.CountBots
@@ -76,7 +81,7 @@ func (b *Bot) mergeOptions(list []AdmitOptions) *AdmitOptions {
 //	defer p.Done()
 //
 // Declare the name with [Bot.Limit]. One that the bot does not know is logged once,
-// and is limited only under limit_all. Admit waits while the call is queued; see
+// and is limited only by [AdmitOptions.Limit] or limit_all. Admit waits while the call is queued; see
 // [AdmitOptions.Defer]. Autocomplete is always allowed, and costs nothing.
 //
 // These are not allowed, cost nothing and get no answer from Admit: an event that Discord
@@ -128,6 +133,11 @@ func (b *Bot) AdmitMessage(m *discordgo.Message, name string, options ...AdmitOp
 	if m != nil && m.Author == nil {
 		m = b.raw.wait(opts.Session, rawKey{undecoded: given}, time.Now().Add(rawWait)).decoded.message
 	}
+	return b.admitMessage(m, given, name, opts)
+}
+
+// admitMessage takes a nil message for one that could not be read.
+func (b *Bot) admitMessage(m *discordgo.Message, given eventAddress, name string, opts *AdmitOptions) *Permit {
 	if m == nil {
 		b.unreadable.Warn("refusing events that cannot be read", errors.New("a message needs an author"))
 		return &Permit{}
@@ -189,6 +199,7 @@ func (b *Bot) admitCall(c *call, given eventAddress, opts *AdmitOptions) *Permit
 func (c *call) applyOptions(opts *AdmitOptions) {
 	c.options = opts
 	c.silent.Store(opts.Silent)
+	c.ctx.Call.Limit = opts.Limit
 	c.ctx.Call.Cost = opts.Cost
 	c.ctx.Call.Key = opts.Key
 	if len(opts.Values) > 0 {

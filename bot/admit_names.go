@@ -71,5 +71,5 @@ func (b *Bot) warnOfUnknownName(c *catalog, path string) {
 	if nearest, near := suggest.Nearest(path, append(b.paths(c), b.engine.Commands()...)); near {
 		details = append(details, "nearest", nearest)
 	}
-	b.logger.Warn("a call has a name that nothing declares, so only limit_all can limit it; declare it with Bot.Limit", details...)
+	b.logger.Warn("a call has a name that nothing declares, so only limit_all or the call's own Limit can limit it; declare it with Bot.Limit", details...)
 }

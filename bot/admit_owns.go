@@ -7,6 +7,7 @@ import (
 	"github.com/bwmarrin/discordgo"
 
 	"github.com/breather/breather/bot/internal/payload"
+	"github.com/breather/breather/internal/cmdpath"
 )
 
 // Owns reports whether the bot answers an interaction of its session by itself: an admin
@@ -46,13 +47,18 @@ func (b *Bot) ServeJSON(interaction []byte) bool {
 	return b.serveIfOwn(payload.InteractionFromJSON(raw), raw)
 }
 
-// AdmitJSON is [Bot.Admit] for an interaction as Discord sent it, from any library. The
-// session need not be open. An interaction that is the bot's own is answered as by
-// [Bot.ServeJSON], and is not allowed. Call it once for each name, because the same
-// interaction a second time is taken for a repeat from Discord.
-func (b *Bot) AdmitJSON(interaction []byte, name string, options ...AdmitOptions) *Permit {
-	raw := bytes.Clone(interaction)
+// AdmitJSON is [Bot.Admit] or [Bot.AdmitMessage] for an interaction or a message as Discord
+// sent it, from any library. The session need not be open. An event that is the bot's own is
+// answered in the background, and is not allowed. Call it once for each name, because the
+// same event a second time is taken for a repeat from Discord.
+func (b *Bot) AdmitJSON(event []byte, name string, options ...AdmitOptions) *Permit {
+	raw := bytes.Clone(event)
 	i := payload.InteractionFromJSON(raw)
+	if i == nil {
+		if m := payload.MessageFromJSON(raw); m != nil {
+			return b.admitMessageFromJSON(m, name, b.mergeOptions(options))
+		}
+	}
 	if b.serveIfOwn(i, raw) {
 		return &Permit{}
 	}
@@ -61,6 +67,30 @@ func (b *Bot) AdmitJSON(interaction []byte, name string, options ...AdmitOptions
 		given.jsonID = i.ID
 	}
 	return b.admitInteraction(i, raw, given, name, b.mergeOptions(options))
+}
+
+func (b *Bot) admitMessageFromJSON(m *discordgo.Message, name string, opts *AdmitOptions) *Permit {
+	// A message does not name the application, and no interaction may ever come.
+	if application, _ := b.identity(); application == "" && !b.application.mayFetch.Load() {
+		b.registerWithoutGateway()
+	}
+	// Only by its own ID can the bot know its own messages, and make the claims that its other processes make.
+	if opts.CountBots && m.Author.Bot || b.opts.ClaimEvents {
+		if _, err := b.applicationID(); err != nil {
+			b.unreadable.Warn("could not find the bot's own ID, so no bot's message is allowed", err)
+			opts.CountBots = false
+		}
+	}
+	if b.servesMessageAs(m, cmdpath.Normalize(name)) {
+		go func() {
+			defer b.logPanic()
+			if c := b.routeMessage(m); c != nil {
+				c.serve()
+			}
+		}()
+		return &Permit{}
+	}
+	return b.admitMessage(m, eventAddress{jsonID: payload.Version(m)}, name, opts)
 }
 
 // serveIfOwn does not wait for the answer, because a queued command must not hold up another library's gateway.

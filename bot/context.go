@@ -27,7 +27,7 @@ type Context struct {
 	Message     *discordgo.Message
 	// User is the caller, in a server or a DM alike.
 	User *discordgo.User
-	// Call is what the engine is asked. A precondition may set its Cost and Key, and replace its Options.
+	// Call is what the engine is asked. A precondition may set its Limit, Cost and Key, and replace its Options.
 	Call ratelimit.Call
 	// Args is what follows the command's name in a message or a custom ID.
 	Args string
@@ -73,6 +73,12 @@ func (c *Context) Settle(cost float64) error {
 // policy's interval. Zero ends the wait. See [ratelimit.Engine.SetCooldown].
 func (c *Context) Cooldown(wait time.Duration) error {
 	return c.bot.engine.SetCooldown(context.WithoutCancel(c), c.Call, wait)
+}
+
+// WindowCooldown is [Context.Cooldown] for the window with that ID, and not the first. See
+// [ratelimit.Engine.SetWindowCooldown].
+func (c *Context) WindowCooldown(id string, wait time.Duration) error {
+	return c.bot.engine.SetWindowCooldown(context.WithoutCancel(c), c.Call, id, wait)
 }
 
 // MarkAnswered says that you have answered the user in another way, as through the

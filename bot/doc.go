@@ -66,7 +66,7 @@
 //	}
 //	defer p.Done()
 //
-// [Bot.AdmitMessage] takes a message, and [Bot.AdmitJSON] an interaction from any library.
+// [Bot.AdmitMessage] takes a message, and [Bot.AdmitJSON] either from any library.
 // docs/existing-bots.md in the repository has a few lines for each common shape of bot.
 //
 // # Handlers

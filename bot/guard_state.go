@@ -33,7 +33,7 @@ type guardState struct {
 type eventAddress struct {
 	interaction *discordgo.Interaction
 	message     *discordgo.Message
-	// jsonID is the ID of an interaction that came as JSON, and so has no address.
+	// jsonID is an interaction's ID or a message's version, if it came as JSON and so has no address.
 	jsonID string
 }
 

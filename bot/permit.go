@@ -60,11 +60,14 @@ func (p *Permit) Settle(cost float64) error {
 }
 
 // Cooldown makes the next call like this one wait exactly that long; see [Context.Cooldown].
-func (p *Permit) Cooldown(wait time.Duration) error {
+func (p *Permit) Cooldown(wait time.Duration) error { return p.WindowCooldown("", wait) }
+
+// WindowCooldown is [Permit.Cooldown] for the window with that ID; see [Context.WindowCooldown].
+func (p *Permit) WindowCooldown(id string, wait time.Duration) error {
 	if p.call == nil {
 		return nil
 	}
-	return p.call.ctx.Cooldown(wait)
+	return p.call.ctx.WindowCooldown(id, wait)
 }
 
 // Done finishes the permit and frees its slot, so call it after your reply. A queue notice

@@ -59,11 +59,11 @@ type Explanation struct {
 	Exemption exemptions.Exemption
 }
 
-// Explain resolves a call without asking the store.
+// Explain resolves a call without asking the store. It leaves out a [Call.Limit] that is wrong.
 func (e *Engine) Explain(ctx context.Context, call Call) Explanation {
 	ev := e.startEvaluation(&call)
 	defer ev.end()
-	ev.resolve(ctx)
+	_ = ev.resolve(ctx) // there is a policy to explain even then
 	p := ev.policy
 	ownersPart := cmp.Or(p.inShadow, p)
 	owners := ownersPart.windowsFrom(store.FromPolicy, p.merged)

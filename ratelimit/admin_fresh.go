@@ -56,7 +56,9 @@ func (e *Engine) GiveFreshCount(ctx context.Context, call Call) (time.Time, erro
 func (e *Engine) sharedWaits(ctx context.Context, call Call) (map[store.Key]time.Duration, error) {
 	ev := e.startEvaluation(&call)
 	defer ev.end()
-	ev.resolve(ctx)
+	if err := ev.resolve(ctx); err != nil {
+		return nil, err
+	}
 	// The key and cost functions need a real call, so they are not asked.
 	ev.call.Key = "unused"
 	costUnknown := call.Cost == 0 && ev.policy.costFunc != nil

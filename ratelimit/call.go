@@ -30,6 +30,18 @@ type Call struct {
 	// Permissions are the caller's in the channel.
 	Permissions exemptions.Permissions
 
+	// Limit, if set, is this call's limit in the one-line form, for a program that keeps each
+	// server's setting itself. It is a layer over the code and the file, and under roles and
+	// overrides. Each line is compiled once, and kept while it is in use.
+	//
+	// It is trusted as the code is: "off" lifts the limit, and several rates replace all the
+	// command's windows. It cannot have use, bucket, locked or shadow, and a command that is
+	// locked without it stays so. A wrong line is an error that matches [ErrInvalid].
+	//
+	// The line is no part of a counter's key, so declare a server's setting "per member", or a
+	// user's calls in all servers count together. Another max keeps the running counts. Another
+	// interval starts new counters, unless the window has [Policy.KeepCount], as "cooldown 1h" has.
+	Limit string
 	// Cost, if set, replaces the policy's.
 	Cost float64
 	// Key, if set, is the key of [ScopeCustom] in place of any function's.
@@ -47,10 +59,11 @@ type Call struct {
 type callerKey struct{}
 
 // WithCaller returns a context that names who is calling, and from where, so that
-// a limited function further down counts against them. The call's Command, Cost,
+// a limited function further down counts against them. The call's Command, Limit, Cost,
 // Key and Options are dropped: they belong to one command, not to whatever it goes on to use.
 func WithCaller(ctx context.Context, caller Call) context.Context {
 	caller.Command = ""
+	caller.Limit = ""
 	caller.Cost = 0
 	caller.Key = ""
 	caller.Options = nil

@@ -34,7 +34,9 @@ type compiledConfig struct {
 	// combined caches the results of combinePolicies for all servers. There is one for each
 	// server and command, so only those in use are kept.
 	combined boundedmap.Recent[policyParts, *compiledPolicy]
-	buckets  map[string]bucketInfo
+	// callLimits caches the commands under the limits that calls have given lately.
+	callLimits boundedmap.Recent[callLimit, compiledCallLimit]
+	buckets    map[string]bucketInfo
 	// ceilingPolicy is nil without a ceiling, and rules without bypass lists or schedules.
 	ceilingPolicy *compiledPolicy
 	rules         *exemptions.Rules
@@ -95,18 +97,18 @@ func (cfg *compiledConfig) compileCommands(c *compiler) {
 }
 
 // merge applies the owner's layers of one path, all but the roles.
-func (cfg *compiledConfig) merge(c *compiler, path string) mergedPolicy {
+func (cfg *compiledConfig) merge(c *compiler, path string, ofCall ...layer) mergedPolicy {
 	_, layers, limited := cmdpath.Longest(cfg.entries, path)
-	merged := c.stack(cfg.base, layers...)
-	if !limited && !cfg.input.config.LimitAll {
+	merged := c.stack(cfg.base, slices.Concat(layers, ofCall)...)
+	if !limited && len(ofCall) == 0 && !cfg.input.config.LimitAll {
 		merged.off.value = true
 	}
 	base, roles := cfg.input.overrides.covering(path)
 	return c.overridden(merged, base, roles, LayerOverride)
 }
 
-func (cfg *compiledConfig) compile(c *compiler, path string) *compiledCommand {
-	cmd := c.compileCommand(path, cfg.merge(c, path), store.FromPolicy)
+func (cfg *compiledConfig) compile(c *compiler, path string, ofCall ...layer) *compiledCommand {
+	cmd := c.compileCommand(path, cfg.merge(c, path, ofCall...), store.FromPolicy)
 	cmd.lockByDefault()
 	return cmd
 }

@@ -14,9 +14,21 @@ type resolver struct {
 	now    func() time.Time
 }
 
-// policyFor returns the policy for the call's command, roles and server.
-func (r *resolver) policyFor(ctx context.Context, call *Call) *compiledPolicy {
+// policyFor returns the policy for the call's command, limit, roles and server. If the
+// call's limit is wrong, the error comes with the policy that it would have without one.
+func (r *resolver) policyFor(ctx context.Context, call *Call) (*compiledPolicy, error) {
 	command := r.config.command(call.Command)
+	if call.Limit == "" {
+		return r.policyOf(ctx, command, call), nil
+	}
+	limited, err := r.config.withCallLimit(command, call.Limit)
+	if err != nil {
+		return r.policyOf(ctx, command, call), err
+	}
+	return r.policyOf(ctx, limited, call), nil
+}
+
+func (r *resolver) policyOf(ctx context.Context, command *compiledCommand, call *Call) *compiledPolicy {
 	policy := command.base
 	if len(command.rolePolicies) == 0 && r.server == nil {
 		return policy

@@ -11,9 +11,10 @@ const (
 // The memory, in bytes, that each cache of compiled policies may hold. What does
 // not fit is compiled again for each call.
 const (
-	derivedCacheBytes  = 64 << 20 // a configuration's commands that have no entry
-	serverCacheBytes   = 16 << 20 // one server's overridden commands
-	combinedCacheBytes = 64 << 20 // all servers' combined policies
+	derivedCacheBytes   = 64 << 20 // a configuration's commands that have no entry
+	serverCacheBytes    = 16 << 20 // one server's overridden commands
+	combinedCacheBytes  = 64 << 20 // all servers' combined policies
+	callLimitCacheBytes = 64 << 20 // the commands under the limits that calls give
 )
 
 // checkSize reports whether the commands are within the limits. It only counts,

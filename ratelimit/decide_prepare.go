@@ -13,7 +13,9 @@ import (
 
 // prepare finds the call's policy and its exemption, and builds the request for the store.
 func (ev *evaluation) prepare(ctx context.Context) error {
-	ev.resolve(ctx)
+	if err := ev.resolve(ctx); err != nil {
+		return err
+	}
 	ev.exemptionReach = exemptions.None
 	if ev.policy.isLimited() && ev.anyExemptionExists() {
 		ev.exemptionReach = ev.findExemption(ctx).Reach
@@ -21,15 +23,20 @@ func (ev *evaluation) prepare(ctx context.Context) error {
 	return ev.buildRequest(ctx)
 }
 
-// resolve finds the policy for the call's command, roles and server.
-func (ev *evaluation) resolve(ctx context.Context) {
+// resolve finds the policy for the call's command, roles and server. After an error, which is
+// for a wrong [Call.Limit], it is the policy without that limit.
+func (ev *evaluation) resolve(ctx context.Context) (err error) {
 	e := ev.engine
 	ev.config = e.config.Load()
 	if e.opts.Shards.Count > 1 {
 		e.loadServerIfPossible(ctx, ev.call.Guild)
 	}
 	r := resolver{config: ev.config, server: e.records.Load().server(ev.call.Guild), tiers: e.opts.Tiers, now: e.now}
-	ev.policy = r.policyFor(ctx, &ev.call)
+	ev.policy, err = r.policyFor(ctx, &ev.call)
+	if err != nil {
+		return invalid(fmt.Errorf("ratelimit: a call of %q has a wrong %w", ev.policy.path, err))
+	}
+	return nil
 }
 
 func (ev *evaluation) anyExemptionExists() bool {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/internal/transaction"
 	"github.com/breather/breather/ratelimit/store"
@@ -29,9 +30,18 @@ import (
 // store that is no [store.CooldownSetter], the error matches [errors.ErrUnsupported].
 // After a store's error the cooldown may have been set, and it is safe to set it again.
 func (e *Engine) SetCooldown(ctx context.Context, call Call, wait time.Duration) error {
+	return e.SetWindowCooldown(ctx, call, "", wait)
+}
+
+// SetWindowCooldown is [Engine.SetCooldown] for the window with that [Window.ID], or for the
+// first if id is empty. Where a server's override has replaced the window, it is the
+// override's window with that ID, or else its first.
+//
+// An ID that the caller's policy does not have is an error that matches [ErrInvalid].
+func (e *Engine) SetWindowCooldown(ctx context.Context, call Call, id string, wait time.Duration) error {
 	ev := e.startEvaluation(&call)
 	defer ev.end()
-	counters, err := ev.cooldownCounters(ctx)
+	counters, err := ev.cooldownCounters(ctx, id)
 	if err != nil {
 		return err
 	}
@@ -40,13 +50,18 @@ func (e *Engine) SetCooldown(ctx context.Context, call Call, wait time.Duration)
 
 // Cooldown is [Engine.SetCooldown] for the permit's call. It does nothing unless the call is allowed.
 func (p *Permit) Cooldown(ctx context.Context, wait time.Duration) error {
+	return p.WindowCooldown(ctx, "", wait)
+}
+
+// WindowCooldown is [Permit.Cooldown] for the window with that ID; see [Engine.SetWindowCooldown].
+func (p *Permit) WindowCooldown(ctx context.Context, id string, wait time.Duration) error {
 	if !p.Allowed() {
 		return nil
 	}
 	ev := p.engine.startEvaluation(&p.call)
 	defer ev.end()
 	// Key and tier functions may read the call's own context, which a worker does not have.
-	counters, err := ev.cooldownCounters(context.WithoutCancel(p.ctx))
+	counters, err := ev.cooldownCounters(context.WithoutCancel(p.ctx), id)
 	if err != nil {
 		return err
 	}
@@ -100,8 +115,8 @@ func (e *Engine) freshCountsEndingBefore(counters []store.Counter, instant time.
 	return ending
 }
 
-// cooldownCounters prepares the call, and returns its counters in its first window, at the policy's cost.
-func (ev *evaluation) cooldownCounters(ctx context.Context) ([]store.Counter, error) {
+// cooldownCounters prepares the call, and returns its counters in one window, at the policy's cost.
+func (ev *evaluation) cooldownCounters(ctx context.Context, windowID string) ([]store.Counter, error) {
 	if err := ev.prepare(ctx); err != nil {
 		return nil, err
 	}
@@ -114,7 +129,10 @@ func (ev *evaluation) cooldownCounters(ctx context.Context) ([]store.Counter, er
 		}
 		all = slices.Concat(all, shadow.req.Counters)
 	}
-	rules := ev.policy.firstWindowRules()
+	rules, err := ev.policy.cooldownRules(windowID)
+	if err != nil {
+		return nil, invalid(fmt.Errorf("ratelimit: set the cooldown of %q: %w", ev.policy.path, err))
+	}
 	var counters []store.Counter
 	for _, c := range all {
 		if !slices.Contains(rules, c.Rule) {
@@ -128,15 +146,30 @@ func (ev *evaluation) cooldownCounters(ctx context.Context) ([]store.Counter, er
 	return counters, nil
 }
 
-// firstWindowRules returns the rules of the owner's first window. If an override has
-// replaced any of its scopes, it adds those of the override's first window.
-func (p *compiledPolicy) firstWindowRules() []*store.Rule {
-	first := p.merged.windows()[0]
-	rules := cmp.Or(p.inShadow, p).rulesOf(store.FromPolicy, first.id)
-	if p.override != nil && len(rules) < len(first.scope.value) {
-		rules = append(rules, p.override.rulesOf(overrideOrigin(p.override.channel), p.override.merged.windows()[0].id)...)
+// cooldownRules returns the rules of the owner's window with the ID, or of the first if that is
+// empty. If an override has replaced any of its scopes, it adds those of the override's window.
+func (p *compiledPolicy) cooldownRules(windowID string) ([]*store.Rule, error) {
+	owners, found := p.merged.windowOrFirst(windowID)
+	if windowID != "" && !found && !p.merged.off.value {
+		var ids []string
+		for _, w := range p.merged.windows() {
+			ids = append(ids, w.id)
+		}
+		return nil, fmt.Errorf("no window has the id %s%s", suggest.Quote(windowID), suggest.Hint(windowID, ids))
 	}
-	return rules
+	rules := cmp.Or(p.inShadow, p).rulesOf(store.FromPolicy, owners.id)
+	if p.override != nil && len(rules) < len(owners.scope.value) {
+		servers, _ := p.override.merged.windowOrFirst(windowID)
+		rules = append(rules, p.override.rulesOf(overrideOrigin(p.override.channel), servers.id)...)
+	}
+	return rules, nil
+}
+
+// windowOrFirst returns the window with the ID, or else the first and false.
+func (m *mergedPolicy) windowOrFirst(id string) (mergedWindow, bool) {
+	windows := m.windows()
+	i := slices.IndexFunc(windows, func(w mergedWindow) bool { return w.id == id })
+	return windows[max(i, 0)], i >= 0
 }
 
 func (p *compiledPolicy) rulesOf(origin store.Origin, windowID string) (rules []*store.Rule) {

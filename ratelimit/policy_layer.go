@@ -11,6 +11,8 @@ const (
 	// LayerCode is the command's declaration, and LayerFile its entry in [Config.Commands].
 	LayerCode Layer = "code"
 	LayerFile Layer = "file"
+	// LayerCall is the limit in [Call.Limit].
+	LayerCall Layer = "call"
 	// LayerOverride is a bot-wide override, and LayerServer a server's.
 	LayerOverride Layer = "override"
 	LayerServer   Layer = "server"

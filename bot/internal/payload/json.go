@@ -14,3 +14,12 @@ func InteractionFromJSON(raw []byte) *discordgo.Interaction {
 	}
 	return Interaction(&decoded, raw)
 }
+
+// MessageFromJSON reads a message that no session has decoded, or returns nil if it has no author.
+func MessageFromJSON(raw []byte) *discordgo.Message {
+	m := new(discordgo.Message)
+	if json.Unmarshal(raw, m) != nil {
+		m = nil // it is read again, without the newer components
+	}
+	return Message(&discordgo.MessageCreate{Message: m}, raw)
+}

@@ -142,7 +142,7 @@ func (r *replay) play(ctx context.Context, line []byte) (Result, error) {
 	case Refund, Settle:
 		err = r.closeCharge(ctx, &s)
 	case Cooldown:
-		err = r.engine.SetCooldown(ctx, s.call, s.duration)
+		err = r.engine.SetWindowCooldown(ctx, s.call, s.window, s.duration)
 	case Grant:
 		err = r.engine.Grant(ctx, s.grant())
 	case Revoke:

@@ -18,6 +18,7 @@ commands:
   far: {limit: 1/10s, store: durable}
   keyed: 1/10s per custom
   day: 1/1d
+  hunt: {windows: [{max: 9, interval: 10s}, {id: rest, max: 1, interval: 1h}]}
 `
 
 func replayed(t *testing.T, trace string) (results []Result, err error) {
@@ -46,6 +47,11 @@ func TestTraces(t *testing.T) {
 		"no counter, no remaining": {{`{"at": 0, "command": "free", "user": "1"}`, `{"outcome":"allowed"}`}},
 		"waiting cannot help": {
 			{`{"at": 0, "command": "ping", "user": "1", "cost": 2}`, `{"outcome":"denied","reason":"too-costly","remaining":1}`},
+		},
+		"a cooldown may name its window": {
+			{`{"at": 0, "command": "hunt", "user": "1"}`, lastOne},
+			{`{"at": 0, "op": "cooldown", "command": "hunt", "user": "1", "window": "rest", "duration": "10s"}`, wentWell},
+			{`{"at": 0, "command": "hunt", "user": "1"}`, tenSecs},
 		},
 		"blank lines count": {
 			{"", ""}, {ping, lastOne}, {" \t", ""}, {`{"at": 0, "op": "refund", "line": 2}`, wentWell}, {ping, lastOne},

@@ -44,7 +44,7 @@ func (op Operation) fields() (required, optional []string) {
 	case Settle:
 		return []string{"line", "cost"}, nil
 	case Cooldown:
-		return []string{"command", "user", "duration"}, ofCall
+		return []string{"command", "user", "duration"}, append(ofCall, "window")
 	case Grant, Revoke:
 		return []string{"kind", "id"}, []string{"duration", "command", "guild"}
 	case Reset:
@@ -63,11 +63,12 @@ type step struct {
 	line     int
 	kind     exemptions.Kind
 	id       string
+	window   string
 	duration time.Duration
 }
 
 var fieldNames = []string{
-	"at", "op", "command", "user", "guild", "channel", "thread", "category", "roles", "cost", "key", "options", "line", "kind", "id", "duration",
+	"at", "op", "command", "user", "guild", "channel", "thread", "category", "roles", "cost", "key", "options", "line", "kind", "id", "duration", "window",
 }
 
 // parseStep reads a line whose "at" may count from start.
@@ -146,6 +147,8 @@ func (s *step) set(f field, start time.Time) (err error) {
 		s.call.Options, err = f.options()
 	case "key":
 		s.call.Key, err = f.text("text")
+	case "window":
+		s.window, err = f.text("a window's id")
 	case "line":
 		s.line, err = f.lineNumber()
 	case "kind":
