@@ -6,7 +6,10 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
+
+	"github.com/breather/breather/internal/cmdpath"
 )
 
 // A Change is one thing that a reload changed.
@@ -20,6 +23,11 @@ type Change struct {
 	// Overridden lists the fields of a changed declaration that have no effect,
 	// because the configuration or a bot-wide override sets them too.
 	Overridden []string
+	// Warnings say, for people, what the change gives away: that a window of an hour or more,
+	// or with a Reset, "starts new counters", or that the command is "no longer locked" or
+	// "no longer limited". Only the owner's policies are compared, not servers' overrides.
+	// A higher Max, a shorter wait on the same counter and a new exemption give none.
+	Warnings []string
 
 	path string
 }
@@ -33,18 +41,22 @@ func (c Change) String() string {
 	if len(c.Overridden) > 0 {
 		text += fmt.Sprintf(" (the policy file or an override sets %s, over the code)", strings.Join(c.Overridden, ", "))
 	}
+	if len(c.Warnings) > 0 {
+		text += " [" + strings.Join(c.Warnings, "; ") + "]"
+	}
 	return text
 }
 
-func diff(before, after *compiledConfig) []Change {
-	changes := diffCommands(before, after)
-	note := func(name, before, after string) {
-		if before != after {
-			changes = append(changes, Change{Name: name, Before: before, After: after})
-		}
+func (e configEdit) changes() []Change {
+	before, after := e.before, e.after
+	changes := e.commandChanges()
+	ceiling := Change{Name: "ceiling", Before: before.ceilingPolicy.describe(), After: after.ceilingPolicy.describe(), Warnings: e.ceilingLosses()}
+	if ceiling.isNews() {
+		changes = append(changes, ceiling)
 	}
-	note("ceiling", before.ceilingPolicy.describe(), after.ceilingPolicy.describe())
-	note("key_prefix", fmt.Sprintf("%q", before.keyPrefix), fmt.Sprintf("%q", after.keyPrefix))
+	if before.keyPrefix != after.keyPrefix {
+		changes = append(changes, Change{Name: "key_prefix", Before: strconv.Quote(before.keyPrefix), After: strconv.Quote(after.keyPrefix)})
+	}
 	old, current := &before.input.config, &after.input.config
 	noteList := func(name string, same bool, before, after int) {
 		if !same && before+after > 0 {
@@ -62,8 +74,19 @@ func diff(before, after *compiledConfig) []Change {
 	return changes
 }
 
-func diffCommands(before, after *compiledConfig) (changes []Change) {
+func (c Change) isNews() bool {
+	return c.Before != c.After || len(c.Overridden) > 0 || len(c.Warnings) > 0
+}
+
+func (e configEdit) commandChanges() (changes []Change) {
+	before, after := e.before, e.after
 	paths := slices.AppendSeq(slices.Collect(maps.Keys(before.commands)), maps.Keys(after.commands))
+	for name, bucket := range before.buckets {
+		// A subcommand that has no entry is locked by another command that counts in its bucket.
+		if _, _, inherits := cmdpath.Longest(before.entries, name); inherits && bucket.lockedForAll {
+			paths = append(paths, name)
+		}
+	}
 	slices.Sort(paths)
 	for _, path := range slices.Compact(paths) {
 		change := Change{Name: cmp.Or(path, "default"), Before: before.command(path).describe(), After: after.command(path).describe(), path: path}
@@ -72,7 +95,8 @@ func diffCommands(before, after *compiledConfig) (changes []Change) {
 		if old != nil && current != nil && old.policy.String() != current.policy.String() {
 			change.Overridden = after.overriddenFields(path, *current)
 		}
-		if change.Before != change.After || len(change.Overridden) > 0 {
+		change.Warnings = e.lossesAt(path)
+		if change.isNews() {
 			changes = append(changes, change)
 		}
 	}

@@ -2,10 +2,8 @@ package ratelimit
 
 import (
 	"log/slog"
-	"strings"
 
 	"github.com/breather/breather/internal/everyday"
-	"github.com/breather/breather/ratelimit/store"
 )
 
 // warnOfAmbiguity warns of a number such as 1.000 in a layer's one-line forms.
@@ -35,17 +33,13 @@ func (c *compiler) warnOfSecondAllowance(cmd *compiledCommand) {
 
 // counterChange returns "algorithm" or "period" if that differs in a window of both policies, and otherwise "".
 func counterChange(a, b *compiledPolicy) string {
-	period := func(r *store.Rule) string {
-		name, _, _ := strings.Cut(r.Period, splitMark)
-		return name
-	}
 	for _, inA := range a.windows {
 		for _, inB := range b.windows {
 			switch x, y := inA.rule, inB.rule; {
 			case x.Window != y.Window || x.Scope != y.Scope || x.Bucket != y.Bucket:
 			case x.Algorithm != y.Algorithm:
 				return "algorithm"
-			case period(x) != period(y):
+			case unsplitPeriod(x) != unsplitPeriod(y):
 				return "period"
 			}
 		}

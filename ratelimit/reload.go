@@ -28,7 +28,7 @@ type Update struct {
 
 // Reload applies an update whole or not at all, and says what it changed. Each
 // call sees the old policies or the new, never a mix. If the update has mistakes,
-// the error is [Problems] and the old policies stay.
+// the error is [Problems] and the old policies stay. The engine logs each of [Change.Warnings].
 func (e *Engine) Reload(ctx context.Context, update Update) ([]Change, error) {
 	applied, waited, err := e.swapAndRetry(&update)
 	if err != nil {
@@ -79,6 +79,8 @@ func (e *Engine) Serves(path string) bool {
 type swapped struct {
 	before, after *compiledConfig
 	clearChanged  bool
+	// setsUp means that the program is telling the engine of its commands.
+	setsUp bool
 	// endsWait means that a proposed update has stopped waiting, which its source learns from an event.
 	endsWait bool
 }
@@ -116,6 +118,7 @@ func (e *Engine) swap(updates ...*Update) (s swapped, err error) {
 	}
 	for _, update := range updates {
 		s.clearChanged = s.clearChanged || update.ClearChanged
+		s.setsUp = s.setsUp || len(update.Serve) > 0
 		for _, path := range update.Serve {
 			e.served[cmdpath.Normalize(path)] = true
 		}
@@ -136,7 +139,8 @@ func (e *Engine) finish(ctx context.Context, s swapped) (changes []Change, err e
 	if s.after == nil {
 		return nil, nil
 	}
-	changes = diff(s.before, s.after)
+	changes = configEdit{s.before, s.after, e.now}.changes()
+	e.logLosses(s, changes)
 	if s.clearChanged {
 		err = e.clearChanged(ctx, s.before, s.after)
 	}
@@ -211,7 +215,7 @@ func (e *Engine) applyBotWideOverrides() {
 // clearChanged clears each counter whose bucket a changed policy counts in.
 func (e *Engine) clearChanged(ctx context.Context, before, after *compiledConfig) error {
 	buckets := map[string]bool{}
-	for _, change := range diffCommands(before, after) {
+	for _, change := range (configEdit{before, after, e.now}).commandChanges() {
 		if change.Before != change.After {
 			before.command(change.path).markBuckets(buckets)
 			after.command(change.path).markBuckets(buckets)
@@ -251,6 +255,20 @@ func (e *Engine) logWarnings(previous, current Problems) {
 	for _, warning := range current {
 		if !logged[warning] {
 			e.logger.Warn("a limit may not do what you mean", "warning", warning.String())
+		}
+	}
+}
+
+// logLosses logs what an edit gives away. A program that adds its commands makes no
+// edit: what they had until then was only a part of their policy.
+func (e *Engine) logLosses(s swapped, changes []Change) {
+	for _, change := range changes {
+		firstDeclared := s.before.declared(change.path) == nil && s.after.declared(change.path) != nil
+		if s.setsUp || firstDeclared {
+			continue
+		}
+		for _, warning := range change.Warnings {
+			e.logger.Warn("an edit lets calls through that were denied", "limit", change.Name, "warning", warning)
 		}
 	}
 }

@@ -21,8 +21,8 @@ func TestReloadSaysWhatChanged(t *testing.T) {
 			{Update{Declare: policies{"PING": line("5/10s")}}, "[ping: 3/10s -> 5/10s]"},
 			{Update{Declare: policies{"ping": line("5/10s per user fixed")}}, "[]"},
 			{Update{Config: &Config{Default: line("2/1m")}}, "[roll: 10/1m -> 2/1m]"},
-			{Update{Withdraw: []string{"/Roll"}}, "[roll: 2/1m -> off]"},
-			{Update{Config: &Config{Commands: policies{"ping": withRoles("default", gold, "off")}}}, "[ping: 5/10s -> 5/10s; role 501: off]"},
+			{Update{Withdraw: []string{"/Roll"}}, "[roll: 2/1m -> off [no longer limited]]"},
+			{Update{Config: &Config{Commands: policies{"ping": withRoles("default", gold, "off")}}}, "[ping: 5/10s -> 5/10s; role 501: off [for role 501, no longer limited]]"},
 			{Update{Config: &Config{Commands: policies{"ping": {Max: 7}}}}, "[ping: 5/10s; role 501: off -> 7/10s]"},
 			{Update{Declare: policies{"ping": line("6/10s")}}, "[ping: still 7/10s (the policy file or an override sets max, over the code)]"},
 			{
@@ -97,7 +97,7 @@ func TestKeyPrefixKeepsBotsApart(t *testing.T) {
 		a.must(a.SetOverride(a.ctx, ratelimit.Override{Command: "roll", Limit: "2/1m"}))
 
 		changes := b.reload(Update{Config: &Config{KeyPrefix: "b:"}})
-		equal(b.t, "changes", changes, `[roll: 2/1m -> off key_prefix: "" -> "b:"]`)
+		equal(b.t, "changes", changes, `[roll: 2/1m -> off [no longer limited] key_prefix: "" -> "b:"]`)
 		b.take(by(ann), "allowed")
 		b.take(by(bob), "allowed")
 		a.grant(exemptions.Grant{Kind: exemptions.User, ID: cyd})

@@ -19,23 +19,43 @@ import (
 	"github.com/breather/breather/ratelimit/store/memstore"
 )
 
-type check struct{ dirs []string }
+type check struct {
+	dirs []string
+	old  oldVersion
+}
 
 func (*check) usage() string {
 	return `usage: breather check [-src DIR] FILE...
+       breather check -against OLD [-against-src DIR] [-src DIR] NEW
 
 Lists every mistake in each policy file, with its line, and exits with 1 if there
 is any. Warnings are listed too, and do not change the exit code. Without -src a
 file is judged as if the code declared nothing.
 
-` + srcUsage
+` + srcUsage + `  -against OLD   the file as it was before an edit. Exits with 1 if a window of an
+                 hour or more, or with a reset, starts new counters, or if a
+                 command is no longer locked or no longer limited
+  -against-src DIR
+                 the annotations as they were, to compare with those of -src.
+                 A bot without a policy file leaves out -against and NEW
+`
 }
 
-func (c *check) define(flags *flag.FlagSet) { repeated(flags, "src", &c.dirs) }
+func (c *check) define(flags *flag.FlagSet) {
+	repeated(flags, "src", &c.dirs)
+	c.old.define(flags)
+}
 
-func (c *check) run(_ context.Context, files []string, std Streams) error {
-	if len(files) == 0 {
+func (c *check) run(ctx context.Context, files []string, std Streams) error {
+	switch {
+	case len(c.old.dirs) > 0 && len(c.dirs) == 0:
+		return usageError("-against-src needs -src, for the annotations as they are")
+	case len(files) == 0 && len(c.old.dirs) > 0 && c.old.file == "":
+		files = []string{""}
+	case len(files) == 0:
 		return usageError("FILE is missing")
+	case len(files) > 1 && c.old.file != "":
+		return usageError("-against compares OLD with one FILE")
 	}
 	funcs, err := readAnnotations(c.dirs, std.Err)
 	if err != nil {
@@ -43,22 +63,29 @@ func (c *check) run(_ context.Context, files []string, std Streams) error {
 	}
 	var mistakes []error
 	for _, file := range files {
-		p, err := loadPolicies(file, funcs)
-		if err != nil {
+		if err := c.checkFile(ctx, file, funcs, std.Err); err != nil {
 			mistakes = append(mistakes, err)
 			continue
 		}
-		for _, warning := range located(p.Config.Warnings(p.Declared), funcs) {
-			warning.Position = cmp.Or(warning.Position, file) + ": warning"
-			fmt.Fprintln(std.Err, simulate.Printable(warning.String()))
-		}
-		if len(c.dirs) > 0 {
-			warnOfUnmatched(std.Err, p.Config, funcs)
-			mistakes = append(mistakes, warnOfUnknownOptions(std.Err, p, funcs))
-		}
-		fmt.Fprintf(std.Out, "%s: ok\n", file)
+		fmt.Fprintf(std.Out, "%s: ok\n", cmp.Or(file, "annotations"))
 	}
 	return errors.Join(mistakes...)
+}
+
+func (c *check) checkFile(ctx context.Context, file string, funcs []annotation.Func, warnings io.Writer) error {
+	p, err := loadPolicies(file, funcs)
+	if err != nil {
+		return err
+	}
+	for _, warning := range located(p.Config.Warnings(p.Declared), funcs) {
+		warning.Position = cmp.Or(warning.Position, file) + ": warning"
+		fmt.Fprintln(warnings, simulate.Printable(warning.String()))
+	}
+	if len(c.dirs) > 0 {
+		warnOfUnmatched(warnings, p.Config, funcs)
+		err = warnOfUnknownOptions(warnings, p, funcs)
+	}
+	return errors.Join(err, c.old.compare(ctx, file, p, funcs))
 }
 
 // warnOfUnmatched lists the entries that match no annotation. They are not errors,

@@ -83,12 +83,7 @@ func ask(c *bot.Context) error { return nil }
 
 func TestCommandLines(t *testing.T) {
 	inProject(t, project)
-	// out and err are patterns. Where one is empty, nothing may be printed.
-	for _, c := range []struct {
-		line     string
-		code     int
-		out, err string
-	}{
+	for _, c := range []commandLine{
 		{"", 2, "", "^usage: breather"},
 		{"--help", 0, "^usage: breather", ""},
 		{"help simulate", 0, "^usage: breather simulate", ""},
@@ -143,11 +138,7 @@ func TestCommandLines(t *testing.T) {
 		{"simulate -policy limits.yaml -json broken.json", 1, "^{.*}\n$", `^broken.json:2: every line needs "at"`},
 		{"simulate -policy queued.yaml -json", 0, "^{.*}\n$", "ignores queue and concurrent"},
 	} {
-		var out, err strings.Builder
-		code := Main(t.Context(), strings.Fields(c.line), Streams{strings.NewReader(call), &out, &err})
-		if code != c.code || !matches(c.out, out.String()) || !matches(c.err, err.String()) {
-			t.Errorf("breather %s\nexit %d, want %d\nout: %s\nwant %q\nerr: %s\nwant %q", c.line, code, c.code, &out, c.out, &err, c.err)
-		}
+		c.run(t)
 	}
 }
 

@@ -40,7 +40,7 @@ func (p *policyFlags) load(warnings io.Writer) (simulate.Policies, error) {
 	return loadPolicies(p.file, funcs)
 }
 
-// loadPolicies reads a file, and checks it against the annotations.
+// loadPolicies reads a file, and checks it against the annotations. The name "" stands for no file.
 func loadPolicies(file string, funcs []annotation.Func) (p simulate.Policies, err error) {
 	p.Declared = map[string]ratelimit.Policy{}
 	for _, f := range funcs {
@@ -52,9 +52,11 @@ func loadPolicies(file string, funcs []annotation.Func) (p simulate.Policies, er
 	}
 	// Load checks the file without the annotations, so its error counts only if the
 	// file could not be parsed. Locate is nil in that case.
-	p.Config, err = policyfile.Load(file)
-	if p.Config.Source.Locate == nil {
-		return p, err
+	if file != "" {
+		p.Config, err = policyfile.Load(file)
+		if p.Config.Source.Locate == nil {
+			return p, err
+		}
 	}
 	err = p.Config.Check(p.Declared)
 	if problems, ok := errors.AsType[ratelimit.Problems](err); ok {
