@@ -161,6 +161,8 @@
 //   - Replies to messages and look-ups are paced at 90% of [Options.RequestsPerSecond].
 //   - A 429 pauses all that it applies to: one route, all but interactions, or with an IP ban all.
 //     A request fails at once if it cannot wait that long. An HTTP reply still goes out.
+//   - After a 5xx or a lost connection, a request is repeated a few times. A message in a channel
+//     appears once all the same. A private follow-up may appear twice, and a public one is not repeated.
 //   - After a 403 in a channel, the same kind of message fails without a request for 10 seconds.
 //     That doubles with each further 403, up to 5 minutes.
 //   - After 3,000 refusals in ten minutes only interactions are answered, and after 4,000 nothing

@@ -61,7 +61,15 @@ func (d *Discord) postMessage(r *request, c *channel) (any, *failure) {
 	if !d.may(c, BotID, c.sendPermission()|body.permissions()) {
 		return nil, missingPermissions()
 	}
+	nonce, fail := parseNonce(r.body)
+	if fail != nil {
+		return nil, fail
+	}
+	if earlier := nonce.repeated(c, d.Now()); earlier != nil {
+		return d.wireMessage(earlier), nil
+	}
 	m := d.newMessage(c, d.user(BotID)) // public whatever its flags ask
+	m.nonce = string(nonce.Value)
 	if fail := m.apply(body); fail != nil {
 		return nil, fail
 	}

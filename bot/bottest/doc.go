@@ -69,7 +69,8 @@
 //
 // Without the message content intent, guild messages have no content unless they mention the bot.
 // The bot receives its own messages, and each shard only the events of its own guilds. A command
-// is offered only where its contexts and integration_types allow.
+// is offered only where its contexts and integration_types allow. With enforce_nonce, a message
+// whose nonce the channel has had in the last 3 minutes is answered with the earlier one.
 //
 // # What it lacks
 //

@@ -72,6 +72,7 @@ type storedMessage struct {
 	controls      []component
 	v2            bool // it uses Components V2
 	poll          json.RawMessage
+	nonce         string
 	deleted       bool
 }
 

@@ -1,7 +1,9 @@
 package reply
 
 import (
+	"crypto/rand"
 	"encoding/json"
+	"strconv"
 
 	"github.com/bwmarrin/discordgo"
 )
@@ -62,6 +64,13 @@ type channelMessage struct {
 	data *Data
 	// replyTo may be nil.
 	replyTo *discordgo.MessageReference
+	// nonce makes the request safe to repeat: for a few minutes, Discord makes only one message with it.
+	nonce string
+}
+
+func newChannelMessage(data *Data) channelMessage {
+	const maxNonce = 25
+	return channelMessage{data: As(data, Public), nonce: rand.Text()[:maxNonce]}
 }
 
 func (m channelMessage) MarshalJSON() ([]byte, error) {
@@ -72,5 +81,7 @@ func (m channelMessage) MarshalJSON() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	f["nonce"] = json.RawMessage(strconv.Quote(m.nonce))
+	f["enforce_nonce"] = json.RawMessage("true")
 	return json.Marshal(f)
 }

@@ -156,7 +156,10 @@ func (r *Interaction) send(data *Data) error {
 	var m sent
 	data = As(data, visibilityOf(data))
 	url := discordgo.EndpointFollowupMessage(r.event.AppID, r.event.Token)
-	if err := r.do(TokenLife, rest.Request{Method: http.MethodPost, URL: url, Body: data, Files: data.Files, Into: &m}); err != nil {
+	request := rest.Request{Method: http.MethodPost, URL: url, Body: data, Files: data.Files, Into: &m}
+	// A follow-up has no nonce, so a repeat may show twice. For a private one, such as a denial, that is better than none.
+	request.Repeatable = visibilityOf(data) == Private
+	if err := r.do(TokenLife, request); err != nil {
 		return err
 	}
 	r.last = m.ID

@@ -52,7 +52,7 @@ func (r *Message) send(data *Data) error {
 		var dm sent
 		url := discordgo.EndpointUserChannels("@me")
 		body := map[string]string{"recipient_id": r.event.Author.ID}
-		if err := r.client.Do(r.ctx, rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: body, Into: &dm}); err != nil {
+		if err := r.client.Do(r.ctx, rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: body, Into: &dm, Repeatable: true}); err != nil {
 			return fmt.Errorf("opening a DM for a private reply: %w", err)
 		}
 		channel = dm.ID
@@ -67,12 +67,13 @@ func (r *Message) send(data *Data) error {
 }
 
 func (r *Message) create(channel string, data *Data, optional bool) (m sent, err error) {
-	body := channelMessage{data: As(data, Public)}
+	body := newChannelMessage(data)
 	if channel == r.event.ChannelID {
 		body.replyTo = r.event.SoftReference()
 	}
 	url := discordgo.EndpointChannelMessages(channel)
 	request := rest.Request{Method: http.MethodPost, URL: url, Bucket: url, Body: &body, Files: body.data.Files, Into: &m, Optional: optional}
+	request.Repeatable = true
 	request.Needs = body.permissions()
 	err = r.client.Do(r.ctx, request)
 	if rest.Code(err) == discordgo.ErrCodeCannotReplyWithoutPermissionToReadMessageHistory {

@@ -107,9 +107,10 @@ type Request struct {
 	// Optional marks a request that can be left out. After its 403, the same optional request
 	// is not sent for an hour.
 	Optional bool
-	// Callback marks an interaction's callback: the one POST that is safe to
-	// repeat, since Discord accepts only the first.
+	// Callback marks an interaction's callback. It is safe to repeat, since Discord accepts only the first.
 	Callback bool
+	// Repeatable marks any other POST that does no harm if it arrives twice.
+	Repeatable bool
 	// Answer marks a request that a user is waiting for, which is tried more often.
 	Answer bool
 }
@@ -143,7 +144,7 @@ func (c *Client) Do(ctx context.Context, r Request) error {
 		case status == http.StatusTooManyRequests:
 			wait = max(wait, RetryAfter(err))
 		case Lasting(err), errors.Is(err, errBadURL), errors.Is(err, errNoTime), errors.Is(err, errTooManyInvalid),
-			r.Method == http.MethodPost && !r.Callback:
+			r.Method == http.MethodPost && !r.Callback && !r.Repeatable:
 			return err
 		default:
 			mayHaveArrived = true
