@@ -36,6 +36,14 @@ func TestResetsForEveryoneAreLimitedForEachServer(t *testing.T) {
 	r.manage("reset command:shop", "Cleared")
 }
 
+func TestABusyStoreIsNotSearchedForAResetForEveryone(t *testing.T) {
+	t.Parallel()
+	limits := newFlakyStore(t)
+	r := adminRig(t, setup{engine: &ratelimit.Options{Store: limits}})
+	limits.busy.Store(true)
+	r.manage("reset command:shop", "That failed", "NOT Cleared")
+}
+
 func TestAServerSearchesForSharedSplitCountersOnlySoOften(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, setup{bot: bot.Options{Admin: true}})

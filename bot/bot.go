@@ -74,7 +74,7 @@ type Options struct {
 	// ClaimEvents is for processes that receive the same events, as in a rolling
 	// deploy. Each call is first claimed in the Engine's store, which they must
 	// share. One process serves the call, and the others stay silent. While the store
-	// is down, all of them serve it. A claim costs one more store operation.
+	// is down or too busy to tell, all of them serve it. A claim costs one more store operation.
 	// It is a key that lasts 5 minutes, and stats, events and metrics count it as a call of
 	// "event-claim". Added, guarded and admitted calls are all claimed. A process that is
 	// shutting down claims half a second late, so that the other one serves the call.

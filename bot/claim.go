@@ -15,8 +15,8 @@ const (
 )
 
 // claim reports whether this process serves the call; see [Options.ClaimEvents]. A process
-// that could only refuse the call claims late. If the store fails, every process serves
-// the call, because two answers are better than none.
+// that could only refuse the call claims late. If the store fails or is too busy, every
+// process serves the call, because two answers are better than none.
 func (c *call) claim(late bool) bool {
 	b := c.bot
 	if !b.opts.ClaimEvents || c.outer != nil {
@@ -35,5 +35,5 @@ func (c *call) claim(late bool) bool {
 		name += "\n" + key
 	}
 	d, err := b.engine.Check(ctx, name, once)
-	return err != nil || d.Allowed()
+	return err != nil || d.Reason != ratelimit.ReasonLimit
 }

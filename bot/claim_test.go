@@ -91,6 +91,16 @@ func TestClaimsLeaveNobodyUnansweredWhileTheStoreIsDown(t *testing.T) {
 	}
 }
 
+func TestClaimsLeaveNobodyUnansweredWhileTheStoreIsBusy(t *testing.T) {
+	t.Parallel()
+	for _, act := range deployActions {
+		d := newDeploy(t, "1/day")
+		d.store.busy.Store(true)
+		d.answer(act(d.unchecked(alice)), "try again shortly")
+		equal(t, "runs", d.runs.Load(), 0)
+	}
+}
+
 func TestAProcessThatCouldOnlyRefuseLeavesTheEventToTheOther(t *testing.T) {
 	d := newDeploy(t, "1/10s queue")
 	a := d.unchecked(alice)

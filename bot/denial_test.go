@@ -222,6 +222,7 @@ func TestASlowLookUpDoesNotCostTheAnswer(t *testing.T) {
 type flakyStore struct {
 	store.Store
 	down atomic.Bool
+	busy atomic.Bool
 	// stall holds up changes, and hang decisions, until it is closed.
 	stall, hang atomic.Pointer[chan struct{}]
 	hanging     atomic.Int32
@@ -242,6 +243,9 @@ func (s *flakyStore) Decide(ctx context.Context, req *store.Request) error {
 	}
 	if s.down.Load() {
 		return errDown
+	}
+	if s.busy.Load() {
+		return store.ErrBusy
 	}
 	return s.Store.Decide(ctx, req)
 }

@@ -25,6 +25,9 @@ func (t *task) countScan(bucket string, most float64) (freeAt time.Time, err err
 	if err != nil || d.Allowed() {
 		return time.Time{}, err
 	}
+	if d.Reason == ratelimit.ReasonUnavailable {
+		return time.Time{}, d.Outage
+	}
 	return d.Reset, nil
 }
 
