@@ -135,12 +135,14 @@ func (e exchange) check() error {
 }
 
 // checkRejections finds the requests that Discord has refused of its own accord since the last look.
-func (r *run) checkRejections() {
+func (r *run) checkRejections(overHTTP bool) {
 	all := r.discord.Rejections()
 	for _, rejection := range all[r.rejectionsSeen:] {
 		switch {
 		case rejection.Status >= http.StatusInternalServerError:
 		case rejection.Status == http.StatusTooManyRequests && r.injected429s.Add(-1) >= 0:
+		case rejection.Code == discordgo.ErrCodeUnknownWebhook && overHTTP:
+			// Discord does not say when it has read an HTTP reply, and refuses edits until then.
 		default:
 			r.findings.addf("Discord refused a request: %v", rejection)
 		}

@@ -60,7 +60,7 @@ func (b *burst) happen() {
 			e.Forget() // Discord then refuses any further answer
 		}
 	}
-	b.checkRejections()
+	b.checkRejections(b.overHTTP)
 }
 
 // pace sends a third of the calls before the trouble, and at least a third after it.

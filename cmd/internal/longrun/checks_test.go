@@ -105,7 +105,7 @@ func TestAnUnansweredInteractionAndARefusedRequestAreFound(t *testing.T) {
 	if _, err := session.ChannelMessageSend(bottest.ChannelID, ""); err == nil {
 		t.Fatal("an empty message was accepted")
 	}
-	r.checkRejections()
+	r.checkRejections(false)
 	wantFinding(t, errors.Join(r.findings.all()...), "Discord refused a request")
 }
 

@@ -38,7 +38,7 @@ func (r *run) letExpire() {
 	}
 	time.Sleep(sweepTime) // for the replies to text commands, which nothing waits for
 	r.reload()            // which drops the policies that were compiled for servers, as many as were in use
-	r.checkRejections()
+	r.checkRejections(false)
 	r.discord.Forget()
 	r.rejectionsSeen = 0
 	r.discord.Advance(time.Hour)

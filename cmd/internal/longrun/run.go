@@ -79,7 +79,7 @@ func Run(t *testing.T, setup Setup, plan Plan) []error {
 	for _, s := range r.shards {
 		r.findings.addError(s.process.stop())
 	}
-	r.checkRejections()
+	r.checkRejections(false)
 	r.ledger.check(r.calls.all(), &r.findings)
 	if len(r.findings.all()) == 0 { // or else the run may have ended early
 		r.checkCoverage()
