@@ -68,7 +68,9 @@ func (b *Bot) warnOfUnknownName(c *catalog, path string) {
 		return
 	}
 	details := []any{"name", path}
-	if nearest, near := suggest.Nearest(path, append(b.paths(c), b.engine.Commands()...)); near {
+	// The name is among the paths if it is the group of one that is declared.
+	others := slices.DeleteFunc(append(b.paths(c), b.engine.Commands()...), func(known string) bool { return known == path })
+	if nearest, near := suggest.Nearest(path, others); near {
 		details = append(details, "nearest", nearest)
 	}
 	b.logger.Warn("a call has a name that nothing declares, so only limit_all or the call's own Limit can limit it; declare it with Bot.Limit", details...)

@@ -125,6 +125,8 @@ type Bot struct {
 	seen   *expiring.Map[string, struct{}]
 	guards guardState
 	raw    *rawEvents
+	// routedUses holds the interactions that were left to the program, until [Bot.adviseOnRoutedUses] looks at them.
+	routedUses chan routedUse
 	// waiting holds the queued calls, by their events' IDs.
 	waiting syncMap[string, *waiter]
 
@@ -155,6 +157,7 @@ func New(session *discordgo.Session, opts Options) (*Bot, error) {
 		session: session, opts: opts, engine: opts.Engine, logger: cmp.Or(opts.Logger, slog.Default()), now: opts.Now,
 		accepting: newPhase(), running: newPhase(), sending: newPhase(),
 		connected: make(chan struct{}, 1), fatal: make(chan error),
+		routedUses: make(chan routedUse, mostRoutedUses),
 	}
 	if b.now == nil {
 		b.now = time.Now

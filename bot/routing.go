@@ -27,7 +27,11 @@ func (b *Bot) routeInteraction(i *discordgo.Interaction, raw []byte) *call {
 	catalog, inForce := b.currentCatalog()
 	u := useOf(i)
 	r := b.routeOf(catalog, u)
-	if r == nil || !b.seen.Add(i.ID, struct{}{}, interactionMemory) {
+	if r == nil {
+		b.noteRoutedUse(i, u)
+		return nil
+	}
+	if !b.seen.Add(i.ID, struct{}{}, interactionMemory) {
 		return nil
 	}
 	if i.Type == discordgo.InteractionApplicationCommandAutocomplete {

@@ -80,6 +80,7 @@ func (b *Bot) start() error {
 		}
 		<-b.accepting.Done()
 	})
+	b.background.Go(b.adviseOnRoutedUses)
 	if !b.opts.SkipRegistration && b.session.ShardID == 0 {
 		b.background.Go(b.keepRegistered)
 	}
