@@ -38,8 +38,10 @@ TRACE, or else standard input, has one JSON object on each line:
 
 "at" is milliseconds from the start, or an RFC 3339 time. "op" is one of:
 
-  call (default), peek   command, user [guild channel thread category roles cost key]
+  call (default), peek   command, user [guild channel thread category roles cost key options]
   refund                 line (of the call, from 1)
+  settle                 line, cost
+  cooldown               command, user, duration [guild channel thread category roles cost key options window]
   grant, revoke          kind, id [duration command guild]
   reset                  user [command]
 `
