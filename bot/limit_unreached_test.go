@@ -88,7 +88,7 @@ func TestALimitThatTheRouterNeverAsksAboutIsReportedOnce(t *testing.T) {
 func TestAMisspeltLimitUnderANamelessGuardIsReportedOnce(t *testing.T) {
 	r := newRouterRig(t, "commands: {fihs: 9/1m}")
 	// "rank" is near "bank", which has a limit of its own.
-	for _, name := range []string{"daily", "wokr", "shop", "shop byu", "ping pong", "Report User", "rank", "bank", "roll", "lsat"} {
+	for _, name := range []string{"daily", "worj", "shop", "shop byu", "ping pong", "Report User", "rank", "bank", "roll", "lsat"} {
 		r.Limit(name, "9/1m")
 	}
 	r.Limit("rob", "9/1m by option:tagret")
@@ -102,7 +102,7 @@ func TestAMisspeltLimitUnderANamelessGuardIsReportedOnce(t *testing.T) {
 	}
 	r.answer(r.as(alice).Slash("/last"), "ran")
 	r.advises(
-		misspeltFor+"limit=wokr call=work write=work",
+		misspeltFor+"limit=worj call=work write=work",
 		misspeltFor+`limit="shop byu" call="shop buy" write="shop buy"`,
 		misspeltFor+`limit="ping pong" call=ping write=ping`,
 		misspeltFor+"limit=fihs call=fish write=fish",
