@@ -14,7 +14,7 @@ func (b *Bot) newAdmin() *admin.Commands {
 	return &admin.Commands{
 		Name: cmp.Or(b.opts.AdminName, "ratelimit"), CooldownsName: cmp.Or(b.opts.CooldownsName, "cooldowns"),
 		Owners: slices.Clone(b.opts.Owners), Engine: b.engine, Now: b.now, Logger: b.logger, Known: b.knownCommands,
-		Functions: b.knownFunctions, MayHaveRole: b.mayHaveRole, Timestamp: b.timestamp,
+		Functions: b.knownFunctions, CommandTest: b.commandTest, MayHaveRole: b.mayHaveRole, Timestamp: b.timestamp,
 	}
 }
 

@@ -3,7 +3,6 @@ package bot
 import (
 	"context"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -20,6 +19,8 @@ type limitNames struct {
 	displays syncMap[string, Display]
 	// askedDirectly holds the names that were given to [Bot.MessageCall] or [Bot.ReactionCall].
 	askedDirectly syncMap[string, struct{}]
+	// warnedOfRecords holds the commands that [Bot.reportUnusedRecords] has named.
+	warnedOfRecords syncMap[string, struct{}]
 
 	mu sync.Mutex
 	// functions lists the limited functions that each command has been seen to call.
@@ -76,7 +77,7 @@ func (c *call) deniedFunction() string {
 func (b *Bot) knownFunctions(commands []admin.Command) (functions []admin.Command) {
 	paths := b.engine.Declared()
 	for _, path := range b.engine.Commands() {
-		if strings.Contains(path, ".") && !strings.Contains(path, ":") {
+		if isFunctionName(path) {
 			paths = append(paths, path) // a function that only the policy file limits
 		}
 	}

@@ -171,13 +171,14 @@ func (b *Bot) servesMessageAs(m *discordgo.Message, path string) bool {
 func (b *Bot) admitCall(c *call, given eventAddress, opts *AdmitOptions) *Permit {
 	b.guards.admits.Store(true)
 	b.raw.expects(opts.Session)
+	b.started() // the engine knows former names only after the start
 	c.applyOptions(opts)
 	outer, nested := b.guards.running.load(given)
 	// JSON that comes twice may be Discord's repeat, so it never shares a call.
-	if same := outer.chargedAs(c.route.path, opts.Key); same != nil && given.jsonID == "" {
+	if same := outer.chargedAs(c.currentName(), opts.Key); same != nil && given.jsonID == "" {
 		return same.share()
 	}
-	key := verdictKey{c.eventID, c.route.path, opts.Key}
+	key := verdictKey{c.eventID, c.currentName(), opts.Key}
 	v := newVerdict(c, given)
 	if !b.guards.verdicts.Add(key, v, longMemory) {
 		if first := b.guards.allowedEarlier(key, given); first != nil {

@@ -31,6 +31,7 @@ func (b *Bot) checkName(path string) (inForce bool) {
 	if !inForce {
 		return false
 	}
+	path = b.engine.CurrentName(path)
 	for name := path; name != ""; name = cmdpath.Parent(name) {
 		if catalog.declares(name) {
 			b.guards.paths.Store(path, struct{}{})

@@ -67,7 +67,7 @@ func newVerdict(c *call, given eventAddress) *verdict {
 // copy of the event, by which InteractionRespond and any inner guards find the call.
 func (s *guardState) serve(c *call, given eventAddress, handle func(eventAddress)) {
 	c.delivered = given
-	key := verdictKey{eventID: c.eventID, path: c.route.path}
+	key := verdictKey{eventID: c.eventID, path: c.currentName()}
 	v := newVerdict(c, given)
 	if !s.verdicts.Add(key, v, longMemory) {
 		if s.allowedEarlier(key, given) != nil {

@@ -31,7 +31,7 @@ func TestTheListRemovesWhatNoOptionCanName(t *testing.T) {
 		}
 		return counts
 	}
-	page := r.manage("list", "`1` **Limit** on /ping for <@&999>", "has no limit of its own: <#999>")
+	page := r.manage("list", "`1` **Limit** on /ping for <@&999>", "no such command: <#999>")
 	menu := menuOf(page)
 	equal(t, "label", menu.Options[0].Label, "1: Limit on /ping: no limit")
 	limit, grant := menu.Options[0].Value, menu.Options[1].Value

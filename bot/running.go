@@ -124,18 +124,21 @@ func (c *call) nestIn(outer *call) {
 
 // covers reports whether the call, or one around it, was charged under the path. The call may be nil.
 func (c *call) covers(path string) bool {
-	return c != nil && (c.route.path == path || c.outer.covers(path))
+	return c != nil && (c.currentName() == c.bot.engine.CurrentName(path) || c.outer.covers(path))
 }
 
 // chargedAs is covers for a permit, and returns the call or nil. Permits with different keys are different calls.
 func (c *call) chargedAs(path, key string) *call {
 	for ; c != nil; c = c.outer {
-		if c.route.path == path && (c.route.kind != routePermit || c.options.Key == key) {
+		if c.currentName() == path && (c.route.kind != routePermit || c.options.Key == key) {
 			return c
 		}
 	}
 	return nil
 }
+
+// currentName is the path that the call counts under, which is not its route's if that is a former name.
+func (c *call) currentName() string { return c.bot.engine.CurrentName(c.route.path) }
 
 // isInHandler reports whether the bot runs a handler for the call, or for one around it. The call may be nil.
 func (c *call) isInHandler() bool {

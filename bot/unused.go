@@ -3,19 +3,19 @@ package bot
 import (
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/suggest"
 	"github.com/breather/breather/ratelimit"
 )
 
-// reportUnusedEntries warns of each entry of the configuration that limits nothing.
+// reportUnusedEntries warns of each entry of the configuration that limits nothing, and of records that do nothing.
 func (b *Bot) reportUnusedEntries() {
 	c := b.catalog.Load()
 	b.reportUnusedDisplays(c)
+	b.reportUnusedRecords()
 	config := b.engine.Config()
-	known := append(b.paths(c), b.engine.Declared()...)
+	known := append(b.currentPaths(c), b.engine.Declared()...)
 	used := b.usedEntries(c, known)
 	for _, entry := range slices.Sorted(maps.Keys(config.Commands)) {
 		path := cmdpath.Normalize(entry)
@@ -28,8 +28,8 @@ func (b *Bot) reportUnusedEntries() {
 			problem.Message = "each of its subcommands has a policy of its own, which it does not reach (list them by their full paths)"
 		case near:
 			problem.Message += " (did you mean " + suggest.Quote(nearest) + "?)"
-		case strings.Contains(path, ".") && !strings.Contains(path, ":"):
-			continue // a wrapped function, which may be declared only when it is first called
+		case isFunctionName(path):
+			continue
 		}
 		if config.Source.Locate != nil {
 			problem.Position = config.Source.Locate(problem.Field)

@@ -96,7 +96,11 @@ type Sources struct {
 	Grants *Grants
 	// Now replaces the system clock. It is read only if the time matters.
 	Now func() time.Time
+	// CurrentName gives today's name for the command of a grant or a schedule, which may have been renamed.
+	CurrentName func(command string) string
 }
+
+func unchanged(command string) string { return command }
 
 // Find returns the first exemption with the greatest [Reach]. check is the
 // developer's own test of the caller, or nil.
@@ -112,6 +116,9 @@ func (s Sources) Find(caller *Caller, check func() bool) Exemption {
 	if s.Now == nil {
 		s.Now = time.Now
 	}
+	if s.CurrentName == nil {
+		s.CurrentName = unchanged
+	}
 	mayBeInRules := mayBeNamed && s.Rules != nil
 	mayBeGranted := mayBeNamed && s.Grants != nil
 	if mayBeInRules {
@@ -120,12 +127,12 @@ func (s Sources) Find(caller *Caller, check func() bool) Exemption {
 		}
 	}
 	if mayBeGranted {
-		if grant := s.Grants.match("", caller, s.Now); grant != nil {
-			return Exemption{Everywhere, FromGrant, *grant}
+		if grant, ok := s.Grants.match("", caller, s.Now, s.CurrentName); ok {
+			return Exemption{Everywhere, FromGrant, grant}
 		}
 	}
 	if mayBeInRules {
-		if grant, ok := s.Rules.scheduled(caller, s.Now); ok {
+		if grant, ok := s.Rules.scheduled(caller, s.Now, s.CurrentName); ok {
 			return Exemption{Everywhere, FromSchedule, grant}
 		}
 	}
@@ -139,8 +146,8 @@ func (s Sources) Find(caller *Caller, check func() bool) Exemption {
 		return Exemption{Reach: InServer, Source: FromPermission}
 	}
 	if mayBeGranted {
-		if grant := s.Grants.match(caller.Guild, caller, s.Now); grant != nil {
-			return Exemption{InServer, FromGrant, *grant}
+		if grant, ok := s.Grants.match(caller.Guild, caller, s.Now, s.CurrentName); ok {
+			return Exemption{InServer, FromGrant, grant}
 		}
 	}
 	return Exemption{}

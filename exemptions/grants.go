@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -175,6 +176,19 @@ func (g *Grants) List(guild string, now time.Time) []Grant {
 	return list
 }
 
+// All yields the live grants of every server and the bot-wide ones, in no order.
+func (g *Grants) All(now time.Time) iter.Seq[Grant] {
+	return func(yield func(Grant) bool) {
+		for _, found := range g.servers.Range {
+			for _, grant := range found.(*serverGrants).all() {
+				if grant.liveAt(now) && !yield(grant) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // Get returns the live grant with the same identity as like.
 func (g *Grants) Get(like Grant, now time.Time) (Grant, bool) {
 	s := g.server(like.Guild)
@@ -192,21 +206,22 @@ func (g *Grants) Get(like Grant, now time.Time) (Grant, bool) {
 	return Grant{}, false
 }
 
-// match returns the first of a server's live grants that covers the caller, or nil.
-func (g *Grants) match(guild string, caller *Caller, now func() time.Time) *Grant {
+// match returns the first of a server's live grants that covers the caller, with its command's current name.
+func (g *Grants) match(guild string, caller *Caller, now func() time.Time, currentName func(string) string) (Grant, bool) {
 	s := g.server(guild)
 	if s == nil {
-		return nil
+		return Grant{}, false
 	}
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	for t := range caller.targets() {
 		grants, _ := s.byTarget.Get(t)
-		for i := range grants {
-			if cmdpath.Covers(grants[i].Command, caller.Command) && grants[i].live(now) {
-				return &grants[i]
+		for _, grant := range grants {
+			grant.Command = currentName(grant.Command)
+			if cmdpath.Covers(grant.Command, caller.Command) && grant.live(now) {
+				return grant, true
 			}
 		}
 	}
-	return nil
+	return Grant{}, false
 }

@@ -112,16 +112,17 @@ func (r *Rules) listed(caller *Caller) (target, bool) {
 	return target{}, false
 }
 
-func (r *Rules) scheduled(caller *Caller, now func() time.Time) (Grant, bool) {
+func (r *Rules) scheduled(caller *Caller, now func() time.Time, currentName func(string) string) (Grant, bool) {
 	for t := range caller.targets() {
 		for _, s := range r.schedules[t] {
-			if !cmdpath.Covers(s.command, caller.Command) {
+			command := currentName(s.command)
+			if !cmdpath.Covers(command, caller.Command) {
 				continue
 			}
 			// Cron cannot look back, so look forward from one duration ago.
 			at := now()
 			if start := s.starts.Next(at.Add(-s.duration)); !start.After(at) {
-				return Grant{Kind: t.kind, ID: t.id, Command: s.command, Expires: start.Add(s.duration)}, true
+				return Grant{Kind: t.kind, ID: t.id, Command: command, Expires: start.Add(s.duration)}, true
 			}
 		}
 	}

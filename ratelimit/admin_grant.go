@@ -1,11 +1,15 @@
 package ratelimit
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"math"
+	"slices"
 	"strings"
 
 	"github.com/breather/breather/exemptions"
+	"github.com/breather/breather/ratelimit/store"
 )
 
 // maxReason bounds the memory that each grant takes in every process.
@@ -34,16 +38,31 @@ func (e *Engine) Grant(ctx context.Context, g exemptions.Grant) error {
 		return err
 	}
 	defer end()
-	grants := &e.records.Load().grants
-	_, replaces := grants.Get(g, now)
-	if !replaces && g.Guild != "" && len(grants.List(g.Guild, now)) >= grantKind.maxPerServer {
+	renames := &e.config.Load().renames
+	g.Command = renames.currentName(g.Command)
+	exists := func(command string) bool { return e.hasGrant(grantOn(g, command)) }
+	commands := renames.namesToWrite(g.Command, exists)
+	if !exists(commands[0]) && g.Guild != "" && len(e.records.Load().grants.List(g.Guild, now)) >= grantKind.maxPerServer {
 		return invalid(fmt.Errorf("a server can have at most %d exemptions: revoke some first", grantKind.maxPerServer))
 	}
-	if err := e.putRecord(ctx, grantRecord(g)); err != nil {
-		return err
+	for _, command := range commands {
+		if err := e.putRecord(ctx, grantRecord(grantOn(g, command))); err != nil {
+			return err
+		}
 	}
 	e.logChange(ctx, g.Guild, LogEntry{By: g.By, Action: ActionGrant, Command: g.Command, Expires: g.Expires, Reason: g.Reason}.about(g.Kind, g.ID))
 	return nil
+}
+
+// grantOn returns the grant as it is stored under one of its command's names.
+func grantOn(g exemptions.Grant, command string) exemptions.Grant {
+	g.Command = command
+	return g
+}
+
+func (e *Engine) hasGrant(like exemptions.Grant) bool {
+	_, found := e.records.Load().grants.Get(like, e.now())
+	return found
 }
 
 func normalizeGrant(g *exemptions.Grant) (err error) {
@@ -71,10 +90,16 @@ func (e *Engine) Revoke(ctx context.Context, g exemptions.Grant) (bool, error) {
 		return false, err
 	}
 	defer end()
-	// It is deleted even if unknown here: another process may have just given it.
-	_, existed := e.records.Load().grants.Get(g, e.now())
-	if err := e.putRecord(ctx, deletion(grantRecord(g))); err != nil {
-		return false, err
+	renames := &e.config.Load().renames
+	g.Command = renames.currentName(g.Command)
+	existed := false
+	for _, command := range renames.allNames(g.Command) {
+		// It is deleted even if unknown here: another process may have just given it.
+		stored := grantOn(g, command)
+		existed = existed || e.hasGrant(stored)
+		if err := e.putRecord(ctx, deletion(grantRecord(stored))); err != nil {
+			return false, err
+		}
 	}
 	if existed {
 		e.logChange(ctx, g.Guild, LogEntry{By: g.By, Action: ActionRevoke, Command: g.Command}.about(g.Kind, g.ID))
@@ -86,5 +111,20 @@ func (e *Engine) Revoke(ctx context.Context, g exemptions.Grant) (bool, error) {
 // ordered by kind, ID and command.
 func (e *Engine) Grants(guild string) []exemptions.Grant {
 	e.loadServerIfPossible(context.Background(), guild)
-	return e.records.Load().grants.List(guild, e.now())
+	renames := &e.config.Load().renames
+	list := e.records.Load().grants.List(guild, e.now())
+	for i := range list {
+		list[i].Command = renames.currentName(list[i].Command)
+	}
+	// Of a grant that is stored under two names, the one that lasts longer is listed.
+	slices.SortStableFunc(list, func(a, b exemptions.Grant) int {
+		return cmp.Or(compareGrants(a, b), cmp.Compare(endOfGrant(b), endOfGrant(a)))
+	})
+	return slices.CompactFunc(list, func(a, b exemptions.Grant) bool { return compareGrants(a, b) == 0 })
 }
+
+func compareGrants(a, b exemptions.Grant) int {
+	return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.ID, b.ID), cmp.Compare(a.Command, b.Command))
+}
+
+func endOfGrant(g exemptions.Grant) store.Millis { return cmp.Or(millisOf(g.Expires), math.MaxInt64) }

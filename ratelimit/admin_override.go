@@ -26,15 +26,19 @@ func (e *Engine) SetOverride(ctx context.Context, o Override) error {
 		return err
 	}
 	defer end()
-	if o.Guild != "" && len(e.records.Load().overridesOf(o.Guild).with(parsed).list()) > overrideKind.maxPerServer {
+	config := e.config.Load()
+	parsed.Command = config.renames.currentName(parsed.Command)
+	if o.Guild != "" && len(e.storedOverrides(config, o.Guild).with(parsed).list()) > overrideKind.maxPerServer {
 		return invalid(fmt.Errorf("a server can set at most %d limits: unset some first", overrideKind.maxPerServer))
 	}
-	config := e.config.Load()
 	if err := config.checkAdded(e.activeOverrides(config, o.Guild)[o.Channel], parsed); err != nil {
 		return invalid(err)
 	}
-	if err := e.putRecord(ctx, overrideRecord(parsed.Override)); err != nil {
-		return err
+	exists := func(command string) bool { return e.hasOverride(parsed.on(command)) }
+	for _, command := range config.renames.namesToWrite(parsed.Command, exists) {
+		if err := e.putRecord(ctx, overrideRecord(parsed.on(command))); err != nil {
+			return err
+		}
 	}
 	parsed.warnIfAmbiguous(e.logger)
 	e.logChange(ctx, o.Guild, LogEntry{By: o.By, Action: ActionSet, Channel: o.Channel, Command: parsed.Command, Limit: parsed.Limit}.about(exemptions.Role, o.Role))
@@ -48,16 +52,24 @@ func (e *Engine) UnsetOverride(ctx context.Context, o Override) (bool, error) {
 	if err != nil {
 		return false, nil //nolint:nilerr // no override has such a command
 	}
-	o.Command = command
+	renames := &e.config.Load().renames
+	o.Command = renames.currentName(command)
 	end, err := e.beginEdit(o.Guild)
 	if err != nil {
 		return false, err
 	}
 	defer end()
-	// It is deleted even if unknown here: another process may have just set it.
-	_, existed := e.records.Load().overridesOf(o.Guild).find(o)
-	if err := e.putRecord(ctx, deletion(overrideRecord(o))); err != nil || !existed {
-		return false, err
+	existed := false
+	for _, command := range renames.allNames(o.Command) {
+		// It is deleted even if unknown here: another process may have just set it.
+		stored := o.on(command)
+		existed = existed || e.hasOverride(stored)
+		if err := e.putRecord(ctx, deletion(overrideRecord(stored))); err != nil {
+			return false, err
+		}
+	}
+	if !existed {
+		return false, nil
 	}
 	e.logChange(ctx, o.Guild, LogEntry{By: o.By, Action: ActionUnset, Channel: o.Channel, Command: o.Command}.about(exemptions.Role, o.Role))
 	return true, nil
@@ -68,7 +80,7 @@ func (e *Engine) UnsetOverride(ctx context.Context, o Override) (bool, error) {
 func (e *Engine) Overrides(guild string) []Override {
 	e.loadServerIfPossible(context.Background(), guild)
 	config := e.config.Load()
-	stored := e.records.Load().overridesOf(guild)
+	stored := e.storedOverrides(config, guild)
 	active := e.activeOverrides(config, guild)
 	list := stored.list()
 	for i, o := range list {
@@ -81,6 +93,22 @@ func (e *Engine) Overrides(guild string) []Override {
 		}
 	}
 	return list
+}
+
+// on returns the override as it is stored under one of its command's names.
+func (o Override) on(command string) Override {
+	o.Command = command
+	return o
+}
+
+func (e *Engine) hasOverride(like Override) bool {
+	_, found := e.records.Load().overridesOf(like.Guild).find(like)
+	return found
+}
+
+// storedOverrides returns all of a server's overrides, or the bot-wide ones, under today's names.
+func (e *Engine) storedOverrides(config *compiledConfig, guild string) overridesByChannel {
+	return config.renames.currentOverridesByChannel(e.records.Load().overridesOf(guild))
 }
 
 // activeOverrides returns those of a server's overrides, or of the bot-wide ones, that are not suspended.

@@ -15,7 +15,7 @@ import (
 // A SharedQuota is a window of the owner's on which several users count together, and
 // which has a Reset or an Interval of an hour or more. A monthly budget is one.
 type SharedQuota struct {
-	// Bucket names the counters. It is the command's path, unless its policy gives another name.
+	// Bucket names the counters. It is the command's oldest path, unless its policy gives another name.
 	Bucket string
 	// Window has one scope. Where roles have limits of their own, it is the largest.
 	Window Window

@@ -66,7 +66,7 @@ func (e *Engine) Reset(ctx context.Context, s Selector) (Cleared, error) {
 	if err != nil {
 		return cleared, err
 	}
-	entry := LogEntry{By: s.By, Action: ActionReset, Command: cmdpath.Normalize(s.Command), Cleared: cleared}
+	entry := LogEntry{By: s.By, Action: ActionReset, Command: e.CurrentName(s.Command), Cleared: cleared}
 	if s.User != "" {
 		entry = entry.about(exemptions.User, s.User)
 	}
@@ -106,7 +106,7 @@ func (s Selector) matcher(config *compiledConfig) (func(store.Key) bool, error) 
 	if err != nil {
 		return nil, fmt.Errorf("ratelimit: %w", err)
 	}
-	inCommand := config.bucketsOf(command)
+	inCommand := config.bucketsOf(config.renames.currentName(command))
 	named := s.nameMatcher()
 	quotas := config.sharedQuotas()
 	return func(key store.Key) bool {
@@ -149,11 +149,11 @@ func (c *compiledConfig) bucketsOf(command string) func(store.Key) bool {
 	// A bucket's name may be the path of a subcommand that inherits its policy.
 	paths := slices.AppendSeq(slices.AppendSeq([]string{command}, maps.Keys(c.commands)), maps.Keys(c.buckets))
 	for _, path := range paths {
-		if command != "" && cmdpath.Covers(command, path) {
+		if command != "" && cmdpath.Covers(command, c.renames.currentName(path)) {
 			c.command(path).markBuckets(named)
 		}
 	}
 	return func(key store.Key) bool {
-		return key.Bucket != "" && (named[key.Bucket] || cmdpath.Covers(command, key.Bucket) && !c.buckets[key.Bucket].named)
+		return key.Bucket != "" && (named[key.Bucket] || cmdpath.Covers(command, c.renames.currentName(key.Bucket)) && !c.buckets[key.Bucket].named)
 	}
 }

@@ -35,8 +35,8 @@ type Call struct {
 	// overrides. Each line is compiled once, and kept while it is in use.
 	//
 	// It is trusted as the code is: "off" lifts the limit, and several rates replace all the
-	// command's windows. It cannot have use, bucket, locked or shadow, and a command that is
-	// locked without it stays so. A wrong line is an error that matches [ErrInvalid].
+	// command's windows. It cannot have use, bucket, formerly, locked or shadow, and a command
+	// that is locked without it stays so. A wrong line is an error that matches [ErrInvalid].
 	//
 	// The line is no part of a counter's key, so declare a server's setting "per member", or a
 	// user's calls in all servers count together. Another max keeps the running counts. Another

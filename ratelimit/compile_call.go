@@ -45,7 +45,7 @@ func (cfg *compiledConfig) compileCallLimit(declared *compiledCommand, line stri
 		return nil, err
 	}
 	// Resets and the admin commands have no call, so they must find these in the declared policy.
-	ofCommand := Policy{Use: policy.Use, Bucket: policy.Bucket, Locked: policy.Locked, Shadow: policy.Shadow}
+	ofCommand := Policy{Use: policy.Use, Bucket: policy.Bucket, Locked: policy.Locked, Shadow: policy.Shadow, Formerly: policy.Formerly}
 	if !reflect.DeepEqual(ofCommand, Policy{}) {
 		return nil, fmt.Errorf("limit %s: %q must be the same for all calls, so declare it with the command", suggest.Quote(line), ofCommand)
 	}

@@ -52,6 +52,7 @@ func TestAWrongCallLimitIsAnErrorAndChargesNothing(t *testing.T) {
 			" ":                       `wrong limit`,
 			"1/min":                   "the cost of 2 is above the capacity of 1",
 			"5/min bucket other":      `"bucket other" must be the same for all calls`,
+			"5/min formerly pong":     `"formerly pong" must be the same for all calls`,
 			"5/min shadow":            `"shadow" must be the same for all calls`,
 			strings.Repeat("1", 1000): "longer than 500 bytes",
 		} {

@@ -27,6 +27,7 @@ type compiledConfig struct {
 	input configInput
 	// entries are the layers, code and then file, of each path that has any.
 	entries  map[string][]layer
+	renames  renames
 	commands map[string]*compiledCommand
 	// derived holds the commands that have no entry of their own. Each is compiled
 	// at its first call.
@@ -57,6 +58,8 @@ func compileConfig(input configInput) (*compiledConfig, error) {
 	c.checkConfig(config)
 	cfg.limiters = c.limiterLayers(config.Limiters)
 	cfg.entries = c.entryLayers(input.declared, config.Commands)
+	cfg.renames = c.findRenames(cfg.entries)
+	cfg.input.overrides = cfg.renames.currentOverrides(input.overrides)
 	cfg.base = c.stack(builtIn(), c.layer(config.Default, LayerDefault, inConfig("default")))
 	for _, name := range slices.Sorted(maps.Keys(cfg.limiters)) {
 		c.checkPreset(c.stack(cfg.base, cfg.limiters[name]))
@@ -103,6 +106,7 @@ func (cfg *compiledConfig) merge(c *compiler, path string, ofCall ...layer) merg
 	if !limited && len(ofCall) == 0 && !cfg.input.config.LimitAll {
 		merged.off.value = true
 	}
+	merged.oldestName = cfg.renames.oldestName(path)
 	base, roles := cfg.input.overrides.covering(path)
 	return c.overridden(merged, base, roles, LayerOverride)
 }
@@ -122,7 +126,7 @@ func (cfg *compiledConfig) compileRules() (err error) {
 	return err
 }
 
-// command returns the command at a path, however the path is spelt.
+// command returns the command at a path, however the path is spelt, and under a former name too.
 func (cfg *compiledConfig) command(path string) *compiledCommand {
 	if cmd := cfg.commands[path]; cmd != nil {
 		return cmd
@@ -130,7 +134,7 @@ func (cfg *compiledConfig) command(path string) *compiledCommand {
 	if cmd, ok := cfg.derived.Load(path); ok {
 		return cmd
 	}
-	normal := cmdpath.Normalize(path)
+	normal := cfg.renames.currentName(cmdpath.Normalize(path))
 	cmd := cfg.commands[normal]
 	bytes := 0
 	if cmd == nil {

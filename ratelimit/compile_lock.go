@@ -67,7 +67,7 @@ func (cfg *compiledConfig) findBuckets(c *compiler) {
 	uses := map[string][]bucketUse{}
 	addUses := func(path string, cmd *compiledCommand) {
 		for p := range cmd.policies {
-			if name := cmp.Or(p.merged.bucket.value, path); name != "" && !p.merged.off.value {
+			if name := p.bucket(); name != "" && !p.merged.off.value {
 				uses[name] = append(uses[name], bucketUse{path, p.merged})
 			}
 		}
@@ -77,11 +77,12 @@ func (cfg *compiledConfig) findBuckets(c *compiler) {
 	}
 	// A bucket's name may also be the path of a subcommand that inherits its policy.
 	for _, name := range slices.Sorted(maps.Keys(uses)) {
-		_, _, inherits := cmdpath.Longest(cfg.entries, name)
-		if parent, cmd, _ := cmdpath.Longest(cfg.commands, name); inherits && parent != name {
+		path := cfg.renames.currentName(name)
+		_, _, inherits := cmdpath.Longest(cfg.entries, path)
+		if parent, cmd, _ := cmdpath.Longest(cfg.commands, path); inherits && parent != path && cfg.renames.oldestName(path) == name {
 			for p := range cmd.policies {
 				if p.merged.bucket.value == "" && !p.merged.off.value {
-					uses[name] = append(uses[name], bucketUse{name, p.merged})
+					uses[name] = append(uses[name], bucketUse{path, p.merged})
 				}
 			}
 		}

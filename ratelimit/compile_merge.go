@@ -67,7 +67,9 @@ func (s setting[T]) given() (value T) {
 // applying a layer to one copy never changes another.
 type mergedPolicy struct {
 	applied int // the number of layers
-	off     setting[bool]
+	// oldestName is the command's path, or under formerly the first that it had. No layer sets it.
+	oldestName string
+	off        setting[bool]
 
 	// shared holds the window fields given for the policy as a whole. It is the
 	// only window unless there is a list.

@@ -103,7 +103,9 @@ func (p *compiledPolicy) storeOf(series *store.Series) string {
 }
 
 // bucket is the name of the policy's counters.
-func (p *compiledPolicy) bucket() string { return cmp.Or(p.merged.bucket.value, p.path) }
+func (p *compiledPolicy) bucket() string {
+	return cmp.Or(p.merged.bucket.value, p.merged.oldestName, p.path)
+}
 
 // newCompiledPolicy returns a policy that has no windows yet.
 func newCompiledPolicy(path string, merged *mergedPolicy) *compiledPolicy {

@@ -3,7 +3,6 @@ package ratelimit
 import (
 	"iter"
 	"log/slog"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -27,8 +26,8 @@ type serverOverrides struct {
 // compiledOverrides caches a server's commands, as compiled under one configuration.
 type compiledOverrides struct {
 	config *compiledConfig
-	// active returns the overrides that are not suspended. It finds them at its first
-	// use, so that a reload need not compile every server.
+	// active returns the overrides that are not suspended, under today's names. It finds
+	// them at its first use, so that a reload need not compile every server.
 	active   func() overridesByChannel
 	commands boundedmap.Map[overrideTarget, *overriddenCommand]
 }
@@ -76,8 +75,8 @@ func (s *serverOverrides) compiledUnder(config *compiledConfig) *compiledOverrid
 	}
 	compiled := &compiledOverrides{config: config}
 	compiled.active = sync.OnceValue(func() overridesByChannel {
-		active := maps.Clone(s.overrides)
-		for channel, set := range s.overrides {
+		active := config.renames.currentOverridesByChannel(s.overrides)
+		for channel, set := range active {
 			if config.checkServerOverrides(set, "") != nil {
 				active[channel] = config.possibleOverrides(set, s.logger)
 			}

@@ -52,6 +52,7 @@ func firstMessage(err error) error {
 
 // possibleOverrides returns the stored overrides that work together, and logs each of the others.
 func (c *compiledConfig) possibleOverrides(stored overrides, logger *slog.Logger) overrides {
+	stored = c.renames.currentOverrides(stored)
 	var active overrides
 	pending := stored.list()
 	// One override may depend on a later one, so the rest are tried again while any succeeds.

@@ -59,7 +59,11 @@ func (ev *evaluation) findExemption(ctx context.Context) exemptions.Exemption {
 	caller.Category = call.Category
 	caller.Roles = call.Roles
 	caller.Permissions = call.Permissions
-	return exemptions.Sources{Rules: ev.config.rules, Grants: &e.records.Load().grants, Now: e.now}.Find(&caller, check)
+	sources := exemptions.Sources{Rules: ev.config.rules, Grants: &e.records.Load().grants, Now: e.now}
+	if len(ev.config.renames.current) > 0 {
+		sources.CurrentName = ev.config.renames.currentName
+	}
+	return sources.Find(&caller, check)
 }
 
 // isExemptFrom reports whether the caller's exemption covers a window or a concurrency

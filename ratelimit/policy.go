@@ -80,8 +80,16 @@ type Policy struct {
 	// Bucket names the counters, and defaults to the command's path. Commands
 	// with the same bucket share them.
 	Bucket string
-	// Formerly lists the command's earlier names, the oldest first. It is an error in the
-	// default, a limiter, a role or an override.
+	// Formerly lists the command's earlier names, the oldest first. The counters stay under the
+	// oldest, unless there is a Bucket. A call under a former name counts as the command. Grants,
+	// overrides and schedules of a former name apply to it, and are listed, replaced and removed
+	// under today's name. Subcommands follow their group, also those with a policy of their own.
+	//
+	// Nothing is moved in the store, so keep the field. A process that still has the old name
+	// shares the counters, and the records that were first made under that name.
+	//
+	// It is an error in the default, a limiter, a role or an override. So is a former name
+	// that has a policy, or whose subcommand has one.
 	Formerly []string
 
 	// Roles are layers for callers with a role. They merge with inherited ones.

@@ -14,6 +14,7 @@ var grantKind = recordKind{
 	maxPerServer: 1000,
 	apply:        applyGrant,
 	prune:        pruneGrants,
+	commands:     commandsOfGrants,
 	concerns:     waitersOfGrant,
 }
 
@@ -56,6 +57,13 @@ func applyGrant(c *recordCache, r storedRecord) error {
 func pruneGrants(c *recordCache, now time.Time) int {
 	c.grants.Prune(now)
 	return c.grants.Len()
+}
+
+func commandsOfGrants(c *recordCache, now time.Time) (named []string) {
+	for grant := range c.grants.All(now) {
+		named = append(named, grant.Command)
+	}
+	return named
 }
 
 func waitersOfGrant(name []string) wakeScope {

@@ -59,6 +59,8 @@ type recordKind struct {
 	apply func(*recordCache, storedRecord) error
 	// prune, if set, frees what has expired, and returns how many records are left.
 	prune func(*recordCache, time.Time) int
+	// commands, if set, lists the commands that the live records name, in any order and with repeats.
+	commands func(*recordCache, time.Time) []string
 	// concerns, if set, narrows the waiters that a change wakes from all those of its group.
 	concerns func(name []string) wakeScope
 }
@@ -111,6 +113,16 @@ func (c *recordCache) prune(now time.Time) (left int) {
 		}
 	}
 	return left
+}
+
+// commands lists the commands that the live records name, as they are stored.
+func (c *recordCache) commands(now time.Time) (named []string) {
+	for _, kind := range recordKinds {
+		if kind.commands != nil {
+			named = append(named, kind.commands(c, now)...)
+		}
+	}
+	return named
 }
 
 // wakeScopeOf returns the waiters that a record of that name concerns.

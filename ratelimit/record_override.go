@@ -1,6 +1,12 @@
 package ratelimit
 
-import "github.com/breather/breather/ratelimit/store"
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/breather/breather/ratelimit/store"
+)
 
 // overrideKind is named override:COMMAND:ROLE, or override:COMMAND:ROLE:CHANNEL.
 var overrideKind = recordKind{
@@ -8,6 +14,7 @@ var overrideKind = recordKind{
 	version:      1,
 	maxPerServer: 500,
 	apply:        applyOverride,
+	commands:     commandsOfOverrides,
 }
 
 type overrideValue struct {
@@ -74,6 +81,15 @@ func applyOverride(c *recordCache, r storedRecord) error {
 		c.servers.Delete(o.Guild)
 	}
 	return nil
+}
+
+func commandsOfOverrides(c *recordCache, _ time.Time) (named []string) {
+	for _, found := range c.servers.Range {
+		for _, set := range found.(*serverOverrides).overrides {
+			named = slices.AppendSeq(named, maps.Keys(set))
+		}
+	}
+	return named
 }
 
 // server returns a server's overrides, or nil if it has none. Every call asks.

@@ -33,6 +33,8 @@ type Commands struct {
 	Known func() []Command
 	// Functions lists the limited functions, given the commands.
 	Functions func([]Command) []Command
+	// CommandTest returns a function that is false for a command that the bot is known not to have.
+	CommandTest func() func(path string) bool
 	// MayHaveRole is false if a server is known not to have a role.
 	MayHaveRole func(guild, role string) bool
 	Now         func() time.Time

@@ -15,6 +15,8 @@ import (
 	"github.com/breather/breather/ratelimit"
 )
 
+const noSuchCommand = "the bot has no such command"
+
 // An entry is an override or a grant, as the list shows it. Each can be removed from
 // the list's menu, which is the only way to name a role or channel that was deleted.
 type entry struct {
@@ -30,15 +32,18 @@ func keyOf(identity ...string) string {
 	return fmt.Sprintf("%.16x", sha256.Sum256(fmt.Appendf(nil, "%q", identity)))
 }
 
-func (t *task) overrideEntry(o ratelimit.Override) entry {
+func (t *task) overrideEntry(o ratelimit.Override, hasCommand bool) entry {
 	line := fmt.Sprintf("%s: %s%s", t.overrideLabel(o), t.describeOverride(o), by(o.By))
 	target := t.plainLabel(o.Command)
 	if o.Channel != "" {
 		target += " in a channel"
 	}
-	if o.Suspended != "" {
+	switch {
+	case !hasCommand:
+		line = "**Limit with no effect**, because " + noSuchCommand + ": " + line
+	case o.Suspended != "":
 		line = "**Suspended limit** on " + line + ". It has no effect, because the bot has changed. " + sentence(errors.New(o.Suspended))
-	} else {
+	default:
 		line = "**Limit** on " + line
 	}
 	return entry{
@@ -52,9 +57,13 @@ func (t *task) overrideEntry(o ratelimit.Override) entry {
 	}
 }
 
-func (t *task) grantEntry(g exemptions.Grant) entry {
+func (t *task) grantEntry(g exemptions.Grant, hasCommand bool) entry {
 	line := "**Exempt:** " + t.describeGrant(g)
-	if why := t.whyNoEffect(g); why != "" {
+	why := noSuchCommand
+	if hasCommand {
+		why = t.whyNoEffect(g)
+	}
+	if why != "" {
 		line = "**Exemption with no effect**, because " + why + ": " + t.describeGrant(g)
 	}
 	return entry{
@@ -73,19 +82,22 @@ type settings struct {
 	task      *task
 	overrides []ratelimit.Override
 	grants    []exemptions.Grant
+	mayHave   func(path string) bool
 }
 
 func (t *task) settings() settings {
-	return settings{t, t.Engine.Overrides(t.guild), t.Engine.Grants(t.guild)}
+	return settings{t, t.Engine.Overrides(t.guild), t.Engine.Grants(t.guild), t.CommandTest()}
 }
 
 func (s settings) length() int { return len(s.overrides) + len(s.grants) }
 
 func (s settings) entry(i int) entry {
 	if i < len(s.overrides) {
-		return s.task.overrideEntry(s.overrides[i])
+		o := s.overrides[i]
+		return s.task.overrideEntry(o, s.mayHave(o.Command))
 	}
-	return s.task.grantEntry(s.grants[i-len(s.overrides)])
+	g := s.grants[i-len(s.overrides)]
+	return s.task.grantEntry(g, s.mayHave(g.Command))
 }
 
 func (t *task) list() (*reply.Data, error) { return t.listPage(0), nil }

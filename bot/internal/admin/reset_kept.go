@@ -46,8 +46,8 @@ func (t *task) describeQuotas(selectors []ratelimit.Selector) (lines []string, e
 func (t *task) describeQuota(q ratelimit.SharedQuota) string {
 	const hundredths = 100
 	name := "the bucket " + markup.Code(q.Bucket)
-	if slices.Contains(t.limitsUnder(""), q.Bucket) {
-		name = t.label(q.Bucket)
+	if path := t.Engine.CurrentName(q.Bucket); slices.Contains(t.limitsUnder(""), path) {
+		name = t.label(path)
 	}
 	cost := t.explain(ratelimit.Override{Command: q.Bucket}).Cost
 	used := number(math.Round(q.Used*hundredths)/hundredths) + " used"

@@ -78,7 +78,7 @@ func (t *task) stateOf(call ratelimit.Call, path string) (commandState, error) {
 	s.balances = slices.DeleteFunc(results, func(r ratelimit.Result) bool { return isCustom(r) || needsOption(r) })
 	// A counter in use shows that calls count under this very path, and a bucket that they all share it.
 	inUse := slices.ContainsFunc(s.balances, func(r ratelimit.Result) bool { return isCommandsOwn(r) && r.Remaining < r.Limit })
-	s.dependsOnSubcommand = t.findCommand(path).MayHaveSubcommands && s.why.Bucket == path && !inUse &&
+	s.dependsOnSubcommand = t.findCommand(path).MayHaveSubcommands && t.Engine.CurrentName(s.why.Bucket) == path && !inUse &&
 		!s.Shadow && slices.ContainsFunc(s.balances, isCommandsOwn)
 	if hasKey {
 		s.balances = append(s.balances, t.customBalances(ctx, call)...)

@@ -2,6 +2,7 @@ package longrun
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -35,6 +36,8 @@ var ways = []*way{
 	{path: "admitted %s", serve: (*process).admit, interact: sendUnregistered, needsGateway: true},
 	{path: "parsed %s", serve: (*process).admitMessage, say: sendText},
 	{path: "json %s", serve: (*process).admitJSON, interact: sendUnregistered, needsGateway: true},
+	{path: "given %s", serve: (*process).admitWithLimit, interact: sendUnregistered, needsGateway: true},
+	{path: "renamed %s", serve: (*process).admitUnderFormerName, interact: sendUnregistered, needsGateway: true},
 }
 
 func (w *way) pathOf(g *game) string { return fmt.Sprintf(w.path, g.name) }
@@ -96,8 +99,30 @@ func (p *process) handleGuarded(_ *discordgo.Session, i *discordgo.InteractionCr
 
 func (p *process) admit(path, limit string) {
 	p.bot.Limit(path, limit)
+	p.routeToAdmit(path, path, "")
+}
+
+// admitWithLimit declares a limit that pays far too much, so the ledger finds any call that misses its own.
+func (p *process) admitWithLimit(path, limit string) {
+	ofCall, bucket, _ := strings.Cut(limit, " bucket ")
+	ofCall = strings.TrimSuffix(ofCall, " locked")
+	declared := "1000/s bucket " + bucket
+	if slices.ContainsFunc(games, func(g *game) bool { return g.name == bucket && g.quota != nil }) {
+		declared += " locked"
+	}
+	p.bot.Limit(path, declared)
+	p.routeToAdmit(path, path, ofCall)
+}
+
+func (p *process) admitUnderFormerName(path, limit string) {
+	former := strings.ReplaceAll(path, " ", "-")
+	p.bot.Limit(path, limit+" formerly "+former)
+	p.routeToAdmit(path, former, "")
+}
+
+func (p *process) routeToAdmit(path, name, limit string) {
 	p.route(path, func(_ *discordgo.Session, i *discordgo.InteractionCreate) {
-		p.playAndRespond(i.Interaction, p.bot.Admit(i.Interaction, path, bot.AdmitOptions{Defer: true, CancelButton: true}))
+		p.playAndRespond(i.Interaction, p.bot.Admit(i.Interaction, name, bot.AdmitOptions{Limit: limit, Defer: true, CancelButton: true}))
 	})
 }
 

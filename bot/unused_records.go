@@ -1,0 +1,48 @@
+package bot
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/breather/breather/internal/cmdpath"
+)
+
+// reportUnusedRecords warns once of each command that stored records name, and that the bot does not have.
+func (b *Bot) reportUnusedRecords() {
+	has := b.commandTest()
+	for _, command := range b.engine.RecordedCommands() {
+		if _, warned := b.names.warnedOfRecords.load(command); warned || has(command) {
+			continue
+		}
+		b.names.warnedOfRecords.store(command, struct{}{})
+		b.logger.Warn("stored exemptions or limits name a command that the bot does not have, so they have no effect",
+			"command", command, "advice", "if it was renamed, write formerly "+command+" in its limit; if not, the admin command list can remove them")
+	}
+}
+
+// commandTest returns a function that is false for a path under which no call can come, as far as the bot can tell.
+func (b *Bot) commandTest() func(path string) bool {
+	c := b.catalog.Load()
+	known := append(b.currentPaths(c), b.engine.Declared()...)
+	if b.mayHaveGuards() {
+		known = append(known, b.engine.Commands()...) // Admit takes a name that only the policy file has
+	}
+	return func(path string) bool {
+		return path == "" || isFunctionName(path) || c.guards(path) ||
+			slices.ContainsFunc(known, func(k string) bool { return cmdpath.Covers(path, k) })
+	}
+}
+
+// currentPaths is [Bot.paths] with today's name for a command that the bot serves under a former one.
+func (b *Bot) currentPaths(c *catalog) []string {
+	paths := b.paths(c)
+	for i, path := range paths {
+		paths[i] = b.engine.CurrentName(path)
+	}
+	return paths
+}
+
+// isFunctionName is true for the name of a wrapped function, which may be declared only when it is first called.
+func isFunctionName(path string) bool {
+	return strings.Contains(path, ".") && !strings.Contains(path, ":")
+}
