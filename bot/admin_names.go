@@ -19,8 +19,8 @@ type limitNames struct {
 	displays syncMap[string, Display]
 	// askedDirectly holds the names that were given to [Bot.MessageCall] or [Bot.ReactionCall].
 	askedDirectly syncMap[string, struct{}]
-	// warnedOfRecords holds the commands that [Bot.reportUnusedRecords] has named.
-	warnedOfRecords syncMap[string, struct{}]
+	// missing holds the commands that [Bot.reportUnusedRecords] last found.
+	missing atomic.Pointer[[]string]
 
 	mu sync.Mutex
 	// functions lists the limited functions that each command has been seen to call.

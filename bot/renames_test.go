@@ -53,6 +53,8 @@ func TestRecordsOfAMissingCommandAreReportedUntilFormerlyClaimsThem(t *testing.T
 	r.must(r.Engine().Grant(r.ctx, exemptions.Grant{Kind: exemptions.User, ID: bob, Command: "sketch"}))
 	reload("8/min formerly imagine")
 	r.logs("write formerly sketch")
-	equal(t, "warnings in all", strings.Count(r.log.String(), warning), 2)
+	reload("8/min")
+	equal(t, "warnings of sketch", strings.Count(r.log.String(), "write formerly sketch"), 1)
+	equal(t, "warnings of imagine, which is missing again", strings.Count(r.log.String(), "write formerly imagine in"), 2)
 	r.nothingRejected()
 }

@@ -7,14 +7,14 @@ import (
 	"github.com/breather/breather/internal/cmdpath"
 )
 
-// reportUnusedRecords warns once of each command that stored records name, and that the bot does not have.
+// reportUnusedRecords warns of each command that stored records name and the bot does not have, unless it did so last time.
 func (b *Bot) reportUnusedRecords() {
-	has := b.commandTest()
-	for _, command := range b.engine.RecordedCommands() {
-		if _, warned := b.names.warnedOfRecords.load(command); warned || has(command) {
+	missing := slices.DeleteFunc(b.engine.RecordedCommands(), b.commandTest())
+	earlier := b.names.missing.Swap(&missing)
+	for _, command := range missing {
+		if earlier != nil && slices.Contains(*earlier, command) {
 			continue
 		}
-		b.names.warnedOfRecords.store(command, struct{}{})
 		b.logger.Warn("stored exemptions or limits name a command that the bot does not have, so they have no effect",
 			"command", command, "advice", "if it was renamed, write formerly "+command+" in its limit; if not, the admin command list can remove them")
 	}
