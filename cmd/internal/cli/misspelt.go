@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/breather/breather/cmd/internal/policies"
 	"github.com/breather/breather/cmd/internal/simulate"
 	"github.com/breather/breather/internal/cmdpath"
 	"github.com/breather/breather/internal/suggest"
@@ -16,7 +17,7 @@ import (
 type spellChecker struct {
 	out      io.Writer
 	limitAll bool
-	// paths have a policy of their own, in the file or in the code.
+	// paths have a policy of their own, in the file or in the code, or are former names.
 	paths   []string
 	checked map[string]bool
 }
@@ -25,6 +26,11 @@ func newSpellChecker(out io.Writer, p simulate.Policies) *spellChecker {
 	paths := slices.Collect(maps.Keys(p.Declared))
 	for entry := range p.Config.Commands {
 		paths = append(paths, cmdpath.Normalize(entry))
+	}
+	for _, policy := range policies.All(p.Config, p.Declared) {
+		for _, former := range policy.Formerly {
+			paths = append(paths, cmdpath.Normalize(former))
+		}
 	}
 	slices.Sort(paths)
 	return &spellChecker{out: out, limitAll: p.Config.LimitAll, paths: paths, checked: map[string]bool{}}
