@@ -3,6 +3,7 @@ package sqlstore
 import (
 	"context"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/breather/breather/ratelimit/internal/adjust"
 	"github.com/breather/breather/ratelimit/store"
@@ -14,7 +15,14 @@ func (s *Store) Refund(ctx context.Context, charged []store.Counter) error {
 	if err != nil || len(charged) == 0 {
 		return err
 	}
-	return s.giveBack(ctx, countersAt(charged), func(snap *snapshot) { snap.adjust(charged, adjust.Refund) })
+	charged = slices.Clone(charged) // the refund may outlast this call
+	refund := newEdit(countersAt(charged), func(snap *snapshot) { snap.adjust(charged, adjust.Refund) })
+	refund.locksFirst = true
+	err = refund.run(ctx, s)
+	if !refund.mayBeStored() {
+		s.repeatIfBusy(ctx, refund, err)
+	}
+	return err
 }
 
 // Settle implements [store.Settler].

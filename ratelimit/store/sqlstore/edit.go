@@ -18,6 +18,9 @@ type edit struct {
 	mayDeny bool
 	// onlyReads marks a peek.
 	onlyReads bool
+	// locksFirst keeps an edit from being sent while it may have to wait for a row. So if it
+	// runs out of time in that wait, it is known to be unsaved and can be tried again.
+	locksFirst bool
 
 	ctx     context.Context
 	started time.Time

@@ -35,10 +35,20 @@ func (e *entry) decode(data []byte) (err error) {
 		e.held = stored.Held
 	}
 	if err != nil {
-		return fmt.Errorf("the entry %x: %w", e.id, err)
+		return unreadableError{e.id, err}
 	}
 	return nil
 }
+
+// An unreadableError is for an entry that is damaged, or has a newer format.
+type unreadableError struct {
+	id    rowID
+	cause error
+}
+
+func (e unreadableError) Error() string { return fmt.Sprintf("the entry %x: %v", e.id, e.cause) }
+
+func (e unreadableError) Unwrap() error { return e.cause }
 
 // encode returns the columns expires and data. The data of an unused entry is NULL.
 func (e *entry) encode() (int64, sql.Null[[]byte]) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"sync/atomic"
+	"time"
 )
 
 var (
@@ -80,7 +81,10 @@ func (g *group) attempt(ctx context.Context, db session) error {
 
 	// SQLite has one lock for all.
 	db.skipsUserLocks = g.impatient && db.dialect != SQLite && slices.ContainsFunc(addresses, address.ofUser)
+	db.sharedLockWait = db.sharedLockWaitFor(addresses)
+	started := time.Now()
 	err = g.save(ctx, db, addresses, snap)
+	waitedForShared := db.sharedLockWait > 0 && time.Since(started) >= db.sharedLockWait
 	switch {
 	case err == nil:
 		g.write.set(stored)
@@ -89,7 +93,7 @@ func (g *group) attempt(ctx context.Context, db session) error {
 	case ctx.Err() == nil && faultOf(err) != unreachable:
 		g.write.drop() // the database has refused the write
 	}
-	if db.skipsUserLocks && faultOf(err) == locked {
+	if db.skipsUserLocks && faultOf(err) == locked && !waitedForShared {
 		return errUserLocked
 	}
 	return err
@@ -112,6 +116,7 @@ func (g *group) confirm(ctx context.Context, db session) error {
 func (g *group) save(ctx context.Context, db session, addresses []address, snap *snapshot) (err error) {
 	written := false
 	switch {
+	case slices.ContainsFunc(g.edits, func(e *edit) bool { return e.locksFirst }):
 	case len(addresses) == 1:
 		changed := g.apply(snap)
 		if len(changed) == 0 {

@@ -20,12 +20,12 @@ func (s *Store) Renew(ctx context.Context, lease store.Lease) error {
 // Release implements [store.Store]. It uses the caller's transaction while that is open,
 // because the transaction has locked the lease's row.
 func (s *Store) Release(ctx context.Context, lease store.Lease) error {
-	addresses := []address{leaseAt(lease.Key)}
-	release := func(snap *snapshot) { snap.entries[0].release(lease.Holder) }
-	err := s.giveBack(ctx, addresses, release)
+	release := newEdit([]address{leaseAt(lease.Key)}, func(snap *snapshot) { snap.entries[0].release(lease.Holder) })
+	err := release.run(ctx, s)
 	if err != nil && s.txOf(ctx) != nil {
-		err = s.giveBack(s.withoutTx(ctx), addresses, release) // the transaction has ended
+		return s.Release(s.withoutTx(ctx), lease) // the transaction has ended
 	}
+	s.repeatIfBusy(ctx, release, err)
 	return err
 }
 

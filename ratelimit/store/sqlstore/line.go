@@ -70,6 +70,10 @@ func (s *Store) nextGroup(at address) (edits []*edit) {
 // a long transaction. It finds that user by halving, and moves them to a line of their own.
 func (s *Store) runTogether(at address, edits []*edit) {
 	err := s.runGroup(edits, !at.ofUser())
+	if unreadable, found := errors.AsType[unreadableError](err); found {
+		s.runWithout(at, edits, unreadable.id, err)
+		return
+	}
 	if !errors.Is(err, errUserLocked) {
 		for _, e := range edits {
 			e.end(err)
@@ -84,6 +88,19 @@ func (s *Store) runTogether(at address, edits []*edit) {
 	}
 	for _, e := range second {
 		s.joinLine(narrowest(e.addresses), e)
+	}
+}
+
+// runWithout fails the edits that need an unreadable entry, and runs the others again.
+// The error would let their calls run uncharged.
+func (s *Store) runWithout(at address, edits []*edit, unreadable rowID, err error) {
+	for _, e := range edits {
+		if e.mayBeStored() || slices.ContainsFunc(e.addresses, func(a address) bool { return a.id == unreadable }) {
+			e.end(err)
+		}
+	}
+	if rest := slices.DeleteFunc(edits, (*edit).hasEnded); len(rest) > 0 {
+		s.runTogether(at, rest)
 	}
 }
 

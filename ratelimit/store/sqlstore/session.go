@@ -3,6 +3,7 @@ package sqlstore
 import (
 	"context"
 	"database/sql"
+	"time"
 
 	"github.com/breather/breather/ratelimit/internal/copying"
 	"github.com/breather/breather/ratelimit/store"
@@ -23,6 +24,8 @@ type session struct {
 	conn *sql.Conn
 	// skipsUserLocks makes a statement fail at once where it would wait for a user's entry.
 	skipsUserLocks bool
+	// sharedLockWait, if set, makes a statement fail once it has waited that long for a shared entry.
+	sharedLockWait time.Duration
 }
 
 // exec returns the number of rows that the statement changed.
@@ -77,7 +80,10 @@ func (db session) transact(ctx context.Context, do func(tx session) error) error
 			return err
 		}
 		defer func() { _ = tx.Rollback() }() // it does nothing after a commit
-		if err := do(session{store: db.store, dialect: db.dialect, querier: tx, skipsUserLocks: db.skipsUserLocks}); err != nil {
+		inTx := db
+		inTx.querier = tx
+		inTx.conn = nil
+		if err := do(inTx); err != nil {
 			return err
 		}
 		return tx.Commit()

@@ -79,18 +79,15 @@ func (s *Store) noteRevision(revision int64) {
 	}
 }
 
-// giveBack runs an edit that returns a charge or a slot. Its caller asks only once, so if
-// the database is busy the store goes on trying after the error.
-func (s *Store) giveBack(ctx context.Context, addresses []address, apply func(*snapshot)) error {
-	e := newEdit(addresses, apply)
-	err := e.run(ctx, s)
-	if errors.Is(err, store.ErrBusy) && s.txOf(ctx) == nil && !e.mayBeStored() {
-		s.keepTrying(addresses, func(snap *snapshot) (done bool) {
-			apply(snap)
+// repeatIfBusy goes on with an edit that returns a charge or a slot, if its error says that
+// the database was busy. Its caller asks only once.
+func (s *Store) repeatIfBusy(ctx context.Context, e *edit, err error) {
+	if errors.Is(err, store.ErrBusy) && s.txOf(ctx) == nil {
+		s.keepTrying(e.addresses, func(snap *snapshot) (done bool) {
+			e.apply(snap)
 			return true
 		})
 	}
-	return err
 }
 
 // keepTrying repeats an edit in the background until it is done. It stops early if
@@ -102,6 +99,7 @@ func (s *Store) keepTrying(addresses []address, apply func(*snapshot) (done bool
 		for {
 			done := false
 			e := newEdit(addresses, func(snap *snapshot) { done = apply(snap) })
+			e.locksFirst = true
 			err := e.run(ctx, s)
 			if err == nil && done || !sleep(ctx, undoEvery) || err != nil && e.mayBeStored() {
 				return

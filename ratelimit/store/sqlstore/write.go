@@ -4,7 +4,9 @@ import (
 	"context"
 	"database/sql"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 )
 
 // lock locks the entries until the transaction ends, and reads them. It inserts an
@@ -116,16 +118,29 @@ func (db session) entryRows(entries []entry) (tableAndValues string, args []any)
 	return columns + " VALUES " + strings.Join(rows, ", "), args
 }
 
+// sharedLockWaitFor says how long a transaction may wait for a shared entry while it holds less
+// shared ones, or zero for no limit. A process of an earlier release locks by ID alone, so the
+// two can deadlock. PostgreSQL looks for that only after a second, when both calls have failed.
+func (db session) sharedLockWaitFor(addresses []address) time.Duration {
+	if db.dialect != PostgreSQL || narrowest(addresses).reach() == widest(addresses).reach() {
+		return 0
+	}
+	return min(db.store.opts.Timeout/4, time.Minute)
+}
+
 // kindValue is a row's value for the column kind. PostgreSQL has no NOWAIT for an INSERT, but
 // it works out each row's values just before it locks that row. So this value also sets the
-// transaction's lock timeout: a millisecond for a user's row, and none for a shared one.
+// transaction's lock timeout for that row, in milliseconds. Zero is none.
 func (db session) kindValue(a address) string {
-	if !db.skipsUserLocks || db.dialect != PostgreSQL {
+	if db.dialect != PostgreSQL || !db.skipsUserLocks && db.sharedLockWait == 0 {
 		return "?"
 	}
-	timeout := "0"
-	if a.ofUser() {
-		timeout = "1"
+	var timeout int64
+	switch {
+	case !a.ofUser():
+		timeout = db.sharedLockWait.Milliseconds()
+	case db.skipsUserLocks:
+		timeout = 1
 	}
-	return "CASE WHEN set_config('lock_timeout', '" + timeout + "', true) <> '' THEN CAST(? AS SMALLINT) END"
+	return "CASE WHEN set_config('lock_timeout', '" + strconv.FormatInt(timeout, 10) + "', true) <> '' THEN CAST(? AS SMALLINT) END"
 }
