@@ -23,6 +23,8 @@ type roundTrip struct {
 	serial  uint64
 	batches []*batch
 	retried atomic.Bool
+	// copies counts the attempts that are on their way.
+	copies atomic.Int32
 	// inFlight means that the round trip has an element in its queue's inFlight.
 	inFlight atomic.Bool
 	// seenKeys is working space for repeatsKeys.
@@ -50,6 +52,8 @@ func (r *roundTrip) load(calls []*call, now time.Time) {
 // attempt sends the batches that have no answer yet. It returns an error if some
 // are left that another attempt might complete.
 func (r *roundTrip) attempt(ctx context.Context, runner commandRunner) (temporary error) {
+	r.copies.Add(1)
+	defer r.copies.Add(-1)
 	q := r.queue
 	commands := make([]batchCommand, 0, 1)
 	for _, b := range r.batches {
@@ -63,12 +67,15 @@ func (r *roundTrip) attempt(ctx context.Context, runner commandRunner) (temporar
 	sent := time.Now()
 	runCommands(ctx, runner, commands)
 	for _, cmd := range commands {
-		switch reply, err := cmd.Result(); {
+		reply, err := cmd.Result()
+		if err == nil {
+			err = r.deliver(cmd.batch, reply, sent)
+		}
+		switch {
 		case err == nil:
-			q.deliver(cmd.batch, reply, sent)
 		case isTemporary(err):
 			temporary = err
-			if isRefusal(err) {
+			if isRefusal(err) || rediserr.LacksReplicas(err) {
 				cmd.batch.markRefused()
 			}
 		default:
@@ -122,17 +129,25 @@ func (b *batch) markRefused() {
 	}
 }
 
-func (q *nodeQueue) deliver(b *batch, reply string, sent time.Time) {
+// deliver completes a batch's calls, or returns the reason to send the batch again.
+func (r *roundTrip) deliver(b *batch, reply string, sent time.Time) (again error) {
+	q := r.queue
 	received := time.Now()
 	var buffer [1]answer
 	answers, redisNow, err := b.unpack(buffer[:0], reply, received)
 	if err != nil {
 		q.fail(b, err)
-		return
+		return nil
 	}
 	q.observe(sent, received)
+	for i := range answers {
+		// Redis has saved no reply, so another copy may yet run. In a new batch the call could run twice.
+		if rediserr.LacksReplicas(answers[i].err) && r.copies.Load() > 1 && !b.completed.Load() {
+			return answers[i].err
+		}
+	}
 	if b.completed.Swap(true) {
-		return
+		return nil
 	}
 	q.redisTimeAtStart.Store(int64(redisNow) - received.Sub(q.store.created).Milliseconds())
 	if q.lastError.Load() != nil {
@@ -141,6 +156,7 @@ func (q *nodeQueue) deliver(b *batch, reply string, sent time.Time) {
 	for i, c := range b.calls {
 		q.store.complete(c, answers[i])
 	}
+	return nil
 }
 
 func (q *nodeQueue) fail(b *batch, err error) {
