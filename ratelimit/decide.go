@@ -75,7 +75,8 @@ func (ev *evaluation) decide(ctx context.Context, d *Decision) error {
 	var outage error
 	if needsStore {
 		outage = ev.askStoreTimed(ctx)
-		if outage != nil && ctx.Err() != nil {
+		// A call that holds a charge goes on, as it does when the store has answered in full.
+		if outage != nil && ctx.Err() != nil && split.PartialOf(outage) == nil {
 			return ctx.Err()
 		}
 	}
@@ -103,6 +104,7 @@ func (ev *evaluation) decide(ctx context.Context, d *Decision) error {
 		d.Outage = outage
 	default:
 		d.Outage = outage
+		ev.keepPartialCharge(d)
 	}
 	if d.Outage != nil {
 		ev.reportOutage(d)
@@ -111,6 +113,17 @@ func (ev *evaluation) decide(ctx context.Context, d *Decision) error {
 		ev.countInShadow(ctx, d)
 	}
 	return nil
+}
+
+// keepPartialCharge gives a decision the counters that were charged while its others were out
+// of reach, so that they can be refunded and settled.
+func (ev *evaluation) keepPartialCharge(d *Decision) {
+	partial := split.PartialOf(d.Outage)
+	if partial == nil || len(partial.Taken.Counters) == 0 {
+		return
+	}
+	d.readAnswer(&store.Request{Counters: partial.Taken.Counters, Answer: store.Answer{ClockAhead: ev.req.ClockAhead, Outage: d.Outage}})
+	d.charge = ev.engine.charges.open(ev.serial)
 }
 
 // askStoreTimed times every call if a subscriber wants its events, and otherwise only a sample.

@@ -56,7 +56,8 @@ type Decision struct {
 	Reset time.Time
 	// Shadow means that the policy is on trial, so that a denial is not enforced.
 	Shadow bool
-	// Outage is the store's error, if the decision had to be made without it.
+	// Outage is the store's error, if the decision had to be made without it. If only one of
+	// several stores or Cluster nodes is down, a call that runs is still charged on the others.
 	Outage error
 
 	policy *compiledPolicy
@@ -122,7 +123,7 @@ func (d Decision) Tightest() (Result, bool) {
 	return d.result(d.tightest()), true
 }
 
-// storeFailed reports whether no store answered, not even a fallback.
+// storeFailed reports whether some counter got no answer, not even from a fallback.
 func (d *Decision) storeFailed() bool { return d.Outage != nil && d.decidedAt == 0 }
 
 // readAnswer fills in the decision from a request that the store has answered.

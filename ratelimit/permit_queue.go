@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/queue"
+	"github.com/breather/breather/ratelimit/internal/split"
 	"github.com/breather/breather/ratelimit/store"
 )
 
@@ -45,6 +46,10 @@ func (ev *evaluation) decideOrQueue(ctx context.Context, opts ReserveOptions, d 
 		*d, err = ev.decideAs(ctx, mode, store.Forever)
 		if err != nil {
 			return nil, err
+		}
+		if mode == store.Peek && d.storeFailed() && split.PartialOf(d.Outage) != nil {
+			mode = store.Take // the call runs through the outage, so it must pay what is within reach
+			continue
 		}
 		onlyPeeked := d.Outcome == Allowed && mode == store.Peek && !d.storeFailed()
 		if d.Shadow || !onlyPeeked && d.Reason != ReasonLimit && d.Reason != ReasonBusy {

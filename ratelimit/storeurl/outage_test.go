@@ -158,6 +158,9 @@ func TestWithoutAFallbackALostNodeLiftsOnlyItsOwnCounters(t *testing.T) {
 	forEach(slices.Concat(running, refused), func(user string) {
 		req := withBudget(dailyOf(user))
 		req.Strict = slices.Contains(refused, user)
+		if slices.Contains(running[:5], user) {
+			req.Patience = store.Forever // as under a policy with a queue
+		}
 		if s.Decide(t.Context(), req) == nil {
 			t.Errorf("user %s was decided without the global counter", user)
 		}
@@ -179,6 +182,11 @@ func TestWithoutAFallbackALostNodeLiftsOnlyItsOwnCounters(t *testing.T) {
 	}
 	if s.Decide(t.Context(), together()) == nil || !charged(c.healthy[20]) {
 		t.Error("a call that waited for the lost node left its other counter uncharged")
+	}
+	partial := withBudget(dailyOf(c.healthy[21]))
+	partial.Step = store.One
+	if s.Decide(t.Context(), partial) == nil || !charged(c.healthy[21]) {
+		t.Error("a partial take left its healthy counter uncharged")
 	}
 }
 

@@ -121,8 +121,6 @@ type trio struct {
 	t      *testing.T
 	rule   *store.Rule
 	places [3]*place
-	// failAlone sets FailsAlone on each part.
-	failAlone bool
 }
 
 func newTrio(t *testing.T) *trio {
@@ -144,7 +142,7 @@ func (r *trio) request() *store.Request {
 func (r *trio) decide(ctx context.Context, req *store.Request) error {
 	var parts []split.Part
 	for i, place := range r.places {
-		parts = append(parts, split.Part{Place: place, Counters: []int{i}, Lease: i == 0, FailsAlone: r.failAlone})
+		parts = append(parts, split.Part{Place: place, Counters: []int{i}, Lease: i == 0})
 	}
 	return split.Decide(ctx, req, parts)
 }
@@ -156,9 +154,13 @@ func (r *trio) expectUsed(want [3]float64) {
 			r.t.Errorf("place %d has %v in use, want %v", i, got, want[i])
 		}
 	}
-	if !storecalls.Decide(r.t, r.places[0].Store, store.Request{Lease: &store.Lease{Slots: 1, Holder: "next"}}).Charged() {
+	if r.holdsLease() {
 		r.t.Error("the lease was kept")
 	}
+}
+
+func (r *trio) holdsLease() bool {
+	return storecalls.Decide(r.t, r.places[0].Store, store.Request{Mode: store.Peek, Lease: &store.Lease{Slots: 1, Holder: "next"}}).Verdict == store.Busy
 }
 
 func TestAFailingPlaceFailsTheCallAndTheOthersGiveBack(t *testing.T) {
@@ -173,21 +175,55 @@ func TestAFailingPlaceFailsTheCallAndTheOthersGiveBack(t *testing.T) {
 	}
 }
 
-func TestAPlaceThatFailsAloneLeavesAChargeOnlyForACallThatRuns(t *testing.T) {
+var everyMode = []store.Mode{store.Take, store.Peek, store.Refuse}
+
+func TestACallThatRunsThroughAnOutageTakesFromTheOtherPlaces(t *testing.T) {
+	for name, prepare := range map[string]func(*store.Request){
+		"plain":         func(*store.Request) {},
+		"may be queued": func(req *store.Request) { req.Patience = store.Forever },
+		"partial":       func(req *store.Request) { req.Step = store.One },
+	} {
+		for down := range 3 {
+			t.Run(fmt.Sprint(name, " without place ", down), func(t *testing.T) {
+				r := newTrio(t)
+				asked := 0
+				r.places[down].failsIn, r.places[down].asked = everyMode, func() { asked++ }
+				req := r.request()
+				prepare(req)
+				err := r.decide(t.Context(), req)
+				partial := split.PartialOf(err)
+				if !errors.Is(err, errDown) || partial == nil || len(partial.Taken.Counters) != 2 || asked != 1 {
+					t.Fatalf("got %+v after asking the lost place %d times", partial, asked)
+				}
+				for i, place := range r.places {
+					if used := storecalls.Used(t, place.Store, "1", r.rule); (used == 1) != (i != down) {
+						t.Errorf("place %d has %v in use", i, used)
+					}
+				}
+				if r.holdsLease() != (down != 0) {
+					t.Error("the call must hold its lease unless that is out of reach")
+				}
+			})
+		}
+	}
+}
+
+func TestACallThatDoesNotRunThroughAnOutageTakesNothing(t *testing.T) {
 	for name, c := range map[string]struct {
 		prepare func(*trio, *store.Request)
 		used    [3]float64
 		denied  bool
 	}{
-		"it runs":              {prepare: func(*trio, *store.Request) {}, used: [3]float64{1, 0, 0}},
 		"it is strict":         {prepare: func(_ *trio, req *store.Request) { req.Strict = true }},
-		"it may be queued":     {prepare: func(_ *trio, req *store.Request) { req.Patience = store.Forever }},
+		"it is a peek":         {prepare: func(_ *trio, req *store.Request) { req.Mode = store.Peek }},
 		"a later place denies": {prepare: func(r *trio, _ *store.Request) { r.fill(2) }, used: [3]float64{0, 0, 1}, denied: true},
+		"it is partial, and denied": {
+			prepare: func(r *trio, req *store.Request) { r.fill(2); req.Step = store.One }, used: [3]float64{0, 0, 1}, denied: true,
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newTrio(t)
-			r.failAlone = true
-			r.places[1].failsIn = []store.Mode{store.Take}
+			r.places[1].failsIn = everyMode
 			req := r.request()
 			c.prepare(r, req)
 			if err := r.decide(t.Context(), req); (err == nil) != c.denied || (req.Verdict == store.Limited) != c.denied {
@@ -198,17 +234,26 @@ func TestAPlaceThatFailsAloneLeavesAChargeOnlyForACallThatRuns(t *testing.T) {
 	}
 }
 
-func TestAPeekOrAPartialTakeFailsWithoutCharging(t *testing.T) {
+// A firstTwo is one place that is split over a trio's first two.
+type firstTwo struct {
+	*place
+	second *place
+}
+
+func (p firstTwo) Decide(ctx context.Context, req *store.Request) error {
+	return split.Decide(ctx, req, []split.Part{{Place: p.place, Counters: []int{0}, Lease: true}, {Place: p.second, Counters: []int{1}}})
+}
+
+func TestAHalfLostPlaceGivesBackWhenAnotherDenies(t *testing.T) {
 	r := newTrio(t)
-	r.places[2].failsIn = []store.Mode{store.Peek}
-	peek, partial := r.request(), r.request()
-	peek.Mode, partial.Step = store.Peek, store.One
-	for _, req := range []*store.Request{peek, partial} {
-		if err := r.decide(t.Context(), req); !errors.Is(err, errDown) {
-			t.Errorf("got %v", err)
-		}
+	r.places[1].failsIn = everyMode
+	r.fill(2)
+	req := r.request()
+	parts := []split.Part{{Place: firstTwo{r.places[0], r.places[1]}, Counters: []int{0, 1}, Lease: true}, {Place: r.places[2], Counters: []int{2}}}
+	if err := split.Decide(t.Context(), req, parts); err != nil || req.Verdict != store.Limited {
+		t.Errorf("the verdict is %d, %v", req.Verdict, err)
 	}
-	r.expectUsed([3]float64{})
+	r.expectUsed([3]float64{0, 0, 1})
 }
 
 func TestADenialStandsWhateverElseFails(t *testing.T) {

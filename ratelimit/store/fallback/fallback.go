@@ -19,6 +19,9 @@ import (
 	"github.com/breather/breather/ratelimit/store/memstore"
 )
 
+// listAgainAfter is how long a failed List is blamed on a lost node. The records may be on another.
+const listAgainAfter = 5 * time.Second
+
 // Options configure a store. The zero value works.
 type Options struct {
 	// Timeout is how long a decision, a lease or a change to a call's counters may wait
@@ -41,8 +44,8 @@ type Store struct {
 	// locator is the primary, if that tells its nodes apart.
 	locator  locator
 	breakers *breakers
-	// listFailed means that the primary failed the last List.
-	listFailed atomic.Bool
+	// listFailedAt is nil unless the primary failed the last List.
+	listFailedAt atomic.Pointer[time.Time]
 
 	mu sync.Mutex
 	// localLeases holds the leases taken in memory. The value is true if the primary
@@ -116,6 +119,11 @@ func (s *Store) decide(ctx context.Context, b *breaker, req *store.Request) erro
 		}
 		if contextEnded(ctx) || errors.Is(outage, store.ErrBusy) {
 			return outage
+		}
+		if partial := split.PartialOf(outage); partial != nil {
+			// Memory decides the whole call, so the primary must hold none of it.
+			outage = partial.Err
+			_ = partial.Taken.GiveBack(ctx, s) // if this fails, the call has paid in both
 		}
 		b.failed(req, outage)
 	}
@@ -222,15 +230,17 @@ func (s *Store) Put(ctx context.Context, record store.Record) error {
 // the breaker is open, because a call may be waiting for it.
 func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, error) {
 	outage := s.breakers.whole.openError(nil)
-	if outage == nil && s.listFailed.Load() {
+	if failedAt := s.listFailedAt.Load(); outage == nil && failedAt != nil && time.Since(*failedAt) < listAgainAfter {
 		outage = s.breakers.nodeOutage() // the records are probably on that node
 	}
 	if outage != nil {
 		return nil, fmt.Errorf("the primary store is down: %w", outage)
 	}
 	records, err := s.primary.List(ctx, table, group)
-	if err == nil || !contextEnded(ctx) {
-		s.listFailed.Store(err != nil)
+	if err == nil {
+		s.listFailedAt.Store(nil)
+	} else if !contextEnded(ctx) {
+		s.listFailedAt.Store(new(time.Now()))
 	}
 	return records, err
 }

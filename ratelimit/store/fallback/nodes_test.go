@@ -56,6 +56,11 @@ func TestRecordsAreReadUnlessTheyAreOnTheLostNode(t *testing.T) {
 		if got := primary.lists.Load(); got != 2 {
 			t.Errorf("the primary was asked %d times, want once before the loss and once after", got)
 		}
+		primary.recordsLost.Store(false)
+		time.Sleep(5 * time.Second)
+		if _, err := s.List(t.Context(), "grants", ""); err != nil || !s.Report().Degraded {
+			t.Errorf("records that are back while the node is still lost give %v", err)
+		}
 	})
 }
 

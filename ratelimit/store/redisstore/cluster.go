@@ -133,11 +133,13 @@ func (b budgetedStore) parts(req *store.Request) []split.Part {
 		name    string
 		counter int // len(req.Counters) for the lease
 		rank    split.Breadth
+		silent  bool
 	}
 	var members []member
 	add := func(marker string, key store.Key, counter int) {
-		m := member{nameOf(marker, &key), counter, split.BreadthOf(key.Subject)}
-		if b.store.knowsSlots.Load() && b.store.queueAt(b.store.addrOf(m.name)).silent() {
+		m := member{name: nameOf(marker, &key), counter: counter, rank: split.BreadthOf(key.Subject)}
+		m.silent = b.store.knowsSlots.Load() && b.store.queueAt(b.store.addrOf(m.name)).silent()
+		if m.silent {
 			m.rank += split.Everyone + 1
 		}
 		members = append(members, m)
@@ -152,7 +154,12 @@ func (b budgetedStore) parts(req *store.Request) []split.Part {
 
 	var parts []split.Part
 	for _, group := range groupBySlot(b.store, members, func(m member) string { return m.name }) {
-		part := split.Part{Place: b, FailsAlone: true}
+		place := b
+		if group[0].silent && req.Step > 0 {
+			// A partial take reads every part first, and needs time to charge the others after that.
+			place.budget.ends = b.budget.started.Add(b.budget.ends.Sub(b.budget.started) / 2)
+		}
+		part := split.Part{Place: place}
 		for _, m := range group {
 			if m.counter < len(req.Counters) {
 				part.Counters = append(part.Counters, m.counter)

@@ -28,8 +28,8 @@
 // slot after another, the least shared first, and gives back what it took if a
 // later one denies. It never admits too much, but a denied call holds a charge
 // for a moment, which may deny another, and keeps it if its process dies just then.
-// If a node is lost, a call that runs in spite of the error keeps its charges on the other
-// nodes, unless it could have waited in a queue.
+// If a node is lost, a call that runs in spite of the error has its charges and its lease on
+// the other nodes. Only the first calls to meet the lost node may have no time left for those.
 // A refund, a settlement or a set cooldown is one step for each slot, and after
 // an error only some of the slots may have changed.
 //
