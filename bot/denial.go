@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/bwmarrin/discordgo"
@@ -51,6 +52,9 @@ func (c *call) shownReason(d ratelimit.Decision) ratelimit.Reason {
 
 // denialTemplates returns the most specific title and text that the owner has given, or else the English.
 func (c *call) denialTemplates(d ratelimit.Decision) (title, text string) {
+	if wording.AnyUsedUp(d) {
+		return c.usedUpTemplates(d)
+	}
 	titleKey, textKey := denialKeys(c.shownReason(d))
 	isCooldown := titleKey == texts.Title && textKey != texts.Busy
 	text = c.Translation(textKey)
@@ -67,6 +71,15 @@ func (c *call) denialTemplates(d ratelimit.Decision) (title, text string) {
 		title = c.Translation(titleKey)
 	}
 	return cmp.Or(title, texts.Write(nil, titleKey, nil)), cmp.Or(text, texts.Write(nil, textKey, nil))
+}
+
+// usedUpTemplates takes the policy's own text only if that has no countdown.
+func (c *call) usedUpTemplates(d ratelimit.Decision) (title, text string) {
+	text = d.Message()
+	if strings.Contains(text, "{retry}") || strings.Contains(text, "{wait}") {
+		text = ""
+	}
+	return texts.Write(c, texts.UsedUpTitle, nil), cmp.Or(text, texts.Write(c, texts.UsedUp, nil))
 }
 
 func (c *call) denialEmbed(d ratelimit.Decision) *discordgo.MessageEmbed {

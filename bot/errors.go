@@ -11,6 +11,7 @@ import (
 
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/bot/internal/wording"
 	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
 )
@@ -88,7 +89,7 @@ func (c *call) cutOffText() string {
 	switch {
 	case c.permit == nil, err == nil && next.Allowed():
 		return c.text(texts.CutOffReady, nil)
-	case next.RetryAfter > 0:
+	case next.RetryAfter > 0 && !wording.AnyUsedUp(next):
 		return c.text(texts.CutOffWait, texts.Values{"retry": c.bot.timestampAfter(next.RetryAfter)})
 	default:
 		return c.text(texts.CutOff, nil)

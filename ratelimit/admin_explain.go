@@ -45,7 +45,8 @@ type Explanation struct {
 
 	// Windows are the owner's windows that apply to the call, ServerWindows the
 	// override's, and CeilingWindows the ceiling's. Each has its ID, Max, Algorithm
-	// and Scope filled in, and either Interval or Reset and Timezone.
+	// and Scope filled in, and either Interval or Reset and Timezone. Factors are applied,
+	// so a window is listed twice if they change only some of its scopes.
 	Windows        []Window
 	ServerWindows  []Window
 	CeilingWindows []Window
@@ -152,7 +153,7 @@ func (p *compiledPolicy) windowsFrom(origin store.Origin, merged *mergedPolicy) 
 			}
 		}
 		if w.scope.value != nil {
-			inForce = append(inForce, w)
+			inForce = append(inForce, merged.scaledByScope(origin, w)...)
 		}
 	}
 	return inForce

@@ -18,7 +18,7 @@ import (
 type Selector struct {
 	// User selects the user's own counters, and their violations of shared ones.
 	User string
-	// Guild selects the counters that are private to a server.
+	// Guild selects the counters that are private to a server, but never the ceiling's.
 	Guild string
 	// Channel selects the counters of a channel, thread or category, and those of its overrides.
 	Channel string
@@ -111,6 +111,9 @@ func (s Selector) matcher(config *compiledConfig) (func(store.Key) bool, error) 
 	quotas := config.sharedQuotas()
 	return func(key store.Key) bool {
 		if s.SpareSharedQuotas && quotas.find(key) != nil {
+			return false
+		}
+		if key.Origin == store.FromCeiling && key.Guild != "" && (s.Guild != "" || s.SpareLocked) {
 			return false
 		}
 		key, part := cutSplit(key) // a split counter belongs to its scope

@@ -26,20 +26,31 @@ func (c *compiler) warnOfIdleFields(cmd *compiledCommand) {
 	for p := range cmd.policies {
 		capped = capped || p.merged.concurrent.from != nil
 		if !p.merged.off.value {
-			c.warnOfIdleFactors(cmp.Or(cmd.path, "default"), p.merged)
+			c.warnOfIdleIntervalFactor(cmp.Or(cmd.path, "default"), p.merged)
 		}
 	}
-	// The default and a limiter may say who shares the caps that only some commands have.
-	if from := cmd.base.merged.concurrentScope.from; from != nil && !capped && from.layer != LayerDefault && from.layer != LayerLimiter {
+	if from := cmd.base.merged.concurrentScope.from; from != nil && !capped && !isPreset(from.layer) {
 		c.warnings.add(from.at.dot("concurrent_scope"), `changes nothing without "concurrent" (write, for example, "concurrent: 2")`)
+	}
+	for _, role := range cmd.rolePolicies {
+		m := role.merged
+		setByRole := m.maxFactor.rank() > cmd.base.merged.applied && !isPreset(role.listedBy)
+		if setByRole && m.maxFactor.value != 1 && !m.off.value && !slices.ContainsFunc(m.windowsInForce(), mergedWindow.hasOwnScope) {
+			c.warnings.add(m.maxFactor.from.at.dot("max_factor"), `changes nothing, as the policy has no user or member window (to widen a shared one, write "max")`)
+		}
 	}
 }
 
-func (c *compiler) warnOfIdleFactors(command string, m *mergedPolicy) {
+// isPreset reports whether a layer serves many commands, so that a field may be meant for only some.
+func isPreset(layer Layer) bool { return layer == LayerDefault || layer == LayerLimiter }
+
+func (w mergedWindow) hasOwnScope() bool {
+	return slices.ContainsFunc(w.scope.value, func(scope Scope) bool { return isOwn(store.FromPolicy, scope) })
+}
+
+func (c *compiler) warnOfIdleIntervalFactor(command string, m *mergedPolicy) {
 	factor := m.intervalFactor
-	scales := func(w mergedWindow) bool {
-		return w.takesIntervalFactor() && slices.ContainsFunc(w.scope.value, func(scope Scope) bool { return isOwn(store.FromPolicy, scope) })
-	}
+	scales := func(w mergedWindow) bool { return w.takesIntervalFactor() && w.hasOwnScope() }
 	if factor.value != 1 && !slices.ContainsFunc(m.windowsInForce(), scales) {
 		c.warnings.add(factor.from.at.dot("interval_factor"), `changes nothing for %q: it needs a user or member window that is not sliding, `+
 			`and has no reset, align or ever (write "max_factor" for more uses, or "interval_factor: 1" there)`, command)

@@ -104,8 +104,10 @@ func (c *compiler) compileCeiling(ceiling *Policy) *compiledPolicy {
 	merged.shared = stacked.shared
 	merged.list = stacked.list
 	for _, w := range merged.windows() {
-		if !slices.Equal(w.scope.value, []Scope{ScopeUser}) {
-			c.add(at, "counts per user, not per %s", joinScopes(w.scope.value))
+		for _, scope := range w.scope.value {
+			if !slices.Contains([]Scope{ScopeUser, ScopeMember, ScopeChannel, ScopeGuild}, scope) {
+				c.add(at, "counts per user, member, channel or guild, not per %s", scope)
+			}
 		}
 		if w.by.value != "" {
 			c.add(at, "counts all of a user's calls together, not by %s", w.by.value)

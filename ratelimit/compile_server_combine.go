@@ -47,9 +47,13 @@ func (parts policyParts) keeps(window compiledWindow) bool {
 	return parts.servers == nil || !window.liftable
 }
 
-// limitCommand reports whether the command has a window of its own, the owner's or the server's.
+// limitCommand reports whether the command has a window of its own, the owner's or the server's,
+// or a concurrency cap in place of one.
 func (parts policyParts) limitCommand() bool {
 	if parts.servers != nil && len(parts.servers.windows) > 0 {
+		return true
+	}
+	if parts.owners.concurrency != nil && parts.owners.merged.hasNoRate() {
 		return true
 	}
 	return slices.ContainsFunc(parts.owners.windows, func(w compiledWindow) bool {

@@ -183,21 +183,15 @@ func (s *baseConfig) withRole(merged mergedPolicy, role roleLayer) mergedPolicy 
 
 // checkWindow looks for numbers that do not go together in a finished window.
 func (c *compiler) checkWindow(merged *mergedPolicy, w *mergedWindow, origin store.Origin) {
-	written := *latest(w.max.from, w.burst.from, w.burstFactor.from, w.period.from)
-	var checked []factors
-	for _, scope := range w.scope.value {
-		f := merged.factorsFor(origin, scope)
-		if slices.Contains(checked, f) {
-			continue
-		}
-		checked = append(checked, f)
-		blame := written
+	for _, scaled := range merged.scaledByScope(origin, *w) {
+		f := merged.factorsFor(origin, scaled.scope.value[0])
+		blame := *latest(w.max.from, w.burst.from, w.burstFactor.from, w.period.from)
 		if from := merged.maxFactor.from; f.max != 1 && from.rank >= blame.rank {
 			blame = source{at: from.at.dot("max_factor"), rank: from.rank}
 		} else if from := merged.intervalFactor.from; f.interval != 1 && from.rank >= blame.rank {
 			blame = source{at: from.at.dot("interval_factor"), rank: from.rank}
 		}
-		c.checkNumbers(merged, new(f.scale(*w)), &blame)
+		c.checkNumbers(merged, &scaled, &blame)
 	}
 }
 

@@ -189,6 +189,9 @@ func (ev *evaluation) findSubject(series *store.Series, subject *store.Subject) 
 	// The call lacks the scope's ID, as a DM lacks a server's.
 	subject.Guild = privateGuild(series, call)
 	subject.User = call.User
+	if series.Origin == store.FromCeiling { // one command's missing_scope must not lift it
+		return call.User != ""
+	}
 	return !ev.policy.skipMissing
 }
 

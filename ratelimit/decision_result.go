@@ -25,7 +25,7 @@ type Result struct {
 	Window string
 	// Limit is the counter's capacity.
 	Limit float64
-	// Interval is zero for a window that ends on a schedule.
+	// Interval is zero for a window that ends on a schedule, and [Ever] for one that never refills.
 	Interval  time.Duration
 	Remaining float64
 	// Reset is when the counter is unused again.
@@ -40,7 +40,7 @@ type Result struct {
 	// Personal means that nobody but the caller counts on it. That is so for any
 	// scope whose ID the call lacks.
 	Personal bool
-	// Ceiling means that it counts the user over all commands.
+	// Ceiling means that it is the owner's limit on all commands together.
 	Ceiling bool
 	// Override means that it belongs to a server's own limit.
 	Override bool
@@ -75,6 +75,9 @@ func (d *Decision) result(i int) Result {
 		AllCommands: countsAllCommands(&c.Rule.Series),
 		Channel:     overrideChannel(c.Rule.Origin),
 		Liftable:    window.liftable,
+	}
+	if window.period.isEver() {
+		r.Interval = Ever
 	}
 	if window.oneOfSeveral {
 		r.Key += windowSuffix(c.Rule.Window)

@@ -85,7 +85,7 @@ func TestBadConfigs(t *testing.T) {
 		"commands.ping: is the same command as":            {Commands: policies{"/Ping": {}, "ping": {}}},
 		"a command needs a name":                           {Commands: policies{" ": {}}},
 		"ceiling: takes only the fields of a window":       {Ceiling: new(line("9/1m queue"))},
-		"ceiling: counts per user, not per guild":          {Ceiling: new(line("9/1m per guild"))},
+		"channel or guild, not per global":                 {Ceiling: new(line("9/1m per global"))},
 		`bypass.roles: "Mods" is not a role ID`:            {Bypass: exemptions.Bypass{Roles: []string{"Mods"}}},
 		"schedules[0]: it needs a duration":                {Schedules: []exemptions.Schedule{{Kind: "user", ID: ann, Start: "@daily"}}},
 		"messages.de.text: unknown placeholder":            {Messages: map[string]ratelimit.Message{"de": {Text: "{wann}"}}},

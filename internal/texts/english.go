@@ -21,6 +21,14 @@ var catalogue = []Group{
 		},
 	},
 	{
+		About:  "The denial of a limit that never refills, such as once ever.",
+		Shared: []string{"command", "user", "whose", "limit", "what"},
+		Texts: []Text{
+			{UsedUpTitle, ":no_entry_sign: That is used up"},
+			{UsedUp, "You have used up {whose} limit for {what}. It does not come back."},
+		},
+	},
+	{
 		About: "Words for {whose}, for {what}, for {retry} if the time is unknown, and for {command}.",
 		Texts: []Text{
 			{WhoseOwn, "your"},
@@ -133,6 +141,8 @@ var catalogue = []Group{
 			{CooldownsSharedByOthers, "shared with others"},
 			{CooldownsReady, "ready {time}"},
 			{CooldownsFullAgain, "full again {time}"},
+			{CooldownsUsedUp, "used up"},
+			{CooldownsAtOnce, "at most {count} at once"},
 			{CooldownsPenalty, "a longer wait for trying too often"},
 			{CooldownsViolations, "tries over the limit: {count}"},
 			{CooldownsCost, "each use costs {cost}"},

@@ -13,6 +13,8 @@ const (
 	Busy             Key = "busy"
 	TooCostlyTitle   Key = "too_costly_title"
 	TooCostly        Key = "too_costly"
+	UsedUpTitle      Key = "used_up_title"
+	UsedUp           Key = "used_up"
 	UnavailableTitle Key = "unavailable_title"
 	Unavailable      Key = "unavailable"
 )
@@ -121,6 +123,8 @@ const (
 	CooldownsSharedByOthers      Key = "cooldowns_shared_by_others"
 	CooldownsReady               Key = "cooldowns_ready"
 	CooldownsFullAgain           Key = "cooldowns_full_again"
+	CooldownsUsedUp              Key = "cooldowns_used_up"
+	CooldownsAtOnce              Key = "cooldowns_at_once"
 	CooldownsPenalty             Key = "cooldowns_penalty"
 	CooldownsViolations          Key = "cooldowns_violations"
 	CooldownsCost                Key = "cooldowns_cost"

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -35,12 +36,19 @@ type limit struct {
 	queue     bool
 	// running is how many uses may run at once, and empty for any number.
 	running string
+	// runningScope is who shares that number, if the owner has said so.
+	runningScope ratelimit.Scope
 }
+
+func (l limit) isEmpty() bool { return len(l.windows) == 0 && l.running == "" }
 
 func ownersLimit(x ratelimit.Explanation) limit {
 	l := limit{windows: x.Windows, cost: x.Cost, queue: fieldValue(x.Fields, "queue") == "true"}
 	if running := fieldValue(x.Fields, "concurrent"); running != "off" {
 		l.running = running
+	}
+	if i := slices.IndexFunc(x.Fields, func(f ratelimit.Field) bool { return f.Name == "concurrent_scope" && f.Layer != ratelimit.LayerBuiltIn }); i >= 0 {
+		l.runningScope = ratelimit.Scope(x.Fields[i].Value)
 	}
 	return l
 }
@@ -83,6 +91,11 @@ func (t *task) describeOverride(o ratelimit.Override) string {
 			l.windows[i].Scope = []ratelimit.Scope{ratelimit.ScopeMember}
 		}
 	}
+	if p.ConcurrentScope != "" {
+		l.running = strconv.Itoa(*p.Concurrent)
+		l.runningScope = p.ConcurrentScope
+		l.windows = slices.DeleteFunc(l.windows, func(w ratelimit.Window) bool { return w.Max == 0 })
+	}
 	if t.guild == "" {
 		return t.describe(l) + " (" + markup.Code(o.Limit) + ")" // an owner can set more than is put into words
 	}
@@ -90,9 +103,28 @@ func (t *task) describeOverride(o ratelimit.Override) string {
 }
 
 func (t *task) describe(l limit) string {
-	if len(l.windows) == 0 {
+	if l.isEmpty() {
 		return noLimit
 	}
+	var parts []string
+	if len(l.windows) > 0 {
+		parts = t.describeRates(l)
+	}
+	if l.queue {
+		parts = append(parts, queues)
+	}
+	if l.running != "" {
+		running := "at most " + l.running + " running at once"
+		if l.runningScope != "" {
+			running += " " + describeScope(l.runningScope, false)
+		}
+		parts = append(parts, running)
+	}
+	return strings.Join(parts, "; ")
+}
+
+// describeRates has a phrase for the windows, and one each for their cost and escalation.
+func (t *task) describeRates(l limit) []string {
 	var rates []string
 	for _, w := range l.windows {
 		rates = append(rates, t.describeWindow(l, w))
@@ -106,13 +138,7 @@ func (t *task) describe(l limit) string {
 	if slices.ContainsFunc(l.windows, func(w ratelimit.Window) bool { return w.Escalate != nil && !w.Escalate.Off }) {
 		parts = append(parts, escalates)
 	}
-	if l.queue {
-		parts = append(parts, queues)
-	}
-	if l.running != "" {
-		parts = append(parts, "at most "+l.running+" running at once")
-	}
-	return strings.Join(parts, "; ")
+	return parts
 }
 
 func (t *task) describeWindow(l limit, w ratelimit.Window) string {
@@ -132,7 +158,7 @@ func (t *task) describeWindow(l limit, w ratelimit.Window) string {
 	} else if option := w.By.Option(); option != "" {
 		text += ", counted separately for each " + markup.Code(option)
 	}
-	if w.KeepCount != nil && *w.KeepCount {
+	if w.KeepCount != nil && *w.KeepCount && w.Interval != ratelimit.Ever {
 		text += ", where a wait that has begun keeps its end even if the period changes"
 	}
 	return text
@@ -152,6 +178,8 @@ func (t *task) describeRate(l limit, w ratelimit.Window) string {
 	switch {
 	case w.Max == 0:
 		return "the usual rate" + describeStyle(w, isBucket)
+	case w.Interval == ratelimit.Ever:
+		return amount(capacity) + " ever"
 	case w.Reset != "":
 		return amount(capacity) + " " + describeSchedule(w.Reset, w.Timezone, t.Now())
 	case isBucket || w.Algorithm == "" && w.Burst != 0:

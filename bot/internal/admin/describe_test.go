@@ -53,6 +53,8 @@ func TestLimitsInWords(t *testing.T) {
 		"queue":                 "the usual rate; a use that comes too soon waits its turn",
 		"1/1d by option:target": "once a day, counted separately for each `target`",
 		"1/1d keep":             "once a day, where a wait that has begun keeps its end even if the period changes",
+		"3 ever keep":           "3 times ever",
+		"2 at once per global":  "at most 2 running at once for all servers together",
 		"off":                   "no limit",
 		"default":               "the bot's own limit",
 	} {

@@ -73,6 +73,7 @@ func (s commandState) withWaitsOf(functions []commandState) commandState {
 	for _, f := range functions {
 		if s.RetryAfter > 0 && !s.Shadow {
 			s.RetryAfter = max(s.RetryAfter, f.RetryAfter)
+			s.usedUp = s.usedUp || f.usedUp
 		}
 		s.dependsOnInput = s.dependsOnInput || f.dependsOnInput
 	}

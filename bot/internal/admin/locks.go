@@ -24,6 +24,8 @@ func (t *task) defaultLock(path string, x ratelimit.Explanation) string {
 		return ""
 	case len(t.Engine.SKUs(path)) > 0:
 		return "limits with a paid tier are locked by default"
+	case slices.ContainsFunc(x.Windows, func(w ratelimit.Window) bool { return w.Interval == ratelimit.Ever }):
+		return "limits that never come back are locked by default"
 	case !long && slices.ContainsFunc(x.Windows, func(w ratelimit.Window) bool { return w.Reset != "" }):
 		return "limits that reset at set times are locked by default"
 	default:
@@ -47,7 +49,7 @@ func (t *task) unaffectedLimits(paths []string, lead string) (lines []string) {
 		if x.Locked {
 			rule := t.defaultLock(path, x)
 			locked[rule] = append(locked[rule], t.label(path))
-		} else if hasScope(x.Windows, ratelimit.ScopeGlobal) {
+		} else if hasScope(x.Windows, ratelimit.ScopeGlobal) || ownersLimit(x).runningScope == ratelimit.ScopeGlobal {
 			global = append(global, t.label(path))
 		}
 		if x.CeilingWindows != nil {
@@ -77,7 +79,7 @@ func hasScope(windows []ratelimit.Window, scope ratelimit.Scope) bool {
 // whyUnliftable is for a command in which a server can lift nothing. It is empty if the command has no limit.
 func (t *task) whyUnliftable(path string, x ratelimit.Explanation) string {
 	switch rule := t.defaultLock(path, x); {
-	case x.Windows == nil:
+	case ownersLimit(x).isEmpty():
 		return ""
 	case x.Shadow:
 		return "the limit is on trial and not enforced"

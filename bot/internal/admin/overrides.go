@@ -218,7 +218,7 @@ func (t *task) afterUnset(o ratelimit.Override) string {
 		return fmt.Sprintf("To see what holds there now, use /%s status there.", markup.Escape(t.Name))
 	case x.Server != "":
 		return "It now has: " + t.describe(serversLimit(x)) + "."
-	case x.Windows != nil:
+	case !ownersLimit(x).isEmpty():
 		return "It is back to the bot's own limit: " + t.describe(ownersLimit(x)) + "."
 	default:
 		return "It is not limited now."

@@ -28,6 +28,8 @@ type commandState struct {
 	defaultLock string
 	// balances are the caller's counters, as far as they can be known without a real call.
 	balances []ratelimit.Result
+	// usedUp means that a counter that never refills holds the call.
+	usedUp bool
 	// dependsOnInput means that a real call may be denied, or wait longer, for its cost, key or options.
 	dependsOnInput bool
 	// dependsOnSubcommand means that the command may have subcommands that count on other counters.
@@ -73,6 +75,7 @@ func (t *task) stateOf(call ratelimit.Call, path string) (commandState, error) {
 	if s.Outage != nil && len(results) == 0 {
 		return s, s.Outage
 	}
+	s.usedUp = wording.AnyUsedUp(s.Decision)
 	hasKey := slices.ContainsFunc(results, isCustom)
 	s.dependsOnInput = !s.Shadow && (hasKey || slices.ContainsFunc(results, needsOption) || costVaries && slices.ContainsFunc(results, isCommandsOwn))
 	s.balances = slices.DeleteFunc(results, func(r ratelimit.Result) bool { return isCustom(r) || needsOption(r) })
@@ -141,6 +144,9 @@ func (s commandState) limitOf(r ratelimit.Result) string {
 
 // atRetry puts the time at which the call will pass into a format. It returns nothing if that is unknown.
 func (t *task) atRetry(s commandState, format string) string {
+	if s.usedUp {
+		return " It is used up, and does not come back."
+	}
 	if s.RetryAfter == 0 {
 		return ""
 	}

@@ -121,7 +121,7 @@ func (t *task) headline(s commandState, member ratelimit.Call, used, others []co
 
 func (t *task) retrySentence(s commandState) string {
 	retry := t.atRetry(s, " They can use it again %s.")
-	if s.dependsOnInput && retry != "" {
+	if s.dependsOnInput && retry != "" && !s.usedUp {
 		retry += " It may take longer: that depends on what is typed."
 	}
 	return retry

@@ -20,7 +20,7 @@ func (t *task) limits(s commandState) (lines []string) {
 		lines = append(lines, "Set "+t.whereIn(x.AllCommandsChannel)+" on all commands together: "+t.describe(allCommandsLimit(x)))
 	}
 	switch owners := t.describe(ownersLimit(x)); {
-	case x.Windows == nil:
+	case ownersLimit(x).isEmpty():
 	case x.Shadow:
 		lines = append(lines, "The bot's own, on trial and not enforced: "+owners)
 	case s.defaultLock != "":
@@ -40,7 +40,8 @@ func (t *task) limits(s commandState) (lines []string) {
 func (t *task) layers(x ratelimit.Explanation) (lines []string) {
 	fields := x.Fields
 	if x.Server != "" {
-		fields = x.ServerFields
+		isFactor := func(f ratelimit.Field) bool { return f.Name == "max_factor" || f.Name == "interval_factor" }
+		fields = slices.DeleteFunc(slices.Clone(x.ServerFields), isFactor) // none applies to a server's limit
 	}
 	var order []string
 	set := map[string][]string{}
@@ -75,7 +76,7 @@ func (t *task) partName(f ratelimit.Field) string {
 	switch name {
 	case "limit":
 		return "that there is no limit"
-	case "max", "interval", "reset", "timezone", "burst", "burst_factor":
+	case "max", "interval", "reset", "timezone", "burst", "burst_factor", "max_factor", "interval_factor":
 		return "how often"
 	case "algorithm", "align", "keep_count":
 		return "how uses come back"
@@ -87,7 +88,7 @@ func (t *task) partName(f ratelimit.Field) string {
 		return "longer waits"
 	case "queue":
 		return "waiting in turn"
-	case "concurrent":
+	case "concurrent", "concurrent_scope":
 		return "how many run at once"
 	case "locked":
 		return "whether you can loosen it"
@@ -119,6 +120,8 @@ func counterName(r ratelimit.Result) string {
 		return "All commands together"
 	case r.Interval == 0:
 		return "Until the next reset"
+	case r.Interval == ratelimit.Ever:
+		return "In all"
 	default:
 		return "Per " + period(r.Interval)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/breather/breather/bot/internal/markup"
 	"github.com/breather/breather/bot/internal/reply"
+	"github.com/breather/breather/bot/internal/wording"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/texts"
 	"github.com/breather/breather/ratelimit"
@@ -116,6 +117,7 @@ func (t *task) summaryLine(s commandState, used []commandState) string {
 	whole := s.withWaitsOf(used)
 	icon := summaryIcon(whole)
 	s.RetryAfter = whole.RetryAfter
+	s.usedUp = whole.usedUp
 	details := t.summaryDetails(s)
 	for _, f := range used {
 		details = append(details, t.line("", cmp.Or(t.functionLabel(f.path), t.say(texts.CooldownsPart)), t.summaryDetails(f)))
@@ -157,22 +159,32 @@ func summaryIcon(s commandState) string {
 func (t *task) standing(s commandState) []string {
 	if r, counted := tightest(s.balances, isCommandsOwn); counted {
 		r.RetryAfter = max(r.RetryAfter, s.RetryAfter) // another limit or a queue may hold the call longer
+		if s.usedUp {
+			r.Interval = ratelimit.Ever
+		}
 		details := t.balance(r)
 		if s.why.Cost != 0 && s.why.Cost != 1 {
 			details = append(details, t.say(texts.CooldownsCost, "{cost}", number(s.why.Cost)))
 		}
 		return details
 	}
-	first := texts.CooldownsNoOwnLimit
-	if s.dependsOnInput {
-		first = texts.CooldownsLimited
-	} else if s.why.Exemption.Reach != exemptions.None {
-		first = texts.CooldownsExempt
+	first := t.say(texts.CooldownsNoOwnLimit)
+	switch running := ownersLimit(s.why).running; {
+	case s.dependsOnInput:
+		first = t.say(texts.CooldownsLimited)
+	case s.why.Exemption.Reach != exemptions.None:
+		first = t.say(texts.CooldownsExempt)
+	case running != "":
+		first = t.say(texts.CooldownsAtOnce, "{count}", running)
 	}
-	if s.RetryAfter == 0 {
-		return []string{t.say(first)}
+	switch {
+	case s.usedUp:
+		return []string{first, t.say(texts.CooldownsUsedUp)}
+	case s.RetryAfter > 0:
+		return []string{first, t.readyAfter(s.RetryAfter)}
+	default:
+		return []string{first}
 	}
-	return []string{t.say(first), t.readyAfter(s.RetryAfter)}
 }
 
 func (t *task) readyAfter(wait time.Duration) string {
@@ -204,9 +216,12 @@ func (t *task) balance(r ratelimit.Result) []string {
 	if shared := sharing(r); shared != "" {
 		details = append(details, t.say(shared))
 	}
-	if r.RetryAfter > 0 {
+	switch {
+	case wording.IsUsedUp(r):
+		return append(details, t.say(texts.CooldownsUsedUp))
+	case r.RetryAfter > 0:
 		details = append(details, t.readyAfter(r.RetryAfter))
-	} else if r.Remaining < r.Limit {
+	case r.Remaining < r.Limit && r.Interval != ratelimit.Ever:
 		details = append(details, t.say(texts.CooldownsFullAgain, "{time}", t.Timestamp(r.Reset)))
 	}
 	if !r.PenaltyEnd.IsZero() {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"time"
+
+	"github.com/breather/breather/ratelimit"
 )
 
 // A game is a limit with the work that it guards. Each way of serving it has a command of
@@ -18,7 +20,7 @@ type game struct {
 	// play does the work, and returns how much of the quota it has used.
 	play func(*call, charge) (used float64, err error)
 
-	// quota is what the game may pay. It is nil if a server's admins can lift the limit.
+	// quota is what the game may pay. It is nil if the game has no rate, or a server's admins can lift it.
 	quota *quota
 	// oneAtATime means that two calls of one user must never overlap.
 	oneAtATime bool
@@ -53,12 +55,16 @@ var errWorkFailed = errors.New("the work failed, as planned")
 // Every call of "raid" and "ask" needs the same counter, which keeps the store busy.
 var games = []*game{
 	{name: "daily", limit: "cooldown 24h", play: pay, quota: &quota{max: 1, per: day}},
-	{name: "claim", limit: "2/day", fileFields: "on_store_error: deny", play: payOrRefund, quota: &quota{max: 2, per: day}, failsClosed: true},
+	{name: "claim", limit: "2/day fail closed", play: payOrRefund, quota: &quota{max: 2, per: day}, failsClosed: true},
 	{name: "render", limit: "4/1s sliding concurrent 1 refund locked", play: workOrFail, quota: &quota{max: 4, per: time.Second}, oneAtATime: true},
 	{name: "imagine", limit: "1/300ms sliding concurrent 1 locked", fileFields: "queue: {size: 3, timeout: 2s}", play: work, quota: &quota{max: 1, per: 300 * time.Millisecond}, oneAtATime: true},
 	{name: "ask", limit: fmt.Sprint("50/day, 100000000/day per global cost ", estimate), play: settle, quota: &quota{max: 50, per: day}},
 	{name: "hunt", limit: "cooldown 1h concurrent 2", play: setCooldown, quota: &quota{max: 1, per: rest}},
 	{name: "raid", limit: "8/day per global", play: pay, quota: &quota{max: 8, per: day, global: true}},
+	{name: "mine", limit: "2/day", fileFields: "max_factor: 2", play: pay, quota: &quota{max: 4, per: day}},
+	{name: "fish", limit: "1/1s locked", fileFields: "interval_factor: 50%", play: pay, quota: &quota{max: 1, per: 500 * time.Millisecond}},
+	{name: "paint", limit: "1 at once locked", play: work, oneAtATime: true},
+	{name: "gift", limit: "once ever", play: payOrRefund, quota: &quota{max: 1, per: ratelimit.Ever}},
 	{name: "spin", limit: "2/2s token escalate concurrent 2", play: pay},
 }
 

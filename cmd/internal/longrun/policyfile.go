@@ -9,7 +9,7 @@ import (
 // policyText returns the policy file. Its versions differ, but never in what a quota may pay.
 func policyText(version int) string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "ceiling: %d/1s\ncommands:\n", 500+version)
+	fmt.Fprintf(&text, "ceiling: %d/1s, %d/1s per channel\ncommands:\n", 500+version, 5000+version)
 	for _, g := range games {
 		for _, w := range ways {
 			if w.serve != nil {

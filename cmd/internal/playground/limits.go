@@ -207,7 +207,10 @@ func balanceOf(r ratelimit.Result) Balance {
 		b.Full = r.Reset
 	}
 	period := "scheduled"
-	if r.Interval > 0 {
+	if r.Interval == ratelimit.Ever {
+		period = "lifetime"
+		b.Full = time.Time{}
+	} else if r.Interval > 0 {
 		period = duration.Format(r.Interval)
 	}
 	b.Label = fmt.Sprintf("%s %s per %s", period, strings.ReplaceAll(string(r.Algorithm), "-", " "), r.Scope)
@@ -216,6 +219,9 @@ func balanceOf(r ratelimit.Result) Balance {
 	}
 	if r.Ceiling {
 		b.Label = period + " ceiling, all commands"
+		if r.Scope != ratelimit.ScopeUser {
+			b.Label += ", per " + string(r.Scope)
+		}
 	} else if r.Override {
 		b.Label += ", set by this server"
 	}
