@@ -176,6 +176,9 @@ func drawForecasts(t *rapid.T, r *rig, c sampleCommand, a bottest.Actor) []forec
 }
 
 func TestCooldownsAndStatusAgreeWithTheNextCall(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	r := newRig(t, setup{bot: bot.Options{Admin: true}})
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute) // all the runs share one bot

@@ -261,6 +261,9 @@ func TestAnotherServerIsOutOfSightAndReach(t *testing.T) {
 }
 
 func TestAThousandHostileGrantsList(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	r := adminRig(t, setup{})
 	hostile := "@everyone <@&150> ```[x](http://a) \u202e" + strings.Repeat("😀*", 2980)

@@ -187,6 +187,9 @@ func TestASlowQueueNoticeHoldsUpNobody(t *testing.T) {
 }
 
 func TestAQueueNoticeThatGetsA429HoldsUpNobody(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	type form struct {
 		notice bottest.Fault

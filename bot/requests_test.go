@@ -105,6 +105,9 @@ func TestABanPausesEveryRequest(t *testing.T) {
 
 // It runs alone, because the pacing assumes that a request arrives within a second.
 func TestABurstIsPacedUnderTheGlobalLimit(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	const calls = 300
 	r, results := replyRig(t, setup{world: func(o *bottest.Options) {
 		o.GlobalLimit = bottest.Rate{}

@@ -62,6 +62,9 @@ func randomRESTFault(random *rand.Rand) bottest.Fault {
 
 // The seeds are fixed and few, since discordgo sleeps for a second whenever it closes.
 func TestRunServesAgainOrSaysWhatToDo(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	// Each seed ends with one of these, or with a cancelled context.
 	endings := []struct {

@@ -86,6 +86,9 @@ func runTogether[K comparable, V any](t *testing.T, cases map[K]V, test func(*te
 }
 
 func TestAFatalCloseEndsRun(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	advice := map[int]string{4004: "Reset Token", 4010: "ShardCount", 4011: "2,500", 4012: "update", 4013: "not valid", 4014: "Message Content Intent"}
 	runTogether(t, advice, func(t *testing.T, code int, want string) {
@@ -97,6 +100,9 @@ func TestAFatalCloseEndsRun(t *testing.T) {
 }
 
 func TestAnInvalidSessionIsReplacedAfterFiveSeconds(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	b := runBot(t, 1)
 	b.discord.InjectGateway(bottest.GatewayFault{On: bottest.OnResume, Frames: []string{invalidSessionFrame}, Stall: true})
@@ -111,6 +117,9 @@ func TestAnInvalidSessionIsReplacedAfterFiveSeconds(t *testing.T) {
 }
 
 func TestRunResumesAfterAnOddReconnect(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	runTogether(t, map[string]bottest.GatewayFault{
 		"as usual":                 {},

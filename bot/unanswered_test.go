@@ -158,6 +158,9 @@ func TestAQueuesNoticeGivesWayToAnswersThroughTheSession(t *testing.T) {
 }
 
 func TestADeferredAnswerOutlastsFaults(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	r := newRig(t, setup{})
 	r.Slash("job", "-", "", func(c *bot.Context) error { return errors.Join(c.DeferPrivate(), c.Reply("ran")) })

@@ -171,6 +171,9 @@ func TestOverrideMayNotBreakASubcommands(t *testing.T) {
 }
 
 func TestServerHoldsFiveHundredOverrides(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	r := newRig(t, Options{})
 	set := func(guild string, n int) error {
 		return r.SetOverride(r.ctx, Override{Guild: guild, Command: fmt.Sprint("c", n), Limit: "1/1s"})

@@ -113,6 +113,9 @@ func TestAShardLoadsAnotherServerOnceAndFollowsIt(t *testing.T) {
 }
 
 func TestEachMethodSeesAnotherShardsServer(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	override := ratelimit.Override{Guild: otherServer, Command: "ping", Limit: "2/1m"}
 	for _, use := range []func(*rig){
 		func(r *rig) { equal(t, "grants", len(r.Grants(otherServer)), 1000) },

@@ -90,6 +90,9 @@ func TestRefusalIsOneLine(t *testing.T) {
 }
 
 func TestCooldownsOutliveARestart(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	l := launch{dir: t.TempDir(), policy: "commands: {ping: 1/30m}"}
 	for _, run := range []struct {

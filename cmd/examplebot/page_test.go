@@ -44,6 +44,9 @@ commands:
 
 // The steps share a browser, which is slow to start, and each leaves its mark for the next.
 func TestPage(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	page := chromium.Open(t)
 	p := visit(t, page, launch{policy: pagePolicy})
@@ -147,6 +150,9 @@ const tableFits = `(() => {
 })()`
 
 func TestPageSellsASubscription(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	page := chromium.Open(t)
 	p := visit(t, page, launch{policy: `

@@ -9,6 +9,9 @@ import (
 )
 
 func TestAStalledReconnectIsUnhealthyAndEndsOnSIGTERM(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	p, d := online(t, launch{args: []string{"-listen", "127.0.0.1:0"}})
 	url := p.await(&p.log, localURL) + "/healthz"

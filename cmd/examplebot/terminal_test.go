@@ -23,6 +23,9 @@ func TestFourPings(t *testing.T) {
 }
 
 func TestPipedInput(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	for name, c := range map[string]struct {
 		policy string

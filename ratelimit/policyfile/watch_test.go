@@ -133,6 +133,9 @@ func TestClearChangedSparesOtherCommands(t *testing.T) {
 }
 
 func TestARefusedSaveLeavesTheLastGoodFile(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	w := startWatch(t, firstFile, WatchOptions{})
 	wantRefusal := func(problems int, part string) {
 		t.Helper()

@@ -121,6 +121,9 @@ func useEveryFeature(t *testing.T, s store.Store) {
 }
 
 func TestTheDocumentedACLIsEnough(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	acl := documentedACL(t)
 	t.Run("single node", func(t *testing.T) {
@@ -211,6 +214,9 @@ func TestAnACLThatIsTooNarrowNamesTheFix(t *testing.T) {
 }
 
 func TestAFallbackIsDegradedUntilRedisAcceptsWrites(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	for name, c := range map[string]struct{ setting, broken, healthy, fix string }{
 		"full":      {"maxmemory", "1", "0", "raise maxmemory"},

@@ -49,6 +49,9 @@ func TestACertificateMayNameItsNodeOrAHostOfTheURL(t *testing.T) {
 }
 
 func TestAWrongCertificateIsRefusedOnEveryNode(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	servers := redistest.NewTLS(t, "localhost")
 	nodes := servers.Cluster(t).Addrs()

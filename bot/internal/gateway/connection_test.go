@@ -240,6 +240,9 @@ type transportFunc func(*http.Request) (*http.Response, error)
 func (f transportFunc) RoundTrip(req *http.Request) (*http.Response, error) { return f(req) }
 
 func TestTheAddressIsAskedForAgainAfterAFailedDial(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	// The old gateway ends its one session, and then answers 503.
 	var moved atomic.Bool

@@ -35,6 +35,9 @@ func behindFallback(t *testing.T, fault tcpproxy.Fault) (p pair) {
 }
 
 func TestLimitsAndGrantsOutlastAnOutage(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	p, ctx := behindFallback(t, tcpproxy.Healthy), t.Context()
 	p.far.await(by(bob, "ping"), "exempt")

@@ -126,6 +126,9 @@ func TestTheSlotOfAProcessThatIsGoneLapses(t *testing.T) {
 }
 
 func TestAKeyPrefixIsOnlyText(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	run := func(t *testing.T, client redis.UniversalClient) {
 		s := openRedis(t, client)

@@ -50,12 +50,18 @@ func TestRedis(t *testing.T) {
 }
 
 func TestRedisCluster(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	client := redistest.ClusterClient(t, redistest.Cluster(t))
 	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store { return emptyRedis(t, client, now) })
 }
 
 func TestFallback(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	client := redistest.Client(t, redistest.Single(t))
 	acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {
@@ -64,6 +70,9 @@ func TestFallback(t *testing.T) {
 }
 
 func TestReplicated(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	run := func(t *testing.T, client redis.UniversalClient) {
 		acceptance.Run(t, func(t *testing.T, now func() time.Time) store.Store {

@@ -3,6 +3,9 @@ package copytest
 import "testing"
 
 func TestEveryDecisionIsTheSameAfterACopy(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	Pairs(t, Kinds(t), Kinds(t))
 }
@@ -13,6 +16,9 @@ func TestEachDestination(t *testing.T) {
 }
 
 func TestCluster(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	cluster := []Kind{Cluster(t)}
 	others := Kinds(t)

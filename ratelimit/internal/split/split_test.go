@@ -75,6 +75,9 @@ func memory(t *testing.T, now func() time.Time) *memstore.Store {
 }
 
 func TestConformance(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	for _, places := range []int{2, 3, 7} {
 		t.Run(fmt.Sprint(places, " places"), func(t *testing.T) {
 			storetest.Run(t, storetest.Config{Level: storetest.Split, Open: func(t *testing.T, now func() time.Time) store.Store {

@@ -77,6 +77,9 @@ func rowCount(t *testing.T, s *Store) (rows int) {
 }
 
 func TestConformance(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	storetest.Run(t, storetest.Config{Open: func(t *testing.T, now func() time.Time) store.Store {
 		return unsynced(open(t, newPath(t), now))
 	}})
@@ -128,6 +131,9 @@ func flush(ctx context.Context, s *Store) error {
 }
 
 func TestTheFileHoldsAllThatMemoryDoes(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	storetest.Run(t, storetest.Config{Open: func(t *testing.T, now func() time.Time) store.Store {
 		s := unsynced(open(t, newPath(t), now))
 		t.Cleanup(func() {

@@ -118,6 +118,9 @@ func TestABranchThatLeadsToItselfIsRefused(t *testing.T) {
 }
 
 func TestDamageIsEitherRefusedOrHarmless(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	path, pageSize := filled(t), os.Getpagesize()
 	good := read(t, path)
 	contents := func(s *Store) string {

@@ -83,6 +83,9 @@ func essentials(req *store.Request) *store.Request {
 }
 
 func TestLongHistoriesMatchMemory(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	for _, algorithm := range algorithms[:3] {
 		for _, capacity := range []store.Amount{150 * one, store.MaxAmount} {
@@ -103,6 +106,9 @@ func TestScriptsRunOnMiniredis(t *testing.T) {
 }
 
 func TestALogCostsTheSameAtAnyLength(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	client, clock := redistest.Client(t, redistest.Server(t).Addr()), &clock{}
 	s := open(t, client, redisstore.Options{Now: clock.now})

@@ -27,16 +27,25 @@ func conform(t *testing.T, client redis.UniversalClient, level storetest.Level) 
 }
 
 func TestSingleNode(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	conform(t, redistest.Client(t, redistest.Single(t)), storetest.Atomic)
 }
 
 func TestCluster(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	conform(t, redistest.ClusterClient(t, redistest.Cluster(t)), storetest.Split)
 }
 
 func TestSentinel(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	conform(t, redistest.SentinelClient(t, redistest.Sentinel(t)), storetest.Atomic)
 }

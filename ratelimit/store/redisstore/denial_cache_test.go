@@ -13,6 +13,9 @@ import (
 )
 
 func TestAFloodStaysOutOfRedis(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	flood := func(t *testing.T, client redis.UniversalClient) {
 		tap := newTap(client)

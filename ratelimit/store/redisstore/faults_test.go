@@ -80,6 +80,9 @@ func TestCutsUnderLoadChargeEachCallOnce(t *testing.T) {
 }
 
 func TestACallThatWasNeverAnswered(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	for name, strict := range map[string]bool{"is refunded if strict": true, "otherwise keeps its one charge": false} {
 		t.Run(name, func(t *testing.T) {
@@ -127,6 +130,9 @@ func TestACanceledCallIsRefunded(t *testing.T) {
 }
 
 func TestWhatReachesRedisTooLateDoesNothing(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	server := redistest.Server(t)
 	client, proxy := redistest.Client(t, server.Addr()), tcpproxy.New(t, server.Addr())
@@ -155,6 +161,9 @@ func TestWhatReachesRedisTooLateDoesNothing(t *testing.T) {
 }
 
 func TestTheBudgetHoldsWithAnyClient(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	for name, opts := range map[string]redis.Options{
 		"no timeouts":  {ReadTimeout: -1, WriteTimeout: -1, DialTimeout: time.Hour, PoolTimeout: time.Hour, MaxRetries: 1000},
@@ -221,6 +230,9 @@ func TestRestartAndScriptFlushNeedNoAction(t *testing.T) {
 }
 
 func TestFailoverNeedsNoAction(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	sentinel := redistest.Sentinel(t)
 	s, c := open(t, redistest.SentinelClient(t, sentinel), redisstore.Options{Timeout: 2 * generous}), counter("ping", store.FixedWindow, per(5))
@@ -261,6 +273,9 @@ func TestADemotedMasterIsLeft(t *testing.T) {
 }
 
 func TestADeadClusterNodeHoldsUpNoOther(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	cluster := redistest.Cluster(t)
 	client := redistest.ClusterClient(t, cluster)

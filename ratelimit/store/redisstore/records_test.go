@@ -63,6 +63,9 @@ func (m *watchedRecords) await(t *testing.T, want ...string) {
 }
 
 func TestAWatcherOutlastsWhatBefallsRedis(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	server := redistest.Server(t)
 	client, proxy := redistest.Client(t, server.Addr()), tcpproxy.New(t, server.Addr())

@@ -97,6 +97,9 @@ func TestCallsGetThroughAPoolThatTheApplicationHolds(t *testing.T) {
 }
 
 func TestACallThatOthersOvertakeIsBusyAndCostsNothing(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	addr := redistest.Single(t)
 	client, direct := redistest.Client(t, addr), open(t, redistest.Client(t, addr), redisstore.Options{})

@@ -129,6 +129,9 @@ func (m *slotMove) awaitTryAgain(node *redis.Client) {
 }
 
 func TestCallsWaitForTheirSlotToMoveAndDelayNoOthers(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	cluster := redistest.Cluster(t)
 	client := redistest.ClusterClient(t, cluster)

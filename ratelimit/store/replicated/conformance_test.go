@@ -24,16 +24,25 @@ func runConformance(t *testing.T, client redis.UniversalClient) {
 }
 
 func TestConformsOnOneNode(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	runConformance(t, redistest.Client(t, redistest.Single(t)))
 }
 
 func TestConformsOnMiniredis(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	runConformance(t, redistest.Client(t, miniredis.RunT(t).Addr()))
 }
 
 func TestConformsOnCluster(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	runConformance(t, redistest.ClusterClient(t, redistest.Cluster(t)))
 }

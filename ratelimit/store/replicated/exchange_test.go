@@ -131,6 +131,9 @@ func TestAnUpdateThatArrivesLateChangesNothing(t *testing.T) {
 }
 
 func TestAnOutageIsReportedAndMadeUpFor(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	addr, c := redistest.Single(t), counter(store.FixedWindow, 3*one, day)
 	for name, fault := range map[string]tcpproxy.Fault{"down": tcpproxy.Down, "stalled": tcpproxy.Stall, "mute": tcpproxy.DropReplies} {
@@ -246,6 +249,9 @@ func TestARedisThatLosesDataIsFilledAgain(t *testing.T) {
 }
 
 func TestAFailoverNeedsNoRestart(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	sentinel, c := redistest.Sentinel(t), counter(store.SlidingWindow, 10*one, day)
 	client := redistest.SentinelClient(t, sentinel)

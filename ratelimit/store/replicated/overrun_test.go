@@ -12,6 +12,9 @@ import (
 // TestOverrun prints, with -v, how far four processes overrun 100 a minute. They
 // exchange once a second, in turn, on a virtual clock.
 func TestOverrun(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
 	t.Parallel()
 	const processes, limit, tick = 4, 100, 10
 	client := redistest.Client(t, redistest.Single(t))
