@@ -21,9 +21,12 @@ const (
 	sweepTime = 2500 * time.Millisecond
 )
 
-// notMeasured are the test's own functions, and the one that makes Redis's scripts. There is a
-// fixed number of those, but some are first needed late in a run.
-var notMeasured = []string{"bot/bottest.", "cmd/", "internal/testing/", "ratelimit/store/redisstore.joinLua"}
+// notMeasured holds the starts of function names.
+var notMeasured = []string{
+	"bot/bottest.", "cmd/", "internal/testing/", // the test itself
+	"ratelimit/store/memstore.",          // a fallback's counters, which expire by the real clock
+	"ratelimit/store/redisstore.joinLua", // a fixed number of scripts, of which some are first needed late
+}
 
 // A footprint is what the bots hold, by the function that allocated or runs it. It leaves out the
 // test itself, and the pools of connections, whose size follows the load and has a limit.

@@ -27,6 +27,7 @@ type shard struct {
 // and a connection to the store.
 type process struct {
 	calls    *list[*call]
+	findings *findings
 	session  *discordgo.Session
 	engine   *ratelimit.Engine
 	bot      *bot.Bot
@@ -85,7 +86,7 @@ func (r *run) newProcess(shardID int, engine *ratelimit.Engine) (*process, error
 		return nil, err
 	}
 	p := &process{
-		calls: &r.calls, session: session, engine: engine, bot: b,
+		calls: &r.calls, findings: &r.findings, session: session, engine: engine, bot: b,
 		handlers:     map[string]func(*discordgo.Session, *discordgo.InteractionCreate){},
 		textHandlers: map[string]func(*discordgo.Session, *discordgo.MessageCreate){},
 	}

@@ -82,7 +82,11 @@ func (p *process) playAndReply(c *bot.Context, number int) error {
 	if err := p.play(number, c); err != nil {
 		return err
 	}
-	return c.Reply(playedText)
+	err := c.Reply(playedText)
+	if err != nil && c.Message != nil { // an interaction's answer is checked from its user's side
+		p.findings.addf("the reply to call %d did not arrive: %w", number, err)
+	}
+	return err
 }
 
 func (p *process) guard(path, limit string) {
