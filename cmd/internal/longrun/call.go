@@ -1,8 +1,10 @@
 package longrun
 
 import (
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -78,7 +80,10 @@ func (c *call) String() string {
 
 // play is the handler of every command.
 func (c *call) play(a admission) (err error) {
-	p := play{started: time.Now(), outage: a.Decision().Outage}
+	p := play{started: time.Now()}
+	if outage := a.Decision().Outage; outage != nil {
+		p.outage = errors.New(strings.Clone(outage.Error())) // the bot's own would count as its growth
+	}
 	p.used, err = c.game.play(c, a)
 	p.ended = time.Now()
 	c.mu.Lock()

@@ -24,8 +24,9 @@ const (
 // notMeasured holds the starts of function names.
 var notMeasured = []string{
 	"bot/bottest.", "cmd/", "internal/testing/", // the test itself
-	"ratelimit/store/memstore.",          // a fallback's counters, which expire by the real clock
-	"ratelimit/store/redisstore.joinLua", // a fixed number of scripts, of which some are first needed late
+	"ratelimit/store/memstore.",              // a fallback's counters, which expire by the real clock
+	"ratelimit/store/redisstore.joinLua",     // a fixed number of scripts, of which some are first needed late
+	"ratelimit.(*statsShard).countViolation", // likewise, a count for each command and shard of the stats
 }
 
 // A footprint is what the bots hold, by the function that allocated or runs it. It leaves out the
@@ -128,6 +129,9 @@ func ownerOf(stack []uintptr) (function string, ours bool) {
 			continue
 		}
 		name, isBreather := strings.CutPrefix(frame.Function, breather)
+		if strings.HasPrefix(name, "internal/boundedmap.") || strings.HasPrefix(name, "internal/shrinkmap.") {
+			continue // the map's user says more
+		}
 		if !isBreather {
 			return name, strings.HasPrefix(name, "github.com/bwmarrin/discordgo.")
 		}
