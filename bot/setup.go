@@ -95,6 +95,12 @@ func (b *Bot) apply(c *catalog, update ratelimit.Update) error {
 	for _, r := range c.routes {
 		update.Serve = append(update.Serve, r.path)
 	}
+	update.Program = &ratelimit.Program{
+		ServerAdmins: b.opts.Admin,
+		Warnings: func(policies ratelimit.PolicySet) ratelimit.Problems {
+			return append(b.unusedEntries(c, policies), unknownOptions(policies, c.routes)...)
+		},
+	}
 	if _, err := b.engine.Reload(b.running, update); err != nil {
 		return err
 	}
@@ -110,7 +116,8 @@ func (b *Bot) policyProblems(update ratelimit.Update) ratelimit.Problems {
 		declared[path], _ = b.engine.Declaration(path)
 	}
 	maps.Copy(declared, update.Declare)
-	config := cmp.Or(update.Config, new(b.engine.Config()))
+	config := *cmp.Or(update.Config, new(b.engine.Config()))
+	config.Strict = false // only the engine knows which warnings apply to this bot
 	problems, _ := errors.AsType[ratelimit.Problems](config.Check(declared))
 	return problems
 }

@@ -72,12 +72,18 @@ func (r *route) optionNames() (names []string, known bool) {
 
 // reportUnknownOptions warns of each split by an option that its command does not have.
 func (b *Bot) reportUnknownOptions(routes ...*route) {
+	for _, problem := range unknownOptions(b.engine, routes) {
+		b.logger.Warn("a limit is split by an unknown option, so all calls count as one value", "command", problem.Field, "problem", problem.Message)
+	}
+}
+
+func unknownOptions(policies ratelimit.PolicySet, routes []*route) (problems ratelimit.Problems) {
 	for _, r := range routes {
 		names, known := r.optionNames()
 		if !known || r.unlimited || r.isGroup() {
 			continue
 		}
-		for _, name := range b.engine.SplitOptions(r.path) {
+		for _, name := range policies.SplitOptions(r.path) {
 			if slices.Contains(names, name) {
 				continue
 			}
@@ -85,9 +91,10 @@ func (b *Bot) reportUnknownOptions(routes ...*route) {
 			if r.kind == routeGuarded {
 				problem = "a guard reads no options from a message; give " + suggest.Quote(name) + " to AdmitMessage in AdmitOptions.Values"
 			}
-			b.logger.Warn("a limit is split by an unknown option, so all calls count as one value", "command", r.path, "problem", problem)
+			problems = append(problems, ratelimit.Problem{Field: r.path, Message: problem})
 		}
 	}
+	return problems
 }
 
 // splitText returns the text that says which counter of a split window this is, as in "/rob for that person".

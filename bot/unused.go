@@ -14,9 +14,15 @@ func (b *Bot) reportUnusedEntries() {
 	c := b.catalog.Load()
 	b.reportUnusedDisplays(c)
 	b.reportUnusedRecords()
-	config := b.engine.Config()
-	known := append(b.currentPaths(c), b.engine.Declared()...)
-	used := b.usedEntries(c, known)
+	for _, problem := range b.unusedEntries(c, b.engine) {
+		b.logger.Warn("a policy limits nothing", "problem", problem.String())
+	}
+}
+
+func (b *Bot) unusedEntries(c *catalog, policies ratelimit.PolicySet) (problems ratelimit.Problems) {
+	config := policies.Config()
+	known := append(b.currentPaths(c, policies), policies.Declared()...)
+	used := c.usedEntries(policies, known)
 	for _, entry := range slices.Sorted(maps.Keys(config.Commands)) {
 		path := cmdpath.Normalize(entry)
 		if used[path] || c.guards(path) {
@@ -34,16 +40,17 @@ func (b *Bot) reportUnusedEntries() {
 		if config.Source.Locate != nil {
 			problem.Position = config.Source.Locate(problem.Field)
 		}
-		b.logger.Warn("a policy limits nothing", "problem", problem.String())
+		problems = append(problems, problem)
 	}
+	return problems
 }
 
 // usedEntries returns the paths whose policy some command that can run has.
-func (b *Bot) usedEntries(c *catalog, known []string) map[string]bool {
+func (c *catalog) usedEntries(policies ratelimit.PolicySet, known []string) map[string]bool {
 	entries := map[string]bool{}
 	groups := map[string]bool{}
 	used := map[string]bool{}
-	for _, path := range b.engine.Commands() {
+	for _, path := range policies.Commands() {
 		entries[path] = true
 	}
 	for _, path := range known {

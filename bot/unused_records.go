@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/ratelimit"
 )
 
 // reportUnusedRecords warns of each command that stored records name and the bot does not have, unless it did so last time.
@@ -23,7 +24,7 @@ func (b *Bot) reportUnusedRecords() {
 // commandTest returns a function that is false for a path under which no call can come, as far as the bot can tell.
 func (b *Bot) commandTest() func(path string) bool {
 	c := b.catalog.Load()
-	known := append(b.currentPaths(c), b.engine.Declared()...)
+	known := append(b.currentPaths(c, b.engine), b.engine.Declared()...)
 	if b.mayHaveGuards() {
 		known = append(known, b.engine.Commands()...) // Admit takes a name that only the policy file has
 	}
@@ -34,10 +35,10 @@ func (b *Bot) commandTest() func(path string) bool {
 }
 
 // currentPaths is [Bot.paths] with today's name for a command that the bot serves under a former one.
-func (b *Bot) currentPaths(c *catalog) []string {
+func (b *Bot) currentPaths(c *catalog, policies ratelimit.PolicySet) []string {
 	paths := b.paths(c)
 	for i, path := range paths {
-		paths[i] = b.engine.CurrentName(path)
+		paths[i] = policies.CurrentName(path)
 	}
 	return paths
 }

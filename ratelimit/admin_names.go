@@ -3,14 +3,12 @@ package ratelimit
 import (
 	"maps"
 	"slices"
-
-	"github.com/breather/breather/internal/cmdpath"
 )
 
 // CurrentName returns the path that a command has today; see [Policy.Formerly]. For any
 // but a former name, that is the same path in its usual spelling.
 func (e *Engine) CurrentName(command string) string {
-	return e.config.Load().renames.currentName(cmdpath.Normalize(command))
+	return e.config.Load().CurrentName(command)
 }
 
 // RecordedCommands lists, in order and by today's names, the commands that stored grants and overrides

@@ -23,16 +23,7 @@ const (
 // SplitOptions lists the options by which the owner's policy for a command, or that
 // of any of its roles, splits its counters.
 func (e *Engine) SplitOptions(command string) []string {
-	var names []string
-	for p := range e.config.Load().command(command).policies {
-		for _, w := range p.windows {
-			if name := w.by.Option(); name != "" {
-				names = append(names, name)
-			}
-		}
-	}
-	slices.Sort(names)
-	return slices.Compact(names)
+	return e.config.Load().SplitOptions(command)
 }
 
 // PeekSplit describes the caller's counters that are in use under [Policy.By], whatever

@@ -58,6 +58,9 @@ func (e configEdit) changes() []Change {
 		changes = append(changes, Change{Name: "key_prefix", Before: strconv.Quote(before.keyPrefix), After: strconv.Quote(after.keyPrefix)})
 	}
 	old, current := &before.input.config, &after.input.config
+	if old.Strict != current.Strict {
+		changes = append(changes, Change{Name: "strict", Before: strconv.FormatBool(old.Strict), After: strconv.FormatBool(current.Strict)})
+	}
 	noteList := func(name string, same bool, before, after int) {
 		if !same && before+after > 0 {
 			changes = append(changes, Change{Name: name, Before: fmt.Sprint(before, " listed"), After: fmt.Sprint(after, " listed, changed")})
@@ -81,6 +84,7 @@ func (c Change) isNews() bool {
 func (e configEdit) commandChanges() (changes []Change) {
 	before, after := e.before, e.after
 	paths := slices.AppendSeq(slices.Collect(maps.Keys(before.commands)), maps.Keys(after.commands))
+	paths = slices.AppendSeq(paths, maps.Keys(after.renames.current))
 	for name, bucket := range before.buckets {
 		// A subcommand that has no entry is locked by another command that counts in its bucket.
 		if _, _, inherits := cmdpath.Longest(before.entries, name); inherits && bucket.lockedForAll {

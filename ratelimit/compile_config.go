@@ -18,6 +18,7 @@ type configInput struct {
 	overrides overrides // the bot-wide ones
 	keyPrefix string
 	stores    map[string]store.Store
+	program   *Program // nil until a program has described itself
 }
 
 // A compiledConfig is a configInput with every command compiled. It never changes;
@@ -76,7 +77,9 @@ func compileConfig(input configInput) (*compiledConfig, error) {
 	if err := c.err(); err != nil {
 		return nil, err
 	}
-	cfg.warnings = c.warnings.sorted()
+	if err := cfg.finishWarnings(c); err != nil {
+		return nil, err
+	}
 	return cfg, cfg.compileRules()
 }
 
@@ -169,9 +172,10 @@ func (c Config) Check(declared map[string]Policy) error {
 }
 
 // Warnings lists what loads, but may not do what was meant, such as a number with
-// two readings. An engine logs each one when it first meets it. A configuration
-// that [Config.Check] refuses has none.
+// two readings. An engine logs each one when it first meets it; that a server's admins can lift
+// a cooldown, only under [Program.ServerAdmins]. A configuration with mistakes has none.
 func (c Config) Warnings(declared map[string]Policy) Problems {
+	c.Strict = false
 	compiled, err := compileConfig(configInput{config: c, declared: declared})
 	if err != nil {
 		return nil

@@ -94,7 +94,7 @@ func TestFieldsThatChangeNothingGetAWarning(t *testing.T) {
 		{Policy{Max: 1, ConcurrentScope: ratelimit.ScopeGlobal}, `ping.concurrent_scope: changes nothing without "concurrent"`},
 		{line("3/10s token bucket unlocked"), `ping.limit: "bucket unlocked" names the counters`},
 		{withGold("1/m sliding, 9/h", half), ""},
-		{withGold("1/m sliding", Policy{IntervalFactor: 1, MaxFactor: 2}), ""},
+		{withGold("2/m sliding", Policy{IntervalFactor: 1, MaxFactor: 2}), ""},
 		{line("3/10s token unlocked"), ""},
 		{line("3/10s token bucket unlocked locked"), ""},
 	} {

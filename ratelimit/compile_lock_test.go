@@ -35,9 +35,9 @@ func TestCommandsThatShareABucketAreAllLockedIfOneIs(t *testing.T) {
 
 func TestCommandsThatAgreeOnLockedGetNoWarning(t *testing.T) {
 	config := Config{Commands: policies{
-		"a": line("1/1m bucket x"), "b": line("2/1m bucket x"),
+		"a": line("3/1m bucket x"), "b": line("2/1m bucket x"),
 		"c": line("1/1d bucket y"), "d": line("1/1m locked bucket y"),
-		"e": withRoles("1/1m", gold, "locked"),
+		"e": withRoles("2/1m", gold, "locked"),
 	}}
 	equal(t, "warnings", len(config.Warnings(nil)), 0)
 	r := newRig(t, Options{Config: config})

@@ -24,25 +24,37 @@ type configEdit struct {
 
 // lossesAt lists what the command at a path loses, and what those lose that take their policy from it.
 func (e configEdit) lossesAt(path string) []string {
+	if _, _, listed := cmdpath.Longest(e.before.entries, path); !listed && e.after.renames.oldestName(path) != path {
+		return nil // a new name, whose command is compared under its former one
+	}
 	before := e.before.command(path)
 	after := e.after.command(path)
 	losses := e.commandLosses(before, after)
 	if name := e.likelyNewName(path); name != "" && (len(losses) > 0 || before.hasLongWindow()) {
 		return append(losses, fmt.Sprintf(`if %q is its new name, that starts new counters (give it "formerly %s")`, name, path))
 	}
-	// Subcommands count under their own paths, unless the policy has a bucket.
-	subcommand := path + " subcommand"
-	if len(losses) == 0 && path != "" && cmdpath.Parent(subcommand) == path && !maps.Equal(before.namedBuckets(), after.namedBuckets()) {
-		if len(e.commandLosses(e.before.command(subcommand), e.after.command(subcommand))) > 0 {
-			return []string{"each of its subcommands, if it has any, starts new counters, because its bucket changes"}
-		}
+	if len(losses) == 0 && (before.describe() != after.describe() || e.after.buckets[after.base.bucket()].lockedForAll) {
+		return e.subcommandLosses(path)
+	}
+	return losses
+}
+
+// subcommandLosses is for the subcommands that have no entry. Each counts in a bucket of its
+// own unless the policy names one, so it can lose a count or a lock that its parent keeps.
+func (e configEdit) subcommandLosses(path string) (losses []string) {
+	subcommand := path + " *"
+	if path == "" || cmdpath.Parent(subcommand) != path {
+		return nil
+	}
+	for _, loss := range e.commandLosses(e.before.command(subcommand), e.after.command(subcommand)) {
+		losses = append(losses, "for its subcommands, if it has any, "+loss)
 	}
 	return losses
 }
 
 // likelyNewName returns the path of a new entry that has the policy of a removed one, or "".
 func (e configEdit) likelyNewName(path string) string {
-	if e.before.entries[path] == nil || e.after.entries[path] != nil {
+	if e.before.entries[path] == nil || e.after.entries[e.after.renames.currentName(path)] != nil {
 		return ""
 	}
 	old := e.before.command(path)
@@ -184,15 +196,4 @@ func (cmd *compiledCommand) hasLongWindow() bool {
 		}
 	}
 	return false
-}
-
-// namedBuckets returns the bucket that each role's policy names, with the base policy's under "".
-func (cmd *compiledCommand) namedBuckets() map[string]string {
-	buckets := map[string]string{}
-	for p := range cmd.policies {
-		if name := p.merged.bucket.value; name != "" {
-			buckets[p.role] = name
-		}
-	}
-	return buckets
 }

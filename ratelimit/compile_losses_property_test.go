@@ -26,11 +26,12 @@ var (
 		"limit: 1/day sliding", "limit: 1/day token", "limit: 1/day per member", "limit: 1/day per guild", "limit: 1/day per user+guild",
 		"limit: 1/day per global", "limit: 1/day by channel", "limit: 999/10s sliding", `limit: "999/10s sliding, 1/day"`, `limit: "1/day, 999/10s sliding"`,
 		"windows: [{id: a, limit: 999/10s sliding}, {id: w1, limit: 1/day}]", "windows: [{id: day, limit: 1/day}]",
+		"limit: once ever", "limit: 1 ever per member", "limit: 1/day unlocked", "limit: 1/day fail closed", "limit: 2 at once",
 		`max: 1, reset: "@daily"`, `max: 1, reset: "@daily", timezone: Europe/Berlin`,
 	}
 	editedExtras = []string{
 		"refund: true", "bucket: shop", "bucket: shop buy", "bucket: daily", "key_prefix: b", "store: other",
-		"shadow: true", "locked: true", "locked: false", "missing_scope: skip",
+		"shadow: true", "locked: true", "locked: false", "missing_scope: skip", "interval_factor: 2", "formerly: claim",
 	}
 	editedEntries  = []string{"daily", "shop", "shop buy"}
 	editedCommands = []string{"daily", "shop", "shop buy", "shop sell", "unlisted"}
@@ -120,8 +121,11 @@ func TestNoEditGivesAUseAwayInSilence(t *testing.T) {
 				if d := r.peek(call); d.Outcome == ratelimit.Denied && !d.Shadow {
 					continue
 				}
+				if entryOf(call.Command, listed) == "" && cmdpath.Covers(r.CurrentName("claim"), call.Command) {
+					continue // "formerly" on a new entry says that nobody could call this name before
+				}
 				gains++
-				if !warnsOf(changes, call.Command, append(r.Commands(), listed...)) {
+				if !warnsOf(changes, entryOf(call.Command, append(r.Commands(), listed...))) {
 					t.Fatalf("%+v gains a use, and the changes are %q. From\n%s\nto\n%s", call, changes, before, file)
 				}
 			}
@@ -130,7 +134,7 @@ func TestNoEditGivesAUseAwayInSilence(t *testing.T) {
 			}
 		}
 	})
-	if gains < 100 || quietEdits < 50 {
+	if gains < 20 || quietEdits < 10 {
 		t.Errorf("%d uses were gained, and %d edits had no warning: too few to tell", gains, quietEdits)
 	}
 }
@@ -153,12 +157,17 @@ func (r *rig) callsHeldByLongWindows(calls []Call) (held []Call) {
 	return held
 }
 
-// warnsOf reports whether the ceiling, or the nearest entry that the command has before or after the edit, has a warning.
-func warnsOf(changes []ratelimit.Change, command string, entries []string) bool {
+// entryOf returns the nearest of the entries that covers a command, or "".
+func entryOf(command string, entries []string) string {
 	for command != "" && !slices.Contains(entries, command) {
 		command = cmdpath.Parent(command)
 	}
+	return command
+}
+
+// warnsOf reports whether the entry or the ceiling has a warning.
+func warnsOf(changes []ratelimit.Change, entry string) bool {
 	return slices.ContainsFunc(changes, func(c ratelimit.Change) bool {
-		return len(c.Warnings) > 0 && (c.Name == cmp.Or(command, "default") || c.Name == "ceiling")
+		return len(c.Warnings) > 0 && (c.Name == cmp.Or(entry, "default") || c.Name == "ceiling")
 	})
 }

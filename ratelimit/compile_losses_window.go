@@ -30,7 +30,7 @@ func (p *compiledPolicy) countedWindows(origin store.Origin) (windows []countedW
 
 // isLong reports whether a second allowance of the window is worth a warning.
 func (w countedWindow) isLong() bool {
-	return w.rule.Schedule != nil || max(w.rule.Interval.Duration(), w.written.period.value.interval) >= time.Hour
+	return w.period.isLong() || w.rule.Interval >= millis(time.Hour)
 }
 
 func (w countedWindow) sharesCounters(other countedWindow) bool {
@@ -108,7 +108,7 @@ func (w countedWindow) differences(other countedWindow) (found []keyDifference) 
 	note(old.Scope != current.Scope, "scope", overlap)
 	note(w.by != other.by, `"by"`, overlap)
 	note(old.Algorithm != current.Algorithm, "algorithm", "keep "+string(old.Algorithm))
-	switch wasKept, isKept := w.written.keepCount.value, other.written.keepCount.value; {
+	switch wasKept, isKept := unsplitPeriod(old) == keptPeriod, unsplitPeriod(current) == keptPeriod; {
 	case wasKept:
 		note(!isKept, "keep_count", `write "keep"`)
 	case isKept:

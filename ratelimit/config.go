@@ -36,8 +36,33 @@ type Config struct {
 	// prints the keys, with their English. A policy file has both under "messages".
 	Texts map[string]map[string]string
 
+	// Strict makes each of [Config.Warnings] an error, at the start and in a reload. In a bot, so is an
+	// entry that matches none of the commands added so far. A warning that depends on the store, or on
+	// what is stored in it, stays a warning.
+	Strict bool
+
 	// Source is set by a loader, so that problems can name their line.
 	Source Source
+}
+
+// A Program describes what serves an engine's commands, for the warnings that depend on it.
+// Package bot gives its own; see [Update.Program].
+type Program struct {
+	// ServerAdmins means that a server's admins can lift what is not locked.
+	ServerAdmins bool
+	// Warnings, if set, returns the program's own warnings about policies that are about to be
+	// put in force. It is called only under [Config.Strict], and must not call the engine.
+	Warnings func(PolicySet) Problems
+}
+
+// A PolicySet is a configuration together with what the code declares. Its methods
+// are those of [Engine], which is one for the policies in force.
+type PolicySet interface {
+	Config() Config
+	Commands() []string
+	Declared() []string
+	CurrentName(path string) string
+	SplitOptions(command string) []string
 }
 
 // A Message is the text of a denial. Either field may be left to the built-in

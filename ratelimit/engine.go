@@ -140,7 +140,9 @@ type Engine struct {
 	warnedOfNoKey boundedmap.Map[string, struct{}]
 	// warnedOfNoLimit holds the commands without a limit whose cooldown was set.
 	warnedOfNoLimit boundedmap.Map[string, struct{}]
-	logEntries      atomic.Int64
+	// warnedOfGlobalCooldown holds the commands whose cooldown was set for a user, and reached everyone.
+	warnedOfGlobalCooldown boundedmap.Map[string, struct{}]
+	logEntries             atomic.Int64
 }
 
 // New returns an engine. If the configuration has mistakes, the error is [Problems].

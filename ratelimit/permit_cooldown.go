@@ -133,6 +133,11 @@ func (ev *evaluation) cooldownCounters(ctx context.Context, windowID string) ([]
 	if err != nil {
 		return nil, invalid(fmt.Errorf("ratelimit: set the cooldown of %q: %w", ev.policy.path, err))
 	}
+	if windowID == "" {
+		if err := ev.warnOfGlobalCooldown(); err != nil {
+			return nil, err
+		}
+	}
 	var counters []store.Counter
 	for _, c := range all {
 		if !slices.Contains(rules, c.Rule) {
@@ -191,4 +196,23 @@ func (ev *evaluation) warnIfUndeclared() {
 		ev.engine.warnedOfNoLimit.Store(ev.policy.path, struct{}{})
 		ev.engine.logger.Warn("a cooldown was not set, because the command has no limit; is its name right?", "command", ev.policy.path)
 	}
+}
+
+// warnOfGlobalCooldown warns once for each command whose first window makes everyone wait for
+// one user's cooldown. Under [Config.Strict] it returns the warning as an error.
+func (ev *evaluation) warnOfGlobalCooldown() error {
+	const warning = "the first window is the global one, so one user's cooldown makes everyone wait " +
+		"(name the user's window with SetWindowCooldown or WindowCooldown)"
+	path := ev.policy.path
+	if ev.call.User == "" || len(ev.req.Counters) == 0 || !ev.policy.merged.startsWithGlobal() {
+		return nil
+	}
+	if ev.config.input.config.Strict {
+		return invalid(fmt.Errorf("ratelimit: set the cooldown of %q: %s; strict makes this an error", path, warning))
+	}
+	if _, warned := ev.engine.warnedOfGlobalCooldown.Load(path); !warned {
+		ev.engine.warnedOfGlobalCooldown.Store(path, struct{}{})
+		ev.engine.logger.Warn("a limit may not do what you mean", "warning", path+": "+warning)
+	}
+	return nil
 }

@@ -31,6 +31,9 @@ func (p *lineParser) rate(w *Window) (err error) {
 	if w.Max != 0 {
 		return errTwoRates
 	}
+	if strings.Trim(amount, "0.") == "" {
+		return p.zeroRate()
+	}
 	if w.Max, err = parseAmount("the rate", amount); err != nil {
 		return err
 	}
@@ -40,6 +43,13 @@ func (p *lineParser) rate(w *Window) (err error) {
 	}
 	w.Interval, err = p.period()
 	return err
+}
+
+func (p *lineParser) zeroRate() error {
+	if p.forServer {
+		return everyday.ErrZeroRate
+	}
+	return fmt.Errorf("%w (remove the command, or refuse its calls in a Precondition)", everyday.ErrZeroRate)
 }
 
 // ever reads the end of "3 ever" or "3 times ever", and reports whether it was there.

@@ -1,6 +1,7 @@
 package ratelimit
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -24,6 +25,8 @@ type Update struct {
 	ClearChanged bool
 	// Serve lists commands that the program has, whether it gives them a policy or not; see [Engine.Serves].
 	Serve []string
+	// Program, if set, replaces the description of the program.
+	Program *Program
 }
 
 // Reload applies an update whole or not at all, and says what it changed. Each
@@ -48,16 +51,13 @@ func (e *Engine) Declare(path string, policy Policy) error {
 }
 
 // Config returns the configuration in force. Do not change what it refers to.
-func (e *Engine) Config() Config { return e.config.Load().input.config }
+func (e *Engine) Config() Config { return e.config.Load().Config() }
 
 // Commands lists, in order, the paths that have a policy in code or in the configuration.
-func (e *Engine) Commands() []string { return slices.Sorted(maps.Keys(e.config.Load().entries)) }
+func (e *Engine) Commands() []string { return e.config.Load().Commands() }
 
 // Declared lists, in order, the paths that have a policy in code.
-func (e *Engine) Declared() []string {
-	cfg := e.config.Load()
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(cfg.entries)), func(path string) bool { return cfg.declared(path) == nil })
-}
+func (e *Engine) Declared() []string { return e.config.Load().Declared() }
 
 // Declaration returns the policy that the code has declared at exactly this path.
 func (e *Engine) Declaration(path string) (Policy, bool) {
@@ -164,6 +164,7 @@ func (u Update) applyTo(input *configInput) {
 	if u.Config != nil {
 		input.config = *u.Config
 	}
+	input.program = cmp.Or(u.Program, input.program)
 	replaced := u.paths()
 	declared := map[string]Policy{}
 	for path, policy := range input.declared {

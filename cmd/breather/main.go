@@ -1,6 +1,6 @@
 // Breather checks, explains and simulates policy files, and turns annotations into Go.
 //
-//	breather check FILE
+//	breather check [-strict] [-against OLD] FILE
 //	breather explain -policy FILE COMMAND [-role ID]...
 //	breather simulate -policy FILE [-json] [-start RFC3339] [TRACE]
 //	breather gen [-check] [DIR...]

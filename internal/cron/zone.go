@@ -51,6 +51,9 @@ func Zone(name string) (*time.Location, error) {
 // abbreviations or fixed offsets: EST looks like PST but is another zone, and Etc/GMT+2
 // is two hours behind GMT.
 func zoneHint(name string) string {
+	if city, known := cityOf[strings.ToUpper(name)]; known {
+		return fmt.Sprintf(" (did you mean %q?)", city)
+	}
 	cities, zones := []string{"UTC"}, map[string]string{"UTC": "UTC"}
 	for zone := range strings.FieldsSeq(zoneNames) {
 		city := path.Base(zone)
@@ -59,8 +62,13 @@ func zoneHint(name string) string {
 			zones[city] = zone
 		}
 	}
-	if city, ok := suggest.Nearest(path.Base(name), cities); ok {
+	if city, ok := suggest.Nearest(path.Base(name), cities); ok && (zones[city] == "UTC" || !isAbbreviation(name)) {
 		return fmt.Sprintf(" (did you mean %q?)", zones[city])
 	}
 	return ` (use a name such as "Europe/Berlin", "America/New_York" or "UTC")`
+}
+
+// isAbbreviation is true for a name such as ACWST, which is like a city's name only by chance.
+func isAbbreviation(name string) bool {
+	return len(name) <= len("ACWST") && strings.HasSuffix(strings.ToUpper(name), "T")
 }

@@ -3,6 +3,7 @@
 package everyday
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -10,6 +11,9 @@ import (
 	"strings"
 	"unicode"
 )
+
+// ErrZeroRate is for a rate such as 0/day, which people write to disable a command.
+var ErrZeroRate = errors.New("the rate needs a number above zero: a limit cannot disable a command")
 
 var (
 	groupedNumber = regexp.MustCompile(`^([1-9]\d{0,2}(?:\p{Zs}\d{3})+(?:\.\d+)?)(?:\D|$)`)

@@ -23,7 +23,8 @@ type (
 var configKeys = []key[config]{
 	{"key_prefix", (*decoder).keyPrefix},
 	{"default", func(d *decoder, v value, c *config) { c.Default = d.policy(v, policyKeys) }},
-	{"limit_all", (*decoder).limitAll},
+	{"limit_all", func(d *decoder, v value, c *config) { c.LimitAll = d.isOn(v) }},
+	{"strict", func(d *decoder, v value, c *config) { c.Strict = d.isOn(v) }},
 	{"ceiling", func(d *decoder, v value, c *config) { c.Ceiling = new(d.policy(v, policyKeys)) }},
 	{"limiters", func(d *decoder, v value, c *config) { c.Limiters = d.policies(v, strings.ToLower) }},
 	{"commands", func(d *decoder, v value, c *config) { c.Commands = d.policies(v, cmdpath.Normalize) }},
@@ -68,9 +69,9 @@ func isIgnored(p pair) bool {
 	return name == "$schema" || strings.HasPrefix(name, "x-") || strings.HasPrefix(name, ".") || strings.HasPrefix(name, "_")
 }
 
-func (d *decoder) limitAll(v value, c *config) {
+func (d *decoder) isOn(v value) bool {
 	on := d.boolean(v)
-	c.LimitAll = on != nil && *on
+	return on != nil && *on
 }
 
 func (d *decoder) keyPrefix(v value, c *config) {

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"github.com/breather/breather/bot/internal/reply"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/everyday"
 	"github.com/breather/breather/ratelimit"
 )
 
@@ -82,6 +84,9 @@ func (t *task) set() (*reply.Data, error) {
 		return nil, err
 	}
 	err = t.Engine.SetOverride(t.Detached, o)
+	if errors.Is(err, everyday.ErrZeroRate) {
+		return nil, refuse("%s\nTo disable a slash command here, use Server Settings > Integrations.", sentence(err))
+	}
 	if isInvalid(err) {
 		return nil, refuse("%s\nA limit looks like `3/10s`, `20/h per channel` or `off`.", sentence(err))
 	}

@@ -47,7 +47,7 @@ func (o *oldVersion) compare(ctx context.Context, file string, current simulate.
 			return errors.New("-against-src has no annotations to compare with (DIR/... includes the packages under DIR)")
 		}
 	}
-	old, err := loadPolicies(cmp.Or(o.file, file), oldFuncs)
+	old, _, err := loadPolicies(cmp.Or(o.file, file), oldFuncs)
 	if err != nil {
 		return fmt.Errorf("cannot compare with the old policies:\n%w", err)
 	}

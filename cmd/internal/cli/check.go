@@ -20,19 +20,21 @@ import (
 )
 
 type check struct {
-	dirs []string
-	old  oldVersion
+	dirs   []string
+	old    oldVersion
+	strict bool
 }
 
 func (*check) usage() string {
-	return `usage: breather check [-src DIR] FILE...
+	return `usage: breather check [-strict] [-src DIR] FILE...
        breather check -against OLD [-against-src DIR] [-src DIR] NEW
 
 Lists every mistake in each policy file, with its line, and exits with 1 if there
 is any. Warnings are listed too, and do not change the exit code. Without -src a
 file is judged as if the code declared nothing.
 
-` + srcUsage + `  -against OLD   the file as it was before an edit. Exits with 1 if a window of an
+` + srcUsage + `  -strict        exit with 1 after any warning, as "strict: true" in the file does
+  -against OLD   the file as it was before an edit. Exits with 1 if a window of an
                  hour or more, or with a reset, starts new counters, or if a
                  command is no longer locked or no longer limited
   -against-src DIR
@@ -43,6 +45,7 @@ file is judged as if the code declared nothing.
 
 func (c *check) define(flags *flag.FlagSet) {
 	repeated(flags, "src", &c.dirs)
+	flags.BoolVar(&c.strict, "strict", false, "")
 	c.old.define(flags)
 }
 
@@ -57,13 +60,14 @@ func (c *check) run(ctx context.Context, files []string, std Streams) error {
 	case len(files) > 1 && c.old.file != "":
 		return usageError("-against compares OLD with one FILE")
 	}
-	funcs, err := readAnnotations(c.dirs, std.Err)
+	ofSource := warningLog{out: std.Err}
+	funcs, err := readAnnotations(c.dirs, &ofSource)
 	if err != nil {
 		return err
 	}
 	var mistakes []error
 	for _, file := range files {
-		if err := c.checkFile(ctx, file, funcs, std.Err); err != nil {
+		if err := c.checkFile(ctx, file, funcs, ofSource); err != nil {
 			mistakes = append(mistakes, err)
 			continue
 		}
@@ -72,8 +76,21 @@ func (c *check) run(ctx context.Context, files []string, std Streams) error {
 	return errors.Join(mistakes...)
 }
 
-func (c *check) checkFile(ctx context.Context, file string, funcs []annotation.Func, warnings io.Writer) error {
-	p, err := loadPolicies(file, funcs)
+// A warningLog remembers whether anything was written to it.
+type warningLog struct {
+	out  io.Writer
+	used bool
+}
+
+func (l *warningLog) Write(text []byte) (int, error) {
+	l.used = true
+	return l.out.Write(text)
+}
+
+// checkFile gets its own copy of the log, which has had the annotations' warnings.
+func (c *check) checkFile(ctx context.Context, file string, funcs []annotation.Func, log warningLog) error {
+	warnings := &log
+	p, strict, err := loadPolicies(file, funcs)
 	if err != nil {
 		return err
 	}
@@ -84,6 +101,9 @@ func (c *check) checkFile(ctx context.Context, file string, funcs []annotation.F
 	if len(c.dirs) > 0 {
 		warnOfUnmatched(warnings, p.Config, funcs)
 		err = warnOfUnknownOptions(warnings, p, funcs)
+	}
+	if warnings.used && (strict || c.strict) {
+		err = errors.Join(err, fmt.Errorf("%s: strict makes these warnings errors", cmp.Or(file, "annotations")))
 	}
 	return errors.Join(err, c.old.compare(ctx, file, p, funcs))
 }

@@ -5,12 +5,15 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/breather/breather/cmd/internal/simulate"
 	"github.com/breather/breather/exemptions"
 	"github.com/breather/breather/internal/cmdpath"
+	"github.com/breather/breather/internal/cron"
 	"github.com/breather/breather/internal/rolekey"
 	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/store/memstore"
@@ -89,6 +92,7 @@ func (e *explain) notes(x *ratelimit.Explanation) (notes []string) {
 	} else if len(e.roles) > 0 {
 		notes = append(notes, "None of the roles has a policy for this command.")
 	}
+	notes = append(notes, nextResets(slices.Concat(x.Windows, x.CeilingWindows), time.Now())...)
 	if x.Ceiling != "" {
 		notes = append(notes, "The ceiling applies too: "+x.Ceiling+".")
 	}
@@ -102,4 +106,22 @@ func (e *explain) notes(x *ratelimit.Explanation) (notes []string) {
 		return append(notes, "Not seen: what the code declares (-src DIR reads its annotations), and admins' overrides.")
 	}
 	return append(notes, "Not seen: what the code declares other than by annotation, and admins' overrides.")
+}
+
+// nextResets gives the next three resets of each window that has a schedule.
+func nextResets(windows []ratelimit.Window, now time.Time) (notes []string) {
+	for _, w := range windows {
+		zone, zoneErr := cron.Zone(w.Timezone)
+		schedule, err := cron.Parse(w.Reset, zone)
+		if zoneErr != nil || err != nil {
+			continue // the window has an interval
+		}
+		var resets []string
+		for next := now; len(resets) < 3; {
+			next = schedule.Next(next)
+			resets = append(resets, next.Format("Mon 2006-01-02 15:04 MST"))
+		}
+		notes = append(notes, fmt.Sprintf("The next resets of %q are %s.", w.Reset, strings.Join(resets, ", ")))
+	}
+	return notes
 }

@@ -37,16 +37,18 @@ func (p *policyFlags) load(warnings io.Writer) (simulate.Policies, error) {
 	if err != nil {
 		return simulate.Policies{}, err
 	}
-	return loadPolicies(p.file, funcs)
+	policies, _, err := loadPolicies(p.file, funcs)
+	return policies, err
 }
 
 // loadPolicies reads a file, and checks it against the annotations. The name "" stands for no file.
-func loadPolicies(file string, funcs []annotation.Func) (p simulate.Policies, err error) {
+// The policies are never strict, so that those with warnings can be tried out; strict is what the file says.
+func loadPolicies(file string, funcs []annotation.Func) (p simulate.Policies, strict bool, err error) {
 	p.Declared = map[string]ratelimit.Policy{}
 	for _, f := range funcs {
 		if f.Limit != "" {
 			if p.Declared[f.Path], err = ratelimit.Parse(f.Limit); err != nil {
-				return p, err
+				return p, strict, err
 			}
 		}
 	}
@@ -55,14 +57,16 @@ func loadPolicies(file string, funcs []annotation.Func) (p simulate.Policies, er
 	if file != "" {
 		p.Config, err = policyfile.Load(file)
 		if p.Config.Source.Locate == nil {
-			return p, err
+			return p, strict, err
 		}
 	}
+	strict = p.Config.Strict
+	p.Config.Strict = false
 	err = p.Config.Check(p.Declared)
 	if problems, ok := errors.AsType[ratelimit.Problems](err); ok {
-		return p, located(problems, funcs)
+		return p, strict, located(problems, funcs)
 	}
-	return p, err
+	return p, strict, err
 }
 
 // located gives each problem in a declared policy the position of its annotation.
