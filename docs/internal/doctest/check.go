@@ -10,9 +10,11 @@ import (
 	"os/exec"
 	"path"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/breather/breather/ratelimit"
 	"github.com/breather/breather/ratelimit/policyfile"
 )
 
@@ -85,8 +87,12 @@ func (c checker) block(ctx context.Context, b Block) error {
 		if err != nil {
 			return err
 		}
+		config.Strict = true
 		return config.Check(nil)
 	case "go":
+		if err := checkLimits(b.Text); err != nil {
+			return err
+		}
 		if strings.HasPrefix(b.Text, "package ") {
 			return compile(ctx, b.Text)
 		}
@@ -100,6 +106,24 @@ func (c checker) block(ctx context.Context, b Block) error {
 	default: // an error, so that a block marked "yml" cannot skip the checks
 		return fmt.Errorf("the language %q is not go, yaml, json, sh, console or text", b.Language)
 	}
+}
+
+var quotedOrAnnotated = regexp.MustCompile(`"([^"\n]*)"|//breather:limit (.*)`)
+
+// checkLimits returns the warnings of the one-line limits in Go source.
+func checkLimits(source string) error {
+	var warnings []error
+	for _, found := range quotedOrAnnotated.FindAllStringSubmatch(source, -1) {
+		line := found[1] + found[2]
+		policy, err := ratelimit.Parse(line)
+		if err != nil {
+			continue // some other text
+		}
+		if found := (ratelimit.Config{}).Warnings(map[string]ratelimit.Policy{line: policy}); len(found) > 0 {
+			warnings = append(warnings, found)
+		}
+	}
+	return errors.Join(warnings...)
 }
 
 // follow returns the file that a page's link leads to, or "" for another site.

@@ -106,11 +106,14 @@ func inBackground(t *testing.T, run func(context.Context) error) (stop func()) {
 	return stop
 }
 
-// serve connects a bot that has the admin commands, a policy file, and what add gives it.
+// serve connects a bot that has the admin commands, a policy file unless that is "", and what add gives it.
 func serve(t *testing.T, d *bottest.Discord, engine *ratelimit.Engine, policies string, add func(b *bot.Bot)) {
 	t.Helper()
-	file := filepath.Join(t.TempDir(), "limits.yaml")
-	ok(t, os.WriteFile(file, []byte(policies), 0o600))
+	file := ""
+	if policies != "" {
+		file = filepath.Join(t.TempDir(), "limits.yaml")
+		ok(t, os.WriteFile(file, []byte(policies), 0o600))
+	}
 	session := d.Session()
 	session.Identify.Intents |= discordgo.IntentMessageContent
 	b, err := bot.New(session, bot.Options{Engine: engine, PolicyFile: file, Admin: true, Now: d.Now, Logger: slog.New(slog.DiscardHandler)})
