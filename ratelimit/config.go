@@ -20,6 +20,8 @@ type Config struct {
 	LimitAll bool
 	// Ceiling limits each user over all limited commands together, at one per
 	// call. It takes only a window's fields, and does not build on Default.
+	// A window may also be per member, channel or guild, and nothing that a server does lifts it.
+	// A call that lacks that scope's ID counts for its user alone.
 	// It leaves out calls with [Call.SkipCeiling], as those of limited functions are.
 	Ceiling *Policy
 	// Limiters are presets that a policy names in Use.

@@ -1,6 +1,8 @@
 package ratelimit_test
 
 import (
+	"log/slog"
+	"strings"
 	"testing"
 
 	"github.com/breather/breather/ratelimit"
@@ -49,6 +51,15 @@ func TestCallsQueueForASlotWithoutARate(t *testing.T) {
 		defer r.acquire(by(bob), "allowed").Done()
 		r.acquire(by(cyd), "queue-timeout")
 	})
+}
+
+func TestACooldownWithoutARateIsNotLostInSilence(t *testing.T) {
+	var log strings.Builder
+	opts := ping(line("1 at once"))
+	opts.Logger = slog.New(slog.NewTextHandler(&log, nil))
+	r := newRig(t, opts)
+	r.must(r.SetCooldown(r.ctx, by(ann), hour))
+	equal(t, "warnings", strings.Count(log.String(), "the command has no rate"), 1)
 }
 
 func TestAServerCanAddARateToAtOnce(t *testing.T) {

@@ -187,14 +187,20 @@ func (p *compiledPolicy) rulesOf(origin store.Origin, windowID string) (rules []
 }
 
 // warnIfUndeclared warns once for each command that no layer names, because a misspelt
-// name would lose every cooldown of an import.
+// name would lose every cooldown of an import. So would a policy that has no rate.
 func (ev *evaluation) warnIfUndeclared() {
-	if off := ev.policy.merged.off; !off.value || off.from != nil {
+	var warning string
+	switch m := ev.policy.merged; {
+	case m.off.value && m.off.from == nil:
+		warning = "a cooldown was not set, because the command has no limit; is its name right?"
+	case !m.off.value && m.hasNoRate():
+		warning = `a cooldown was not set, because the command has no rate; add one, as in "cooldown 1h, 1 at once"`
+	default:
 		return
 	}
 	if _, warned := ev.engine.warnedOfNoLimit.Load(ev.policy.path); !warned {
 		ev.engine.warnedOfNoLimit.Store(ev.policy.path, struct{}{})
-		ev.engine.logger.Warn("a cooldown was not set, because the command has no limit; is its name right?", "command", ev.policy.path)
+		ev.engine.logger.Warn(warning, "command", ev.policy.path)
 	}
 }
 
