@@ -40,3 +40,28 @@ func TestOverridesOnAllCommandsDoNotGrowWithTheCommandsUsed(t *testing.T) {
 		t.Errorf("each further server takes %d bytes", each)
 	}
 }
+
+func TestAnIdleServerKeepsNoOldConfiguration(t *testing.T) {
+	const commands, reloads = 100, 30
+	config := Config{Commands: map[string]ratelimit.Policy{}}
+	for i := range commands {
+		config.Commands[fmt.Sprint("c", i)] = line("5/1m")
+	}
+	engine, err := ratelimit.New(Options{Config: config})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer engine.Close()
+	r := &rig{Engine: engine, t: t, ctx: t.Context()}
+	before := liveHeap()
+	for id := range reloads {
+		guild := strconv.Itoa(1 + id)
+		r.must(r.SetOverride(r.ctx, ratelimit.Override{Guild: guild, Command: "c0", Limit: "1/1m"}))
+		r.peek(Call{Command: "c0", User: ann, Guild: guild})
+		_, err := engine.Reload(r.ctx, ratelimit.Update{Config: &config})
+		r.must(err)
+	}
+	if each := (liveHeap() - before) / reloads; each > 15_000 {
+		t.Errorf("each reload leaves %d bytes", each)
+	}
+}

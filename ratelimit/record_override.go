@@ -108,3 +108,11 @@ func (c *recordCache) overridesOf(guild string) overridesByChannel {
 	}
 	return nil
 }
+
+// dropCompiledOverrides is for after a reload. A server that makes no further call would
+// otherwise keep the whole configuration that its overrides were compiled under.
+func (c *recordCache) dropCompiledOverrides() {
+	for _, found := range c.servers.Range {
+		found.(*serverOverrides).compiled.Store(nil)
+	}
+}

@@ -191,6 +191,7 @@ func (e *Engine) rebuild(edit func(*configInput)) (before, after *compiledConfig
 	}
 	if err == nil {
 		e.config.Store(after)
+		e.records.Load().dropCompiledOverrides()
 		e.logWarnings(before.warnings, after.warnings)
 	}
 	return before, after, err
