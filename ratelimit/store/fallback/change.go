@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/breather/breather/ratelimit/internal/adjust"
+	"github.com/breather/breather/ratelimit/internal/deadline"
 	"github.com/breather/breather/ratelimit/internal/transaction"
 	"github.com/breather/breather/ratelimit/store"
 )
@@ -64,7 +65,7 @@ func (s *Store) SetCooldown(ctx context.Context, counters []store.Counter, wait 
 	switch {
 	case transaction.Marked(ctx): // memory cannot roll back with the caller's transaction
 		return err
-	case err != nil && (errors.Is(err, errors.ErrUnsupported) || errors.Is(err, store.ErrBusy) || contextEnded(ctx)):
+	case err != nil && (errors.Is(err, errors.ErrUnsupported) || errors.Is(err, store.ErrBusy) || deadline.Ended(ctx)):
 		return err
 	case err != nil || slices.ContainsFunc(counters, func(c store.Counter) bool { return s.breakerFor(c.Key()).degraded() }):
 		return errors.Join(err, s.local.SetCooldown(ctx, counters, wait))

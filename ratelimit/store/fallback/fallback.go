@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/breather/breather/internal/shrinkmap"
+	"github.com/breather/breather/ratelimit/internal/deadline"
 	"github.com/breather/breather/ratelimit/internal/recordfeed"
 	"github.com/breather/breather/ratelimit/internal/split"
 	"github.com/breather/breather/ratelimit/internal/transaction"
@@ -117,7 +118,7 @@ func (s *Store) decide(ctx context.Context, b *breaker, req *store.Request) erro
 			}
 			return nil
 		}
-		if contextEnded(ctx) || errors.Is(outage, store.ErrBusy) {
+		if deadline.Ended(ctx) || errors.Is(outage, store.ErrBusy) {
 			return outage
 		}
 		if partial := split.PartialOf(outage); partial != nil {
@@ -151,12 +152,6 @@ func wrote(req *store.Request) bool {
 		return len(req.Counters) > 0 || req.Lease != nil
 	}
 	return slices.ContainsFunc(req.Counters, func(c store.Counter) bool { return c.Violated })
-}
-
-// contextEnded checks the deadline too, because a socket can notice it before the context does.
-func contextEnded(ctx context.Context) bool {
-	deadline, ok := ctx.Deadline()
-	return ctx.Err() != nil || ok && !time.Now().Before(deadline)
 }
 
 // askPrimary restores the request's costs after an error, because a partial take
@@ -239,7 +234,7 @@ func (s *Store) List(ctx context.Context, table, group string) ([]store.Record, 
 	records, err := s.primary.List(ctx, table, group)
 	if err == nil {
 		s.listFailedAt.Store(nil)
-	} else if !contextEnded(ctx) {
+	} else if !deadline.Ended(ctx) {
 		s.listFailedAt.Store(new(time.Now()))
 	}
 	return records, err

@@ -9,6 +9,8 @@ import (
 	"math/rand/v2"
 	"sync/atomic"
 	"time"
+
+	"github.com/breather/breather/ratelimit/internal/deadline"
 )
 
 // An operation is one attempt at something that the store does. It may be repeated, and
@@ -36,7 +38,7 @@ func runWithinBudget[T any](ctx context.Context, s *Store, do operation[T]) (T, 
 		if faultOf(err) == noTables {
 			err = s.reportMissingTables(err)
 		}
-		if f := faultOf(err); ctx.Err() == nil && (f == unreachable || f == noTables) {
+		if f := faultOf(err); !deadline.Ended(ctx) && (f == unreachable || f == noTables) {
 			s.health.fail(time.Now(), err)
 		}
 		return result, err
