@@ -12,7 +12,7 @@ type fairClock struct{ unixNano atomic.Int64 }
 
 // startFairClock returns a clock that runs until ctx ends.
 func startFairClock(ctx context.Context) *fairClock {
-	const tick, longestStep = 5 * time.Millisecond, 10 * time.Millisecond
+	const tick, longestStep = 5 * time.Millisecond, 7 * time.Millisecond
 	c := &fairClock{}
 	last := time.Now()
 	c.unixNano.Store(last.UnixNano())

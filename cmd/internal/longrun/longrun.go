@@ -50,7 +50,7 @@ func Test(t *testing.T, stores ...Store) {
 	}
 	plan := Plan{Seed: *firstSeed, Bursts: shortBursts}
 	// Beside the rest of the suite, a healthy server may wait long for a processor.
-	timeout := 2 * time.Second
+	timeout := time.Second
 	if *duration > 0 {
 		plan.Bursts = longBursts
 		timeout = 500 * time.Millisecond

@@ -90,7 +90,11 @@ func (p *process) playAndReply(c *bot.Context, number int) error {
 }
 
 func (p *process) guard(path, limit string) {
-	p.route(path, p.bot.Guard(path, limit, p.handleGuarded))
+	p.route(path, p.bot.Guard(path, limit, func(s *discordgo.Session, i *discordgo.InteractionCreate) {
+		// Guard never defers, and the work may wait for the store.
+		_ = p.bot.InteractionRespond(i.Interaction, &discordgo.InteractionResponse{Type: discordgo.InteractionResponseDeferredChannelMessageWithSource})
+		p.handleGuarded(s, i)
+	}))
 }
 
 func (p *process) guardDeferred(path, limit string) {
