@@ -35,8 +35,10 @@ type Call struct {
 	// overrides. Each line is compiled once, and kept while it is in use.
 	//
 	// It is trusted as the code is: "off" lifts the limit, and several rates replace all the
-	// command's windows. It cannot have use, bucket, formerly, locked or shadow, and a command
-	// that is locked without it stays so. A wrong line is an error that matches [ErrInvalid].
+	// command's windows. One rate goes to the first window, which must not be a global one before
+	// the caller's own. It cannot have use, bucket, formerly, locked or shadow, and a command
+	// that is locked without it stays so. A server's reset knows only that lock, and not one
+	// that the line's own quota brings. A wrong line is an error that matches [ErrInvalid].
 	//
 	// The line is no part of a counter's key, so declare a server's setting "per member", or a
 	// user's calls in all servers count together. Another max keeps the running counts. Another

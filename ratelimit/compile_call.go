@@ -49,6 +49,9 @@ func (cfg *compiledConfig) compileCallLimit(declared *compiledCommand, line stri
 	if !reflect.DeepEqual(ofCommand, Policy{}) {
 		return nil, fmt.Errorf("limit %s: %q must be the same for all calls, so declare it with the command", suggest.Quote(line), ofCommand)
 	}
+	if len(policy.Windows) == 0 && policy.givesRate() && declared.base.merged.startsWithGlobal() {
+		return nil, fmt.Errorf("limit %s: one rate goes to the first window, which is the global one (declare the caller's own window first)", suggest.Quote(line))
+	}
 	c := &compiler{baseConfig: &cfg.baseConfig}
 	cmd := cfg.compile(c, declared.path, c.layer(policy, LayerCall, fieldPath{}))
 	if err := c.err(); err != nil {

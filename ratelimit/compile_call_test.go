@@ -69,6 +69,16 @@ func TestAWrongCallLimitIsAnErrorAndChargesNothing(t *testing.T) {
 	})
 }
 
+func TestACallsRateNeverReplacesAGlobalBudget(t *testing.T) {
+	r := newRig(t, Options{Declared: policies{"ping": line("2/day per global, 1/h per member"), "roll": line("1/h per member, 2/day per global")}})
+	for _, limit := range []string{"9/h", "9/h per member"} {
+		_, err := r.Take(r.ctx, by(ann, limitedTo(limit)))
+		wantInvalid(t, err, "declare the caller's own window first")
+	}
+	equal(t, "with all windows given", r.capacities(by(ann, limitedTo("2/day per global, 9/h per member"))), "[2/24h0m0s 9/1h0m0s]")
+	equal(t, "with the own window first", r.capacities(by(ann, of("roll"), limitedTo("9/h"))), "[9/1h0m0s 2/24h0m0s]")
+}
+
 func TestACallsLimitHoldsInAQueueAndDoesNotReachFunctions(t *testing.T) {
 	timeline(t, ping(line("9/s")), func(r *rig) {
 		call := by(ann, limitedTo("1/10s queue"))

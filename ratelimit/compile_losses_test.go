@@ -65,7 +65,9 @@ func TestAnEditSaysWhatItGivesAway(t *testing.T) {
 		{daily("1/day"), daily("1/day unlocked"), "^daily: no longer locked[^\n]*$"},
 		{daily("1/day"), daily("2 at once, locked"), "^daily: no longer limited by 1/1d$"},
 		{daily("2 at once"), daily("off"), "^daily: no longer limited$"},
-		{daily("1/day formerly claim"), daily("1/day"), restart + "bucket"},
+		{daily("1/day formerly claim"), daily("1/day"), restart + `bucket .*"formerly"`},
+		{daily("1/day formerly claim"), "commands: {bonus: 1/day formerly daily}", restart + `bucket .*"formerly".*the oldest first`},
+		{daily("once ever"), daily("1/day"), `^daily: once ever starts new counters.*\(keep "ever"`},
 		{"commands: {imagine: 3/day}", "commands: {draw: 3/20h formerly imagine}", "^imagine: 3/1d starts new counters[^\n]*$"},
 
 		{"{limit_all: true, default: 9/day, commands: {imagine: 3/day}}", "{limit_all: true, default: 9/day, commands: {draw: 3/day formerly imagine}}", "^$"},

@@ -15,13 +15,16 @@ type countedWindow struct {
 	compiledWindow
 	store   string
 	written mergedWindow
+	// formerlyNamed means that its bucket is a former name of the command.
+	formerlyNamed bool
 }
 
 func (p *compiledPolicy) countedWindows(origin store.Origin) (windows []countedWindow) {
+	formerlyNamed := p.merged.bucket.value == "" && p.bucket() != p.path
 	for _, written := range p.merged.windows() {
 		for _, w := range p.windows {
 			if w.rule.Origin == origin && w.rule.Window == written.id {
-				windows = append(windows, countedWindow{w, p.storeOf(&w.rule.Series), written})
+				windows = append(windows, countedWindow{w, p.storeOf(&w.rule.Series), written, formerlyNamed})
 			}
 		}
 	}
@@ -103,12 +106,18 @@ func (w countedWindow) differences(other countedWindow) (found []keyDifference) 
 	old, current := w.rule, other.rule
 	note(w.store != other.store, "store", "copy the counts with breather-copy")
 	note(old.Prefix != current.Prefix, "key prefix", fmt.Sprintf("keep the prefix %q", old.Prefix))
-	note(old.Bucket != current.Bucket, "bucket", "keep the bucket as it was")
+	if w.formerlyNamed || other.formerlyNamed {
+		note(old.Bucket != current.Bucket, "bucket", `keep the bucket as it was: the first name in "formerly" decides it, so list all earlier names, the oldest first`)
+	} else {
+		note(old.Bucket != current.Bucket, "bucket", "keep the bucket as it was")
+	}
 	note(old.Window != current.Window, "id", fmt.Sprintf(`give it "id: %s", or add new windows after it`, old.Window))
 	note(old.Scope != current.Scope, "scope", overlap)
 	note(w.by != other.by, `"by"`, overlap)
 	note(old.Algorithm != current.Algorithm, "algorithm", "keep "+string(old.Algorithm))
 	switch wasKept, isKept := unsplitPeriod(old) == keptPeriod, unsplitPeriod(current) == keptPeriod; {
+	case w.period.isEver(): // with "keep", those who have used it would wait ten years
+		note(!isKept, "period", `keep "ever", unless everyone is to start again`)
 	case wasKept:
 		note(!isKept, "keep_count", `write "keep"`)
 	case isKept:

@@ -24,11 +24,27 @@ func (c *compiler) warnOfSecondAllowance(cmd *compiledCommand) {
 		if len(usual.windows) == 0 {
 			usual = role.compiledPolicy // only roles are limited, so they are compared with the first
 		}
+		if sharesCounterWithEver(usual, role.compiledPolicy) {
+			c.warnings.add(role.at, `the role changes a window to or from "ever" on the same counter, so a holder who has used the window `+
+				`of "ever" waits ten years in the other one too (give the role its own "bucket")`)
+		}
 		if change := counterChange(usual, role.compiledPolicy); change != "" {
 			c.warnings.add(role.at, "the role changes a window's %s, so its holders get a second allowance wherever they lack the role "+
 				`(change only max, or give a fixed window "keep_count: true")`, change)
 		}
 	}
+}
+
+// sharesCounterWithEver reports whether a window of [Ever] in one policy has the counter of one that refills in the other.
+func sharesCounterWithEver(a, b *compiledPolicy) bool {
+	for _, inA := range a.windows {
+		for _, inB := range b.windows {
+			if inA.rule.Series == inB.rule.Series && inA.period.isEver() != inB.period.isEver() {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // counterChange returns "algorithm" or "period" if that differs in a window of both policies, and otherwise "".
@@ -37,6 +53,7 @@ func counterChange(a, b *compiledPolicy) string {
 		for _, inB := range b.windows {
 			switch x, y := inA.rule, inB.rule; {
 			case x.Window != y.Window || x.Scope != y.Scope || x.Bucket != y.Bucket:
+			case inA.period.isEver(): // a trial before a tier that refills, which must have another counter
 			case x.Algorithm != y.Algorithm:
 				return "algorithm"
 			case unsplitPeriod(x) != unsplitPeriod(y):

@@ -20,6 +20,13 @@ func TestEachWarningSaysWhatToWrite(t *testing.T) {
 			`{limit: "2/day, 2/day per global", roles: {501: {burst_factor: 2}}}`, `.roles.501.burst_factor: widens the global window.*"max_factor"`,
 			`{limit: "2/day, 2/day per global", roles: {501: {max_factor: 2}}}`,
 		},
+		{"2 at once, per global", `.scope: changes nothing.*counted per user \(write "2 at once per global"`, "2 at once per global"},
+		{"{limit: 2 at once, scope: guild}", `.scope: changes nothing.*"2 at once per guild"`, "2 at once per guild"},
+		{"{limit: 3/day per guild, max_factor: 2}", `.max_factor: changes nothing.*"max"`, "6/day per guild"},
+		{
+			"{limit: once ever, roles: {501: cooldown 1d}}", `.roles.501: .*waits ten years.*its own "bucket"`,
+			"{limit: once ever, roles: {501: cooldown 1d bucket paid}}",
+		},
 		{"concurrent 1 per global", `.concurrent: .*built-in 10 a minute per global applies too \(write "1 at once per global"`, "1 at once per global"},
 		{`{max: 1, reset: "* * 7 * *"}`, `.reset: .*1440 times.*"0 0 7 \* \*"`, `{max: 1, reset: "0 0 7 * *"}`},
 		{`{max: 1, reset: "@daily", timezone: est}`, `.timezone: EST has no summer time.*"America/New_York"`, `{max: 1, reset: "@daily", timezone: America/New_York}`},
@@ -37,6 +44,8 @@ func TestPoliciesThatSayWhatTheyMeanHaveNoWarning(t *testing.T) {
 	for _, file := range []string{
 		daily("1/59s"), daily("2/5m"), daily("1/5m per member"), daily("1/1h"), daily("5/1m concurrent 2"),
 		"default: 5/1m\n" + daily("concurrent 2"),
+		"default: per member\n" + daily("2 at once"),
+		daily(`{limit: once ever, roles: {501: 3/day, 502: 3 ever}}`),
 		"default: unlocked\n" + daily("1/5m"),
 		daily(`{limit: "3/day, 1000/min per global", roles: {501: {max: 30}}}`),
 		daily(`{limit: "1000/min per global, 3/day", roles: {501: "1000/min per global, 30/day", 502: off}}`),

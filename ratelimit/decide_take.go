@@ -12,7 +12,7 @@ import (
 
 // Take decides a call at once and, if it is allowed, charges all its counters in
 // one step. It runs nothing, so it knows no queue and no cap on running jobs; for
-// those, use [Engine.Acquire] or [Engine.Do].
+// those, use [Engine.Acquire] or [Engine.Do]. A policy that has only such a cap is logged once.
 //
 // A denial is no error, and nor is a failed store: the policy's OnStoreError
 // decides, and [Decision.Outage] tells. The error is for an invalid call, an ended
@@ -32,8 +32,22 @@ func (ev *evaluation) take(ctx context.Context, d *Decision) error {
 	if err := ev.decide(ctx, d); err != nil {
 		return err
 	}
+	if ev.policy.merged.hasNoRate() {
+		ev.warnOfNoRate()
+	}
 	ev.report(d)
 	return nil
+}
+
+// warnOfNoRate warns once for each command whose only limit is one that a take ignores.
+func (ev *evaluation) warnOfNoRate() {
+	p := ev.policy
+	if _, warned := ev.engine.warnedOfNoRate.Load(p.path); warned || p.merged.off.value || p.merged.concurrent.value == 0 {
+		return
+	}
+	ev.engine.warnedOfNoRate.Store(p.path, struct{}{})
+	ev.engine.logger.Warn(`a call was not limited, because its policy has only "at once", which Take and Check ignore; use Do or Acquire, or add a rate`,
+		"command", p.path)
 }
 
 // Peek gives the outcome and wait that [Engine.Take] would, and the balance as it

@@ -140,6 +140,8 @@ type Engine struct {
 	warnedOfNoKey boundedmap.Map[string, struct{}]
 	// warnedOfNoLimit holds the commands without a limit whose cooldown was set.
 	warnedOfNoLimit boundedmap.Map[string, struct{}]
+	// warnedOfNoRate holds the commands that were taken without a permit, though they only cap running jobs.
+	warnedOfNoRate boundedmap.Map[string, struct{}]
 	// warnedOfGlobalCooldown holds the commands whose cooldown was set for a user, and reached everyone.
 	warnedOfGlobalCooldown boundedmap.Map[string, struct{}]
 	logEntries             atomic.Int64

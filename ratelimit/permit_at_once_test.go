@@ -62,6 +62,21 @@ func TestACooldownWithoutARateIsNotLostInSilence(t *testing.T) {
 	equal(t, "warnings", strings.Count(log.String(), "the command has no rate"), 1)
 }
 
+func TestATakeThatIgnoresTheOnlyLimitWarns(t *testing.T) {
+	var log strings.Builder
+	r := newRig(t, Options{
+		Declared: policies{"ping": line("1 at once"), "roll": line("9/min, 1 at once")},
+		Logger:   slog.New(slog.NewTextHandler(&log, nil)),
+	})
+	r.acquire(by(ann), "allowed").Done()
+	r.take(by(ann, of("roll")), "allowed")
+	equal(t, "log", log.String(), "")
+	r.take(by(ann), "allowed", "allowed")
+	_, err := r.Check(r.ctx, "key", line("1 at once"))
+	r.must(err)
+	equal(t, "warnings", strings.Count(log.String(), "use Do or Acquire"), 2)
+}
+
 func TestAServerCanAddARateToAtOnce(t *testing.T) {
 	timeline(t, ping(line("1 at once")), func(r *rig) {
 		wantInvalid(t, r.SetOverride(r.ctx, Override{Guild: home, Command: "ping", Limit: "per channel"}), "give a rate too")
