@@ -13,9 +13,9 @@ import (
 
 const (
 	// sampleEvery is the bytes between two samples of the heap profile.
-	sampleEvery = 4 << 10
-	// These cover the state that follows users and servers, and the error of sampling.
-	spareBytes      = 512 << 10
+	sampleEvery = 2 << 10
+	// These cover the caches that follow users and servers, and the error of sampling.
+	spareBytes      = 1 << 20
 	spareGoroutines = 4
 	// sweepTime is how long the bot may take to drop what has expired.
 	sweepTime = 2500 * time.Millisecond
