@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/breather/breather/ratelimit/store"
 )
@@ -135,9 +134,8 @@ func (x *quotaIndex) find(key store.Key) *quotaWindow {
 func (x *quotaIndex) add(command *compiledCommand) {
 	for p := range command.policies {
 		for _, w := range p.windows {
-			long := w.rule.Schedule != nil || w.rule.Interval >= millis(time.Hour)
 			earlier := x.windows[w.rule.Series]
-			if long && (earlier == nil || earlier.rule.Capacity < w.rule.Capacity) {
+			if w.isLong() && (earlier == nil || earlier.rule.Capacity < w.rule.Capacity) {
 				x.windows[w.rule.Series] = &quotaWindow{policy: p, rule: w.rule}
 			}
 		}

@@ -17,6 +17,11 @@ func (w compiledWindow) isQuota() bool {
 	return (acrossServers && w.period.isLong() || w.period.isEver()) && w.rule.Origin == store.FromPolicy
 }
 
+// isLong reports whether the window is long enough for a quota, before or after its factor.
+func (w compiledWindow) isLong() bool {
+	return w.period.isLong() || w.rule.Interval >= millis(time.Hour)
+}
+
 // isLong reports whether the period is long enough for a quota.
 func (p period) isLong() bool { return p.reset != "" || p.interval >= time.Hour }
 

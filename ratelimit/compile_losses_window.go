@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/breather/breather/ratelimit/store"
 )
@@ -29,11 +28,6 @@ func (p *compiledPolicy) countedWindows(origin store.Origin) (windows []countedW
 		}
 	}
 	return windows
-}
-
-// isLong reports whether a second allowance of the window is worth a warning.
-func (w countedWindow) isLong() bool {
-	return w.period.isLong() || w.rule.Interval >= millis(time.Hour)
 }
 
 func (w countedWindow) sharesCounters(other countedWindow) bool {
